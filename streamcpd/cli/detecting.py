@@ -1,0 +1,100 @@
+"""The options that choose and set detectors, shared by the commands that run the engine."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import msgspec
+
+from streamcpd.change import KINDS
+from streamcpd.engine.settings import EngineSettings, SensorRules
+from streamcpd.errors import InputError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_OPTIONS = (
+    click.option(
+        "--detector",
+        multiple=True,
+        metavar="NAME",
+        help="auto (default), adaga, nsgp, gpts, argp, iid or river:ADWIN. Repeat to run several.",
+    ),
+    click.option("--set", multiple=True, metavar="NAME=VALUE", help="Set a detector's parameter."),
+    click.option(
+        "--model",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Use the detector that `streamcpd fit` saved.",
+    ),
+    click.option("--joint", is_flag=True, help="Watch a sensor's columns as one series."),
+    click.option(
+        "--false-alarm-every",
+        type=click.FloatRange(min=2),
+        metavar="N",
+        help="Samples between false alarms on a healthy sensor.  [default: 100000]",
+    ),
+    click.option("--min-size", type=float, help="Least change to report, in the sensor's units."),
+    click.option("--min-relative-size", type=float, help="Least change as a share: 0.05 is 5%."),
+    click.option(
+        "--direction", type=click.Choice(["both", "up", "down"]), help="Changes to report."
+    ),
+    click.option("--kind", multiple=True, type=click.Choice(KINDS), help="Report only these."),
+    click.option("--min-duration", type=int, metavar="ROWS", help="Least length of a change."),
+    click.option("--cooldown", type=int, metavar="ROWS", help="Silence after each alert."),
+)
+
+
+def detector_options(command: Command) -> Command:
+    """Add the options that `engine_settings` reads."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def engine_settings(
+    options: Mapping[str, Any], sensor_rules: Iterable[Mapping[str, Any]] = ()
+) -> EngineSettings:
+    """Build settings from a command's options.
+
+    Each of `sensor_rules` holds the fields of a `SensorRules`; the options give those it omits.
+    """
+    detectors, parameters = tuple(options["detector"]), parse_assignments(options["set"])
+    if options["model"]:
+        from streamcpd.detectors.bocpd.model_file import read_model
+
+        name, fitted = read_model(options["model"])
+        detectors = (*detectors, name)
+        learned = {f"{name}.{key}": value for key, value in fitted.items() if key not in parameters}
+        parameters = learned | parameters
+    if options["false_alarm_every"]:
+        parameters["false_alarm_every"] = options["false_alarm_every"]
+    names = ("min_size", "min_relative_size", "direction", "min_duration", "cooldown")
+    general = {name: options[name] for name in names if options[name] is not None}
+    if options["kind"]:
+        general["kinds"] = options["kind"]
+    try:
+        rules = [msgspec.convert(general | dict(own), SensorRules) for own in (*sensor_rules, {})]
+    except msgspec.ValidationError as error:
+        raise InputError(f"in the alert rules: {error}") from error
+    return EngineSettings(
+        detectors=tuple(dict.fromkeys(detectors)) or ("auto",),
+        parameters=parameters,
+        joint=options["joint"],
+        rules=tuple(rules),
+    )
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `NAME=VALUE` pairs. A value is JSON where it can be, and text otherwise."""
+    parameters = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: write NAME=VALUE, as in --set kernel=matern52")
+        try:
+            value = json.loads(text)
+        except ValueError:
+            value = text
+        parameters[name.strip().replace("-", "_")] = value
+    return parameters

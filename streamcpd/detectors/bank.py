@@ -1,0 +1,67 @@
+"""What a detection method provides: the states of many series, advanced a batch at a time."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from numpy.typing import DTypeLike
+
+from streamcpd.arrays import Floats, Ints
+from streamcpd.change import Kind
+from streamcpd.detectors.table import Table
+
+
+class Alarm(NamedTuple):
+    position: int
+    """The reading of the batch that raised the alarm."""
+    length: int
+    """How many of the series' readings, that one included, belong to the new regime."""
+    confidence: float
+    kind: Kind | None = None
+    """None leaves the kind to be judged from the readings."""
+    moved: tuple[int, ...] = ()
+    """The columns that changed, most first. Empty leaves them to be judged from the readings."""
+
+
+class Bank(ABC):
+    """One state a slot, for series that all have the same number of channels."""
+
+    version = 1
+    """Of the bytes that `dump` returns. Raise it, and migrate in `upgrade`, when they change."""
+
+    @abstractmethod
+    def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
+        """Take in the readings from `start` on, and stop after the first that raises an alarm.
+
+        Reading `i` belongs to the series in `slots[i]`. A series' times never decrease, and may
+        repeat. `values` is (readings, channels); each row has a finite value, and NaN elsewhere.
+        """
+
+    @abstractmethod
+    def reset(self, slot: int) -> None:
+        """Put a fresh state in `slot`. Every slot is reset before its first use."""
+
+    @abstractmethod
+    def dump(self, slot: int) -> bytes: ...
+
+    @abstractmethod
+    def load(self, slot: int, data: bytes) -> None: ...
+
+    def upgrade(self, data: bytes, version: int) -> bytes:
+        """Migrate what an earlier `version` dumped."""
+        return data
+
+
+class TableBank(Bank):
+    """A bank whose states are the rows of `self.table.rows`."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self.table = Table(dtype)
+
+    def reset(self, slot: int) -> None:
+        self.table.reset(slot)
+
+    def dump(self, slot: int) -> bytes:
+        return self.table.dump(slot)
+
+    def load(self, slot: int, data: bytes) -> None:
+        self.table.load(slot, data)

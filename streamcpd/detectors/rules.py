@@ -1,0 +1,53 @@
+"""Rules for which changes are worth an alert."""
+
+from typing import Literal
+
+import msgspec
+
+from streamcpd.change import KINDS, Change, Kind
+from streamcpd.errors import InputError, unknown
+
+Direction = Literal["both", "up", "down"]
+
+
+class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """What a change must meet to be reported. The detector adapts to it either way.
+
+    Size and direction are those of the mean for a change of level or trend, and of the standard
+    deviation for a change of variance. They do not apply to `dynamics` and `stuck`.
+    """
+
+    min_size: float = 0.0
+    """In the sensor's units."""
+    min_relative_size: float = 0.0
+    """As a share of the value before: 0.05 is 5%."""
+    direction: Direction = "both"
+    kinds: tuple[Kind, ...] = KINDS
+    min_duration: int = 0
+    """Rows that the new behaviour must last; the alert waits for them."""
+    cooldown: int = 0
+    """Rows after an alert in which the series raises no other."""
+
+    def __post_init__(self) -> None:
+        for name in ("min_size", "min_relative_size", "min_duration", "cooldown"):
+            if not getattr(self, name) >= 0:
+                raise InputError(f"{name} is {getattr(self, name)}; give 0 or more")
+        if self.direction not in ("both", "up", "down"):
+            raise unknown("direction", self.direction, ("both", "up", "down"))
+        for kind in self.kinds:
+            if kind not in KINDS:
+                raise unknown("kind", kind, KINDS)
+
+    def admit(self, change: Change) -> bool:
+        """Whether `change` is of a wanted kind, size and direction."""
+        if change.kind not in self.kinds:
+            return False
+        if change.kind in ("dynamics", "stuck"):
+            return True
+        before, after = change.before, change.after
+        old, new = (
+            (before.std, after.std) if change.kind == "variance" else (before.mean, after.mean)
+        )
+        rose = after.slope > before.slope if change.kind == "trend" else new > old
+        large = abs(new - old) >= max(self.min_size, self.min_relative_size * abs(old))
+        return large and self.direction in ("both", "up" if rose else "down")

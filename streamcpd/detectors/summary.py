@@ -1,0 +1,45 @@
+"""The sentence that tells an operator what changed."""
+
+from collections.abc import Sequence
+
+from streamcpd.change import Kind, Regime
+
+_MOST_NAMED = 3
+
+
+def summarise(
+    channels: Sequence[str], kind: Kind, before: Regime, after: Regime, clock: bool
+) -> str:
+    sentence = f"{channels[0]} {_predicate(kind, before, after, clock)}"
+    if others := list(channels[1 : 1 + _MOST_NAMED]):
+        unnamed = len(channels) - 1 - len(others)
+        sentence += f"; {', '.join(others)}{f' and {unnamed} more' if unnamed else ''} changed too"
+    return sentence
+
+
+def _predicate(kind: Kind, before: Regime, after: Regime, clock: bool) -> str:
+    match kind:
+        case "level":
+            old, new = _apart(before.mean, after.mean)
+            return f"{'rose' if after.mean > before.mean else 'fell'} from {old} to {new}"
+        case "trend":
+            seconds, unit = (3600, "an hour") if clock else (1, "a step")
+            old, new = _apart(before.slope * seconds, after.slope * seconds)
+            way = "up" if after.slope > before.slope else "down"
+            return f"turned {way}: its trend went from {old} to {new} {unit}"
+        case "variance":
+            old, new = _apart(before.std, after.std)
+            way = "noisier" if after.std > before.std else "calmer"
+            return f"became {way}: its standard deviation went from {old} to {new}"
+        case "dynamics":
+            return f"changed its pattern, around {after.mean:.4g}"
+        case "stuck":
+            return f"is stuck at {after.mean:.6g}"
+
+
+def _apart(old: float, new: float) -> tuple[str, str]:
+    """Write two numbers with just enough digits to show their difference."""
+    digits = 3
+    while digits < 15 and 0 < abs(new - old) < max(abs(old), abs(new)) * 10.0 ** (2 - digits):
+        digits += 1
+    return f"{float(f'{old:.{digits}g}'):.15g}", f"{float(f'{new:.{digits}g}'):.15g}"

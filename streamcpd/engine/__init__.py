@@ -1,0 +1,1 @@
+"""Sensors to detectors: the one engine behind live runs and replay."""

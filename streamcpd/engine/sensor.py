@@ -1,0 +1,33 @@
+"""What the engine knows of a sensor, in memory and stored."""
+
+from dataclasses import dataclass, field
+
+import msgspec
+
+from streamcpd.detectors.watch import SlotState
+
+SNAPSHOT_MAGIC, SNAPSHOT_VERSION = b"SCPS", 1
+
+
+@dataclass(slots=True)
+class Sensor:
+    name: str
+    slot: int
+    """Its row in the table of timelines."""
+    clock: bool
+    series: dict[tuple[str, ...], int] = field(default_factory=dict)
+    """For each channel, or for the one group of joint channels, its slot in every watch."""
+
+
+class SeriesSnapshot(msgspec.Struct):
+    channels: tuple[str, ...]
+    states: list[SlotState]
+    """One for each detector."""
+
+
+class SensorSnapshot(msgspec.Struct):
+    lineup: str
+    """A digest of the settings that shape the states."""
+    clock: bool
+    timeline: bytes
+    series: list[SeriesSnapshot]

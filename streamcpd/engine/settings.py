@@ -1,0 +1,35 @@
+"""Everything besides the readings that decides the engine's output."""
+
+from fnmatch import fnmatchcase
+from typing import Any
+
+import msgspec
+
+from streamcpd.detectors.rules import Rules
+
+
+class SensorRules(Rules, frozen=True, kw_only=True):
+    """Rules for the sensors and channels that match two shell-style patterns."""
+
+    sensors: str = "*"
+    channels: str = "*"
+
+
+class EngineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    detectors: tuple[str, ...] = ("auto",)
+    parameters: dict[str, Any] = {}
+    """Each goes to every detector that takes it, or to one if named `detector.parameter`."""
+    joint: bool = False
+    rules: tuple[SensorRules, ...] = ()
+    """The first that matches applies."""
+
+    def rules_for(self, sensor: str, channels: tuple[str, ...]) -> Rules:
+        for rules in self.rules:
+            if fnmatchcase(sensor, rules.sensors) and any(
+                fnmatchcase(channel, rules.channels) for channel in channels
+            ):
+                return rules
+        return _NO_RULES
+
+
+_NO_RULES = Rules()

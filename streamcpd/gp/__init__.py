@@ -1,0 +1,1 @@
+"""Gaussian processes: kernels, and dense, low-rank and state-space inference."""

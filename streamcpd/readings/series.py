@@ -1,0 +1,59 @@
+"""Whole series in memory, for the work that needs hindsight."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints
+from streamcpd.readings.batch import Readings
+
+
+@dataclass(frozen=True)
+class Series:
+    """Every row of one sensor. `values` is (rows, channels), with NaN for a gap."""
+
+    sensor: str
+    channels: tuple[str, ...]
+    times: Floats
+    values: Floats
+    clock: bool = False
+
+
+def gather(batches: Iterable[Readings]) -> list[Series]:
+    """Collect batches into one series a sensor. A row without a time takes its row number."""
+    pieces: dict[str, list[Series]] = defaultdict(list)
+    for batch in batches:
+        rows = _positions_by_code(batch.row_sensors, len(batch.sensors))
+        cells = _positions_by_code(batch.row_sensors[batch.cell_rows], len(batch.sensors))
+        for sensor, own_rows, own_cells in zip(batch.sensors, rows, cells, strict=False):
+            if len(own_rows):
+                pieces[sensor].append(_piece(batch, sensor, own_rows, own_cells))
+    return [_join(parts) for parts in pieces.values()]
+
+
+def _positions_by_code(codes: Ints, count: int) -> list[Ints]:
+    ends = np.cumsum(np.bincount(codes, minlength=count))
+    return np.split(np.argsort(codes, kind="stable"), ends[:-1])
+
+
+def _piece(batch: Readings, sensor: str, rows: Ints, cells: Ints) -> Series:
+    codes, columns = np.unique(batch.cell_channels[cells], return_inverse=True)
+    values = np.full((len(rows), len(codes)), np.nan)
+    values[np.searchsorted(rows, batch.cell_rows[cells]), columns] = batch.cell_values[cells]
+    channels = tuple(batch.channels[code] for code in codes)
+    return Series(sensor, channels, batch.times[rows], values, batch.clock)
+
+
+def _join(parts: list[Series]) -> Series:
+    channels = tuple(dict.fromkeys(channel for part in parts for channel in part.channels))
+    times = np.concatenate([part.times for part in parts])
+    values = np.full((len(times), len(channels)), np.nan)
+    start = 0
+    for part in parts:
+        columns = [channels.index(channel) for channel in part.channels]
+        values[start : start + len(part.times), columns] = part.values
+        start += len(part.times)
+    times = np.where(np.isnan(times), np.arange(len(times)), times)
+    return Series(parts[0].sensor, channels, times, values, parts[0].clock)
