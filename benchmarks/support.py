@@ -1,0 +1,48 @@
+"""What the benchmarks share: public data, a timer, the speed peer and Markdown tables."""
+
+import importlib.util
+import os
+import sys
+import time
+from pathlib import Path
+
+SHARED = Path(os.environ.get("SHARED_DIR", Path(__file__).parents[2] / "shared"))
+
+
+def shared(relative):
+    if not (SHARED / relative).exists():
+        sys.exit(f"{relative} is not in {SHARED}; set SHARED_DIR to the shared material")
+    return SHARED / relative
+
+
+def shared_module(name):
+    spec = importlib.util.spec_from_file_location(name, shared(f"{name}.py"))
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def cpu_seconds(work, repeats=3):
+    """The least CPU time of a few runs, which also leaves compilation out."""
+    costs = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        costs.append(time.process_time() - start)
+    return min(costs)
+
+
+def fast_bocpd_rate(values):
+    """Samples a second of the fastest packaged BOCPD."""
+    from fast_bocpd import BOCPD, ConstantHazard, GaussianNIG
+
+    def work():
+        BOCPD(GaussianNIG(0, 1, 1, 1), ConstantHazard(100)).batch_update(values)
+
+    return len(values) / cpu_seconds(work)
+
+
+def print_table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
