@@ -33,6 +33,8 @@ class Readings:
     """For each cell, a finite number."""
     clock: bool = False
     """Whether `times` are calendar times rather than plain counts."""
+    clocks: Sequence[bool] | None = None
+    """Where sensors differ in that: for each of `sensors`, which kind its first row has."""
 
     @classmethod
     def from_table(
@@ -48,6 +50,10 @@ class Readings:
         present = np.isfinite(values)
         rows, columns = map(np.ascontiguousarray, np.nonzero(present))
         return cls(sensors, channels, row_sensors, times, rows, columns, values[present], clock)
+
+    def sensor_clocks(self) -> Sequence[bool]:
+        """For each of `sensors`, whether its times are calendar times."""
+        return [self.clock] * len(self.sensors) if self.clocks is None else self.clocks
 
     def __len__(self) -> int:
         return len(self.times)

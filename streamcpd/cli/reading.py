@@ -1,0 +1,72 @@
+"""The options that say how to read files, shared by every command that does."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from streamcpd.cli.detecting import Command
+from streamcpd.readings.options import FILE_FORMATS, ReadOptions
+
+if TYPE_CHECKING:
+    from streamcpd.readings.batch import Readings
+
+_OPTIONS = (
+    click.option(
+        "--time",
+        multiple=True,
+        metavar="COL",
+        help="The time column, or none. Twice for a date and a time of day.",
+    ),
+    click.option(
+        "--key", multiple=True, metavar="COL", help="The column that names the sensor, or none."
+    ),
+    click.option("--value", multiple=True, metavar="COL", help="A column to watch. Repeatable."),
+    click.option("--channel", metavar="COL", help="The column that names a long table's channel."),
+    click.option("--name", help="The sensor's name, in place of the file's. Joins the files."),
+    click.option("--sensor", multiple=True, metavar="PATTERN", help="Read only these sensors."),
+    click.option("--since", metavar="TIME", help="Read from this time on."),
+    click.option("--until", metavar="TIME", help="Read up to, but not including, this time."),
+    click.option("--timezone", metavar="ZONE", help="The zone of local times.  [default: UTC]"),
+    click.option(
+        "--time-format",
+        metavar="FORMAT",
+        help="s, ms, us, ns, excel, count, or a pattern such as '%d.%m.%y %H:%M'.",
+    ),
+    click.option(
+        "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 01/02/03."
+    ),
+    click.option("--missing", multiple=True, metavar="VALUE", help="A value that means a gap."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
+    click.option("--delimiter", metavar="CHAR", help="What parts the columns; also tab or blank."),
+    click.option("--encoding", help="The text's encoding, such as cp1251."),
+    click.option(
+        "--header",
+        type=click.IntRange(min=0),
+        metavar="LINE",
+        help="The line with the column names; 0 for none.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--input-format",
+        type=click.Choice(FILE_FORMATS),
+        default="auto",
+        metavar="FORMAT",
+        help=f"One of {', '.join(FILE_FORMATS)}.",
+    ),
+)
+
+
+def reading_options(command: Command) -> Command:
+    """Add the options that `read_files` reads."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def read_files(files: Sequence[str], options: Mapping[str, Any]) -> Iterator["Readings"]:
+    """Read as a command's options say, with progress and notes on standard error."""
+    from streamcpd.readings.files import read
+
+    chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
+    yield from read(files, chosen)
