@@ -1,0 +1,80 @@
+"""Kernels from whatever a user may give: text, JSON data, or GPflow's objects."""
+
+import ast
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from streamcpd.errors import InputError, unknown
+from streamcpd.gp import kernels
+from streamcpd.gp.from_gpflow import convert, is_gpflow
+from streamcpd.gp.kernels import Kernel, Product, Sum
+
+KERNELS: dict[str, Callable[..., Kernel]] = {
+    "rbf": kernels.RBF,
+    "matern12": kernels.Matern12,
+    "matern32": kernels.Matern32,
+    "matern52": kernels.Matern52,
+    "rq": kernels.RationalQuadratic,
+    "periodic": kernels.Periodic,
+    "cosine": kernels.Cosine,
+    "linear": kernels.Linear,
+    "constant": kernels.Constant,
+    "spectral": kernels.Spectral,
+    "sm": kernels.spectral_mixture,
+}
+_EXAMPLE = "write it like matern52, rq+constant or rbf(lengthscale=20)*periodic(period=24)"
+
+
+def as_kernel(given: Any) -> Kernel:
+    """Take a kernel, text such as "rq+constant", `Kernel.to_data()`, or a GPflow object."""
+    if isinstance(given, Kernel):
+        return given
+    if isinstance(given, str):
+        return _from_text(given)
+    if isinstance(given, Mapping):
+        return _from_data(given)
+    if is_gpflow(given):
+        return convert(given).kernel
+    raise InputError(f"kernel is {given!r}; {_EXAMPLE}")
+
+
+def _from_text(text: str) -> Kernel:
+    try:
+        return _from_syntax(ast.parse(text.strip().lower(), mode="eval").body)
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"cannot read the kernel {text!r}; {_EXAMPLE}") from error
+
+
+def _from_syntax(node: ast.expr) -> Kernel:
+    match node:
+        case ast.BinOp(left, ast.Add(), right):
+            return _from_syntax(left) + _from_syntax(right)
+        case ast.BinOp(left, ast.Mult(), right):
+            return _from_syntax(left) * _from_syntax(right)
+        case ast.Name(name):
+            return _build(name, {})
+        case ast.Call(ast.Name(name), [], keywords):
+            return _build(name, {str(each.arg): ast.literal_eval(each.value) for each in keywords})
+    raise SyntaxError(ast.unparse(node))
+
+
+def _from_data(data: Mapping[str, Any]) -> Kernel:
+    match dict(data):
+        case {"kind": "sum" | "product" as kind, "parts": [_, *_] as parts}:
+            return (Sum if kind == "sum" else Product).of(*map(as_kernel, parts))
+        case {"kind": str(name), **arguments}:
+            return _build(name, arguments)
+    raise InputError(f'cannot read the kernel {data!r}; give one like {{"kind": "rbf"}}')
+
+
+def _build(name: str, arguments: Mapping[str, Any]) -> Kernel:
+    if name not in KERNELS:
+        raise unknown("kernel", name, KERNELS)
+    accepted = inspect.signature(KERNELS[name]).parameters
+    for argument in arguments:
+        if argument not in accepted:
+            raise unknown(f"parameter of {name}", argument, accepted)
+    return KERNELS[name](**arguments)
