@@ -1,0 +1,78 @@
+"""The options that say how to reach Kafka, shared by the commands that do."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from streamcpd.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcpd.service.connection import Connection
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _option(flag: str, **attributes: Any) -> Callable[[Command], Command]:
+    variable = "STREAMCPD_" + flag.removeprefix("--").replace("-", "_").upper()
+    return click.option(flag, envvar=variable, **attributes)
+
+
+_OPTIONS = (
+    _option("--brokers", metavar="HOST:PORT", help="Kafka's address; several with commas."),
+    _option("--tls", is_flag=True, help="Encrypt, and trust the system's authorities."),
+    _option("--tls-ca", type=_FILE, help="Encrypt, and trust this authority (PEM)."),
+    _option("--tls-cert", type=_FILE, help="The client's certificate (PEM)."),
+    _option("--tls-key", type=_FILE, help="The key of that certificate (PEM)."),
+    _option(
+        "--sasl-mechanism",
+        type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]),
+        help="Log in this way, with the password in STREAMCPD_SASL_PASSWORD or a file.",
+    ),
+    _option("--sasl-username", metavar="NAME", help="The user to log in as."),
+    _option("--sasl-password-file", type=_FILE, help="A file that holds the password."),
+    _option(
+        "--connect-timeout",
+        type=click.FloatRange(min=0),
+        default=10,
+        show_default=True,
+        metavar="SECONDS",
+        help="How long to try to reach Kafka at the start.",
+    ),
+)
+
+
+def connection_options(command: Command) -> Command:
+    """Add the options that `connection` reads."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def connection(options: Mapping[str, Any]) -> "Connection":
+    """Build the connection. A secret is never a flag, which any user of the machine can read."""
+    from streamcpd.service.connection import Connection
+
+    if not options["brokers"]:
+        raise InputError("say where Kafka is, with --brokers HOST:PORT or STREAMCPD_BROKERS")
+    password = os.environ.get("STREAMCPD_SASL_PASSWORD")
+    if options["sasl_password_file"]:
+        password = options["sasl_password_file"].read_text(errors="replace").rstrip("\r\n")
+    login = (options["sasl_mechanism"], options["sasl_username"])
+    if any(login) and not (all(login) and password):
+        raise InputError(
+            "logging in takes --sasl-mechanism, --sasl-username, and a password in "
+            "STREAMCPD_SASL_PASSWORD or --sasl-password-file; give all three"
+        )
+    if options["tls_key"] and not options["tls_cert"]:
+        raise InputError("--tls-key is the key of a client's certificate; give --tls-cert too")
+    plain = ("brokers", "tls", "tls_ca", "tls_cert", "tls_key", "sasl_mechanism", "sasl_username")
+    return Connection(
+        **{name: options[name] for name in (*plain, "connect_timeout")},
+        sasl_password=password,
+        tls_key_password=os.environ.get("STREAMCPD_TLS_KEY_PASSWORD"),
+    )
