@@ -1,0 +1,163 @@
+"""Reading an archive, also while a service adds to it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from streamcpd.arrays import Ints
+from streamcpd.errors import InputError
+from streamcpd.readings.batch import Readings
+from streamcpd.readings.series import Series, gather
+from streamcpd.service.archive.folder import MARKER, File, Folder
+from streamcpd.service.archive.table import Stretch, from_table, times_of
+
+_FOOTER_BYTES = 1 << 16
+
+
+class Extent(NamedTuple):
+    """A sensor's rows from `start` up to `stop`, since its index last began again."""
+
+    start: int
+    stop: int
+    first_time: float
+    last_time: float
+
+
+def is_archive(location: str) -> bool:
+    return Folder(location).exists(MARKER)
+
+
+def read_archive(
+    location: str,
+    sensors: Sequence[str] = (),
+    since: float | None = None,
+    until: float | None = None,
+) -> Iterator[Readings]:
+    """`Archive.read`, without the rows' indices."""
+    return (stretch.readings for stretch in Archive(location).read(sensors, since, until))
+
+
+class Archive:
+    def __init__(self, location: str) -> None:
+        self._folder = Folder(location)
+        self._summaries: dict[File, pl.DataFrame] = {}
+        self._runs: pl.DataFrame | None = None
+
+    def read(
+        self, sensors: Sequence[str] = (), since: float | None = None, until: float | None = None
+    ) -> Iterator[Stretch]:
+        """Yield the rows with `since` <= time < `until`, each sensor's in the order of arrival.
+
+        `sensors` are names or shell-style patterns; none means all.
+        """
+        bounded = since is not None or until is not None
+        low, high = -inf if since is None else since, inf if until is None else until
+        for file in self._files():
+            if bounded and not self._may_hold(file, low, high):
+                continue
+            if (table := self._table(file)) is None:
+                continue
+            if sensors:
+                wanted = [name for name in table["sensor"].unique() if _matches(name, sensors)]
+                table = table.filter(pl.col("sensor").is_in(wanted))
+            if bounded:
+                times = times_of(table)
+                table = table.filter((low <= times) & (times < high))
+            if len(table):
+                yield from_table(table)
+
+    def extents(self) -> dict[str, Extent]:
+        """What the archive holds of each sensor. Only files that are new or longer are read."""
+        if (runs := self._latest_runs()) is None:
+            return {}
+        merged = runs.group_by("sensor").agg(
+            pl.first("start"), pl.last("stop"), pl.first("first_time"), pl.last("last_time")
+        )
+        return {sensor: Extent(*extent) for sensor, *extent in merged.iter_rows()}
+
+    def series(self, sensor: str, start: int = 0, stop: int | None = None) -> tuple[Series, Ints]:
+        """The rows of `sensor`'s extent with `start` <= index < `stop`, and their indices."""
+        stop = np.iinfo(np.int64).max if stop is None else stop
+        stretches = []
+        if (runs := self._latest_runs()) is not None:
+            own = runs.filter(pl.col("stop") > start, pl.col("start") < stop, sensor=sensor)
+            names = set(own["file"])
+            for file in (file for file in self._summaries if file.name in names):
+                if (table := self._table(file)) is not None:
+                    table = _since_restart(_marked(table.filter(sensor=sensor)))
+                    table = table.filter(pl.col("index").is_between(start, stop, closed="left"))
+                    stretches += [from_table(table)] if len(table) else []
+        if not stretches:
+            return Series(sensor, (), np.empty(0), np.empty((0, 0))), np.empty(0, np.int64)
+        (series,) = gather(stretch.readings for stretch in stretches)
+        return series, np.concatenate([stretch.indices for stretch in stretches])
+
+    def _files(self) -> list[File]:
+        return self._folder.files() if self._folder.marker() else []
+
+    def _table(self, file: File) -> pl.DataFrame | None:
+        try:
+            return pl.read_parquet(self._folder.read(file.name))
+        except FileNotFoundError:
+            return None  # Retention took it after it was listed.
+        except pl.exceptions.PolarsError as error:
+            raise InputError(
+                f"{self._folder.shown}/{file.name} is damaged ({error}); restore or delete it"
+            ) from None
+
+    def _may_hold(self, file: File, low: float, high: float) -> bool:
+        with suppress(OSError, KeyError, pl.exceptions.PolarsError):
+            footer = self._folder.read(file.name, start=max(file.size - _FOOTER_BYTES, 0))
+            span = pl.read_parquet_metadata(footer)
+            return float(span["latest"]) >= low and float(span["earliest"]) < high
+        return True
+
+    def _latest_runs(self) -> pl.DataFrame | None:
+        """One line for each sensor and file that is a part of the sensor's extent."""
+        files = self._files()
+        if files != list(self._summaries):
+            summaries = {f: self._summaries.get(f) for f in files}
+            for file in [file for file, summary in summaries.items() if summary is None]:
+                table = self._table(file)
+                summaries[file] = None if table is None else _summary(table, file)
+            self._summaries = {f: each for f, each in summaries.items() if each is not None}
+            self._runs = _join_runs(list(self._summaries.values())) if self._summaries else None
+        return self._runs
+
+
+def _matches(name: str, patterns: Sequence[str]) -> bool:
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def _marked(table: pl.DataFrame) -> pl.DataFrame:
+    """Mark the lines at which a sensor's index begins again."""
+    step, moved = pl.col("index").diff(), pl.col("offset").diff() != 0
+    restart = ((step < 0) | ((step == 0) & moved)).fill_null(False).over("sensor")
+    return table.with_columns(restart=restart)
+
+
+def _since_restart(table: pl.DataFrame) -> pl.DataFrame:
+    restarts = pl.col("restart").cum_sum()
+    return table.filter((restarts == restarts.max()).over("sensor"))
+
+
+def _summary(table: pl.DataFrame, file: File) -> pl.DataFrame:
+    table = _since_restart(_marked(table.with_columns(time=times_of(table))))
+    summary = table.group_by("sensor").agg(
+        start=pl.first("index"),
+        stop=pl.last("index") + 1,
+        first_time=pl.first("time"),
+        last_time=pl.last("time"),
+        restart=pl.first("restart"),
+    )
+    return summary.with_columns(file=pl.lit(file.name))
+
+
+def _join_runs(summaries: list[pl.DataFrame]) -> pl.DataFrame:
+    overlaps = (pl.col("start") < pl.col("stop").shift()).fill_null(False).over("sensor")
+    return _since_restart(pl.concat(summaries).with_columns(restart=pl.col("restart") | overlaps))

@@ -1,0 +1,151 @@
+"""Adding to an archive in two steps, with a commit between them that is not the archive's own.
+
+`stage` writes files that no reader looks at. Once the `Shelf` that it returns is committed,
+`publish` moves them into place, which can be repeated. A writer that has been fenced cannot commit,
+so all it can do is to leave staged files, or to make moves that were due anyway.
+"""
+
+import logging
+import time
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
+from typing import NamedTuple
+from uuid import uuid4
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from streamcpd.arrays import Ints
+from streamcpd.readings.batch import Readings
+from streamcpd.service.archive.folder import MARKER, Folder, file_name
+from streamcpd.service.archive.reader import Archive
+from streamcpd.service.archive.table import Stretch, ranks, to_parquet, to_table
+
+log = logging.getLogger(__name__)
+
+DAY_MS = 86_400_000
+
+
+class Arrival(NamedTuple):
+    stretch: Stretch
+    days: Ints
+    """For each row, the day on which it reached Kafka, counted from 1970."""
+
+
+class Shelf(msgspec.Struct, frozen=True):
+    """Where one partition stands in the archive. It is a part of the partition's checkpoint."""
+
+    round: int = 0
+    """Grows with each checkpoint that has files, and tells staged files from leftovers."""
+    serial: int = 0
+    """Of the newest file."""
+    day: int = 0
+    lines: int = 0
+    """In the newest file, which is written again with more until it is full or the day ends."""
+    moves: dict[str, str] = {}
+    """For each name in the archive, the staged file that is to take it."""
+
+
+class Writer:
+    """Writes the files of one partition, called `source`. Every method blocks."""
+
+    def __init__(self, folder: Folder, group: str, source: str, file_lines: int) -> None:
+        self._folder = folder
+        self._group = group
+        self._source = source
+        self._file_lines = file_lines
+        self._staging = f"_staging/{source}"
+        self._claimed = False
+
+    def stage(self, shelf: Shelf, arrivals: Sequence[Arrival]) -> Shelf:
+        """Write `arrivals` out of sight, and return what `shelf` becomes with them."""
+        if not arrivals:
+            return shelf
+        self._check()
+        table = to_table([arrival.stretch for arrival in arrivals])
+        days = np.concatenate([_line_days(arrival) for arrival in arrivals])
+        # Days only advance, so that producers whose clocks disagree cannot shred the files.
+        days = np.maximum.accumulate(np.maximum(days, shelf.day))
+        for day, start, count in zip(
+            *np.unique(days, return_index=True, return_counts=True), strict=True
+        ):
+            shelf = self._stage_day(shelf, table.slice(start, count), int(day))
+        return shelf
+
+    def publish(self, shelf: Shelf) -> Shelf:
+        """Make the moves of a committed `shelf`, oldest first, and delete leftovers."""
+        if not shelf.moves:
+            return shelf
+        self._check()
+        for name, staged in shelf.moves.items():
+            if self._folder.exists(staged):
+                self._folder.move(staged, name)
+            elif not self._folder.exists(name):
+                log.error("a staged file of the archive was deleted", extra={"file": name})
+        # A later owner stages for later rounds, so even a fenced writer may do this.
+        for name in self._folder.names_in(self._staging):
+            staged_for = name.partition("-")[0]
+            if staged_for.isdecimal() and int(staged_for) <= shelf.round:
+                self._folder.remove(f"{self._staging}/{name}")
+        return msgspec.structs.replace(shelf, moves={})
+
+    def _check(self) -> None:
+        """Tell a file that is missing from an archive that is, as when a disk is not mounted."""
+        if not self._claimed:
+            self._folder.claim(self._group)
+            self._claimed = True
+        elif not self._folder.exists(MARKER):
+            raise FileNotFoundError(f"{MARKER} is no longer in {self._folder.shown}")
+
+    def _stage_day(self, shelf: Shelf, table: pl.DataFrame, day: int) -> Shelf:
+        newest = self._newest(shelf) if day == shelf.day else None
+        if newest is None:
+            serial = max(shelf.serial + 1, time.time_ns() // 1000)
+        else:
+            serial, table = shelf.serial, pl.concat([newest, table])
+        this_round = shelf.round if shelf.moves else shelf.round + 1
+        staged = f"{self._staging}/{this_round}-{uuid4().hex}.staged"
+        self._folder.write(staged, to_parquet(table))
+        moves = shelf.moves | {self._name(day, serial): staged}
+        return Shelf(this_round, serial, day, len(table), moves)
+
+    def _newest(self, shelf: Shelf) -> pl.DataFrame | None:
+        """The newest file's lines, if it has room for more."""
+        if not 0 < shelf.lines < self._file_lines:
+            return None
+        name = self._name(shelf.day, shelf.serial)
+        try:
+            return pl.read_parquet(self._folder.read(shelf.moves.get(name, name)))
+        except FileNotFoundError:
+            if name in shelf.moves:
+                raise
+        except pl.exceptions.PolarsError:
+            log.error("a file of the archive is damaged; beginning another", extra={"file": name})
+        return None
+
+    def _name(self, day: int, serial: int) -> str:
+        return file_name(date(1970, 1, 1) + timedelta(days=day), serial, self._source)
+
+
+def _line_days(arrival: Arrival) -> Ints:
+    readings = arrival.stretch.readings
+    widths = np.bincount(readings.cell_rows, minlength=len(readings))
+    return np.repeat(arrival.days, np.maximum(widths, 1))
+
+
+def write_archive(location: str, batches: Iterable[Readings]) -> None:
+    """Add readings to an archive that no service writes, numbering rows on from those in it."""
+    folder = Folder(location)
+    folder.claim("files")
+    writer = Writer(folder, "files", "files", file_lines=500_000)
+    rows = {sensor: extent.stop for sensor, extent in Archive(location).extents().items()}
+    shelf = Shelf()
+    for readings in filter(len, batches):
+        firsts = np.array([rows.get(sensor, 0) for sensor in readings.sensors])
+        counts = np.bincount(readings.row_sensors, minlength=len(firsts))
+        rows.update(zip(readings.sensors, (firsts + counts).tolist(), strict=True))
+        indices = firsts[readings.row_sensors] + ranks(readings.row_sensors)
+        stretch = Stretch(readings, indices, np.full(len(readings), -1))
+        today = np.full(len(readings), time.time_ns() // 1_000_000 // DAY_MS)
+        shelf = writer.publish(writer.stage(shelf, [Arrival(stretch, today)]))

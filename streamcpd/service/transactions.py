@@ -1,0 +1,95 @@
+"""Writing to Kafka all or nothing, and reading back what was written."""
+
+import asyncio
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, Self
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from streamcpd.service.connection import Connection, close_quietly
+from streamcpd.service.feed import Feed
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    partition: int | None = None
+    headers: Sequence[tuple[str, bytes]] = ()
+
+
+class Transactions:
+    """The only writer under one transactional id.
+
+    Entering fences every former holder of the id and settles its last transaction, so whatever is
+    read afterwards is final. After any error, nobody knows whether the commit took place: make a
+    new one and read.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        transactional_id: str,
+        patience: float = 60.0,
+        batch_bytes: int = 512 << 10,
+    ) -> None:
+        self._patience = patience
+        self._producer = AIOKafkaProducer(
+            **connection.options(),
+            client_id="streamcpd",
+            transactional_id=transactional_id,
+            max_batch_size=batch_bytes,
+            retry_backoff_ms=50,
+        )
+
+    async def __aenter__(self) -> Self:
+        try:
+            async with asyncio.timeout(self._patience):
+                await self._producer.start()
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await close_quietly(self._producer.stop())
+        # A stop that timed out has left the connections open and the sender retrying.
+        if sender := self._producer._sender.sender_task:
+            sender.cancel()
+        await close_quietly(self._producer.client.close())
+
+    async def commit(
+        self,
+        records: Iterable[Outgoing],
+        offsets: Mapping[TopicPartition, int] | None = None,
+        group: str | None = None,
+    ) -> None:
+        """Write `records`, and set `group`'s `offsets`, in one transaction."""
+        producer = self._producer
+        async with asyncio.timeout(self._patience):
+            await producer.begin_transaction()
+            sent = [
+                await producer.send(topic, value, key, partition, headers=list(headers))
+                for topic, key, value, partition, headers in records
+            ]
+            if offsets:
+                sent.append(producer.send_offsets_to_transaction(offsets, group))
+            # aiokafka would commit in spite of a refused record, so each one's fate is awaited.
+            await asyncio.gather(*sent)
+            await producer.commit_transaction()
+
+
+async def read_compacted(
+    connection: Connection, partition: TopicPartition, patience: float = 60.0
+) -> dict[bytes, bytes]:
+    """The latest committed value of each key. Fence the partition's writer first."""
+    latest: dict[bytes, bytes] = {}
+    async with Feed(connection, partition, patience, compacted=True) as feed:
+        _, end = await feed.bounds()
+        while await feed.position() < end:
+            for record in await feed.fetch(seconds=0.05):
+                if record.value is None:
+                    latest.pop(record.key, None)
+                else:
+                    latest[record.key] = record.value
+    return latest
