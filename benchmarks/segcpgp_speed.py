@@ -1,0 +1,55 @@
+"""SegCPGP's native engine against GPflow, and on long series.
+
+python -m benchmarks.segcpgp_speed [engines] [length]
+
+`engines` needs the gpflow extra.
+"""
+
+import importlib.util
+import sys
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+from benchmarks.segcpgp_data import mean
+from benchmarks.support import cpu_seconds, print_table
+from streamcpd_offline import SegCPGP
+
+
+def engines():
+    if not importlib.util.find_spec("gpflow"):
+        print("GPflow is not installed, so the engines are not compared.\n")
+        return
+    x, rows = mean(np.random.default_rng(1)), []
+    for kernel in ("matern52", "rbf", "sm"):
+        costs = []
+        for engine, repeats in (("native", 2), ("gpflow", 1)):
+            method = SegCPGP(kernel, engine=engine)
+            method.segment(x[90:110])  # leaves compiling and tracing out
+            costs.append(cpu_seconds(partial(method.segment, x), repeats))
+        rows.append([kernel, *(f"{cost:.2f}" for cost in costs), f"{costs[1] / costs[0]:.0f}"])
+    print_table(["400 points, 3 changes", "native, CPU s", "GPflow, CPU s", "ratio"], rows)
+
+
+def length():
+    method, rows = SegCPGP("matern52", level=0.01), []
+    method.segment(mean(np.random.default_rng(1)))
+    for count in (1_000, 10_000, 100_000):
+        quarters = np.arange(count) * 4 // count
+        noise = np.random.default_rng(0).normal(0, np.array([1, 1, 2, 1])[quarters])
+        x = np.sin(np.arange(count) / 50) + 10 * (quarters > 0) + noise
+        tracemalloc.start()
+        start = time.process_time()
+        found = method.segment(x).change_points
+        seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        rows.append([f"{count:,}", f"{seconds:.1f}", f"{peak / 1e6:.1f}", found])
+    print_table(["points, matern52", "CPU s", "peak MB", "changes found (at the quarters)"], rows)
+
+
+if __name__ == "__main__":
+    for table in (engines, length):
+        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            table()

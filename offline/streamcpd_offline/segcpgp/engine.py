@@ -1,0 +1,113 @@
+"""What the search needs of an engine, and the native one."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Protocol
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints
+from streamcpd.gp.kernels import Kernel, spectral_mixture
+from streamcpd_offline.segcpgp.dense import DenseLikelihood, EvenLikelihood
+from streamcpd_offline.segcpgp.likelihood import Likelihood
+from streamcpd_offline.segcpgp.spectrum import gaussian_mixture, periodogram
+from streamcpd_offline.segcpgp.state_space import StateSpaceLikelihood, has_state_space_form
+from streamcpd_offline.segcpgp.stretch import Channel, is_even
+
+
+class Engine(Protocol):
+    size: int
+    """The base kernel's free parameters."""
+    linear_cost: bool
+    components: Ints
+    """Where in a regime the log variance of each spectral component stands."""
+
+    def likelihood(self, times: Floats, values: Floats) -> Likelihood:
+        """`times` rise, or else fall."""
+        ...
+
+    def starts(self, channel: Channel, rng: np.random.Generator) -> list[Floats]:
+        """Guesses at the regime of `channel`."""
+        ...
+
+    def bounds(self, channel: Channel) -> Floats:
+        """The lowest regime and the highest."""
+        ...
+
+    def scales(self, regime: Floats, channel: Channel) -> Floats:
+        """A move in each parameter that matters about as much as doubling the noise."""
+        ...
+
+
+class NativeEngine:
+    """A regime holds the logarithms of the kernel's parameters."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.size = len(kernel.parameters)
+        self.linear_cost = has_state_space_form(kernel)
+        names = np.array([*kernel.parameter_names, "noise"])
+        self._slopes = names == "linear.variance"
+        self._variances = np.char.endswith(names, ".variance") & ~self._slopes
+        self._lengths = np.char.endswith(names, ".lengthscale") & (names != "periodic.lengthscale")
+        self._periods = np.char.endswith(names, ".period")
+        self.components = np.flatnonzero(names == "spectral.variance")
+        self._given = np.append(list(_given(kernel)), False).astype(bool)
+        self._values = np.append(kernel.parameters, 1.0)
+
+    def likelihood(self, times: Floats, values: Floats) -> Likelihood:
+        if self.linear_cost:
+            return StateSpaceLikelihood(self.kernel, times, values)
+        even = self.kernel.stationary and is_even(times)
+        return (EvenLikelihood if even else DenseLikelihood)(self.kernel, times, values)
+
+    def starts(self, channel: Channel, rng: np.random.Generator) -> list[Floats]:
+        power = max(float(np.mean(channel.values**2)), channel.least_noise)
+        guess = np.ones(self.size + 1)
+        guess[self._variances] = power / len(self.kernel.leaves)
+        guess[self._slopes] = power / channel.span**2
+        guess[-1] = rough_noise(channel)
+        spectrum = periodogram(channel) if self._periods.any() else None
+        if spectrum:
+            guess[self._periods] = 2 * np.pi / spectrum.frequencies[spectrum.shares.argmax()]
+        starts = np.tile(guess, (3, 1))
+        lengths = np.geomspace(channel.step, channel.span, 7)[1::2] * rng.lognormal(0, 0.3, 3)
+        starts[:, self._lengths] = lengths[:, None]
+        if spectrum and len(self.components):
+            for start in starts:
+                weights, means, widths = gaussian_mixture(spectrum, len(self.components), rng)
+                start[self.components] = power * weights
+                start[self.components + 1], start[self.components + 2] = (
+                    1 / widths,
+                    2 * np.pi / means,
+                )
+        starts[:, self._given] = self._values[self._given]
+        return list(np.log(starts))
+
+    def bounds(self, channel: Channel) -> Floats:
+        bounds = np.tile([[1e-2], [1e2]], self.size + 1)
+        bounds[:, self._variances] = [[1e-8], [1e3]]
+        bounds[:, self._slopes] = np.array([[1e-8], [1e6]]) / channel.span**2
+        bounds[:, self._lengths] = [[channel.step / 4], [1e3 * channel.span]]
+        bounds[:, self._periods] = [[2 * channel.step], [1e3 * channel.span]]
+        bounds[:, -1] = channel.least_noise, 1e3
+        return np.log(bounds)
+
+    def scales(self, regime: Floats, channel: Channel) -> Floats:
+        # The phase at the far end of a wave turns with its period, the more for many cycles.
+        reach = np.full(len(regime), channel.span)
+        reach[self.components + 2] = np.minimum(np.exp(regime[self.components + 1]), channel.span)
+        return np.where(self._periods, np.minimum(np.exp(regime) / reach, 1.0), 1.0)
+
+
+def rough_noise(channel: Channel) -> float:
+    """A guess at the noise variance that neither a trend nor a step inflates."""
+    bends = np.median(np.diff(channel.values, 2) ** 2) / (6 * 0.455)  # the median of χ²₁
+    return max(min(bends, channel.values.var() / 2), channel.least_noise)
+
+
+def _given(kernel: Kernel) -> Iterator[bool]:
+    """For each parameter, whether the user chose its value, from which the search then starts."""
+    stock = len(kernel.leaves) <= 32 and kernel == spectral_mixture(len(kernel.leaves))
+    for leaf in kernel.leaves:
+        yield from (value != 1 and not stock for value in asdict(leaf).values())

@@ -1,0 +1,81 @@
+"""The two models that SegCPGP compares, as every engine presents them.
+
+A regime is a vector: the base kernel's free parameters, and last the log of the noise variance.
+With ψ(t) = sigmoid(steepness (t - location)), the changepoint model has the covariance
+
+    (1 - ψ(t)) k₁(t, t') (1 - ψ(t')) + ψ(t) k₂(t, t') ψ(t')
+
+and the noise variance (1 - ψ(t)) noise₁ + ψ(t) noise₂.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import expit
+
+from streamcpd.arrays import Floats
+
+# Beyond this the sigmoid is taken as exactly 0 or 1, so that one side can be left out of the work.
+SATURATED = 30.0
+
+
+class Likelihood(Protocol):
+    """Of one channel's readings. A covariance that cannot be factored raises `LinAlgError`."""
+
+    def single(self, regime: Floats) -> tuple[float, Floats]:
+        """The log marginal likelihood without a change, and its gradient."""
+        ...
+
+    def changing(self, regimes: Floats, location: float, steepness: float) -> tuple[float, Floats]:
+        """The same with a change. The gradient is by both regimes, location and log steepness."""
+        ...
+
+    def innovations(self, regime: Floats) -> tuple[Floats, Floats]:
+        """Each reading's error when predicted from those before it, and that error's variance."""
+        ...
+
+    def draw(self, regime: Floats, shocks: Floats) -> Floats:
+        """The readings whose standardised innovations are `shocks`."""
+        ...
+
+
+class Slopes(NamedTuple):
+    """A log likelihood, and its derivatives by the arguments of `Blended.blend`."""
+
+    value: float
+    by_parameters: Floats
+    by_weights: Floats
+    by_noise: Floats
+
+
+class Blended(ABC):
+    """Both models as weighted sums of independent processes, which is all a solver need know."""
+
+    times: Floats
+
+    @abstractmethod
+    def blend(self, log_parameters: Floats, weights: Floats, noise: Floats) -> Slopes:
+        """Each process has a row of `log_parameters` and of `weights`; `noise` is by reading."""
+
+    def single(self, regime: Floats) -> tuple[float, Floats]:
+        weights, noise = np.ones((1, len(self.times))), np.exp(regime[-1])
+        found = self.blend(regime[None, :-1], weights, noise * weights[0])
+        return found.value, np.append(found.by_parameters, noise * found.by_noise.sum())
+
+    def changing(self, regimes: Floats, location: float, steepness: float) -> tuple[float, Floats]:
+        reach = steepness * (self.times - location)
+        after = np.where(np.abs(reach) < SATURATED, expit(reach), reach > 0)
+        weights, noises = np.stack([1 - after, after]), np.exp(regimes[:, -1])
+        found = self.blend(regimes[:, :-1], weights, noises @ weights)
+        by_weights = found.by_weights + noises[:, None] * found.by_noise
+        by_reach = (by_weights[1] - by_weights[0]) * weights[0] * weights[1]
+        by_regimes = np.column_stack([found.by_parameters, noises * (weights @ found.by_noise)])
+        return found.value, np.append(by_regimes, [-steepness * by_reach.sum(), by_reach @ reach])
+
+
+def log_density(errors: Floats, variances: Floats) -> float:
+    """The log likelihood of readings with these innovations."""
+    if not variances.min() > 0:
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    return -0.5 * float(np.log(2 * np.pi * variances).sum() + errors @ (errors / variances))

@@ -1,0 +1,177 @@
+"""The method as users meet it."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamcpd.arrays import Floats, Ints
+from streamcpd.errors import InputError
+from streamcpd.gp.from_gpflow import is_gpflow
+from streamcpd.gp.kernels import Constant, Linear
+from streamcpd.gp.parsing import as_kernel
+from streamcpd.report.evidence import Curve
+from streamcpd_offline.inputs import number_between, one_of, prepare, whole_number
+from streamcpd_offline.segcpgp import significance
+from streamcpd_offline.segcpgp.engine import Engine, NativeEngine
+from streamcpd_offline.segcpgp.search import RISE, BestChange, Search
+from streamcpd_offline.segcpgp.splitting import Found, split
+from streamcpd_offline.segcpgp.stretch import Stretch, tidy
+from streamcpd_offline.segmentation import Segmentation, Split
+
+_CUBIC_WINDOW = 500
+_LONGEST_CUBIC_WINDOW = 5000
+# A transition that takes more readings than this is gradual.
+_ABRUPT = 5
+
+
+class SegCPGP:
+    """Find changes by comparing a Gaussian process with one that has a changepoint kernel.
+
+    After Verbeek, Heskes and Shapovalova, "Offline Changepoint Detection With Gaussian Processes".
+
+    Args:
+        kernel: The base kernel: "sm" (a spectral mixture), "matern52", "rbf", "linear",
+            "constant", an expression such as "matern32+linear", or any GPflow kernel.
+        level: A change is kept if its p-value is at most this.
+        null: "scan" allows for the search over locations, "chi2" is the paper's test, and
+            "calibrated" simulates the fitted model up to `draws` times.
+        engine: "native" or "gpflow". By default, GPflow only for its own kernels.
+        noise: "separate" for a noise variance on each side, or the paper's "shared".
+        prune: Charge for each component of a spectral mixture, and drop those not worth it.
+        restarts: Fits of each model, from different starts.
+        min_size: The fewest readings between a change and the end of a stretch.
+        margin: Readings on each side of a change that later tests leave out.
+        window: The most readings in one test. By default there is no limit for Matérn, linear and
+            constant kernels, whose cost is linear, and 500 for the rest, whose cost is cubic.
+
+    >>> x = np.random.default_rng(0).normal(np.repeat([0, 5], 60))
+    >>> (change,) = SegCPGP("matern52").segment(x).splits
+    >>> change.index, change.details["interval"], change.details["gradual"]
+    (60, [60, 60], False)
+    """
+
+    def __init__(
+        self,
+        kernel: Any = "sm",
+        *,
+        level: float = 0.1,
+        null: str = "scan",
+        draws: int = 99,
+        engine: str | None = None,
+        noise: str = "separate",
+        prune: bool = True,
+        restarts: int = 3,
+        min_size: int = 5,
+        margin: int = 5,
+        window: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.level = number_between("level", level, 0, 1)
+        self.null = one_of("null", null, significance.NULLS)
+        self.draws = whole_number("draws", draws, 1)
+        self.margin = whole_number("margin", margin, 0)
+        self.seed = whole_number("seed", seed, 0)
+        if not isinstance(prune, bool):
+            raise InputError(f"prune is {prune!r}; give true or false")
+        self._search = Search(
+            _make_engine(kernel, engine),
+            whole_number("restarts", restarts, 1),
+            whole_number("min_size", min_size, 3),
+            one_of("noise", noise, ("separate", "shared")) == "shared",
+            prune,
+        )
+        self.window = _checked_window(window, self._search)
+
+    def segment(self, x: ArrayLike, times: ArrayLike | None = None) -> Segmentation:
+        """Segment `x`, of shape (n,) or (n, channels), with NaN for gaps.
+
+        Each split's `details` has `statistic`, `p_value`, `interval` (first and last row),
+        `steepness` (per unit of time), `width` (the time from 10% to 90%) and `gradual`.
+        """
+        series = prepare(x, times)
+        rows = len(series.rows)
+        if rows < 2 * self._search.min_size:
+            return series.result()
+        even, window = tidy(series.times), min(self.window or rows, rows)
+        # The level is that of the whole series, so windows share it.
+        test = partial(self._test, even, series.values, self.level * (window / rows))
+        changes = split(cache(test), rows, window)
+        step = float(np.median(np.diff(even)))
+        splits = [_to_split(change, series.rows, step) for change in changes]
+        return series.result(splits, [change.evidence for change in changes])
+
+    def _test(
+        self, times: Floats, values: Floats, level: float, start: int, stop: int
+    ) -> Found | None:
+        if stop - start < 2 * self._search.min_size:
+            return None
+        stretch = Stretch.of(times[start:stop], values[start:stop])
+        if not stretch.channels:
+            return None
+        rng = np.random.default_rng([self.seed, start, stop])
+        change = BestChange(self._search, stretch, rng)
+        if (p_value := self._p_value(change, level, rng)) > level:
+            return None
+        row, location, steepness = change.row, change.shape.location, change.shape.steepness
+        width = RISE / steepness if change.sloped else 0.0
+        begins, ends = np.searchsorted(stretch.times, [location - width, location + width])
+        (first, last), (rows, curve) = change.interval(), change.evidence()
+        return Found(
+            row=start + row,
+            clear_before=start + min(row - self.margin, int(begins)),
+            clear_after=start + max(row + self.margin, int(ends)),
+            interval=(start + first, start + last),
+            statistic=change.statistic,
+            p_value=p_value,
+            steepness=steepness,
+            width=width,
+            evidence=Curve("likelihood ratio statistic", start + rows, curve),
+        )
+
+    def _p_value(self, change: BestChange, level: float, rng: np.random.Generator) -> float:
+        if self.null == "calibrated":
+            return significance.calibrated_p_value(self._search, change, level, self.draws, rng)
+        tail = significance.chi2_p_value if self.null == "chi2" else significance.scan_p_value
+        return tail(self._search, change)
+
+
+def _make_engine(kernel: Any, name: str | None) -> Engine:
+    name = name or ("gpflow" if is_gpflow(kernel) else "native")
+    if one_of("engine", name, ("native", "gpflow")) == "native" or not is_gpflow(kernel):
+        kernel = as_kernel(kernel)
+        if isinstance(kernel, Linear):
+            kernel += Constant()  # or both sides' lines would have to pass through one point
+    if name == "native":
+        return NativeEngine(kernel)
+    from streamcpd_offline.segcpgp.gpflow_engine import make_gpflow_engine
+
+    return make_gpflow_engine(kernel)
+
+
+def _checked_window(window: int | None, search: Search) -> int | None:
+    least = 8 * search.min_size
+    if window is None:
+        return None if search.engine.linear_cost else max(_CUBIC_WINDOW, least)
+    window = whole_number("window", window, least)
+    if window > _LONGEST_CUBIC_WINDOW and not search.engine.linear_cost:
+        raise InputError(
+            f"window is {window}, too long for a kernel whose cost is cubic; give at most "
+            f"{_LONGEST_CUBIC_WINDOW}, or use kernel=matern52 with the native engine"
+        )
+    return window
+
+
+def _to_split(change: Found, original_rows: Ints, step: float) -> Split:
+    first, last = change.interval
+    details = {
+        "statistic": float(change.statistic),
+        "p_value": change.p_value,
+        # A change may have come anywhere in the gap before its first possible reading.
+        "interval": [int(original_rows[max(first - 1, 0)]) + 1, int(original_rows[last])],
+        "steepness": float(change.steepness),
+        "width": float(change.width),
+        "gradual": bool(change.width > _ABRUPT * step),
+    }
+    return Split(change.row, 1 - change.p_value, details=details)

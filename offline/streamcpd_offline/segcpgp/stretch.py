@@ -1,0 +1,78 @@
+"""The readings that one test looks at."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints
+
+# The least noise variance, in units of a stretch's variance.
+_NOISE_FLOOR = 1e-6
+# A channel that moves this often by whole quanta is rounded, and not a noiseless staircase.
+_MOVES_OF_A_ROUNDED_CHANNEL = 12
+_FEWEST_READINGS = 4
+
+
+class Channel(NamedTuple):
+    """One column without its gaps."""
+
+    rows: Ints
+    times: Floats
+    values: Floats
+    step: float
+    """The usual time between readings."""
+    least_noise: float
+
+    def between(self, start: int, stop: int) -> Self:
+        own = slice(*np.searchsorted(self.rows, [start, stop]))
+        return self._replace(rows=self.rows[own], times=self.times[own], values=self.values[own])
+
+    @property
+    def span(self) -> float:
+        return float(self.times[-1] - self.times[0]) + self.step
+
+
+class Stretch(NamedTuple):
+    """Times are centred, and every channel is standardised. Constant channels are left out."""
+
+    times: Floats
+    channels: list[Channel]
+
+    @classmethod
+    def of(cls, times: Floats, values: Floats) -> Self:
+        times = times - times[len(times) // 2]
+        channels = (_channel(times, column) for column in values.T)
+        return cls(times, [channel for channel in channels if channel])
+
+    @property
+    def step(self) -> float:
+        return float(np.median(np.diff(self.times)))
+
+
+def _channel(times: Floats, column: Floats) -> Channel | None:
+    rows = np.flatnonzero(np.isfinite(column))
+    if len(rows) < _FEWEST_READINGS or column[rows].min() == column[rows].max():
+        return None
+    values = column[rows] / np.abs(column[rows]).max()  # so that squares cannot overflow
+    values = (values - values.mean()) / values.std()
+    rounded = np.count_nonzero(np.diff(values)) >= _MOVES_OF_A_ROUNDED_CHANNEL
+    quantum = np.diff(np.unique(values)).min() if rounded else 0.0
+    step = float(np.median(np.diff(times[rows])))
+    return Channel(rows, times[rows], values, step, max(quantum**2 / 12, _NOISE_FLOOR))
+
+
+def is_even(times: Floats, tolerance: float = 1e-8) -> bool:
+    steps = np.diff(times)
+    return len(steps) > 0 and bool(np.ptp(steps) <= tolerance * abs(steps[0]))
+
+
+def tidy(times: Floats) -> Floats:
+    """Spread repeated stamps up to the next one, and iron out the rounding in an even clock."""
+    rows = np.arange(len(times), dtype=np.float64)
+    stamps, firsts = np.unique(times - times[0], return_index=True)
+    if len(stamps) < 2:
+        return rows
+    pace = stamps[-1] / firsts[-1]
+    beyond = stamps[-1] + pace * (len(times) - firsts[-1])
+    spread = np.interp(rows, np.append(firsts, len(times)), np.append(stamps, beyond))
+    return rows * pace if is_even(spread, tolerance=1e-3) else spread

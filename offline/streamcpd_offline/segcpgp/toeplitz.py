@@ -1,0 +1,58 @@
+"""Levinson's recursion: a stationary process at even times, in quadratic time."""
+
+import numpy as np
+
+from streamcpd.arrays import Floats
+from streamcpd.compiled import inlined, kernel
+
+
+@kernel
+def levinson(covariances: Floats, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the innovations, their variances, K⁻¹ `values` and the longest error filter.
+
+    `covariances` is the first row of K.
+    """
+    count = len(values)
+    errors, variances = np.empty(count), np.empty(count)
+    solved, forward, backward = np.zeros(count), np.zeros(count), np.zeros(count)
+    forward[0] = backward[-1] = 1.0
+    variance = covariances[0]
+    for order in range(count):
+        # The filter reversed. It grows leftwards, so that every loop runs forwards and vectorises.
+        mirror = backward[count - 1 - order :]
+        if order:
+            reflection = -_dot(mirror, covariances, order + 1) / variance
+            variance *= 1 - reflection * reflection
+            for j in range(order + 1):
+                ahead, behind = forward[j], mirror[j]
+                forward[j], mirror[j] = ahead + reflection * behind, behind + reflection * ahead
+        errors[order], variances[order] = _dot(mirror, values, order + 1), variance
+        pull = errors[order] / variance
+        for j in range(order + 1):
+            solved[j] += pull * mirror[j]
+    return errors, variances, solved, forward
+
+
+@kernel
+def by_covariances(solved: Floats, error_filter: Floats, variance: float) -> Floats:
+    """The log likelihood's derivatives by the first row of K.
+
+    The sums along the diagonals of K⁻¹ come from the Gohberg-Semencul formula.
+    """
+    count = len(solved)
+    ramped = error_filter * np.arange(count)
+    slopes = np.empty(count)
+    for lag in range(count):
+        rest, shifted = count - lag, error_filter[lag:]
+        diagonal = rest * _dot(error_filter, shifted, rest) - 2 * _dot(ramped, shifted, rest)
+        slopes[lag] = _dot(solved, solved[lag:], rest) - diagonal / variance
+    slopes[0] /= 2
+    return slopes
+
+
+@inlined
+def _dot(left: Floats, right: Floats, count: int) -> float:
+    total = 0.0
+    for j in range(count):
+        total += left[j] * right[j]
+    return total
