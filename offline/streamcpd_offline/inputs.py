@@ -98,3 +98,9 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     if value not in (choices := list(choices)):
         raise unknown(name, str(value), choices)
     return value
+
+
+def true_or_false(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} is {value!r}; give true or false")
+    return bool(value)

@@ -1,0 +1,122 @@
+"""Classifiers that tell a segment's later rows from its earlier ones, each row held out."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from math import isqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcpd.arrays import Floats
+from streamcpd_offline.changeforest.dependence import Dependence
+from streamcpd_offline.changeforest.draws import states
+from streamcpd_offline.changeforest.trees import VOTE, Shape, binned, vote
+
+_ROWS_WORTH_A_THREAD = 200
+_MOST_NEIGHBOURS_SEARCHED = 4096
+_DISTANCES_AT_ONCE = 1 << 20
+_FOLDS = 5
+
+
+class Prediction(NamedTuple):
+    """For each row, the probability that it lies after the split."""
+
+    probability: Floats
+    prior: Floats
+    """The same from the training labels alone."""
+
+
+Fit = Callable[[int], Prediction]
+"""From a split of one segment to the prediction."""
+
+
+def forest(
+    values: Floats,
+    dependence: Dependence,
+    seed: int,
+    *,
+    trees: int,
+    depth: int,
+    features: int | None,
+    threads: int,
+    pool: Executor,
+) -> Fit:
+    bins = binned(values)
+    shape = Shape(depth, features or isqrt(len(bins)), *dependence)
+    shares = min(threads, trees, 1 + len(values) // _ROWS_WORTH_A_THREAD)
+
+    def fit(split: int) -> Prediction:
+        own, *others = np.array_split(states(trees, seed), shares)
+        pending = [pool.submit(vote, bins, split, shape, seeds) for seeds in others]
+        votes = vote(bins, split, shape, own) + sum(each.result() for each in pending)
+        full = np.maximum(votes[:, 0], 1) * VOTE
+        return Prediction(votes[:, 1] / full, votes[:, 2] / full)
+
+    return fit
+
+
+def neighbours(values: Floats, dependence: Dependence, seed: int) -> Fit:
+    """The nearest square root of the rows. A long segment is searched through a sample."""
+    rng, rows = np.random.default_rng(seed), np.arange(len(values))
+    known = np.sort(rng.permutation(len(values))[:_MOST_NEIGHBOURS_SEARCHED])
+    reach = min(dependence.block // 2, (len(values) - 1) // 4)
+    near_start = np.searchsorted(known, rows - reach)
+    near_stop = np.searchsorted(known, rows + reach, side="right")
+    count = isqrt(len(known))
+    centred = values - values.mean(axis=0)
+    # Ties would go to the earlier row, and so look like a change.
+    centred += rng.normal(0, 1e-5, values.shape)
+    references = centred[known]
+    half_norms = (references**2).sum(axis=1) / 2
+    nearest = np.empty((len(values), count), np.int16)
+    for part in np.array_split(rows, 1 + len(values) * len(known) // _DISTANCES_AT_ONCE):
+        distances = half_norms - centred[part] @ references.T
+        distances[np.abs(part[:, None] - known) <= reach] = np.inf
+        nearest[part] = np.argpartition(distances, count - 1)[:, :count]
+
+    def fit(split: int) -> Prediction:
+        first_after = np.searchsorted(known, split)
+        near_after = np.maximum(near_stop, first_after) - np.maximum(near_start, first_after)
+        prior = (len(known) - first_after - near_after) / (len(known) - (near_stop - near_start))
+        return Prediction((nearest >= first_after).mean(axis=1), prior)
+
+    return fit
+
+
+def cross_fitted(values: Floats, dependence: Dependence, seed: int, *, model: Any) -> Fit:
+    """A scikit-learn classifier. The folds take turns block by block, so each has both labels."""
+    from scipy.ndimage import maximum_filter1d
+
+    rows = np.arange(len(values))
+    folds = rows // dependence.block % _FOLDS
+
+    def fit(split: int) -> Prediction:
+        labels = rows >= split
+        probability, prior = np.zeros(len(rows)), np.zeros(len(rows))
+        for fold in np.unique(folds):
+            held = folds == fold
+            training = ~maximum_filter1d(held, 2 * dependence.guard + 1)
+            if 2 <= labels[training].sum() <= training.sum() - 2:
+                fitted = _seeded(model, seed).fit(values[training], labels[training])
+                probability[held] = _probability(fitted, values[held])
+                prior[held] = labels[training].mean()
+        return Prediction(probability, prior)
+
+    return fit
+
+
+def _seeded(model: Any, seed: int) -> Any:
+    from sklearn.base import clone
+
+    fresh = clone(model)
+    settings = fresh.get_params().items()
+    unset = [name for name, value in settings if name.endswith("random_state") and value is None]
+    return fresh.set_params(**dict.fromkeys(unset, seed % 2**32))
+
+
+def _probability(fitted: Any, values: Floats) -> Floats:
+    if hasattr(fitted, "predict_proba"):
+        return fitted.predict_proba(values)[:, 1]
+    from scipy.special import expit
+
+    return expit(fitted.decision_function(values))

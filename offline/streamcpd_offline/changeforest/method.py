@@ -1,0 +1,193 @@
+"""changeforest as users meet it: its settings, and the parts put together."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import cache, partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamcpd.arrays import Floats
+from streamcpd.errors import InputError
+from streamcpd.report.evidence import Curve
+from streamcpd_offline.changeforest import classifiers
+from streamcpd_offline.changeforest.dependence import INDEPENDENT, Dependence, windowed
+from streamcpd_offline.changeforest.partition import divide, refine, seeded_intervals
+from streamcpd_offline.changeforest.search import Candidate, MeanSearch, Search, TwoStepSearch
+from streamcpd_offline.inputs import (
+    Prepared,
+    number_between,
+    one_of,
+    prepare,
+    true_or_false,
+    whole_number,
+)
+from streamcpd_offline.segmentation import Segmentation, Split
+
+_SHORTEST_SEEDED = 20
+_DONORS = 25  # readings on each side that a gap is filled from, at least
+
+
+class ChangeForest:
+    """Finds any change of distribution, by how well a classifier tells before from after.
+
+    Rows are taken as independent unless `time_series` is set, which sensors need. Units do not
+    matter, and with the forest the time is near-linear in the rows. The method is that of
+    Londschien, Bühlmann and Kovács, "Random Forests for Change Point Detection" (2023).
+
+    Parameters
+    ----------
+    classifier
+        "forest", "knn", "mean", or a scikit-learn classifier, which is cross-fitted.
+    segmentation
+        "binary", or "seeded", which is slower and finds short segments in long ones.
+    min_relative_length
+        The shortest segment, as a share of the rows.
+    significance, permutations
+        Of the test of each split.
+    refine
+        Place and test each change again between its neighbours. The paper does not.
+    time_series, window
+        Classify windows of rows, and test by blocks. The window follows the length by default.
+    trees, depth, features
+        Of the forest. Each node tries the square root of the features by default.
+    seed, threads
+        The result depends on the seed, and never on the threads (all cores by default).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(400, 3))
+    >>> x[250:] += 3
+    >>> ChangeForest().segment(x).change_points
+    [250]
+    """
+
+    def __init__(
+        self,
+        classifier: Any = "forest",
+        *,
+        segmentation: str = "binary",
+        min_relative_length: float = 0.01,
+        significance: float = 0.02,
+        permutations: int = 199,
+        refine: bool = True,
+        time_series: bool = False,
+        window: int | None = None,
+        trees: int = 100,
+        depth: int = 8,
+        features: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        self.classifier = _checked_classifier(classifier)
+        self.segmentation = one_of("segmentation", segmentation, ("binary", "seeded"))
+        self.min_relative_length = number_between(
+            "min_relative_length", min_relative_length, 0, 0.5
+        )
+        self.significance = number_between("significance", significance, 0, 1)
+        self.permutations = whole_number("permutations", permutations, 19)
+        self.refine = true_or_false("refine", refine)
+        self.time_series = true_or_false("time_series", time_series)
+        self.window = None if window is None else whole_number("window", window, 2)
+        self.trees = whole_number("trees", trees, 1)
+        self.depth = whole_number("depth", depth, 1)
+        self.features = None if features is None else whole_number("features", features, 1)
+        self.seed = whole_number("seed", seed, 0)
+        self.threads = None if threads is None else whole_number("threads", threads, 1)
+        if window and not time_series:
+            raise InputError("window applies to time series only; set time_series=true as well")
+
+    def segment(self, x: ArrayLike, times: ArrayLike | None = None) -> Segmentation:
+        """Segment `x`, of shape (n,) or (n, channels). Only the order of the rows counts."""
+        series = _whole_rows(prepare(x, times))
+        count = len(series.values)
+        if count < 2 * (self.window or 2):
+            return series.result()
+        values, dependence = self._features(series)
+        margin = max(ceil(self.min_relative_length * count), dependence.block, 2)
+        shortest = max(2 * margin, _SHORTEST_SEEDED)
+        seeded = list(seeded_intervals(count, shortest)) if self.segmentation == "seeded" else []
+        threads = self.threads or os.cpu_count() or 1
+        with ThreadPoolExecutor(threads) as pool:
+            search = cache(self._search(values, dependence, margin, pool, threads))
+            found = divide(search, count, margin, self.significance, seeded)
+            if self.refine:
+                found = refine(search, found, count, self.significance)
+            shown = found or ([search(0, count)] if count >= 2 * margin else [])
+        return series.result(map(_split, found), map(_curve, shown))
+
+    def _features(self, series: Prepared) -> tuple[Floats, Dependence]:
+        if not self.time_series:
+            return _in_noise_units(_redrawn(series.values, self.seed)), INDEPENDENT
+        values = _in_noise_units(series.filled())
+        features, dependence = windowed(values, self.window)
+        return values if self.classifier == "mean" else _in_noise_units(features), dependence
+
+    def _search(
+        self, values: Floats, dependence: Dependence, margin: int, pool: Executor, threads: int
+    ) -> Search:
+        classifier: Callable[..., classifiers.Fit]
+        match self.classifier:
+            case "mean":
+                return MeanSearch(values, dependence, margin)
+            case "knn":
+                classifier = classifiers.neighbours
+            case "forest":
+                size = {"trees": self.trees, "depth": self.depth, "features": self.features}
+                classifier = partial(classifiers.forest, **size, threads=threads, pool=pool)
+            case model:
+                classifier = partial(classifiers.cross_fitted, model=model)
+        return TwoStepSearch(values, classifier, dependence, margin, self.permutations, self.seed)
+
+
+def _checked_classifier(classifier: Any) -> Any:
+    if isinstance(classifier, str):
+        return one_of("classifier", classifier, ("forest", "knn", "mean"))
+    scores = hasattr(classifier, "predict_proba") or hasattr(classifier, "decision_function")
+    if isinstance(classifier, type) or not (scores and hasattr(classifier, "get_params")):
+        raise InputError(
+            f"classifier is {classifier!r}; give 'forest', 'knn', 'mean', or an instance of a "
+            "scikit-learn classifier with predict_proba or decision_function"
+        )
+    return classifier
+
+
+def _whole_rows(series: Prepared) -> Prepared:
+    """Leave out the rows with gaps, unless most have one: a classifier can spot any filling."""
+    whole = np.isfinite(series.values).all(axis=1)
+    if 2 * whole.sum() < len(whole):
+        return series
+    return series._replace(
+        values=series.values[whole], times=series.times[whole], rows=series.rows[whole]
+    )
+
+
+def _redrawn(values: Floats, seed: int) -> Floats:
+    """Fill each gap with a random nearby reading. Repeating the last would tie rows together."""
+    rng, values = np.random.default_rng(seed), values.copy()
+    for column in values.T:
+        gaps, known = np.flatnonzero(np.isnan(column)), np.flatnonzero(~np.isnan(column))
+        places = np.searchsorted(known, gaps)
+        reach = np.maximum(np.bincount(places)[places], _DONORS)
+        donors = rng.integers(np.maximum(places - reach, 0), np.minimum(places + reach, len(known)))
+        column[gaps] = column[known[donors]]
+    return values
+
+
+def _in_noise_units(values: Floats) -> Floats:
+    """Centre each column, and divide it by the size of its steps, which few changes touch."""
+    values = values / np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny)
+    noise = np.sqrt(np.mean(np.diff(values, axis=0) ** 2, axis=0) / 2)
+    return (values - values.mean(axis=0)) / np.where(noise > 0, noise, 1)
+
+
+def _split(candidate: Candidate) -> Split:
+    details = {"gain": candidate.gain, "p_value": candidate.p_value}
+    return Split(candidate.index, 1 - candidate.p_value, details=details)
+
+
+def _curve(candidate: Candidate) -> Curve:
+    return Curve("gain", np.arange(candidate.start, candidate.stop), candidate.gains[:-1])
