@@ -5,10 +5,19 @@ from typing import TYPE_CHECKING
 from streamcpd.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from streamcpd_offline.auto import AutoSegmenter
     from streamcpd_offline.changeforest import ChangeForest
     from streamcpd_offline.icpd import ICPD
     from streamcpd_offline.segcpgp import SegCPGP
+    from streamcpd_offline.segmentation import Segmentation
 
-__all__ = ["ICPD", "ChangeForest", "SegCPGP"]
+__all__ = ["ICPD", "AutoSegmenter", "ChangeForest", "SegCPGP", "Segmentation"]
 
-__getattr__ = lazy_exports(__name__, ChangeForest="changeforest", ICPD="icpd", SegCPGP="segcpgp")
+__getattr__ = lazy_exports(
+    __name__,
+    AutoSegmenter="auto",
+    ChangeForest="changeforest",
+    ICPD="icpd",
+    SegCPGP="segcpgp",
+    Segmentation="segmentation",
+)

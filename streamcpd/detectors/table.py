@@ -15,21 +15,27 @@ class Table:
 
     def reset(self, slot: int) -> None:
         if slot >= len(self.rows):
-            grown = np.zeros(slot + slot // 2 + 1, self.rows.dtype)
-            grown.view(np.uint8)[: self.rows.nbytes] = self.rows.view(np.uint8)
-            self.rows = grown
+            self._grow((slot + slot // 8 + 1, *self.rows.shape[1:]))
         self._bytes(slot)[:] = 0
 
     def dump(self, slot: int) -> bytes:
         return self._bytes(slot).tobytes()
 
     def load(self, slot: int, data: bytes) -> None:
-        if len(data) != self.rows.itemsize:
+        if len(data) != len(self._bytes(slot)):
             raise StateError(
                 f"a stored state has {len(data)} bytes where these settings need "
-                f"{self.rows.itemsize}; restore it with the settings that made it"
+                f"{len(self._bytes(slot))}; restore it with the settings that made it"
             )
         self._bytes(slot)[:] = np.frombuffer(data, np.uint8)
 
     def _bytes(self, slot: int) -> Records:
-        return self.rows[slot : slot + 1].view(np.uint8)
+        return self.rows[slot : slot + 1].reshape(-1).view(np.uint8)
+
+    def _grow(self, shape: tuple[int, ...]) -> None:
+        try:
+            self.rows.resize(shape)  # in place, so that a large table is never held twice
+        except ValueError:  # something still looks into it
+            grown = np.zeros(shape, self.rows.dtype)
+            grown[: len(self.rows)] = self.rows
+            self.rows = grown

@@ -26,6 +26,8 @@ from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
 from streamcpd.stored import seal, unseal
 
+WARM_UP_ROWS = 30
+
 Found = tuple[int, Change]
 
 
@@ -68,6 +70,15 @@ class Engine:
         known = self._sensors.get(sensor)
         return int(self._timelines.rows["rows"][known.slot]) if known else 0
 
+    def usual_step(self, sensor: str) -> float:
+        """The typical time between the readings of `sensor`, or 0 while that is unknown."""
+        known = self._sensors.get(sensor)
+        return float(self._timelines.rows["step"][known.slot]) if known else 0.0
+
+    def warming(self, sensor: str) -> bool:
+        """Whether `sensor` has had too few rows for its silence to mean much."""
+        return self.rows(sensor) < WARM_UP_ROWS
+
     def channels(self, sensor: str) -> list[str]:
         known = self._sensors.get(sensor)
         return [channel for channels in known.series for channel in channels] if known else []
@@ -79,7 +90,8 @@ class Engine:
     def locate(self, readings: Readings) -> list[Found]:
         """Like `process`, with the row of `readings` that revealed each change."""
         known = self._sensors
-        sensors = [known.get(name) or self._add(name, readings.clock) for name in readings.sensors]
+        named = zip(readings.sensors, readings.sensor_clocks(), strict=False)
+        sensors = [known.get(name) or self._add(name, bool(clock)) for name, clock in named]
         slots = np.array([sensor.slot for sensor in sensors], np.int64)[readings.row_sensors]
         rows = _Rows(*place(self._timelines.rows, slots, readings.times, self._oddities))
         cells = np.flatnonzero(np.isfinite(rows.times)[readings.cell_rows])
@@ -110,12 +122,21 @@ class Engine:
         self._timelines.load(known.slot, snapshot.timeline)
         if snapshot.lineup != self._lineup:
             raise StateError(f"{what} was made with other detector settings; it will learn anew")
-        for series in snapshot.series:
-            slot = self._open(known, series.channels)
-            for watch, state in zip(
-                self._watches[len(series.channels)], series.states, strict=True
-            ):
-                watch.load(slot, state)
+        try:
+            for series in snapshot.series:
+                slot = self._open(known, series.channels)
+                watches = self._watches[len(series.channels)]
+                for watch, state in zip(watches, series.states, strict=True):
+                    watch.load(slot, state)
+        except StateError:
+            self._close(known)
+            raise
+
+    def resume(self, sensor: str, rows: int, clock: bool) -> None:
+        """Let `sensor` learn anew, with `rows` as the index of its next row."""
+        self.drop(sensor)
+        slot = self._add(sensor, clock).slot
+        self._timelines.rows["rows"][slot] = rows
 
     def drop(self, sensor: str) -> None:
         """Forget `sensor`, if it is known."""
