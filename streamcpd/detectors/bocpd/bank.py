@@ -1,0 +1,72 @@
+"""The filter's states for many series."""
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints, Records
+from streamcpd.detectors.bank import Alarm, Bank
+from streamcpd.detectors.bocpd.assembly import plan_of, prior_of, regressor_of
+from streamcpd.detectors.bocpd.filter import scan, series_dtype, tape_dtype
+from streamcpd.detectors.bocpd.mixture import lanes_dtype, scratch_dtype
+from streamcpd.detectors.bocpd.settings import Settings
+from streamcpd.detectors.table import Table
+from streamcpd.errors import InputError
+
+
+class BocpdBank(Bank):
+    """A row of `series` for each slot, and `width` rows of `channels`."""
+
+    def __init__(self, settings: Settings, width: int) -> None:
+        self.regressor = regressor_of(settings)
+        self.prior, self.plan = prior_of(settings), plan_of(settings)
+        self._runs, self._width = settings.max_runs, width
+        self._centres = _by_channel("centre", settings.centre, width)
+        self._scales = _by_channel("scale", settings.scale, width)
+        shape = self.regressor.components, self._runs
+        parts = [("lanes", lanes_dtype(*shape)), ("memory", self.regressor.memory_dtype(shape[1]))]
+        self.series = Table(series_dtype(self._runs))
+        self.channels = Table(np.dtype(parts, align=True))
+        self.scratch = np.zeros(1, scratch_dtype(*shape))
+        self.record(0)
+
+    def record(self, readings: int) -> tuple[Records, Floats]:
+        """Have each scan fill the returned tape, a row for each reading. With 0, stop."""
+        moments = np.zeros((readings, self._width, 2))
+        self._tape = np.zeros(readings, tape_dtype(self._runs)), moments
+        return self._tape
+
+    def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
+        tables, batch = (self.series.rows, self.channels.rows, self.scratch), (slots, times, values)
+        found = scan(self.regressor, self.prior, self.plan, tables, batch, start, self._tape)
+        return Alarm(*found) if found[0] >= 0 else None
+
+    def reset(self, slot: int) -> None:
+        self.series.reset(slot)
+        rows = self._rows(slot)
+        for row in rows:
+            self.channels.reset(row)
+        lanes = self.channels.rows["lanes"][rows.start : rows.stop]
+        lanes["adaptive"] = self._scales is None
+        lanes["centre"] = 0.0 if self._centres is None else self._centres
+        lanes["scale"] = 1.0 if self._scales is None else self._scales
+
+    def dump(self, slot: int) -> bytes:
+        return b"".join([self.series.dump(slot), *map(self.channels.dump, self._rows(slot))])
+
+    def load(self, slot: int, data: bytes) -> None:
+        head = self.series.rows.itemsize
+        parts = np.array_split(np.frombuffer(data, np.uint8)[head:], self._width)
+        for row, part in zip(self._rows(slot), parts, strict=True):
+            self.channels.load(row, part.tobytes())
+        self.series.load(slot, data[:head])
+
+    def _rows(self, slot: int) -> range:
+        return range(slot * self._width, (slot + 1) * self._width)
+
+
+def _by_channel(name: str, given: float | list[float] | None, width: int) -> Floats | None:
+    if isinstance(given, list) and len(given) != width:
+        raise InputError(
+            f"{name} has {len(given)} values, and the series has {width} channel(s); a model "
+            "fitted on several columns needs the same columns, and --joint"
+        )
+    return None if given is None else np.broadcast_to(given, width)

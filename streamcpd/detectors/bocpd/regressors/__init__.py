@@ -1,0 +1,1 @@
+"""The predictive models: each gives every lane a Gaussian prediction, at unit output scale."""

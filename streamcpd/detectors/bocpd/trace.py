@@ -1,0 +1,67 @@
+"""What the filter believed at each reading."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcpd.arrays import Bools, Floats, Ints, Records
+from streamcpd.change import Change
+
+
+class Prediction(NamedTuple):
+    """Of one reading. The mean and variance have an entry for each channel."""
+
+    mean: Floats
+    variance: Floats
+    log_density: float
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A row for each reading. Predictions were made before it, and the posterior just after.
+
+    A gap has no prediction (NaN) and no posterior (zeros).
+    """
+
+    values: Floats
+    """(readings, channels), as are `mean` and `variance`."""
+    mean: Floats
+    variance: Floats
+    log_density: Floats
+    """Of all channels together, in the readings' own units."""
+    run_lengths: Ints
+    """(readings, max_runs): each row ascends, after a 0 for each unused place."""
+    probabilities: Floats
+    """Of each of `run_lengths`."""
+    changes: list[Change]
+
+    def median_run_length(self) -> Ints:
+        places = (self.probabilities.cumsum(axis=1) >= 0.5).argmax(axis=1)
+        return self.run_lengths[np.arange(len(places)), places]
+
+
+def read_tape(
+    tape: tuple[Records, Floats], values: Floats, usable: Bools, changes: list[Change]
+) -> Trace:
+    """Lay the tape, which has a row for each `usable` reading, out beside all the readings."""
+
+    def spread(rows: Records, filler: float) -> Records:
+        full = np.full((len(usable), *rows.shape[1:]), filler, rows.dtype)
+        full[usable] = rows
+        return full
+
+    records, moments = tape
+    mean, variance = (spread(moments[..., which], np.nan) for which in range(2))
+    log_density = spread(records["log_density"], np.nan)
+    log_density[np.isnan(mean + values).all(axis=1)] = np.nan
+    lengths, probabilities = (spread(each, 0) for each in posterior(records))
+    return Trace(values, mean, variance, log_density, lengths, probabilities, changes)
+
+
+def posterior(records: Records) -> tuple[Ints, Floats]:
+    """The run lengths of each record in ascending order, and their probabilities."""
+    lengths = np.where(np.isfinite(records["log_mass"]), records["lengths"], 0)
+    order = lengths.argsort(axis=1)
+    probabilities = np.exp(records["log_mass"])
+    return np.take_along_axis(lengths, order, 1), np.take_along_axis(probabilities, order, 1)
