@@ -28,6 +28,10 @@ class Example(msgspec.Struct, frozen=True):
         live = change.detected_index is not None
         return cls(channel, live, change.kind, change.before, change.after)
 
+    def traits(self) -> tuple[float, ...]:
+        old, new = (regime.std or 1e-12 for regime in (self.before, self.after))
+        return math.asinh((self.after.mean - self.before.mean) / old), math.log(new / old)
+
 
 class _Header(msgspec.Struct):
     format: str
@@ -78,9 +82,4 @@ def read_feedback(path: Path | str) -> Feedback:
 
 def _nearest(alert: Example, examples: Iterable[Example]) -> float:
     peers = (each for each in examples if (each.channel, each.kind) == (alert.channel, alert.kind))
-    return min((math.dist(_shape(alert), _shape(each)) for each in peers), default=math.inf)
-
-
-def _shape(alert: Example) -> tuple[float, float]:
-    old, new = (regime.std or 1e-12 for regime in (alert.before, alert.after))
-    return math.asinh((alert.after.mean - alert.before.mean) / old), math.log(new / old)
+    return min((math.dist(alert.traits(), each.traits()) for each in peers), default=math.inf)

@@ -20,12 +20,14 @@ Start: TypeAlias = Any
 
 # Modules of this package. Each has `dissimilarity(values, window)`, and may have `floor`.
 WINDOW_METHODS = ("glr", "rulsif", "tire")
+START_NAMES = tuple(dict.fromkeys([*WINDOW_METHODS, *DETECTORS, *METHODS]))
 
 
 def check_start(start: Start) -> Start:
     if isinstance(start, str):
-        names = dict.fromkeys([*WINDOW_METHODS, *DETECTORS, *METHODS])
-        return start if start.startswith("river:") else one_of("starting method", start, names)
+        return (
+            start if start.startswith("river:") else one_of("starting method", start, START_NAMES)
+        )
     if hasattr(start, "update_many") or hasattr(start, "segment"):
         return start
     if isinstance(start, Iterable):

@@ -1,0 +1,114 @@
+"""From readings and the user's choices to a review that is ready to ask."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from streamcpd.change import Change
+from streamcpd.engine.engine import Engine
+from streamcpd.engine.settings import EngineSettings
+from streamcpd.errors import InputError, unknown
+from streamcpd.readings.batch import Readings
+from streamcpd.readings.series import gather
+from streamcpd_offline.alerts import subjects
+from streamcpd_offline.icpd import ICPD
+from streamcpd_offline.icpd.corpus import largest_window
+from streamcpd_offline.icpd.starts import START_NAMES, Start
+from streamcpd_offline.review.alerts import Alerts, Spot
+from streamcpd_offline.review.journal import Journal
+from streamcpd_offline.review.lists import read_spots
+from streamcpd_offline.review.review import Review
+from streamcpd_offline.review.track import Track
+
+ALERTS = "alerts"
+
+
+def load(
+    batches: Iterable[Readings], settings: EngineSettings, alerts: list[Change] | None = None
+) -> tuple[list[Track], list[Change]]:
+    """The series, and the alerts on them: those given, or else those that a replay raises."""
+    raised: list[Change] = []
+
+    def replayed() -> Iterator[Readings]:
+        engine = Engine(settings)
+        for readings in batches:
+            raised.extend(engine.process(readings))
+            yield readings
+
+    tracks = [
+        Track(subject, settings.joint)
+        for series in gather(replayed() if alerts is None else batches)
+        for subject in subjects(series, settings.joint)
+    ]
+    return tracks, raised if alerts is None else alerts
+
+
+def open_review(
+    tracks: Sequence[Track],
+    raised: Sequence[Change],
+    journal: Journal,
+    *,
+    start: str = ALERTS,
+    window: int | None = None,
+    retrain_every: int = 10,
+    note: Callable[[str], None] = lambda message: None,
+) -> Review:
+    """`start` is `ALERTS`, the name of a method, or a file. `note` hears of what is left out."""
+    if not tracks:
+        raise InputError("there are no readings to review; name a numeric column with --value")
+    window = window or _usual_window(tracks)
+    tracks = _long_enough(tracks, window, note)
+    alerts = Alerts(tracks, raised, window)
+    if raised and not alerts:
+        note(f"none of the {len(raised)} alerts is on these sensors and times")
+    if start == ALERTS and not alerts:
+        note("there are no alerts to start from, so the review starts from GLR")
+        start = "glr"
+    method = ICPD(window, _initial(start, tracks, alerts), retrain_every)
+    review = Review(tracks, method, alerts, journal, about_alerts=start == ALERTS)
+    if unused := len(journal.answers) - len(review.steps):
+        note(
+            f"{unused} of the answers in {journal.path} are about other sensors, channels or "
+            "times; they stay in the file and in the feedback"
+        )
+    return review
+
+
+def check_start(start: str) -> None:
+    """Fail before the readings are loaded, if `start` is neither a name nor a file."""
+    if not (_is_method(start) or start == ALERTS or Path(start).is_file()):
+        raise unknown("starting method or file", start, [ALERTS, *START_NAMES])
+
+
+def _is_method(start: str) -> bool:
+    return start in START_NAMES or start.startswith("river:")
+
+
+def _initial(start: str, tracks: Sequence[Track], alerts: Alerts) -> Start:
+    if _is_method(start):
+        return start
+    spots: list[Spot] = alerts.spots if start == ALERTS else read_spots(Path(start), tracks)
+    offsets = np.cumsum([0, *map(len, tracks)])
+    return [int(offsets[track]) + row for track, row in spots]
+
+
+def _usual_window(tracks: Sequence[Track]) -> int:
+    """The paper's 40, or less where a series would then hold only a few windows."""
+    return int(np.clip(np.median([len(track.filled) for track in tracks]) // 50, 5, 40))
+
+
+def _long_enough(tracks: Sequence[Track], window: int, note: Callable[[str], None]) -> list[Track]:
+    longest = max(tracks, key=lambda track: len(track.filled))
+    if window > (most := largest_window(len(longest.filled))):
+        mend = f"give --window {most} or less" if most >= 2 else "give a longer log"
+        raise InputError(
+            f"a window of {window} is too large for {longest.name}, which has "
+            f"{len(longest.filled)} readings and needs a whole window on each side of a change; "
+            f"{mend}"
+        )
+    short = [track for track in tracks if window > largest_window(len(track.filled))]
+    if short:
+        names = ", ".join(repr(track.name) for track in short[:5])
+        note(f"left out {len(short)} series too short for a window of {window}, such as {names}")
+    return [track for track in tracks if track not in short]
