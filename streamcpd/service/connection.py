@@ -63,7 +63,7 @@ class Connection:
             await asyncio.sleep(0.5)
 
     async def _greet(self, host: str, port: int) -> str:
-        """Say what is wrong with one broker, if anything. What will not pass by itself is raised."""
+        """Say what is wrong with one broker, if anything. What cannot pass is raised."""
         place = f"{host}:{port}"
         try:
             async with asyncio.timeout(max(self.connect_timeout, 1)):

@@ -3,7 +3,7 @@
 import asyncio
 import re
 
-from aiokafka import errors
+from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
@@ -90,3 +90,11 @@ async def _grow(admin: AIOKafkaAdminClient, topic: str, partitions: int | None) 
     except (errors.TopicAuthorizationFailedError, errors.PolicyViolationError) as error:
         return f"Kafka would not add more ({error})"
     return ""
+
+
+async def group_offsets(
+    admin: AIOKafkaAdminClient, group: str, partitions: list[TopicPartition]
+) -> dict[TopicPartition, int]:
+    """The offsets that `group` has committed."""
+    found = await admin.list_consumer_group_offsets(group, partitions=partitions)
+    return {partition: each.offset for partition, each in found.items() if each.offset >= 0}

@@ -1,0 +1,52 @@
+"""`streamcpd publish`: a log to a Kafka topic."""
+
+from typing import Any
+
+import click
+
+from streamcpd.cli.connecting import connection, connection_options
+from streamcpd.cli.reading import read_files, reading_options
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True)
+@click.option("--topic", required=True, envvar="STREAMCPD_TOPIC", help="The topic to send to.")
+@click.option(
+    "--partitions",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The size of the topic, if it has to be created.  [default: the broker's]",
+)
+@click.option(
+    "--rate",
+    type=click.FloatRange(min=0, min_open=True, max=1e9),
+    metavar="N",
+    help="Messages a second, at most.",
+)
+@connection_options
+@reading_options
+def command(files: tuple[str, ...], topic: str, **options: Any) -> None:
+    """Send logs to a topic, one message a row, keyed by sensor.
+
+    `streamcpd run` then gives the alerts that `streamcpd replay` gives for the same files.
+
+    \b
+    Example:
+      streamcpd publish pump7.csv --brokers localhost:9092 --topic readings
+    """
+    import asyncio
+    import logging
+    from itertools import chain
+
+    from streamcpd.service.publisher import publish
+    from streamcpd.service.topics import check_name
+
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    kafka, batches = connection(options), read_files(files, options)
+    # A file that cannot be read should leave no topic behind.
+    batches = chain([next(batches)], batches)
+    stored = asyncio.run(
+        publish(kafka, check_name(topic), batches, options["partitions"], options["rate"])
+    )
+    sensors = "1 sensor" if len(stored) == 1 else f"{len(stored):,} sensors"
+    click.echo(f"Sent {stored.total():,} readings of {sensors} to {topic}.", err=True)

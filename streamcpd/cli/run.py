@@ -1,0 +1,77 @@
+"""`streamcpd run`: the service."""
+
+import sys
+from functools import partial
+from typing import Any
+
+import click
+import msgspec
+
+from streamcpd.cli.configured import FROM_ENVIRONMENT, config_option
+from streamcpd.cli.connecting import connection_options
+from streamcpd.cli.detecting import detector_options
+from streamcpd.cli.reading import read_files
+from streamcpd.cli.serving import service_options, service_settings
+from streamcpd.engine.settings import SensorRules
+from streamcpd.readings.options import MessageOptions, ReadOptions
+
+
+@click.command(context_settings=FROM_ENVIRONMENT)
+@config_option(messages=MessageOptions, rules=list[SensorRules], warm_up_files=ReadOptions)
+@connection_options
+@service_options
+@detector_options
+@click.option(
+    "--warm-up",
+    multiple=True,
+    metavar="FILE",
+    help="Logs or an archive to learn from first, without alerts. Repeatable.",
+)
+@click.option(
+    "--workers", type=click.IntRange(1, 256), default=1, metavar="N", help="Processes to run."
+)
+@click.option(
+    "--metrics-port",
+    type=click.IntRange(0, 65535),
+    default=9464,
+    show_default=True,
+    metavar="PORT",
+    help="Where to serve /metrics, /healthz and /readyz; 0 takes a free port.",
+)
+@click.option("--metrics-host", default="127.0.0.1", show_default=True, help="The address for it.")
+@click.option(
+    "--log-format",
+    type=click.Choice(["json", "text"]),
+    help="[default: text on a terminal, else json]",
+)
+@click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
+def command(**options: Any) -> None:
+    """Watch Kafka topics, and publish each change as an alert, exactly once.
+
+    Every option is also a variable, such as STREAMCPD_ALERTS_TOPIC, and a key of the --config
+    file, such as alerts_topic. A flag beats a variable, which beats the file.
+
+    \b
+    Example:
+      streamcpd run --brokers localhost:9092 --topic readings --alerts-topic alerts
+    """
+    settings = service_settings(options)
+
+    from streamcpd.service.logs import set_up_logs
+    from streamcpd.service.process import Launch, run_worker
+    from streamcpd.service.supervisor import supervise
+
+    reading = msgspec.convert(options["config"].get("warm_up_files", {}), ReadOptions)
+    past = partial(read_files, options["warm_up"], msgspec.structs.asdict(reading))
+    launch = Launch(
+        settings,
+        options["metrics_host"],
+        options["metrics_port"],
+        options["log_format"] or ("text" if sys.stderr.isatty() else "json"),
+        options["log_level"],
+        past if options["warm_up"] else None,
+    )
+    set_up_logs(launch.log_format, launch.log_level)
+    if options["workers"] > 1:
+        sys.exit(supervise(launch, options["workers"]))
+    run_worker(launch)

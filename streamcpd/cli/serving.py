@@ -1,0 +1,119 @@
+"""The options of the service. docs/configuration.md describes each."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, get_args
+
+import click
+import msgspec
+
+from streamcpd.cli.connecting import connection
+from streamcpd.cli.detecting import Command, engine_settings
+from streamcpd.errors import InputError
+from streamcpd.readings.options import MessageFormat, MessageOptions
+
+if TYPE_CHECKING:
+    from streamcpd.service.settings import ServiceSettings
+
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+
+
+class Duration(click.ParamType):
+    name = "duration"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        text = str(value).strip()
+        try:
+            seconds = float(text[:-1]) * _UNITS[text[-1]] if text[-1:] in _UNITS else float(text)
+        except ValueError:
+            seconds = math.nan
+        if not 0 < seconds < math.inf:
+            self.fail(f"{value!r} is not a length of time; write 90, 90s, 5m, 12h or 7d")
+        return seconds
+
+
+def _duration(flag: str, default: str, help: str) -> Any:
+    return click.option(flag, type=Duration(), default=default, show_default=True, help=help)
+
+
+def _count(
+    flag: str, default: int | None, help: str, least: int = 1, most: int | None = None
+) -> Any:
+    kind = click.IntRange(least, most)
+    return click.option(flag, type=kind, metavar="N", default=default, show_default=True, help=help)
+
+
+_OPTIONS = (
+    click.option("--topic", multiple=True, help="A topic of readings. Repeatable."),
+    click.option("--topic-pattern", metavar="REGEX", help="Read every topic that matches."),
+    click.option("--group", default="streamcpd", show_default=True, help="The consumer group."),
+    click.option("--alerts-topic", help="Where alerts go.  [default: GROUP.alerts]"),
+    click.option(
+        "--dead-letter-topic", help="Where bad messages go.  [default: GROUP.dead-letters]"
+    ),
+    click.option(
+        "--from",
+        type=click.Choice(["earliest", "latest"]),
+        default="earliest",
+        show_default=True,
+        help="Where a new group begins.",
+    ),
+    click.option("--rekey", is_flag=True, help="Regroup by sensor a feed that has no such keys."),
+    click.option("--create-topics/--no-create-topics", default=True, help="Create missing topics."),
+    click.option(
+        "--message-format",
+        type=click.Choice(get_args(MessageFormat)),
+        help="The format of the messages.  [default: auto]",
+    ),
+    click.option("--key", metavar="PATH", help="The field that names the sensor, if not the key."),
+    click.option("--time", metavar="PATH", help="The field with the time."),
+    click.option("--value", multiple=True, metavar="PATH", help="A field to watch. Repeatable."),
+    click.option("--schema-registry", metavar="URL", help="Where Avro's schemas are."),
+    click.option("--archive", metavar="FOLDER_OR_URL", help="Keep every reading here, as Parquet."),
+    _count("--archive-retention", None, "Days to keep the archive.  [default: all]", most=36_500),
+    _count("--archive-file-values", 500_000, "Values at which an archive file is full."),
+    _duration("--checkpoint-every", "60s", "Time between checkpoints."),
+    _count("--max-sensors", 50_000, "Most sensors in a partition."),
+    _count("--max-channels", 256, "Most channels of a sensor."),
+    _duration("--silent-after", "5m", "Least time without a reading that makes a sensor silent."),
+    _duration("--evict-after", "7d", "Time without a reading after which a sensor is forgotten."),
+    _count("--named-sensors", 100, "Most changes, and silent sensors, that metrics name.", 0),
+    _duration("--session-timeout", "10s", "Time after which the group gives a worker up."),
+    _duration("--stall-timeout", "60s", "Longest wait for Kafka before starting anew."),
+    _duration("--stop-timeout", "25s", "Longest wait for the last checkpoint on SIGTERM."),
+)
+
+_MESSAGE_FIELDS = {
+    "message_format": "format",
+    "key": "key",
+    "time": "time",
+    "value": "values",
+    "schema_registry": "schema_registry",
+}
+
+
+def service_options(command: Command) -> Command:
+    """Add the options that `service_settings` reads, besides the connection's and detectors'."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def service_settings(options: Mapping[str, Any]) -> "ServiceSettings":
+    from streamcpd.service.settings import ServiceSettings
+
+    config, group = options["config"], options["group"]
+    given = {field: options[name] for name, field in _MESSAGE_FIELDS.items() if options[name]}
+    if options["archive_retention"] and not options["archive"]:
+        raise InputError("--archive-retention needs an archive; give --archive too")
+    own = {
+        "connection": connection(options),
+        "engine": engine_settings(options, config.get("rules", ())),
+        "messages": msgspec.convert(config.get("messages", {}) | given, MessageOptions),
+        "topics": tuple(dict.fromkeys(n for each in options["topic"] for n in each.split(","))),
+        "alerts_topic": options["alerts_topic"] or f"{group}.alerts",
+        "dead_letter_topic": options["dead_letter_topic"] or f"{group}.dead-letters",
+        "start": options["from"],
+    }
+    named_alike = ServiceSettings.__dataclass_fields__.keys() - own.keys()
+    return ServiceSettings(**own, **{name: options[name] for name in named_alike})

@@ -1,0 +1,81 @@
+"""Calling the archive from the event loop, and waiting for it when it is down."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+from streamcpd.errors import InputError
+from streamcpd.service.archive.folder import Folder
+from streamcpd.service.archive.writer import Arrival, Shelf, Writer
+from streamcpd.service.job import Job, describe
+from streamcpd.service.threads import Result, in_thread
+
+_MOST_PAUSE = 10
+
+
+class Archiver:
+    """Holds one partition's `shelf`, which stays as it is when no archive is set."""
+
+    def __init__(self, job: Job, shelf: Shelf) -> None:
+        self.shelf = shelf
+        self._job = job
+        self._expired_before = datetime.min.date()
+        self._writer = None
+        settings, (topic, number) = job.settings, job.partition
+        if settings.archive:
+            self._folder = Folder(settings.archive)
+            source = f"{topic}-{number}"
+            self._writer = Writer(
+                self._folder, settings.group, source, settings.archive_file_values
+            )
+
+    async def stage(self, arrivals: Sequence[Arrival]) -> None:
+        if self._writer and arrivals:
+            self.shelf = await self._persist(partial(self._writer.stage, self.shelf, arrivals))
+
+    async def publish(self) -> None:
+        if self._writer and (moves := self.shelf.moves):
+            self.shelf = await self._persist(partial(self._writer.publish, self.shelf))
+            self._job.context.metrics.archived.inc(len(moves))
+
+    async def expire(self) -> None:
+        """Once a day, a topic's first partition deletes what is past the retention."""
+        days = self._job.settings.archive_retention
+        if not (self._writer and days and self._job.partition.partition == 0):
+            return
+        before = datetime.now(UTC).date() - timedelta(days=days)
+        if before > self._expired_before:
+            try:
+                files = await in_thread(partial(self._folder.expire, before))
+            except Exception as error:
+                return self._report("cannot delete old days of the archive", error)
+            self._expired_before = before
+            if files:
+                self._job.log.info("old days of the archive are deleted", extra={"files": files})
+
+    async def _persist(self, work: Callable[[], Result]) -> Result:
+        """Try until it succeeds. An attempt that hangs is waited for, lest it overtake the next."""
+        status, pause = self._job.status, 0.25
+        while True:
+            attempt = in_thread(work)
+            if not (await asyncio.wait([attempt], timeout=self._job.settings.stall_timeout))[0]:
+                status.archive_failing = True
+                self._report("the archive does not answer", TimeoutError())
+            try:
+                result = await attempt
+            except InputError:
+                raise
+            except Exception as error:  # Each store's library has errors of its own.
+                status.archive_failing = True
+                self._report("cannot write the archive; will try again", error)
+                await asyncio.sleep(pause := min(2 * pause, _MOST_PAUSE))
+            else:
+                if status.archive_failing:
+                    self._job.log.info("the archive can be written again")
+                status.archive_failing = False
+                return result
+
+    def _report(self, text: str, error: Exception) -> None:
+        self._job.context.metrics.archive_failures.inc()
+        self._job.log.error(text, extra={"archive": self._folder.shown, "cause": describe(error)})

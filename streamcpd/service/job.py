@@ -1,0 +1,189 @@
+"""What a worker does for one partition: work that is given up at any failure and begun anew."""
+
+import asyncio
+import gc
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from aiokafka import TopicPartition, errors
+
+from streamcpd.errors import InputError, StreamcpdError
+from streamcpd.service.logs import About
+from streamcpd.service.metrics import Metrics, Outcome, Status
+from streamcpd.service.settings import ServiceSettings
+from streamcpd.service.store import Store
+from streamcpd.service.threads import Result
+from streamcpd.service.topics import COMPACTED, ensure_topic, topic_configs
+from streamcpd.service.transactions import Transactions, read_compacted
+from streamcpd.service.warm_up import WarmUp
+
+log = logging.getLogger(__name__)
+
+
+KAFKA_TROUBLE = (errors.KafkaError, OSError)
+FORBIDDEN = (
+    errors.TopicAuthorizationFailedError,
+    errors.GroupAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+    errors.ClusterAuthorizationFailedError,
+)
+
+_MOST_RECORD_BYTES = 1 << 20
+_MOST_PAUSE = 30
+
+
+@dataclass
+class Context:
+    """What the jobs of one worker share."""
+
+    settings: ServiceSettings
+    metrics: Metrics
+    warm_up: WarmUp | None = None
+    settled: asyncio.Event = field(default_factory=asyncio.Event)
+    """Set while the group has no rebalance under way, as far as this worker knows."""
+    stopping: asyncio.Event = field(default_factory=asyncio.Event)
+    _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "engine"))
+
+    async def compute(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Run `work` on the one thread that touches engines, while the heartbeats go on."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+
+
+class Claim(NamedTuple):
+    """A partition whose former owners are fenced, with all that they committed."""
+
+    transactions: Transactions
+    store: Store
+    record_bytes: int
+    """A size that every topic written to accepts."""
+
+
+class Job(ABC):
+    def __init__(self, context: Context, partition: TopicPartition, partition_count: int) -> None:
+        self.status = Status()
+        self.partition_count = partition_count
+        self.context = context
+        self.settings = context.settings
+        self.partition = partition
+        self.log = About(log, partition._asdict())
+        self._began = 0.0
+
+    @abstractmethod
+    async def work(self, claim: Claim) -> None:
+        """Go on from what is stored until the worker stops."""
+
+    async def run(self) -> None:
+        """Only an `InputError`, which trying again cannot mend, gets out of here."""
+        pause = 0.0
+        while not self.context.stopping.is_set():
+            # Claiming a partition that has moved would be safe, but would fence its new owner.
+            await self.context.settled.wait()
+            self._began = time.monotonic()
+            try:
+                async with self._claim() as claim:
+                    return await self.work(claim)
+            except InputError:
+                raise
+            except FORBIDDEN as error:
+                raise forbidden(error) from None
+            except Exception as error:
+                self._report(error)
+            self.status.live = False
+            gc.collect()  # The states that were given up must not be held beside their successors.
+            lasted = time.monotonic() - self._began > _MOST_PAUSE
+            pause = min(max(0 if lasted else 2 * pause, 2 * self.settings.heartbeat), _MOST_PAUSE)
+            await asyncio.sleep(pause)
+
+    async def decoding(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Compute `work`, waiting out a schema registry that is down: no message is at fault."""
+        while True:
+            try:
+                return await self.context.compute(work, *arguments)
+            except StreamcpdError as error:
+                self.log.error("cannot decode; will try again", extra={"cause": str(error)})
+                await asyncio.sleep(1)
+
+    def went_live(self, **facts: object) -> None:
+        self.status.live = True
+        self.status.restore_seconds = seconds = round(time.monotonic() - self._began, 3)
+        self.log.info("reading", extra=facts | {"restore_seconds": seconds})
+
+    def announce(self, outcome: Outcome) -> None:
+        """Count and log a batch whose alerts and dead letters are committed."""
+        self.context.metrics.count(outcome)
+        for change, _ in outcome.alerts:
+            facts = {"id": change.id, "sensor": change.stream, "summary": change.summary}
+            self.log.info("muted alert" if change.muted else "alert", extra=facts)
+        for reason, letter in {each.reason: each for each in outcome.dead_letters}.items():
+            self.log.warning(
+                f"messages went to {self.settings.dead_letter_topic}: {reason}",
+                extra={"offset": letter.record.offset, "detail": letter.detail},
+            )
+
+    def report_state(self, cause: str, text: str, **facts: object) -> None:
+        self.context.metrics.state_problems.labels(cause).inc()
+        self.log.error(text, extra=facts)
+
+    @asynccontextmanager
+    async def _claim(self) -> AsyncIterator[Claim]:
+        settings, (topic, number) = self.settings, self.partition
+        state = TopicPartition(settings.state_topic(topic), number)
+        size = await self._prepare_topics(state.topic) // 2
+        name = f"{settings.group}/{topic}/{number}"
+        patience = settings.stall_timeout
+        # Fence first and read afterwards, or a former owner could commit between the two.
+        async with Transactions(settings.connection, name, patience, size) as transactions:
+            records = await read_compacted(settings.connection, state, patience)
+            yield Claim(transactions, Store(state, size, records, self._report_damage), size)
+
+    async def _prepare_topics(self, state: str) -> int:
+        """See to the state topic, and return the least limit on the size of a record."""
+        settings = self.settings
+        async with asyncio.timeout(settings.stall_timeout), settings.connection.admin() as admin:
+            await ensure_topic(
+                admin, state, self.partition_count, COMPACTED, settings.create_topics
+            )
+            written = (state, settings.alerts_topic, settings.dead_letter_topic)
+            configs = [await topic_configs(admin, topic) for topic in written]
+        if (policy := configs[0].get("cleanup.policy", "compact")) != "compact":
+            raise InputError(
+                f"topic {state} has cleanup.policy={policy}, which would delete the state of quiet "
+                "sensors; set it to compact"
+            )
+        limits = [int(each.get("max.message.bytes", _MOST_RECORD_BYTES)) for each in configs]
+        return min(*limits, _MOST_RECORD_BYTES)
+
+    def _report_damage(self, error: Exception) -> None:
+        self.report_state("damaged", "a damaged state record is set aside", detail=str(error))
+
+    def _report(self, error: Exception) -> None:
+        if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
+            cause, text = "fenced", "another worker has claimed the partition"
+        elif isinstance(error, TimeoutError):
+            cause, text = "stalled", "Kafka did not answer in time"
+        else:
+            cause, text = "error", "the partition was interrupted"
+        self.context.metrics.restarts.labels(cause).inc()
+        self.log.warning(
+            f"{text}; it goes on from its last commit",
+            extra={"cause": describe(error)},
+            exc_info=not isinstance(error, (*KAFKA_TROUBLE, StreamcpdError)),
+        )
+
+
+def describe(error: BaseException) -> str:
+    text = str(error) or type(error).__name__
+    return f"{text} ({describe(error.__cause__)})" if error.__cause__ else text
+
+
+def forbidden(error: Exception) -> InputError:
+    return InputError(
+        f"Kafka does not allow this user something it needs ({error}); "
+        "grant the rights listed in docs/operations.md"
+    )

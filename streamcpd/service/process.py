@@ -1,0 +1,118 @@
+"""A worker's process from start to end: checks, warm-up, endpoints, watchdog and signals."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from prometheus_client import disable_created_metrics
+
+from streamcpd.engine.engine import Engine
+from streamcpd.errors import InputError
+from streamcpd.readings.batch import Readings
+from streamcpd.readings.messages import MessageDecoder
+from streamcpd.service.archive.folder import Folder
+from streamcpd.service.endpoints import Probes, serving
+from streamcpd.service.job import Context, describe
+from streamcpd.service.metrics import Metrics
+from streamcpd.service.settings import ServiceSettings
+from streamcpd.service.threads import in_thread
+from streamcpd.service.warm_up import WarmUp
+from streamcpd.service.watchdog import Watchdog
+from streamcpd.service.worker import Worker
+
+log = logging.getLogger(__name__)
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+
+@dataclass(frozen=True)
+class Launch:
+    """All that a worker's process needs."""
+
+    settings: ServiceSettings
+    metrics_host: str
+    metrics_port: int
+    log_format: str
+    log_level: str
+    past: Callable[[], Iterable[Readings]] | None = None
+    """Reads the logs to warm up from."""
+
+
+def run_worker(launch: Launch, on_serving: Callable[[int], None] | None = None) -> None:
+    """Work until SIGTERM or SIGINT. `on_serving` is told the port of the endpoints."""
+    disable_created_metrics()
+    # A batch is many short-lived objects, and a commit many short turns of the event loop.
+    gc.set_threshold(200_000, 10, 10)
+    sys.setswitchinterval(0.001)
+    loop = asyncio.new_event_loop()
+    # Not `asyncio.run`, which at the end waits without limit for aiokafka's tasks.
+    loop.run_until_complete(_serve(launch, on_serving))
+
+
+async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> None:
+    settings = launch.settings
+    metrics = Metrics(settings.named_sensors, settings.max_sensors)
+    context = Context(settings, metrics)
+    worker, watchdog = Worker(context), Watchdog(context)
+    for number in STOP_SIGNALS:
+        asyncio.get_running_loop().add_signal_handler(number, context.stopping.set)
+
+    def unready() -> str:
+        return worker.unready() if start.done() else "starting"
+
+    start = asyncio.create_task(_start(launch, context))
+    probes = Probes(metrics.registry, watchdog.unhealthy, unready)
+    with serving(launch.metrics_host, launch.metrics_port, probes) as port:
+        if on_serving:
+            on_serving(port)
+        stop = asyncio.create_task(context.stopping.wait())
+        await asyncio.wait([start, stop], return_when=asyncio.FIRST_COMPLETED)
+        stop.cancel()
+        if start.done():
+            start.result()
+            log.info("started", extra={"group": settings.group, "metrics_port": port})
+            pulse = asyncio.create_task(watchdog.run())
+            await worker.run()
+            pulse.cancel()
+    log.info("stopped")
+
+
+async def _start(launch: Launch, context: Context) -> None:
+    settings = launch.settings
+    # Wrong settings are told before anything is waited for.
+    MessageDecoder(settings.messages)
+    engine = Engine(settings.engine)
+    folder = Folder(settings.archive) if settings.archive else None
+    await settings.connection.check()
+    if folder:
+        await _claim_archive(folder, settings)
+    await in_thread(lambda: _compile(engine))
+    if past := launch.past:
+        context.warm_up = await in_thread(lambda: WarmUp(settings.engine, past()))
+        log.info("warmed up", extra={"sensors": len(context.warm_up)})
+    gc.collect()
+    gc.freeze()
+
+
+async def _claim_archive(folder: Folder, settings: ServiceSettings) -> None:
+    """An archive that is down must not keep the alerts from coming."""
+    try:
+        await asyncio.wait_for(in_thread(lambda: folder.claim(settings.group)), timeout=10)
+    except InputError:
+        raise
+    except Exception as error:
+        facts = {"archive": folder.shown, "cause": describe(error)}
+        log.error("cannot write the archive; starting all the same", extra=facts)
+
+
+def _compile(engine: Engine) -> None:
+    """Compile the detectors now, and not while a partition waits."""
+    values = np.random.default_rng(0).normal(size=(200, 1))
+    values[150:] += 10
+    rows = np.zeros(len(values), np.int64)
+    engine.process(Readings.from_table(["-"], rows, np.arange(200.0), ["-"], values))

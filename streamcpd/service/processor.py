@@ -1,0 +1,228 @@
+"""One partition's messages to alerts, snapshots and rows for the archive. It does no I/O."""
+
+import time
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from aiokafka import ConsumerRecord
+
+from streamcpd.arrays import Ints
+from streamcpd.change import Change
+from streamcpd.engine.engine import Engine
+from streamcpd.errors import StateError
+from streamcpd.readings.batch import Readings
+from streamcpd.readings.messages import MessageDecoder
+from streamcpd.service.archive.table import Stretch
+from streamcpd.service.archive.writer import DAY_MS, Arrival
+from streamcpd.service.dead_letters import DeadLetter, decode
+from streamcpd.service.metrics import Census, Outcome
+from streamcpd.service.roster import Entry, Roster
+from streamcpd.service.settings import ServiceSettings
+from streamcpd.service.store import Checkpoint, Position, Snapshot, pack, unpack
+from streamcpd.service.warm_up import WarmUp
+
+# A sensor is not silent before it has missed this many of its usual steps.
+_SILENT_STEPS = 5
+
+
+@dataclass
+class Unwritten:
+    """Rows on their way to the archive."""
+
+    arrivals: list[Arrival] = field(default_factory=list)
+    size: int = 0
+
+
+class Cut(NamedTuple):
+    """What must be stored before `checkpoint` may be."""
+
+    checkpoint: Checkpoint
+    arrivals: list[Arrival]
+    sensors: list[str]
+
+
+class Processor:
+    """Reads on from `checkpoint`, and says nothing of the messages before `published`."""
+
+    def __init__(
+        self,
+        settings: ServiceSettings,
+        decoder: MessageDecoder,
+        checkpoint: Checkpoint,
+        published: Position,
+        warm_up: WarmUp | None,
+    ) -> None:
+        self.offset = checkpoint.offset
+        self.unwritten: Unwritten | None = Unwritten() if settings.archive else None
+        self._settings = settings
+        self._decoder = decoder
+        self._warm_up = warm_up
+        self._era = checkpoint.era
+        self._keys_from = published.keys_from
+        self._silent_until = published.offset
+        self._evicted, self._evicted_at = checkpoint.evicted, checkpoint.evicted_at
+        self._engine = Engine(settings.engine)
+        self._roster = Roster(settings.max_sensors, settings.max_channels, self._newcomer)
+        self._roster.entries = dict(checkpoint.sensors)
+        self._restored: dict[str, Snapshot] = {}
+        self._changed: set[str] = set()
+        self._recovering = True
+
+    def load(self, name: str, snapshot: Snapshot | None) -> StateError | None:
+        """Restore a sensor, or let it learn anew with its rows numbered as before."""
+        problem = None
+        if snapshot:
+            try:
+                self._engine.load(name, unpack(snapshot.packed))
+            except StateError as error:
+                problem = error
+        if snapshot and name in self._engine.sensors:
+            snapshot.packed = b""
+            snapshot.offset = snapshot.offset if snapshot.era == self._era else 0
+            self._restored[name] = snapshot
+            self._silent_until = max(self._silent_until, snapshot.offset)
+        elif entry := self._roster.entries.get(name):
+            self._engine.resume(name, entry.rows, entry.clock)
+        if (problem or not snapshot) and name in self._engine.sensors:
+            self._changed.add(name)
+        return problem
+
+    def take(self, records: Sequence[ConsumerRecord], offset: int) -> Outcome:
+        """Read up to `offset`. After an error of the schema registry, the call can be repeated."""
+        for stop in sorted({self._evicted_at, self._silent_until}):
+            if self.offset < min(stop, offset):
+                self._read(records, min(stop, offset))
+        if self._recovering and self.offset >= self._silent_until:
+            self._finish_recovery()
+        return self._read(records, offset)
+
+    def cut(self) -> Cut:
+        evicted = self._evicted if self.offset < self._evicted_at else frozenset()
+        checkpoint = Checkpoint(
+            self.offset, time.time(), self._era, self._roster.copy(), evicted, self._evicted_at
+        )
+        changed, self._changed = list(self._changed), set()
+        return Cut(checkpoint, self.take_unwritten(), changed)
+
+    def take_unwritten(self) -> list[Arrival]:
+        if not self.unwritten:
+            return []
+        taken, self.unwritten = self.unwritten, Unwritten()
+        return taken.arrivals
+
+    def snapshots(self, due: list[str], most_bytes: int) -> list[Snapshot]:
+        """Take sensors off `due`, as they are now, which may be later than the cut."""
+        snapshots = []
+        while due and most_bytes > 0:
+            name = due.pop()
+            self._changed.discard(name)
+            offset = max(self.offset, self._covered(name))
+            entry = self._roster.entries.get(name) or self._restored[name].entry
+            packed = pack(self._engine.dump(name))
+            snapshots.append(Snapshot(name, self._era, offset, entry, packed))
+            most_bytes -= len(packed)
+        return snapshots
+
+    def evict(self, checkpoint: Checkpoint) -> list[str]:
+        """Forget the idle sensors, here and in `checkpoint`, which must be committed at once."""
+        before = time.time() - self._settings.evict_after
+        live = self._roster.entries
+        idle = [
+            name
+            for name, entry in checkpoint.sensors.items()
+            if live[name].seen < before and live[name].rows == entry.rows
+        ]
+        if not idle or checkpoint.evicted or self._recovering:
+            return []
+        for name in idle:
+            del live[name], checkpoint.sensors[name]
+            self._engine.drop(name)
+            self._changed.discard(name)
+        checkpoint.evicted, checkpoint.evicted_at = frozenset(idle), self.offset
+        return idle
+
+    def census(self, as_of: float) -> Census:
+        """`as_of` is when the backlog was last empty: what came later may be waiting in it."""
+        census, engine = Census(), self._engine
+        for name, entry in self._roster.entries.items():
+            idle = as_of - entry.seen
+            if idle > self._settings.silent_after and not (
+                entry.clock and idle < _SILENT_STEPS * engine.usual_step(name)
+            ):
+                census.silent[name] = entry.seen
+            else:
+                (census.warming if engine.warming(name) else census.watched).append(name)
+        return census
+
+    def _read(self, records: Sequence[ConsumerRecord], stop: int) -> Outcome:
+        first, last = (
+            bisect_left(records, at, key=attrgetter("offset")) for at in (self.offset, stop)
+        )
+        self._roster.leaving = self._evicted if self.offset < self._evicted_at else frozenset()
+        outcome = self._analyse(records[first:last]) if first < last else Outcome()
+        self.offset = stop
+        return outcome
+
+    def _analyse(self, records: Sequence[ConsumerRecord]) -> Outcome:
+        (readings, messages, _), letters = decode(self._decoder, records, self._keys_from)
+        keys = None
+        if self._keys_from is not None and self._settings.messages.key and not self._settings.rekey:
+            keys = [records[message].key for message in messages.tolist()]
+        admitted = self._roster.admit(readings, keys)
+        refused = {int(messages[row]): why for row, *why in reversed(admitted.refusals)}
+        letters += [DeadLetter(records[message], *why) for message, why in sorted(refused.items())]
+
+        messages = messages[admitted.rows]
+        offsets = np.array([record.offset for record in records])[messages]
+        stamps_ms = np.array([record.timestamp or -1 for record in records])
+        if self.unwritten and len(messages):
+            stretch = Stretch(admitted.readings, admitted.indices, offsets)
+            self.unwritten.arrivals.append(Arrival(stretch, _days(stamps_ms[messages])))
+            self.unwritten.size += max(len(messages), len(admitted.readings.cell_values))
+
+        before = self._engine.oddities
+        found = self._detect(admitted.readings, offsets)
+        return Outcome(
+            alerts=[(change, int(stamps_ms[messages[row]])) for row, change in found],
+            dead_letters=letters,
+            messages=len(records),
+            readings=len(messages),
+            skipped=admitted.skipped,
+            oddities={kind: now - before[kind] for kind, now in self._engine.oddities.items()},
+            stamp_ms=int(stamps_ms.max()),
+        )
+
+    def _detect(self, readings: Readings, offsets: Ints) -> list[tuple[int, Change]]:
+        if self._recovering and len(readings):
+            covered = np.array([self._covered(name) for name in readings.sensors])
+            readings = readings.take(offsets >= covered[readings.row_sensors])
+        self._changed.update(readings.sensors)
+        return self._engine.locate(readings) if len(readings) else []
+
+    def _covered(self, name: str) -> int:
+        """The offset before which the sensor's detectors have had every message."""
+        return self._restored[name].offset if name in self._restored else 0
+
+    def _newcomer(self, name: str, clock: bool) -> Entry:
+        if not (self._warm_up and (entry := self._warm_up.entry(name, clock))):
+            return Entry(clock)
+        if name not in self._engine.sensors:
+            self._engine.load(name, self._warm_up.state(name))
+            self._changed.add(name)
+        return entry
+
+    def _finish_recovery(self) -> None:
+        """Where readings or the roster were lost, number rows on as the alerts will."""
+        for name, snapshot in self._restored.items():
+            self._roster.entries.setdefault(name, snapshot.entry).rows = self._engine.rows(name)
+        self._restored.clear()
+        self._recovering = False
+
+
+def _days(stamps_ms: Ints) -> Ints:
+    now = time.time_ns() // 1_000_000
+    return np.where((stamps_ms < 0) | (stamps_ms > now), now, stamps_ms) // DAY_MS

@@ -1,0 +1,135 @@
+"""Sending a feed without useful keys on to a topic that is keyed by sensor.
+
+The owner of the feed's first partition reads all of its partitions, since only a reader of them
+all can put a sensor's readings back in order.
+"""
+
+import asyncio
+import time
+from bisect import bisect_left
+from contextlib import AsyncExitStack
+from operator import itemgetter
+
+import numpy as np
+from aiokafka import ConsumerRecord, TopicPartition
+
+from streamcpd.readings.messages import MessageDecoder, encode
+from streamcpd.service.dead_letters import decode
+from streamcpd.service.feed import Feed
+from streamcpd.service.job import Claim, Job
+from streamcpd.service.metrics import Outcome
+from streamcpd.service.topics import group_offsets
+from streamcpd.service.transactions import Outgoing
+
+OFFSETS = "rekeyed"
+
+_GRACE_MS = 1000  # that a message waits for earlier ones on other partitions
+_MOST_WAITING = 10_000
+
+
+class _Lane:
+    """One partition's messages that wait their turn, with stamps that never decrease."""
+
+    def __init__(self, feed: Feed, offset: int) -> None:
+        self.feed = feed
+        self._fetched_to = offset
+        self._records: list[ConsumerRecord] = []
+        self._stamps: list[int] = []
+        self._latest = 0
+        feed.seek(offset)
+
+    @property
+    def offset(self) -> int:
+        return self._records[0].offset if self._records else self._fetched_to
+
+    async def fill(self) -> int:
+        """Fetch, and return the stamp before which this partition will bring nothing more."""
+        if room := _MOST_WAITING - len(self._records):
+            records = await self.feed.fetch(0.05, room)
+            self._fetched_to = await self.feed.position()
+            now = time.time_ns() // 1_000_000
+            for record in records:
+                self._latest = max(self._latest, min(record.timestamp or 0, now))
+                self._stamps.append(self._latest)
+            self._records += records
+        if len(self._records) == _MOST_WAITING:
+            return self._latest + 1
+        if self.feed.end is None or self._fetched_to < self.feed.end:
+            return self._latest
+        silence = time.monotonic() - self.feed.answered
+        return int((time.time() - silence) * 1000) - _GRACE_MS
+
+    def release(self, before: int) -> list[tuple[int, ConsumerRecord]]:
+        count = bisect_left(self._stamps, before)
+        released = list(zip(self._stamps[:count], self._records[:count], strict=True))
+        del self._stamps[:count], self._records[:count]
+        return released
+
+
+class RekeyJob(Job):
+    async def work(self, claim: Claim) -> None:
+        settings = self.settings
+        partitions = [TopicPartition(self.partition.topic, n) for n in range(self.partition_count)]
+        stored = await self._stored_offsets(claim, partitions)
+        async with AsyncExitStack() as stack:
+            lanes = {}
+            for partition in partitions:
+                feed = Feed(settings.connection, partition, settings.stall_timeout)
+                await stack.enter_async_context(feed)
+                lanes[partition] = _Lane(feed, await self._start(feed, partition, stored))
+            self.went_live()
+            await self._forward(claim, lanes)
+
+    async def _forward(self, claim: Claim, lanes: dict[TopicPartition, _Lane]) -> None:
+        decoder, committed = MessageDecoder(self.settings.messages), None
+        while not self.context.stopping.is_set():
+            horizon = min(await asyncio.gather(*(lane.fill() for lane in lanes.values())))
+            released = [each for lane in lanes.values() for each in lane.release(horizon)]
+            records = [record for _, record in sorted(released, key=itemgetter(0))]
+            offsets = {partition: lane.offset for partition, lane in lanes.items()}
+            if offsets != committed:
+                outgoing, outcome = await self.decoding(self._rekey, claim, decoder, records)
+                outgoing += claim.store.put(OFFSETS, {p.partition: at for p, at in offsets.items()})
+                await claim.transactions.commit(outgoing, offsets, self.settings.group)
+                self.context.metrics.rekeyed.inc(len(records))
+                self.announce(outcome)
+                committed = offsets
+            feeds = [lane.feed for lane in lanes.values()]
+            self.status.lag = max(sum(feed.end or 0 for feed in feeds) - sum(offsets.values()), 0)
+            silence = time.monotonic() - min(feed.answered for feed in feeds)
+            self.status.progressed = time.time() - silence
+
+    def _rekey(
+        self, claim: Claim, decoder: MessageDecoder, records: list[ConsumerRecord]
+    ) -> tuple[list[Outgoing], Outcome]:
+        if not records:
+            return [], Outcome()
+        settings = self.settings
+        (readings, _, _), letters = decode(decoder, records)
+        rows = list(encode(readings))
+        ordered = map(rows.__getitem__, np.argsort(readings.times, kind="stable").tolist())
+        outgoing = [Outgoing(settings.rekeyed_topic, name.encode(), row) for name, row in ordered]
+        for letter in letters:
+            outgoing.append(letter.outgoing(settings.dead_letter_topic, claim.record_bytes))
+        return outgoing, Outcome(dead_letters=letters)
+
+    async def _stored_offsets(
+        self, claim: Claim, partitions: list[TopicPartition]
+    ) -> dict[int, int]:
+        if stored := claim.store.take(OFFSETS, dict[int, int]):
+            return stored
+        settings = self.settings
+        async with asyncio.timeout(settings.stall_timeout), settings.connection.admin() as admin:
+            offsets = await group_offsets(admin, settings.group, partitions)
+        return {partition.partition: offset for partition, offset in offsets.items()}
+
+    async def _start(self, feed: Feed, partition: TopicPartition, stored: dict[int, int]) -> int:
+        first, end = await feed.bounds()
+        new = end if self.settings.start == "latest" and not stored else first
+        offset = stored.get(partition.partition, new)
+        if first <= offset <= end:
+            return offset
+        cause = "retention" if offset < first else "truncated"
+        text = "the stored offset is no longer in the topic; going on at the nearest"
+        self.report_state(cause, text, partition=partition.partition, stored_offset=offset)
+        return min(max(offset, first), end)

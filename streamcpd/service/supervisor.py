@@ -1,0 +1,141 @@
+"""Several workers on one machine, behind one port."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from http.client import HTTPConnection, HTTPException
+from typing import Any
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.parser import text_string_to_metric_families
+
+from streamcpd.errors import InputError, StreamcpdError
+from streamcpd.service.endpoints import Probes, serving
+from streamcpd.service.logs import set_up_logs
+from streamcpd.service.process import STOP_SIGNALS, Launch, run_worker
+
+log = logging.getLogger(__name__)
+
+_SPAWN = multiprocessing.get_context("spawn")
+_LEAST_LIFE = 5.0  # seconds between the starts of one worker
+
+
+class _Child:
+    def __init__(self, launch: Launch, number: int) -> None:
+        self.number = number
+        self._launch = replace(launch, metrics_host="127.0.0.1", metrics_port=0)
+        self._port = _SPAWN.RawValue("i", 0)
+        self.start()
+
+    def start(self) -> None:
+        self._port.value, self.started = 0, time.monotonic()
+        self.process = _SPAWN.Process(target=_work, args=(self._launch, self.number, self._port))
+        self.process.start()
+
+    def get(self, path: str) -> tuple[int | None, str]:
+        """The status is None while the worker serves nothing yet."""
+        if not self._port.value:
+            return None, "starting"
+        connection = HTTPConnection("127.0.0.1", self._port.value, timeout=3)
+        try:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+        except ConnectionRefusedError:
+            return None, "starting again"
+        except (OSError, HTTPException):
+            return 503, "no answer"
+        finally:
+            connection.close()
+
+
+class _Family:
+    """The workers' answers as one, with the label `worker` on each metric."""
+
+    def __init__(self) -> None:
+        self.children: list[_Child] = []
+
+    def unhealthy(self) -> str:
+        return self._troubles("/healthz", fine=(200, None))
+
+    def unready(self) -> str:
+        return self._troubles("/readyz", fine=(200,)) if self.children else "starting"
+
+    def collect(self) -> Iterator[Metric]:
+        merged: dict[str, Metric] = {}
+        up = GaugeMetricFamily("streamcpd_worker_up", "Whether it answers.", labels=["worker"])
+        for child in self.children:
+            status, text = child.get("/metrics")
+            up.add_metric([str(child.number)], status == 200)
+            for family in text_string_to_metric_families(text if status == 200 else ""):
+                for sample in family.samples:
+                    sample.labels["worker"] = str(child.number)
+                if merged.setdefault(family.name, family) is not family:
+                    merged[family.name].samples += family.samples
+        yield from (up, *merged.values())
+
+    def _troubles(self, path: str, fine: tuple[int | None, ...]) -> str:
+        answers = ((child.number, *child.get(path)) for child in self.children)
+        return "; ".join(f"worker {n}: {text.strip()}" for n, at, text in answers if at not in fine)
+
+
+def supervise(launch: Launch, workers: int) -> int:
+    """Keep `workers` running until SIGTERM or SIGINT, and return the exit code."""
+    stopping, family, registry = threading.Event(), _Family(), CollectorRegistry()
+    registry.register(family)
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: stopping.set())
+    probes = Probes(registry, family.unhealthy, family.unready)
+    with serving(launch.metrics_host, launch.metrics_port, probes) as port:
+        family.children = [_Child(launch, number) for number in range(workers)]
+        log.info("supervising", extra={"workers": workers, "metrics_port": port})
+        try:
+            return _tend(family.children, stopping)
+        finally:
+            _stop(family.children, launch.settings.stop_timeout + 15)
+
+
+def _tend(children: list[_Child], stopping: threading.Event) -> int:
+    while not stopping.is_set():
+        for child in children:
+            code = child.process.exitcode
+            if code == InputError.exit_code:
+                return code
+            if code is not None and time.monotonic() - child.started > _LEAST_LIFE:
+                facts = {"worker": child.number, "exit_code": code}
+                log.error("a worker has ended; starting it again", extra=facts)
+                child.start()
+        time.sleep(0.1)
+    return 0
+
+
+def _stop(children: list[_Child], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    for child in children:
+        child.process.terminate()
+    for child in children:
+        child.process.join(max(deadline - time.monotonic(), 0))
+        child.process.kill()
+
+
+def _work(launch: Launch, number: int, port: Any) -> None:
+    set_up_logs(launch.log_format, launch.log_level, worker=number, pid=os.getpid())
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        run_worker(launch, on_serving=lambda chosen: setattr(port, "value", chosen))
+    except StreamcpdError as error:
+        log.critical(str(error))
+        sys.exit(error.exit_code)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,131 @@
+"""Bad messages, feeds without keys, and the limits."""
+
+import json
+
+import numpy as np
+
+from streamcpd.engine.engine import Engine
+from streamcpd.engine.muting import Feedback
+from streamcpd.readings.batch import Readings
+from tests.service.rig import START, messages, plant, replayed
+
+
+def reading(sensor, second, **values):
+    return sensor and sensor.encode(), json.dumps({"time": START + second, **values}).encode()
+
+
+def test_bad_messages_go_to_dead_letters_once_and_the_rest_go_on(rig):
+    readings = plant(sensors=3, rows=600)
+    pairs = messages(readings)
+    bad = [b"{broken", b"\xff\xfe", b"", b"[" * 5000, b'{"x": "' + b"y" * 900_000]
+    rig.create().send([*pairs[:900], *((b"pump0", each) for each in bad), (b"pump0", None)])
+    first = rig.drained(rig.start("--checkpoint-every", "1h"))
+    first.reaches("rejects_total", len(bad))
+    first.kill()
+    rig.send(pairs[900:])
+    rig.drained(rig.start()).stop()
+    rig.assert_exactly_once(readings)
+    letters = sorted(rig.dead_letters(), key=lambda letter: letter[1]["offset"])
+    assert [record.value for record, _ in letters[:-1]] == bad[:-1]
+    assert letters[-1][1]["truncated"] == "true"
+    for offset, (record, facts) in enumerate(letters, 900):
+        assert (record.key, facts["topic"], facts["partition"]) == (b"pump0", rig.topic, "0")
+        assert facts["offset"] == str(offset)
+        assert facts["reason"] and facts["detail"]
+
+
+def test_odd_times_are_counted_and_treated_as_in_replay(rig):
+    readings = plant(sensors=2, rows=900)
+    readings.times[200] -= 50
+    readings.times[301] += 1e9
+    readings.times[1000::2] -= 3600
+    worker = rig.create().start()
+    rig.send(messages(readings))
+    rig.drained(worker)
+    for kind, count in {"late": 3, "future": 1, "stepped_back": 1}.items():
+        worker.reaches("odd_times_total", count, kind=kind)
+    worker.stop()
+    rig.assert_exactly_once(readings)
+
+
+def test_a_feed_without_keys_is_refused_when_it_is_spread(rig):
+    rig.create(2).send([reading(None, second, x=1) for second in range(50)])
+    worker = rig.drained(rig.start())
+    worker.reaches("rejects_total", 50, reason="no_key")
+    assert worker.metric("readings_total") == 0
+    assert "--rekey" in worker.log
+
+
+def test_a_sensor_that_is_named_by_a_field_must_keep_to_one_key(rig):
+    rig.create(2).send([reading(key, 0, device="a", x=1) for key in "ppq"], partition=0)
+    rig.send([reading("r", 0, device="a", x=1)], partition=1)
+    worker = rig.drained(rig.start("--key", "device"))
+    worker.reaches("rejects_total", 1, reason="key_changed")
+    worker.reaches("split_sensors", 1)
+
+
+def test_rekeying_puts_a_spread_feed_back_in_order_through_a_crash(rig):
+    readings = plant(sensors=4)
+    named = [json.loads(value) | {"device": key.decode()} for key, value in messages(readings)]
+    pairs = [(None, json.dumps(message).encode()) for message in named]
+    rig.create(3).send([*pairs[:3000], (None, b"{broken")])
+    first = rig.start("--rekey", "--key", "device")
+    first.until(lambda: first.metric("alerts_total") > 0, "an alert")
+    first.kill()
+    rig.send(pairs[3000:])
+    second = rig.drained(rig.start("--rekey", "--key", "device"))
+    rig.drained(second, f"{rig.group}.rekeyed").stop()
+    rig.assert_exactly_once(readings)
+    assert [facts["topic"] for _, facts in rig.dead_letters()] == [rig.topic]
+
+
+def test_limits_show_in_metrics_and_an_idle_sensor_makes_room(rig):
+    limits = ("--max-sensors", 2, "--max-channels", 2)
+    rig.create().send(
+        [reading("a", 0, x=1, y=1), reading("b", 0, x=1), reading("c", 0, x=1)]
+        + [reading("a", 1, x=2, z=2)]
+    )
+    worker = rig.drained(rig.start(*limits, "--silent-after", 0.5))
+    worker.reaches("rejects_total", 1, reason="sensor_limit")
+    worker.reaches("rejects_total", 1, reason="channel_limit")
+    worker.reaches("sensors", 2, state="silent")
+    assert {s.labels["sensor"] for s in worker.samples("silence_timestamp_seconds")} == {"a", "b"}
+    worker.stop()
+    worker = rig.start(*limits, "--evict-after", 0.5)
+    worker.reaches("evictions_total", 2)
+    worker.stop()
+    rig.send([reading("c", 2, x=3), reading("a", 2, z=3)])
+    rig.drained(rig.start(*limits)).stop()
+    assert rig.archived().select("sensor", "index", "channel").rows() == [
+        *[("a", 0, "x"), ("a", 0, "y"), ("b", 0, "x"), ("a", 1, "x")],
+        *[("c", 0, "x"), ("a", 0, "z")],
+    ]
+    latest = {record.key: record.value for record in rig.broker.read(rig.state_topic)}
+    assert latest[b"0/sensor/b"] is None
+
+
+def test_metrics_name_only_so_many_changes_and_still_do_after_a_restart(rig):
+    readings = plant(sensors=20, rows=250)
+    rig.create().send(messages(readings))
+    rig.drained(rig.start("--named-sensors", 5)).stop()
+    worker = rig.start("--named-sensors", 5).ready()
+    named = {s.labels["sensor"] for s in worker.samples("change_timestamp_seconds")}
+    assert len(worker.samples("change_timestamp_seconds")) == 5
+    assert named <= {alert["stream"] for alert in replayed(readings)}
+    assert worker.metric("unnamed", what="change") > 0
+
+
+def test_a_muted_alert_is_published_and_counted_but_names_no_sensor(rig, tmp_path):
+    values = np.random.default_rng(0).normal(size=(300, 1)) + 20 * (np.arange(300) >= 200)[:, None]
+    rows = np.zeros(300, np.int64)
+    readings = Readings.from_table(["door"], rows, np.arange(300.0), ["x"], values)
+    feedback = tmp_path / "feedback.json"
+    feedback.write_bytes(
+        Feedback.learn(rejected=Engine().process(readings), confirmed=[]).to_json()
+    )
+    rig.create().send(messages(readings))
+    worker = rig.drained(rig.start("--feedback", feedback))
+    assert rig.alerts() == [alert | {"muted": True} for alert in replayed(readings)] != []
+    worker.reaches("muted_alerts_total", len(rig.alerts()))
+    assert worker.metric("alerts_total") == 0
+    assert worker.samples("change_timestamp_seconds") == []
