@@ -1,12 +1,12 @@
 """The one shape in which readings travel from files and messages to the engine."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from streamcpd.arrays import Floats, Ints
+from streamcpd.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -55,5 +55,26 @@ class Readings:
         """For each of `sensors`, whether its times are calendar times."""
         return [self.clock] * len(self.sensors) if self.clocks is None else self.clocks
 
+    def take(self, kept: Bools) -> Self:
+        """The rows that `kept` marks, naming only their own sensors."""
+        codes, row_sensors = np.unique(self.row_sensors[kept], return_inverse=True)
+        cells = kept[self.cell_rows]
+        return replace(
+            self,
+            sensors=[self.sensors[code] for code in codes.tolist()],
+            row_sensors=row_sensors,
+            times=self.times[kept],
+            cell_rows=(np.cumsum(kept) - 1)[self.cell_rows[cells]],
+            cell_channels=self.cell_channels[cells],
+            cell_values=self.cell_values[cells],
+            clocks=self.clocks and [self.clocks[code] for code in codes.tolist()],
+        )
+
     def __len__(self) -> int:
         return len(self.times)
+
+
+def coded(names: Sequence[str]) -> tuple[list[str], Ints]:
+    """The distinct names in the order of their first use, and the position of each name."""
+    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
+    return list(codes), np.fromiter(map(codes.__getitem__, names), np.int64, len(names))

@@ -1,0 +1,112 @@
+"""Single times, as messages and options give them."""
+
+import math
+from datetime import UTC, date, datetime, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from streamcpd.errors import InputError
+
+NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+LEAST_EPOCH = 1e8
+"""Smaller numbers are plain counts. As seconds since 1970 this is March 1973."""
+UNKNOWN_TIME = "NaT"
+"""Stands for a calendar time that is not known."""
+COUNT_MARK = "#"
+"""Begins a plain count that would pass for an epoch number. Alone, it is a count not known."""
+
+Instant = tuple[float, bool]
+"""A time as `Readings` holds it, and whether it is a calendar time."""
+
+
+def epoch_unit(number: float) -> str | None:
+    """The one unit in which `number` falls between the years 1973 and 5138."""
+    if number < LEAST_EPOCH:
+        return None
+    return "s" if number < 1e11 else "ms" if number < 1e14 else "us" if number < 1e17 else "ns"
+
+
+def from_epoch(number: float, unit: str) -> float:
+    if isinstance(number, int):
+        return number * NANOSECONDS[unit] // 1000 / 1e6
+    return round(number * (NANOSECONDS[unit] / 1000)) / 1e6
+
+
+def find_zone(name: str | None) -> tzinfo:
+    """The zone of a name in any letter case, or of an offset such as +05:30."""
+    if name is None:
+        return UTC
+    try:
+        if name.startswith(("+", "-")):
+            return datetime.strptime(name, "%z").tzinfo or UTC
+        return ZoneInfo({zone.lower(): zone for zone in available_timezones()}[name.lower()])
+    except (KeyError, ValueError):
+        raise InputError(
+            f"unknown time zone {name!r}: give a name such as Europe/Berlin, or +01:00"
+        ) from None
+
+
+def check_time_format(time_format: str | None, *others: str) -> None:
+    names = (*NANOSECONDS, *others)
+    if time_format is not None and time_format not in names and "%" not in time_format:
+        raise InputError(
+            f"unknown time format {time_format!r}: give {', '.join(names)},"
+            " or a pattern such as '%d.%m.%Y %H:%M'"
+        )
+
+
+class InstantReader:
+    """Reads ISO 8601, epoch numbers and plain counts, or else the format that it is given."""
+
+    def __init__(self, time_format: str | None = None, timezone: str | None = None) -> None:
+        check_time_format(time_format, "count")
+        self._format = time_format
+        self._pattern = time_format if time_format and "%" in time_format else None
+        self._zone = find_zone(timezone)
+
+    def read(self, value: Any, near: float = math.nan) -> Instant:
+        """Raise ValueError or OverflowError for what is no time.
+
+        A local time that occurs twice is taken as the one closer to `near`.
+        """
+        kind = type(value)
+        if kind is str:
+            if value[4:5] != "-" or value[7:8] != "-" or self._pattern:
+                return self._read_text(value, near)
+            value = datetime.fromisoformat(value)
+        elif self._pattern and kind is int:
+            return self._read_text(str(value), near)
+        elif kind is int or kind is float:
+            return self._read_number(value)
+        elif kind is date:
+            value = datetime(value.year, value.month, value.day)
+        elif kind is not datetime:
+            raise ValueError("not a time")
+        return (value.timestamp() if value.tzinfo else self._localise(value, near)), True
+
+    def _read_text(self, text: str, near: float) -> Instant:
+        text = text.strip()
+        if text == UNKNOWN_TIME:
+            return math.nan, True
+        if text.startswith(COUNT_MARK):
+            return float(text[1:] or "nan"), False
+        if self._pattern:
+            return self.read(datetime.strptime(text, self._pattern), near)
+        try:
+            number = int(text) if text.isdigit() else float(text)
+        except ValueError:
+            text = text.replace("/", "-")
+            return self.read(datetime.fromisoformat(text + "-01" * (len(text) == 7)), near)
+        return self._read_number(number)
+
+    def _read_number(self, number: float) -> Instant:
+        if not math.isfinite(number):
+            raise ValueError("not a time")
+        unit = self._format or epoch_unit(number)
+        if unit is None or unit not in NANOSECONDS:
+            return float(number), False
+        return from_epoch(number, unit), True
+
+    def _localise(self, local: datetime, near: float) -> float:
+        first, second = (local.replace(tzinfo=self._zone, fold=f).timestamp() for f in (0, 1))
+        return second if abs(second - near) < abs(first - near) else first

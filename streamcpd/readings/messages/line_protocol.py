@@ -1,0 +1,56 @@
+"""Influx line protocol: `pump,site=a temp=21.5,rpm=1450i 1700000000000000000`."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from streamcpd.readings.messages.rows import UnreadableError, brief
+
+_NAME = r"(?:[^\\ ,=]++|\\.)++"
+_TAG_VALUE = r"(?:[^\\ ,]++|\\.)++"
+_VALUE = r'"(?:[^"\\]++|\\.)*+"|[^ ,"]++'
+_FIELD = rf"{_NAME}=(?:{_VALUE})"
+_LINE = re.compile(
+    rf"({_NAME})((?:,{_NAME}={_TAG_VALUE})*+) ++({_FIELD}(?:,{_FIELD})*+)(?: ++(-?\d{{1,19}}))?"
+)
+_TAGS = re.compile(rf",({_NAME})=({_TAG_VALUE})")
+_FIELDS = re.compile(rf"({_NAME})=({_VALUE})")
+_ESCAPE = re.compile(r"\\([ ,=])")
+_BOOLEANS = {"t": 1.0, "true": 1.0, "f": 0.0, "false": 0.0}
+
+
+def is_line_protocol(line: str) -> bool:
+    return bool(_LINE.fullmatch(line.strip()))
+
+
+def metrics(text: str) -> Iterator[dict[str, Any]]:
+    """Each line as the document that Telegraf's JSON would hold, without its text fields."""
+    for line in map(str.strip, text.split("\n")):
+        if not line or line.startswith("#"):
+            continue
+        if not (match := _LINE.fullmatch(line)):
+            raise UnreadableError("malformed", f"{brief(line)} is not line protocol")
+        name, tags, fields, stamp = match.groups()
+        yield {
+            "name": _unescaped(name),
+            "tags": {_unescaped(tag): _unescaped(value) for tag, value in _TAGS.findall(tags)},
+            "fields": {
+                _unescaped(field): _value(value)
+                for field, value in _FIELDS.findall(fields)
+                if not value.startswith('"')
+            },
+            "timestamp": int(stamp) if stamp else None,
+        }
+
+
+def _unescaped(text: str) -> str:
+    return _ESCAPE.sub(r"\1", text) if "\\" in text else text
+
+
+def _value(text: str) -> float:
+    try:
+        return float(text[:-1] if text[-1] in "iu" else text)
+    except ValueError:
+        if text.lower() in _BOOLEANS:
+            return _BOOLEANS[text.lower()]
+        raise UnreadableError("malformed", f"{brief(text)} is no value of line protocol") from None

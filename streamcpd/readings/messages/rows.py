@@ -1,0 +1,109 @@
+"""What every message format is turned into, and how one is refused."""
+
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, get_args
+
+from streamcpd.readings.instants import Instant, InstantReader
+
+Reason = Literal[
+    "too_large",
+    "too_deep",
+    "too_many_channels",
+    "malformed",
+    "no_numbers",
+    "bad_time",
+    "bad_name",
+    "unknown_schema",
+]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+
+MAX_NAME = 1024
+
+_GAPS = {"", "na", "n/a", "#n/a", "null", "none", "bad"}
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+class UnreadableError(Exception):
+    """A message cannot be read. `reason` is fit for a metric's label."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class Row(NamedTuple):
+    sensor: str | None
+    """None where neither the message nor its key gives a name."""
+    instant: Instant
+    values: dict[str, float]
+    """NaN is a gap."""
+
+
+class Origin(NamedTuple):
+    """What is known of a message besides its payload."""
+
+    key: str | None
+    stamp: float
+    """The record's time in seconds since 1970, or NaN."""
+    times: InstantReader
+
+    def instant(self, value: Any) -> Instant:
+        """Read the message's own time, or fall back on the record's."""
+        if value is None or value == "":
+            return self.stamp, not math.isnan(self.stamp)
+        try:
+            return self.times.read(value, self.stamp)
+        except (ValueError, OverflowError):
+            raise UnreadableError(
+                "bad_time",
+                f"{brief(value)} is no time; send ISO 8601 or an epoch number, or set time_format",
+            ) from None
+
+    def sensor(self, name: str | None, tags: Mapping[str, Any] | None = None) -> str | None:
+        """Name a series that names itself, as in `pump,site=a`.
+
+        A key that is no part of the name comes first, so different keys never share a sensor.
+        """
+        tags = tags or {}
+        own = ",".join(filter(None, [name, *(f"{tag}={tags[tag]}" for tag in sorted(tags))]))
+        if not own or not self.key:
+            return own or self.key
+        return own if self.key in (own, name, *tags.values()) else f"{self.key}/{own}"
+
+
+def number(value: Any) -> float | None:
+    """The number in a field: NaN for a gap, and None for text."""
+    if value is None:
+        return math.nan
+    try:
+        return float(value) if isinstance(value, float | int | str | Decimal) else None
+    except OverflowError:
+        return math.nan
+    except ValueError:
+        word = value.strip().lower()
+        return math.nan if word in _GAPS else _BOOLEANS.get(word)
+
+
+def numbers(fields: Mapping[str, Any]) -> dict[str, float]:
+    return {name: found for name, value in fields.items() if (found := number(value)) is not None}
+
+
+def merged(rows: Iterable[Row]) -> list[Row]:
+    """Make one row of a sensor's readings of different channels at the same time."""
+    result: list[Row] = []
+    latest: dict[tuple[str | None, Instant], Row] = {}
+    for row in rows:
+        earlier = latest.get(row[:2])
+        if earlier and earlier.values.keys().isdisjoint(row.values):
+            earlier.values.update(row.values)
+        else:
+            result.append(row)
+            latest[row[:2]] = row
+    return result
+
+
+def brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
