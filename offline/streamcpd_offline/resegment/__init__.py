@@ -1,0 +1,1 @@
+"""The worker that gives live alerts a second look."""

@@ -1,0 +1,156 @@
+"""One step of the work: segment a sensor's next stretch, and judge the alerts in it.
+
+A step's outcome depends only on the archive, the alerts and the progress before it, so a step
+that was lost in a crash is simply taken again.
+"""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcpd.arrays import Ints
+from streamcpd.change import Change
+from streamcpd.detectors.inputs import as_stamps
+from streamcpd.engine.muting import Feedback
+from streamcpd.engine.settings import EngineSettings
+from streamcpd.readings.series import Series
+from streamcpd.service.archive.reader import Archive, Extent
+from streamcpd_offline.alerts import subjects, to_changes
+from streamcpd_offline.resegment.matching import REACH, not_yet_known, settle
+from streamcpd_offline.resegment.progress import Finding, Progress
+from streamcpd_offline.segmentation import Segmenter
+from streamcpd_offline.verdicts import Verdict
+
+# The fewest rows that must follow before an alert is retracted or a change is called missed.
+LEAST_HINDSIGHT = 30
+_REMEMBERED_FINDINGS = 200
+
+
+class Step(NamedTuple):
+    progress: Progress
+    verdicts: list[Verdict]
+    waiting: list[Change]
+    unjudged: list[Change]
+    """Alerts about rows that the archive does not hold."""
+    rows: int
+
+
+@dataclass(frozen=True)
+class Judge:
+    archive: Archive
+    method: Segmenter
+    method_name: str
+    live: EngineSettings
+    """Whether to segment jointly, and the rules that say which changes are worth an alert."""
+    stretch: int
+    overlap: int
+    feedback: Feedback | None = None
+
+    def has_closed(self, progress: Progress, extent: Extent) -> bool:
+        """Whether the archive holds the next stretch and the overlap after it."""
+        return max(progress.settled, extent.start) + self.stretch + self.overlap <= extent.stop
+
+    def step(self, sensor: str, before: Progress, extent: Extent, alerts: Sequence[Change]) -> Step:
+        """Take the next stretch or, if it has not closed, what there is of it."""
+        progress, closed = deepcopy(before), self.has_closed(before, extent)
+        start = max(progress.settled, extent.start)
+        border = start + self.stretch if closed else max(start, extent.stop - LEAST_HINDSIGHT)
+        stop = border + self.overlap if closed else extent.stop
+        series, rows = self.archive.series(sensor, start - self.overlap, stop)
+        sighted = not_yet_known(self._changes(series, rows), progress.findings)
+        earliest = max(start - REACH, progress.horizon)
+        changes = [change for change in sighted if change.index >= earliest]
+        new = [Finding(c.id, c.channel, c.index, c.time) for c in changes]
+
+        in_view, ahead, lost = _sort_out(alerts, progress, extent, range(start, stop), rows)
+        verdicts, undecided = settle(in_view, [*progress.findings, *new], border, closed)
+        for change, finding in zip(changes, new, strict=True):
+            if finding.index < border and not finding.claims and self._matters(change):
+                finding.missed = True
+                verdicts.append(self._missed(change))
+
+        _remember(progress, [each for each in new if each.claims or each.index < border])
+        progress.settled, progress.origin = border, (extent.start, extent.first_time)
+        progress.flushed = progress.flushed if closed else stop
+        verdicts.sort(key=lambda verdict: verdict.index)
+        return Step(progress, verdicts, undecided + ahead, lost, border - start)
+
+    def _changes(self, series: Series, rows: Ints) -> list[Change]:
+        if not series.channels:
+            return []
+        if not series.clock and np.array_equal(series.times, np.arange(len(rows))):
+            series = replace(series, times=rows.astype(np.float64))  # rows without a time
+        series, joint = _with_holes(series, rows), self.live.joint
+        return [
+            change
+            for subject in subjects(series, joint)
+            for change in to_changes(
+                subject,
+                self.method.segment(subject.values, subject.times),
+                self.method_name,
+                joint,
+                int(rows[0]),
+            )
+        ]
+
+    def _matters(self, change: Change) -> bool:
+        rules = self.live.rules_for(change.stream, change.channels or (change.channel or "",))
+        return rules.admit(change)
+
+    def _missed(self, change: Change) -> Verdict:
+        change = self.feedback.apply(change) if self.feedback else change
+        return Verdict.on(change, "missed", "resegment", change.summary)
+
+
+def begin(extent: Extent, row: int) -> Progress:
+    """The progress on a sensor that is to be judged from `row` on."""
+    return Progress(origin=(extent.start, extent.first_time), settled=row, horizon=row)
+
+
+def has_begun_again(progress: Progress, extent: Extent) -> bool:
+    """Whether the service has forgotten the sensor, and is numbering its rows afresh."""
+    row, time = progress.origin
+    same_time = np.array_equal(time, extent.first_time, equal_nan=True)
+    return extent.start < row or (extent.start == row and not same_time)
+
+
+class _Sorted(NamedTuple):
+    in_view: list[Change]
+    ahead: list[Change]
+    lost: list[Change]
+
+
+def _sort_out(
+    alerts: Sequence[Change], progress: Progress, extent: Extent, fresh: range, rows: Ints
+) -> _Sorted:
+    """An alert about settled rows is still in view, since the findings there are remembered."""
+    groups, held = _Sorted([], [], []), set(rows.tolist())
+    for alert in {alert.id: alert for alert in alerts}.values():
+        (time,), _ = as_stamps([alert.time], 1)
+        of_earlier_life = time < extent.first_time <= extent.last_time
+        if alert.index < max(progress.horizon, extent.start) or of_earlier_life:
+            groups.lost.append(alert)
+        elif alert.index >= fresh.stop:
+            groups.ahead.append(alert)
+        else:
+            in_view = alert.index < fresh.start or alert.index in held
+            (groups.in_view if in_view else groups.lost).append(alert)
+    return groups
+
+
+def _remember(progress: Progress, new: list[Finding]) -> None:
+    findings = sorted([*progress.findings, *new], key=lambda finding: finding.index)
+    if forgotten := findings[:-_REMEMBERED_FINDINGS]:
+        progress.horizon = max(progress.horizon, min(forgotten[-1].index + 1, progress.settled))
+    progress.findings = findings[-_REMEMBERED_FINDINGS:]
+
+
+def _with_holes(series: Series, rows: Ints) -> Series:
+    """Put gaps where the archive lacks rows, so that the others keep their indices."""
+    count = rows[-1] - rows[0] + 1
+    times, values = np.full(count, np.nan), np.full((count, len(series.channels)), np.nan)
+    times[rows - rows[0]], values[rows - rows[0]] = series.times, series.values
+    return replace(series, times=times, values=values)
