@@ -1,15 +1,21 @@
 """The options that say how to read files, shared by every command that does."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamcpd.cli.detecting import Command
+from streamcpd.errors import InputError, unknown
 from streamcpd.readings.options import FILE_FORMATS, ReadOptions
 
 if TYPE_CHECKING:
+    from streamcpd.cli.display import Display
     from streamcpd.readings.batch import Readings
+
+_ARCHIVE_OPTIONS = {"sensor", "since", "until", "timezone", "value"}
 
 _OPTIONS = (
     click.option(
@@ -64,9 +70,47 @@ def reading_options(command: Command) -> Command:
     return command
 
 
-def read_files(files: Sequence[str], options: Mapping[str, Any]) -> Iterator["Readings"]:
-    """Read as a command's options say, with progress and notes on standard error."""
+def read_files(
+    files: Sequence[str], options: Mapping[str, Any], display: "Display | None" = None
+) -> Iterator["Readings"]:
+    """Read logs and archives as a command's options say, with notes on standard error."""
+    from streamcpd.cli.display import Display
     from streamcpd.readings.files import read
+    from streamcpd.service.archive.reader import is_archive
 
     chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
-    yield from read(files, chosen)
+    archives = [
+        each for each in files if ("://" in each or Path(each).is_dir()) and is_archive(each)
+    ]
+    logs = [each for each in files if each not in archives]
+    with closing(display or Display()) as display:
+        for archive in archives:
+            yield from _read_archive(archive, chosen, display)
+        if logs:
+            yield from read(logs, chosen, display)
+
+
+def _read_archive(location: str, options: ReadOptions, display: "Display") -> Iterator["Readings"]:
+    from streamcpd.readings.files.selection import Selection
+    from streamcpd.service.archive.reader import Archive
+
+    for name in set(ReadOptions.__struct_fields__) - _ARCHIVE_OPTIONS:
+        if getattr(options, name) != getattr(ReadOptions(), name):
+            raise InputError(f"--{name.replace('_', '-')} is for logs; an archive needs none")
+    selection = Selection(options)
+    since, until = (bound[0] if bound else None for bound in (selection.since, selection.until))
+    size = 0
+    channels: dict[str, None] = {}
+    for stretch in Archive(location).read(options.sensor, since, until):
+        readings, indices = stretch.readings, stretch.indices
+        rows = zip(readings.row_sensors[::-1].tolist(), indices[::-1].tolist(), strict=True)
+        for code, index in dict(rows).items():
+            display.first_indices.setdefault(readings.sensors[code], index)
+        channels |= dict.fromkeys(readings.channels)
+        size += readings.times.nbytes + readings.cell_values.nbytes
+        display.progress(size, None)
+        yield readings.only(options.value) if options.value else readings
+    if not size:
+        raise InputError("the archive has no such readings; check --sensor, --since and --until")
+    for channel in set(options.value) - set(channels):
+        raise unknown("channel", channel, channels)

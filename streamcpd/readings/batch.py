@@ -70,6 +70,16 @@ class Readings:
             clocks=self.clocks and [self.clocks[code] for code in codes.tolist()],
         )
 
+    def only(self, channels: Sequence[str]) -> Self:
+        """The same rows, with values of these channels alone."""
+        kept = np.array([name in channels for name in self.channels], bool)[self.cell_channels]
+        return replace(
+            self,
+            cell_rows=self.cell_rows[kept],
+            cell_channels=self.cell_channels[kept],
+            cell_values=self.cell_values[kept],
+        )
+
     def __len__(self) -> int:
         return len(self.times)
 

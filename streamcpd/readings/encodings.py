@@ -22,3 +22,13 @@ def marked_encoding(start: bytes) -> str | None:
     if even.count(0) > len(even) / 2 > 4 * odd.count(0):
         return "utf-16-be"
     return None
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+MOSTLY_UTF8 = "streamcpd.windows-1252"
+"""An error handler that reads the bytes that are not UTF-8 as Windows-1252."""
+codecs.register_error(MOSTLY_UTF8, _as_windows_1252)

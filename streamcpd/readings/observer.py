@@ -4,6 +4,10 @@
 class Observer:
     """Listens in silence. The command line's subclass prints."""
 
+    def __init__(self) -> None:
+        self.first_indices: dict[str, int] = {}
+        """For each sensor, the index in its log of the first row read. Absent means 0."""
+
     def note(self, text: str) -> None:
         """One line on what was understood, or left out."""
 

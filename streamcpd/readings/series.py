@@ -27,9 +27,10 @@ def gather(batches: Iterable[Readings]) -> list[Series]:
     for batch in batches:
         rows = _positions_by_code(batch.row_sensors, len(batch.sensors))
         cells = _positions_by_code(batch.row_sensors[batch.cell_rows], len(batch.sensors))
-        for sensor, own_rows, own_cells in zip(batch.sensors, rows, cells, strict=False):
+        sensors = zip(batch.sensors, batch.sensor_clocks(), rows, cells, strict=False)
+        for sensor, clock, own_rows, own_cells in sensors:
             if len(own_rows):
-                pieces[sensor].append(_piece(batch, sensor, own_rows, own_cells))
+                pieces[sensor].append(_piece(batch, sensor, bool(clock), own_rows, own_cells))
     return [_join(parts) for parts in pieces.values()]
 
 
@@ -38,12 +39,12 @@ def _positions_by_code(codes: Ints, count: int) -> list[Ints]:
     return np.split(np.argsort(codes, kind="stable"), ends[:-1])
 
 
-def _piece(batch: Readings, sensor: str, rows: Ints, cells: Ints) -> Series:
+def _piece(batch: Readings, sensor: str, clock: bool, rows: Ints, cells: Ints) -> Series:
     codes, columns = np.unique(batch.cell_channels[cells], return_inverse=True)
     values = np.full((len(rows), len(codes)), np.nan)
     values[np.searchsorted(rows, batch.cell_rows[cells]), columns] = batch.cell_values[cells]
     channels = tuple(batch.channels[code] for code in codes)
-    return Series(sensor, channels, batch.times[rows], values, batch.clock)
+    return Series(sensor, channels, batch.times[rows], values, clock)
 
 
 def _join(parts: list[Series]) -> Series:

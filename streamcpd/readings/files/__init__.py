@@ -1,0 +1,9 @@
+"""The one reader of files: logs as loggers, historians and spreadsheets write them.
+
+Bytes (`source`, `text`) become a table (`formats`), whose first rows give its `layout`;
+`table_log` then turns frame after frame into readings.
+"""
+
+from streamcpd.readings.files.reader import read
+
+__all__ = ["read"]

@@ -1,0 +1,153 @@
+"""A column of dates and times written as text."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from streamcpd.arrays import Bools, Floats
+from streamcpd.errors import InputError
+from streamcpd.readings.files import dates
+
+CLOCK = (
+    r"(?P<hour>\d{1,2})(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?|\s*(?P<bare_half>[ap])\.?\s?m\b\.?)"
+)
+_ZONE = r"\s*(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|utc?|msk|[a-z]{2,3}t)\b"
+STAMP = rf"(?i)^(?P<before>.*?){CLOCK}(?:{_ZONE})?(?:\s*\[.*\]|\s+[a-z]{{3,4}}$)?(?P<after>.*)$"
+
+# Abbreviations with one meaning. CST, IST and BST have several.
+_ZONE_HOURS = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}
+_ZONE_HOURS |= {"eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+
+_COMMON = re.compile(
+    r"(?:(?P<iso>\d{4}-\d\d-\d\d)|\d\d?(?P<mark>[-/.])\d\d?(?P=mark)\d{4})"
+    r"(?:(?P<gap>[T ])\d\d?:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d+)?)?"
+    r"(?P<zone>Z|[-+][\d:]{4,5})?)?"
+)
+# Rewritten so that each time of day has colons: 20240131T235959 and 31.01.2024 23.59.59.
+_RESPELLINGS = (
+    (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-.]?(\d\d)[-.]?(\d\d)", "$1-$2-$3 $4:$5:$6"),
+    (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ ]?(\d\d)(\d\d)(Z?)$", "$1-$2-$3 $4:$5$6"),
+    (r"^(\d{4}-\d\d-\d\d)[T ](\d\d)(Z?)$", "$1 $2:00$3"),
+    (r"^([\d./-]{8,10} \d\d?)\.(\d\d)\.(\d\d)$", "$1:$2:$3"),
+)
+
+
+class Stamps(NamedTuple):
+    times: Floats
+    """NaN where there is none to read."""
+    local: Bools | bool = False
+    """Which were written without a zone."""
+
+
+class Calendar:
+    """Reads any mixture of forms, once the order of day and month is known."""
+
+    def __init__(self, order: str, has_timezone: bool = True) -> None:
+        self._order = order
+        self._has_timezone = has_timezone
+
+    def read(self, text: pl.Series) -> Stamps:
+        if pattern := self._common_pattern(text):
+            stamps = read_pattern(text, pattern)
+            # A year of two digits among others of four would pass for one in antiquity.
+            if np.count_nonzero(stamps.times > -3e10) == text.count():
+                return stamps
+        parts = split_stamps(text)
+        midnights = {day: self._midnight(day) for day in parts["date"].drop_nulls().unique()}
+        offsets = {zone: self._offset(zone) for zone in parts["zone"].drop_nulls().unique()}
+        offset = mapped(parts["zone"], offsets, pl.Int64)
+        seconds = mapped(parts["date"], midnights, pl.Int64) - offset.fill_null(0)
+        return Stamps(in_seconds(seconds * 10**6 + parts["micros"]), offset.is_null().to_numpy())
+
+    def _common_pattern(self, text: pl.Series) -> str | None:
+        """The pattern of the first value, if it is one that polars reads by itself, and faster."""
+        form = _COMMON.fullmatch(text.drop_nulls().first() or "")  # type: ignore[arg-type]
+        if not form or (self._order == "ymd" and not form["iso"]):
+            return None
+        day = "%Y-%m-%d" if form["iso"] else form["mark"].join(f"%{p}" for p in self._order)
+        clock = f"{form['gap']}%H:%M" if form["gap"] else ""
+        clock += ":%S" * bool(form["seconds"]) + "%.f" * bool(form["fraction"])
+        return day.replace("%y", "%Y") + clock + {None: "", "Z": "Z"}.get(form["zone"], "%#z")
+
+    def _midnight(self, text: str) -> int | None:
+        midnight = dates.parse_date(text, self._order)
+        other = {"dmy": "mdy", "mdy": "dmy"}.get(self._order)
+        if midnight is None and other and dates.parse_date(text, other) is not None:
+            raise InputError(
+                f"the date {text!r} does not fit --date-order {self._order}, in which the others"
+                " are read; a file must keep to one order"
+            )
+        return midnight
+
+    def _offset(self, zone: str) -> int | None:
+        if offset := re.search(r"([-+])(\d\d??):?(\d\d)?$", zone):
+            return int(offset[1] + "1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
+        if zone.lower() in _ZONE_HOURS:
+            return 3600 * _ZONE_HOURS[zone.lower()]
+        if not self._has_timezone:
+            raise InputError(f"the zone {zone!r} has several meanings or none; give --timezone")
+        return None
+
+
+def split_stamps(text: pl.Series) -> pl.DataFrame:
+    """Each value's `date` and `zone` as written, and its time of day in `micros`."""
+    text = text.str.strip_chars()
+    if (text.str.contains(r"^[\d./-]{8,10}[T_ ]?\d\d[^:]*$")).any():
+        for pattern, spelling in _RESPELLINGS:
+            text = text.str.replace(pattern, spelling)
+    parts = text.str.extract_groups(STAMP).struct.unnest().with_columns(text=text)
+    hour, minute, second = (
+        pl.col(name).cast(pl.Int64, strict=False).fill_null(0)
+        for name in ("hour", "minute", "second")
+    )
+    half = pl.coalesce("half", "bare_half").str.to_lowercase()
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    fraction = pl.col("fraction").str.pad_end(6, "0").str.slice(0, 6).cast(pl.Int64, strict=False)
+    micros = ((hour * 60 + minute) * 60 + second) * 10**6 + fraction.fill_null(0)
+    return parts.select(
+        date=pl.coalesce(pl.col("before") + pl.col("after"), "text").str.strip_chars(),
+        zone="zone",
+        micros=pl.when((hour <= 24) & (minute < 60) & (second <= 60)).then(micros),
+    )
+
+
+def find_order(columns: Iterable[pl.Series]) -> str | None:
+    """Go through as much of a column as it takes to tell the order; None if it needs none."""
+    spans: dict[str, tuple[float, float]] = {}
+    for text in columns:
+        micros = pl.col("micros").fill_null(0)
+        days = split_stamps(text).group_by("date", maintain_order=True)
+        for day, first, last in days.agg(first=micros.min(), last=micros.max()).iter_rows():
+            if day and dates.needs_order(day):
+                earliest, latest = spans.get(day, (dates.DAY, 0))
+                spans[day] = min(earliest, first / 1e6), max(latest, last / 1e6)
+        if not spans and text.count():
+            return None
+        if spans and len(orders := dates.possible_orders(spans)) == 1:
+            return orders[0]
+    return dates.choose_order(spans) if spans else None
+
+
+def read_pattern(text: pl.Series, pattern: str) -> Stamps:
+    try:
+        parsed = text.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"--time-format {pattern}: {str(error).splitlines()[0]}") from error
+    return Stamps(in_seconds(parsed.dt.epoch("us")), not pattern.endswith(("z", "Z")))
+
+
+def in_seconds(micros: pl.Series) -> Floats:
+    return micros.cast(pl.Float64).to_numpy() / 1e6
+
+
+def mapped(text: pl.Series, meanings: dict, kind: type[pl.DataType]) -> pl.Series:
+    """Look up each value, with null for those that have no meaning."""
+    known = {word: meaning for word, meaning in meanings.items() if meaning is not None}
+    if not known:
+        return pl.repeat(None, len(text), dtype=kind, eager=True)
+    return text.replace_strict(known, default=None, return_dtype=kind)

@@ -1,0 +1,170 @@
+"""CSV, TSV and blank-separated text."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from streamcpd.errors import InputError
+from streamcpd.readings.files import limits
+from streamcpd.readings.files.dialect import (
+    BLANK,
+    find_delimiter,
+    named_delimiter,
+    records,
+    single_blanks,
+    split_lines,
+)
+from streamcpd.readings.files.header import (
+    COMMENT,
+    FIRST_ROWS,
+    Cells,
+    NoNumbersError,
+    body_of,
+    check_width,
+    find_header,
+    is_comment,
+)
+from streamcpd.readings.files.table import Table
+from streamcpd.readings.files.tally import Tally
+from streamcpd.readings.files.text import Text
+from streamcpd.readings.options import ReadOptions
+
+_COMMENT_LINE = re.compile(rf"^ *{COMMENT}.*\n?".encode(), re.MULTILINE)
+_SURPLUS = "\0surplus"
+
+
+class Delimited(Table):
+    def __init__(self, text: Text, options: ReadOptions) -> None:
+        self._text = text
+        self.remark = text.remark
+        lines = _first_lines(text)
+        if options.delimiter:
+            self.delimiter = named_delimiter(options.delimiter)
+        else:
+            self.delimiter = find_delimiter(lines, options.decimal == "comma")
+        if self.delimiter != BLANK:
+            check_width(max(line.count(self.delimiter) for line in lines))
+        rows = self._first_rows(lines)
+        self._names, self.header, self._skipped = find_header(rows, options.header)
+        self._has_comments = not all(map(is_comment, body_of(rows)))
+
+    def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
+        blocks, skip, held = self._text.blocks(ahead=tally is None), self._skipped, b""
+        tally = tally or Tally()
+        for block in blocks:
+            if skip:
+                skip, block = max(0, skip - block.count(b"\n")), _after_lines(block, skip)
+            block = held + self._tidy(block)
+            if block and not block.endswith(b"\n") and not held and self._is_cut(block):
+                tally.add("last line left out, as it is cut short")
+            elif block:
+                frame, held = self._parse(block)
+                yield self._without_surplus(frame, tally)
+        if held.count(b"\n") > 1 and self._text.source.ended:
+            raise _unclosed(held.decode())
+        tally.add("last line left out, as it is cut short", bool(held))
+
+    def _first_rows(self, lines: list[str]) -> list[Cells]:
+        rows = split_lines(lines, self.delimiter)
+        width = len(body_of(rows)[-1]) if body_of(rows) else 0
+        for at, line in enumerate(lines[:100]):
+            if self.delimiter == BLANK and len(rows[at]) > width:
+                # In aligned columns, a single space belongs to a name.
+                spaced = re.split(r"\s{2,}|\t", line.strip())
+                rows[at] = spaced if len(spaced) in (width, width - 1) else rows[at]
+            elif line.count('"') % 2 and len(rows[at]) <= width:
+                # A spreadsheet's header cell may have its unit on a second line.
+                row, used = next(records([f"{each}\n" for each in lines[at:][:20]], self.delimiter))
+                if len(row) == width and used < 20:
+                    rows[at : at + used] = [row, *[[]] * (used - 1)]
+        return rows
+
+    def _tidy(self, block: bytes) -> bytes:
+        if self._has_comments and any(mark in block for mark in (b"#", b"//", b"`", b"\n%")):
+            block = _COMMENT_LINE.sub(b"", block)
+        return single_blanks(block.decode()).encode() if self.delimiter == BLANK else block
+
+    def _is_cut(self, line: bytes) -> bool:
+        row, _ = next(records([line.decode()], self.delimiter))
+        return len(row) < len(self._names) or line.count(b'"') % 2 == 1
+
+    def _parse(self, block: bytes) -> tuple[pl.DataFrame, bytes]:
+        """The block's rows, and the lines of a record that the next block must finish."""
+        if b'"' in block and not self._quotes_are_plain(block):
+            return self._parse_slowly(block.decode())
+        columns = [*self._names, _SURPLUS]
+        heading = self.delimiter.join(f"c{at}" for at in range(len(columns))).encode()
+        frame = pl.read_csv(
+            heading + b"\n" + block,
+            separator=self.delimiter,
+            infer_schema=False,
+            truncate_ragged_lines=True,
+        )
+        frame.columns = columns
+        return frame, b""
+
+    def _quotes_are_plain(self, block: bytes) -> bool:
+        """Whether quotes only enclose whole fields within a line, which is all polars can take."""
+        mark = f"\\x{ord(self.delimiter):02x}"
+        field = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
+        return pl.Series([block.decode()]).str.contains(rf"^(?:{field}[{mark}\n])*{field}$").item()
+
+    def _parse_slowly(self, text: str) -> tuple[pl.DataFrame, bytes]:
+        lines = [f"{line}\n" for line in text.removesuffix("\n").split("\n")]
+        width, done = len(self._names) + 1, 0
+        rows = []
+        for row, used in records([*lines, "\n"], self.delimiter):
+            if used > len(lines):
+                break
+            if used > done + 1 and self._holds_rows(lines[done:used]):
+                raise _unclosed(lines[done])
+            rows.append([cell or None for cell in row[:width]] + [None] * (width - len(row)))
+            done = used
+        held = "".join(lines[done:])
+        if len(held) > limits.LINE_BYTES:
+            raise _unclosed(held)
+        schema = dict.fromkeys([*self._names, _SURPLUS], pl.String)
+        return pl.DataFrame(rows, schema, orient="row"), held.encode()
+
+    def _holds_rows(self, lines: list[str]) -> bool:
+        return sum(line.count(self.delimiter) >= len(self._names) - 1 for line in lines) > 2
+
+    def _without_surplus(self, frame: pl.DataFrame, tally: Tally) -> pl.DataFrame:
+        """A row with too many fields keeps only its first: the others may have shifted."""
+        surplus, frame = frame[_SURPLUS], frame.drop(_SURPLUS)
+        if not surplus.count() or not (long := surplus.str.strip_chars() != "").any():
+            return frame
+        example = ", ".join(cell or "" for cell in frame.filter(long).row(0)[:4])
+        if long.sum() > max(10, len(frame) / 5):
+            raise InputError(
+                f"many rows have more than {len(self._names)} fields, as the one that begins"
+                f" {example!r}; quote values that hold the delimiter, or give --delimiter"
+            )
+        tally.add("row(s) with too many fields taken as gaps", int(long.sum()), example)
+        shifted = self._names[1:] or self._names
+        return frame.with_columns(
+            pl.Series(frame[name]).set(long.fill_null(False), None) for name in shifted
+        )
+
+
+def _first_lines(text: Text) -> list[str]:
+    start = b""
+    for block in text.blocks(ahead=True):
+        start += block
+        if start.count(b"\n") >= FIRST_ROWS or len(start) > 2 * limits.LINE_BYTES:
+            break
+    lines = [line.decode() for line in start.split(b"\n", FIRST_ROWS)[:FIRST_ROWS]]
+    if not any(map(str.strip, lines)):
+        raise NoNumbersError("it is empty")
+    return lines
+
+
+def _after_lines(block: bytes, count: int) -> bytes:
+    parts = block.split(b"\n", count)
+    return parts[count] if len(parts) > count else b""
+
+
+def _unclosed(text: str) -> InputError:
+    line = text.partition("\n")[0]
+    return InputError(f"a quote is never closed in the line that begins {line[:60]!r}")

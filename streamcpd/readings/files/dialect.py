@@ -1,0 +1,94 @@
+"""Which delimiter parts the columns of a text file."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from statistics import median_low
+
+from streamcpd.errors import InputError
+from streamcpd.readings.files import limits
+from streamcpd.readings.files.cells import is_datum, is_gap, numeral
+from streamcpd.readings.files.header import Cells, body_of, is_comment
+
+BLANK = " "
+NONE = "\x1f"
+"""The delimiter of a file with one column."""
+
+_DELIMITERS = ("\t", ";", "|", ",", NONE, BLANK)
+_NAMED = {"tab": "\t", "\\t": "\t", "blank": BLANK, "space": BLANK}
+
+csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
+
+
+def named_delimiter(name: str) -> str:
+    delimiter = _NAMED.get(name.lower(), name)
+    if len(delimiter.encode()) != 1 or delimiter in '"\r\n':
+        raise InputError(f"--delimiter {name}: give one ASCII character, tab or blank")
+    return delimiter
+
+
+def single_blanks(text: str) -> str:
+    """Leave one space between columns, and none before AM or PM."""
+    text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+    return re.sub(r" (?=[AaPp][Mm]\b)(?<=:\d\d )", "", text)
+
+
+def records(lines: Sequence[str], delimiter: str) -> Iterator[tuple[Cells, int]]:
+    """Each record, and how many of the lines have been used up with it."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield row, reader.line_num
+    except csv.Error as error:
+        raise InputError("a quote in it is never closed") from error
+
+
+def split_lines(lines: Sequence[str], delimiter: str) -> list[Cells]:
+    """Split each line by itself, so that a stray quote in a title does no harm."""
+    if delimiter == BLANK:
+        lines = single_blanks("\n".join(lines)).split("\n")
+    return [
+        next(records([line], delimiter))[0] if '"' in line else line.split(delimiter)
+        for line in lines
+    ]
+
+
+def find_delimiter(lines: Sequence[str], decimal_comma: bool) -> str:
+    """The delimiter that makes the most of the text into numbers and times."""
+    if declared := re.fullmatch(r'"?sep=([\t -~])"?\W*', lines[0], re.IGNORECASE):
+        return declared[1]
+    body = [row[0][:20_000] for row in body_of([[line] for line in lines if line.strip()])]
+    merits = {each: _merit(lines, body, each) for each in _DELIMITERS}
+    best = max(merits, key=merits.__getitem__)
+    if best == "," and all(numeral(line) for line in body) and merits[NONE][0] >= merits[","][0]:
+        return _comma_or_none(lines, body, decimal_comma)
+    return best
+
+
+def _merit(lines: Sequence[str], body: list[str], delimiter: str) -> tuple[float, ...]:
+    rows = split_lines(body, delimiter)
+    width = median_low(map(len, rows)) if rows else 1
+    if width == 1 and delimiter != NONE:
+        return (-1.0,)
+    cells = [cell.strip() for row in rows for cell in row]
+    understood = sum(len(cell) for cell in cells if is_datum(cell) or is_gap(cell))
+    share = understood / max(1, sum(map(len, cells)))
+    heads = split_lines([line[:20_000] for line in lines[:30]], delimiter)
+    headed = any(len(row) == width and not any(map(is_datum, row)) for row in heads)
+    return round(share + 0.2 * (headed and delimiter not in (NONE, BLANK)), 1), delimiter != BLANK
+
+
+def _comma_or_none(lines: Sequence[str], body: list[str], decimal_comma: bool) -> str:
+    """Tell whether `21,5` is one number or two."""
+    above = [line for line in lines[:30] if line.strip() and not is_comment([line])]
+    above = [line for line in above if not re.match(r"\s*[-+]?\d*[,\d]", line)]
+    if above:
+        return "," if any("," in line for line in above) else NONE
+    if decimal_comma:
+        return NONE
+    firsts = [float(number.digits) for line in body if (number := numeral(line.split(",")[0]))]
+    if firsts == sorted(set(firsts)) or any("." in line for line in body):
+        return ","
+    raise InputError(
+        f"the line {body[0]!r} may be one number or two; give --decimal comma or --delimiter ,"
+    )

@@ -1,0 +1,176 @@
+"""JSON Lines, JSON arrays and other JSON documents, as the records that they hold."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from streamcpd.errors import InputError
+from streamcpd.readings.documents import TooDeepError, flatten, parse_json, unpack, with_nulls
+from streamcpd.readings.files import limits
+from streamcpd.readings.files.header import check_width
+from streamcpd.readings.files.table import Table
+from streamcpd.readings.files.tally import Tally
+from streamcpd.readings.files.text import Text
+
+_BATCH = 20_000
+_BATCH_CELLS = 2_000_000
+_FLAT_LINES = msgspec.json.Decoder(dict[str, int | float | str | bool | None])
+_ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
+_NO_RECORD = (b"#", b"//", b"```")
+_STRING_OR_TRAILING_COMMA = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|,\s*+(?=[\]}])', re.DOTALL)
+
+
+def first_line(start: bytes) -> bytes:
+    lines = (line.strip() for line in start.split(b"\n"))
+    return next((line for line in lines if line and not line.startswith(_NO_RECORD)), b"")
+
+
+def is_json(start: bytes) -> bool:
+    return bool(re.match(rb'\{\s*("|\}|$)|\[\s*([{\[\]]|$)|\[[-\d.e, ]+\]?,?$', first_line(start)))
+
+
+class JsonTexts:
+    """The JSON texts of a file in batches: its lines, an array's items, or all of it as one."""
+
+    def __init__(self, text: Text) -> None:
+        self._text = text
+        self._items: list[msgspec.Raw] | None = None
+        lines = [line for line in text.start.split(b"\n") if first_line(line)]
+        if not self._has_one_a_line(lines):
+            self._items = _split_document(text.whole(ahead=False))
+
+    @property
+    def is_array(self) -> bool:
+        return self._items is not None
+
+    def as_one(self, ahead: bool) -> Iterator[list[bytes]]:
+        """The whole array as one text, for a format whose items depend on each other."""
+        yield [msgspec.json.encode(self._items)]
+
+    def batches(self, ahead: bool) -> Iterator[list[Any]]:
+        if self._items is None:
+            yield from lines_of(self._text, ahead)
+            return
+        for start in range(0, len(self._items), _BATCH):
+            yield [bytes(item) for item in self._items[start : start + _BATCH]]
+
+    @staticmethod
+    def _has_one_a_line(lines: list[bytes]) -> bool:
+        whole = [line for line in lines[:5] if re.fullmatch(rb"\{.*\},?|\[.*\]", line.strip())]
+        if lines[0].lstrip().startswith(b"["):
+            return len(lines) > 1 and whole[:1] == lines[:1]
+        return len(lines) > 1 and any(line.startswith(b"{") for line in whole)
+
+
+def lines_of(text: Text, ahead: bool) -> Iterator[list[bytes]]:
+    for block in text.blocks(ahead):
+        lines = (line.strip() for line in block.split(b"\n"))
+        yield [line.rstrip(b",") for line in lines if line and not line.startswith(_NO_RECORD)]
+
+
+def _split_document(data: bytes) -> list[msgspec.Raw]:
+    data = re.sub(rb"(?m)^(//|```).*", b"", data).strip()
+    # Brackets also make a list of documents that follow each other, as jq prints them.
+    listed = data if data.startswith(b"[") else b"[%b]" % re.sub(rb"(?m)^\}\s*^\{", b"},{", data)
+    try:
+        try:
+            return _ITEMS.decode(listed)
+        except msgspec.DecodeError:
+            tidied = _STRING_OR_TRAILING_COMMA.sub(lambda match: match[1] or b"", listed)
+            return _ITEMS.decode(with_nulls(tidied))
+    except msgspec.DecodeError as error:
+        raise InputError(f"it is not valid JSON: {error}") from error
+    except RecursionError:
+        raise _too_deep() from None
+
+
+def _too_deep() -> InputError:
+    return InputError(f"its JSON is nested more than {limits.NESTING} deep, which is the limit")
+
+
+def documents(texts: list[bytes], tally: Tally) -> Iterator[Any]:
+    for text in texts:
+        try:
+            yield parse_json(text, limits.NESTING)
+        except TooDeepError:
+            raise _too_deep() from None
+        except ValueError:
+            tally.add(
+                "line(s) left out that are not JSON", 1, repr(text[:60].decode(errors="replace"))
+            )
+
+
+class JsonTable(Table):
+    nested = True
+
+    def __init__(self, texts: JsonTexts, remark: str) -> None:
+        self._texts = texts
+        self.remark = remark
+
+    def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
+        seen: set[str] = set()
+        for texts in self._texts.batches(ahead=tally is None):
+            try:
+                rows = list(map(_FLAT_LINES.decode, texts))
+            except (msgspec.DecodeError, RecursionError):
+                rows = [
+                    row for each in documents(texts, tally or Tally()) for row in _records(each)
+                ]
+            columns = dict.fromkeys(chain.from_iterable(rows))
+            seen.update(columns)
+            check_width(len(seen))
+            step = _BATCH_CELLS // max(1, len(columns))
+            for start in range(0, len(rows) if columns else 0, step):
+                part = rows[start : start + step]
+                yield pl.DataFrame({n: _column([row.get(n) for row in part]) for n in columns})
+
+
+def _records(document: Any) -> Iterable[dict[str, Any]]:
+    if type(document) is list:
+        if document and all(type(item) is dict for item in document):
+            return map(flatten, document)
+        return [flatten({f"column{at}": value for at, value in enumerate(document, 1)})]
+    if type(document) is not dict:
+        return [{"value": document}]
+    if columns := _columns(document):
+        return (
+            flatten(dict(zip(columns, row, strict=True)))
+            for row in zip(*columns.values(), strict=True)
+        )
+    envelope, records = unpack(document)
+    shared = flatten(envelope)
+    check_width(len(shared))
+    return [shared | flatten(record) for record in records] or [shared]
+
+
+def _columns(document: dict[str, Any]) -> dict[str, list[Any]]:
+    """A table stored column by column, or in one of the layouts of pandas."""
+    match document:
+        case {"columns": [*names], "data": [[*_], *_] as rows}:
+            columns = dict(zip(map(str, names), map(list, zip(*rows, strict=False)), strict=False))
+            return columns if all(type(row) is list for row in rows) else {}
+    values = list(document.values())
+    if all(type(value) is dict and value.keys() == values[0].keys() for value in values):
+        numbered = values and len(values[0]) > 1 and all(map(str.isdigit, values[0]))
+        return {name: list(cells.values()) for name, cells in document.items()} if numbered else {}
+    if all(type(value) is list and len(value) == len(values[0]) > 3 for value in values):
+        return {} if type(values[0][0]) is dict else document
+    return {}
+
+
+def _column(values: list[Any]) -> pl.Series:
+    kinds = set(map(type, values)) - {type(None)}
+    try:
+        if kinds == {int}:
+            return pl.Series(values, dtype=pl.Int64)
+        if kinds and kinds <= {int, float}:
+            return pl.Series(values, dtype=pl.Float64)
+    except (TypeError, OverflowError):
+        pass
+    if kinds - {str}:
+        values = [value if value is None else str(value) for value in values]
+    return pl.Series(values, dtype=pl.String)

@@ -1,0 +1,171 @@
+"""Which columns of a long table say whose reading a row is, and which only number the rows."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from streamcpd.arrays import Floats, Ints
+from streamcpd.readings import names
+from streamcpd.readings.files.cells import BOOLEANS, is_gap, numeral
+from streamcpd.readings.files.table import as_text, some_cells
+from streamcpd.readings.files.time_column import rough_numbers
+
+_PLACES = re.compile(r"(.* )?(name|location|site|room|source|unit|line|topic|point|probe|id)")
+_TANGLED = 0.2
+_MOST_CANDIDATES = 20
+
+
+class Labels(NamedTuple):
+    keys: tuple[str, ...] = ()
+    channel: str | None = None
+
+
+class LabelFinder:
+    """Judges by names, and by whether a column sorts tangled rows into clean series."""
+
+    def __init__(self, sample: pl.DataFrame, times: Floats, own: Mapping[str, str]) -> None:
+        self._sample, self._times, self._own = sample, times, own
+        kinds = {name: _kind(sample[name]) for name in own}
+        self._texts = [name for name in own if kinds[name] == "text"]
+        self._wholes = [name for name in own if kinds[name] == "whole"]
+        self._numbers = [name for name in own if kinds[name] in ("whole", "number")]
+
+    def constant_texts(self) -> list[str]:
+        return [name for name in self._texts if self._sample[name].n_unique() == 1]
+
+    def ids(self) -> list[str]:
+        """Columns of whole numbers that are no measurements."""
+        return [
+            name
+            for name in self._wholes
+            if len(self._numbers) > 1
+            and (names.is_id(self._own[name]) or self._numbers_the_rows(name))
+        ]
+
+    def find(self, keys: Sequence[str] | None, channel: str | None) -> Labels:
+        """Complete what is given. Empty `keys` mean that there are none."""
+        measured = [name for name in self._numbers if name not in (*self.ids(), *(keys or ()))]
+        texts = [name for name in self._texts if name not in (keys or ())]
+        if channel is None and len(measured) <= 2:
+            channel = next((name for name in texts if names.is_channel(self._own[name])), None)
+        chosen = [*(self._named_keys(channel) if keys is None else keys)]
+        extra = self._untangling([*chosen, *filter(None, [channel])])
+        if not extra and not chosen and not channel:
+            extra = self._alternating()
+        lone = len([name for name in measured if name not in (*chosen, *extra)]) == 1
+        if extra and lone and channel is None and (keys is not None or len(chosen + extra) > 1):
+            channel = extra.pop()
+        return Labels(tuple(chosen if keys is not None else chosen + extra), channel)
+
+    def _named_keys(self, channel: str | None) -> list[str]:
+        named = [n for n in self._own if names.is_sensor(self._own[n]) or names.is_sensor(n)]
+        named = [name for name in named if name != channel and self._can_name(name)]
+        named.sort(key=lambda name: (name not in self._texts, -self._sample[name].n_unique()))
+        return sorted(named, key=lambda name: names.words(name) in ("id", "key"))[:1]
+
+    def _can_name(self, name: str) -> bool:
+        if name not in self._texts and (name not in self._wholes or len(self._numbers) < 2):
+            return False
+        if names.words(self._own[name]) in ("id", "key"):
+            return self._recurs(name)
+        if name in self._texts or names.is_id(self._own[name]):
+            return True
+        return self._sample[name].n_unique() == 1 or self._separates(name)
+
+    def _untangling(self, labels: list[str]) -> list[str]:
+        """Further columns, without which times repeat or go back and with which they do not."""
+        start = tangle = self._tangle(labels)
+        if start < _TANGLED:
+            return []
+        texts = [name for name in self._texts[:_MOST_CANDIDATES] if self._recurs(name)]
+        wholes = [name for name in self._wholes[:_MOST_CANDIDATES] if self._recurs(name)]
+        wholes = [name for name in wholes if self._is_place(name) or self._separates(name)]
+        candidates = [name for name in (*texts, *wholes) if name not in labels]
+        extra: list[str] = []
+        while candidates and tangle > min(start, 1) / 10:
+            tangles = {name: self._tangle([*labels, *extra, name]) for name in candidates}
+            best = min(tangles, key=tangles.__getitem__)
+            if tangles[best] >= tangle or len(extra) == 3:
+                return []
+            extra.append(best)
+            candidates.remove(best)
+            tangle = tangles[best]
+        return sorted(extra, key=list(self._own).index) if tangle <= min(start, 1) / 10 else []
+
+    def _alternating(self) -> list[str]:
+        """A column by which sensors take turns, each with times of its own."""
+        for name in self._texts[:_MOST_CANDIDATES]:
+            turns = np.count_nonzero(np.diff(self._groups([name]))) > 0.3 * len(self._sample)
+            if turns and self._recurs(name) and (self._is_place(name) or self._separates(name)):
+                return [name]
+        return []
+
+    def _is_place(self, name: str) -> bool:
+        own = self._own[name]
+        return bool(_PLACES.fullmatch(names.words(own))) or names.is_sensor(own)
+
+    def _recurs(self, name: str) -> bool:
+        return self._sample[name].n_unique() <= len(self._sample) / 2
+
+    def _numbers_the_rows(self, name: str) -> bool:
+        if not re.fullmatch(r"|no|nr|n|i|count(er)?|column\d+|scan", names.words(self._own[name])):
+            return False
+        return bool(np.all(np.abs(np.diff(rough_numbers(self._sample[name]))) == 1))
+
+    def _groups(self, labels: Sequence[str]) -> Ints:
+        return group_codes(self._sample, labels)
+
+    def _tangle(self, labels: Sequence[str]) -> float:
+        """The share of repeated times, plus how often a series goes back over its span."""
+        known = np.isfinite(self._times)
+        times, groups = self._times[known], self._groups(labels)[known]
+        if len(times) < 2:
+            return 0.0
+        distinct = pl.DataFrame({"group": groups, "time": times}).n_unique()
+        steps = steps_within(groups, times)
+        back = min(steps[steps > 0].sum(), -steps[steps < 0].sum())
+        return 1 - distinct / len(times) + min(1.0, back / (np.ptp(times) or 1)) * _turns(steps)
+
+    def _separates(self, name: str) -> bool:
+        """Whether some measurement is far smoother within the column's groups than across them."""
+        if not self._recurs(name):
+            return False
+        groups = self._groups([name])
+        for other in [each for each in self._numbers if each != name][:_MOST_CANDIDATES]:
+            values = rough_numbers(self._sample[other])
+            known = np.isfinite(values)
+            within, across = steps_within(groups[known], values[known]), np.diff(values[known])
+            if len(within) > 3 and 0 < np.abs(within).mean() < np.abs(across).mean() / 4:
+                return True
+        return False
+
+
+def _turns(steps: Floats) -> float:
+    """Rows in no order at all say nothing about labels."""
+    return float(min(np.mean(steps > 0), np.mean(steps < 0)) < 0.25) if len(steps) else 0.0
+
+
+def _kind(column: pl.Series) -> str:
+    cells = [cell for cell in some_cells(column, 50) if not is_gap(cell)]
+    if not cells:
+        return "empty"
+    if sum(bool(numeral(cell)) or cell.casefold() in BOOLEANS for cell in cells) < 0.8 * len(cells):
+        return "text"
+    return "whole" if all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells) else "number"
+
+
+def group_codes(frame: pl.DataFrame, labels: Sequence[str]) -> Ints:
+    """A number for each row, the same where all its labels are."""
+    if not labels:
+        return np.zeros(len(frame), np.int64)
+    trimmed = pl.DataFrame([as_text(frame[name]).str.strip_chars() for name in labels])
+    return trimmed.hash_rows().to_numpy().view(np.int64)
+
+
+def steps_within(groups: Ints, values: Floats) -> Floats:
+    """The differences between successive values of the same group."""
+    order = np.argsort(groups, kind="stable")
+    return np.diff(values[order])[groups[order][1:] == groups[order][:-1]]

@@ -1,0 +1,153 @@
+"""What each column of a table is for, as the options say or its first rows show."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+import polars as pl
+
+from streamcpd.arrays import Floats
+from streamcpd.errors import InputError
+from streamcpd.readings import names
+from streamcpd.readings.files.header import NoNumbersError
+from streamcpd.readings.files.labels import LabelFinder, Labels, group_codes
+from streamcpd.readings.files.table import Table, as_text, some_cells, stacked
+from streamcpd.readings.files.tally import Tally
+from streamcpd.readings.files.tidying import tidied
+from streamcpd.readings.files.time_column import find_time
+from streamcpd.readings.files.times import TimeForm, find_form, joined, unreadable
+from streamcpd.readings.options import ReadOptions
+
+_SAMPLE_ROWS = 1000
+
+
+@dataclass
+class Layout:
+    sample: pl.DataFrame
+    time: tuple[str, ...] = ()
+    form: TimeForm | None = None
+    labels: Labels = field(default_factory=Labels)
+    wanted: tuple[str, ...] = ()
+    """The measurements, if the user has named them."""
+    unused: dict[str, str] = field(default_factory=dict)
+    """Columns that are no measurements though they may hold numbers, each with the reason."""
+
+    @property
+    def label_columns(self) -> list[str]:
+        return [*self.labels.keys, *filter(None, [self.labels.channel])]
+
+    def sample_times(self) -> Floats:
+        if self.form is None:
+            return np.full(len(self.sample), np.nan)
+        return self.form.read(joined(self.sample, self.time)).times
+
+    def sample_groups(self) -> np.ndarray:
+        return group_codes(self.sample, self.label_columns)
+
+    def measured(self, columns: Sequence[str]) -> list[str]:
+        taken = {*self.time, *self.label_columns, *self.unused}
+        return list(self.wanted) or [name for name in columns if name not in taken]
+
+    def completed(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Add those of the layout's columns that a batch of JSON happens to lack."""
+        needed = {*self.time, *self.label_columns, *self.wanted} - set(frame.columns)
+        return frame.with_columns(pl.lit(None, pl.String).alias(name) for name in needed)
+
+
+def find_layout(table: Table, options: ReadOptions) -> Layout:
+    layout = Layout(_sample(table))
+    columns = layout.sample.columns
+    if options.value and table.nested:
+        columns = _columns_including(table, columns, options.value)
+    layout.wanted = tuple(dict.fromkeys(names.find_column(v, columns) for v in options.value))
+    keys, time = _given(options.key, columns), _given(options.time, columns)
+    channel = _given([options.channel] if options.channel else [], columns)
+    given = [*layout.wanted, *(keys or ()), *(time or ()), *(channel or ())]
+    if twice := [name for name in given if given.count(name) > 1]:
+        raise InputError(f"the column {twice[0]!r} is given for two purposes")
+    own = {n: names.last_part(n) if table.nested else n for n in layout.sample.columns}
+    free = {name: own[name] for name in own if name not in given}
+    guessed, other_times = find_time(layout.sample, free)
+    layout.time = guessed if time is None else time
+    layout.unused = dict.fromkeys([*guessed, *other_times], "time")
+    if layout.time:
+        layout.form = _find_form(layout, table, options)
+    rest = {name: own[name] for name in own if name not in (*layout.time, *layout.unused)}
+    _find_labels(layout, table, rest, keys, channel)
+    return layout
+
+
+def _frames(table: Table) -> Iterator[pl.DataFrame]:
+    return filter(len, (tidied(frame, table.header, Tally()) for frame in table.frames()))
+
+
+def _sample(table: Table) -> pl.DataFrame:
+    frames = []
+    for frame in _frames(table):
+        frames.append(frame)
+        if sum(map(len, frames)) >= _SAMPLE_ROWS or sum(f.width * len(f) for f in frames) > 1e6:
+            break
+    if not frames:
+        raise NoNumbersError("it has no rows of data")
+    return stacked(frames)
+
+
+def _columns_including(table: Table, columns: list[str], wanted: Sequence[str]) -> list[str]:
+    """In JSON a field may first appear far down."""
+    found = dict.fromkeys(columns)
+    for frame in _frames(table):
+        found |= dict.fromkeys(frame.columns)
+        if set(map(names.words, wanted)) <= set(map(names.words, found)):
+            break
+    return list(found)
+
+
+def _given(chosen: Sequence[str], columns: Sequence[str]) -> tuple[str, ...] | None:
+    if list(chosen) == ["none"] and "none" not in columns:
+        return ()
+    return tuple(names.find_column(name, columns) for name in chosen) or None
+
+
+def _find_form(layout: Layout, table: Table, options: ReadOptions) -> TimeForm:
+    sample = joined(layout.completed(layout.sample), layout.time)
+    column = (joined(layout.completed(frame), layout.time) for frame in _frames(table))
+    form = find_form(sample, column, options)
+    if form is None or np.isnan(form.read(sample.drop_nulls().head(100)).times).all():
+        raise unreadable(layout.time, (some_cells(sample) or [""])[0])
+    return form
+
+
+def _find_labels(
+    layout: Layout,
+    table: Table,
+    own: dict[str, str],
+    keys: tuple[str, ...] | None,
+    channel: tuple[str, ...] | None,
+) -> None:
+    finder = LabelFinder(layout.sample, layout.sample_times(), own)
+    # One sensor's rows may fill the whole sample, with the next sensor's below them.
+    constant = [name for name in finder.constant_texts() if not names.is_sensor(own[name])]
+    if constant and (further := _frame_that_varies(table, layout.sample, constant)) is not None:
+        layout.sample = stacked([layout.sample, *further])
+        finder = LabelFinder(layout.sample, layout.sample_times(), own)
+    labels = finder.find(keys, channel[0] if channel else None)
+    layout.labels = Labels(
+        tuple(name for name in labels.keys if name not in layout.wanted),
+        None if channel == () or labels.channel in layout.wanted else labels.channel,
+    )
+    ids = dict.fromkeys(finder.ids(), "id")
+    used = {*layout.time, *layout.label_columns, *layout.wanted}
+    layout.unused = {n: why for n, why in (layout.unused | ids).items() if n not in used}
+
+
+def _frame_that_varies(
+    table: Table, sample: pl.DataFrame, columns: list[str]
+) -> list[pl.DataFrame] | None:
+    """The first frame in which one of `columns` has another value, and the frame after it."""
+    frames = _frames(table)
+    for frame in frames:
+        for name in set(columns) & set(frame.columns):
+            if (as_text(frame[name]) != as_text(sample[name])[0]).any():
+                return [frame, *islice(frames, 1)]
+    return None

@@ -1,0 +1,21 @@
+"""A file that has been opened and understood."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from streamcpd.readings.batch import Readings
+from streamcpd.readings.files.tally import Tally
+
+
+class Log(Protocol):
+    keyed: bool
+    """Whether it names its sensors itself."""
+    early_time: float
+    """One of its first times, or NaN."""
+    date_order: str | None
+
+    def readings(self, name: str, tally: Tally) -> Iterator[Readings]:
+        """Read it, once. `name` is for the rows that name no sensor."""
+
+    def describe(self) -> list[str]:
+        """What has been understood so far, besides the sensors and the channels."""

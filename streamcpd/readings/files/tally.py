@@ -1,0 +1,34 @@
+"""Counts of what could not be taken as it stood, for the note at the end of a file."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+
+    def add(self, what: str, count: int = 1, example: str | None = None) -> None:
+        """`what` marks its plural as in `gap(s)`."""
+        if count:
+            self._counts[what] += count
+            if example is not None:
+                self._examples.setdefault(what, example)
+
+    def __str__(self) -> str:
+        return "; ".join(
+            counted(count, what)
+            + (f" (first: {self._examples[what][:80]})" if what in self._examples else "")
+            for what, count in self._counts.items()
+        )
+
+
+def counted(count: int, what: str) -> str:
+    return f"{count:,} {what.replace('(s)', '' if count == 1 else 's')}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    names = list(names)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(name[:100] for name in names[:most]) + rest

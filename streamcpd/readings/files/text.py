@@ -1,0 +1,82 @@
+"""A source as blocks of whole lines, in UTF-8 with plain line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from streamcpd.errors import InputError
+from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
+from streamcpd.readings.files import limits
+from streamcpd.readings.files.source import Source, check_whole
+
+_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_LINE_END = re.compile(rb"\r*+\n|\r++")
+_FIRST_BYTES = 1 << 16
+
+
+class Text:
+    def __init__(self, source: Source, start: bytes, encoding: str | None) -> None:
+        self.source = source
+        self._encoding = marked_encoding(start) or encoding
+        self.start = _tidy(self._decoder().decode(start[:_FIRST_BYTES], False).encode())
+        """The first lines, of which the last may be incomplete."""
+        if len(_CONTROLS.findall(self.start)) > 2 + len(self.start) / 50:
+            raise InputError("it is not text, a workbook (xlsx) or Parquet")
+        guessed = not self._encoding and not _is_utf8(start[:_FIRST_BYTES])
+        self.remark = "text read as Windows-1252 (else give --encoding)" if guessed else ""
+
+    def blocks(self, ahead: bool) -> Iterator[bytes]:
+        """Every block ends a line, but the last need not."""
+        rest, lines = b"", 0
+        for chunk in self._decoded(ahead):
+            data = rest + chunk
+            # A return at the very end may be the first half of a line end.
+            end = max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r")) + 1
+            block, rest = _tidy(data[:end]), data[end:]
+            lines += block.count(b"\n")
+            if len(rest) > limits.LINE_BYTES:
+                raise InputError(
+                    f"line {lines + 1:,} is longer than {limits.LINE_BYTES // limits.MIB} MiB,"
+                    " which is the limit"
+                )
+            if block:
+                yield block
+        if (rest := _tidy(rest)) and self.source.ended and not self.source.cut_short:
+            yield rest
+
+    def whole(self, ahead: bool) -> bytes:
+        if self.source.path:
+            check_whole(self.source.path.stat().st_size)
+        data = bytearray()
+        for chunk in self._decoded(ahead):
+            data += chunk
+            check_whole(len(data))
+        return bytes(data).removeprefix(codecs.BOM_UTF8)
+
+    def _decoder(self) -> codecs.IncrementalDecoder:
+        errors = MOSTLY_UTF8 if self._encoding in (None, "utf-8") else "replace"
+        return codecs.getincrementaldecoder(self._encoding or "utf-8")(errors)
+
+    def _decoded(self, ahead: bool) -> Iterator[bytes]:
+        decoder = self._decoder()
+        for chunk in self.source.chunks(ahead):
+            yield decoder.decode(chunk).encode(errors="replace")
+
+
+def _tidy(block: bytes) -> bytes:
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n")
+        block = _LINE_END.sub(b"\n", block) if b"\r" in block else block
+    # Joined files leave byte-order marks; a power cut leaves zeros; DOS ends a file with 0x1A.
+    for litter in (codecs.BOM_UTF8, b"\0", b"\x1a"):
+        if litter[:1] in block:
+            block = block.replace(litter, b"")
+    return block
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data)
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -1,0 +1,85 @@
+"""Rows that are no data: empty ones, repeated headers, totals and footers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from streamcpd.arrays import Bools
+from streamcpd.errors import InputError
+from streamcpd.readings.files.cells import is_gap, numeral
+from streamcpd.readings.files.tally import Tally
+
+_SUMMARIES = ("total", "totals", "sum", "average", "mean", "summe", "gesamt")
+_NO_DATA = "line(s) left out that are no data"
+
+
+def tidied(frame: pl.DataFrame, header: Sequence[str], tally: Tally) -> pl.DataFrame:
+    """Drop what can be told from the first column. In a lone column, an empty row is a gap."""
+    if not frame.width or frame.dtypes[0] != pl.String:
+        return frame
+    first = frame.to_series().fill_null("")
+    # Nearly every row begins with a digit, and needs no closer look.
+    suspect = ~first.str.contains(r"^[-+]?\d")
+    if not suspect.any():
+        return frame
+    headings = [_plain(cell) for cell in header]
+    words = first.str.strip_chars().str.to_lowercase()
+    dropped = np.zeros(len(frame), bool)
+    if frame.width > 1 and (words == "").any():
+        blank = pl.all().cast(pl.String).str.strip_chars().fill_null("") == ""
+        dropped |= frame.select(pl.all_horizontal(blank)).to_series().to_numpy()
+    marked = words.is_in([*filter(None, headings), *_SUMMARIES]).to_numpy()
+    if headings and not headings[0] and frame.width > 1 and len(headings) > 1:
+        marked = marked | (frame.to_series(1) == header[1]).fill_null(False).to_numpy()
+    for row in np.flatnonzero(marked & ~dropped).tolist():
+        dropped[row] = _is_no_data(frame, row, headings, tally)
+    return frame.filter(~dropped)
+
+
+def _plain(cell: object) -> str:
+    return " ".join(str(cell or "").lower().split())
+
+
+def _is_no_data(frame: pl.DataFrame, row: int, headings: list[str], tally: Tally) -> bool:
+    cells = [_plain(cell) for cell in frame.row(row)]
+    if cells[: len(headings)] == headings and headings:
+        tally.add("repeated header(s) left out")
+        return True
+    named = [cell for cell in cells if cell]
+    if (
+        len(named) > 1
+        and sum(cell in headings for cell in named) > 1
+        and not any(map(numeral, named))
+    ):
+        if [cell for cell in headings if cell] != named:
+            raise InputError(
+                f"a second header ({', '.join(named[:8])}) names other columns than the first, or"
+                " in another order; split the file there"
+            )
+        return True
+    # A sensor may be called Total, but then it has more than one row, and a time.
+    if cells[0] in _SUMMARIES and row >= len(frame) - 3 and not _recurs(frame, row):
+        tally.add(_NO_DATA, 1, repr(frame.item(row, 0)))
+        return True
+    return False
+
+
+def _recurs(frame: pl.DataFrame, row: int) -> bool:
+    return len(frame) < 4 or (frame.to_series() == frame.item(row, 0)).sum() > 1
+
+
+def undated_readings(
+    frame: pl.DataFrame, written: pl.Series, undated: Bools, measured: Sequence[str], tally: Tally
+) -> Bools:
+    """Which rows to keep: one without a time needs a number, and no word in the time's place."""
+    kept = ~undated
+    columns = frame[list(measured)].filter(undated).cast(pl.String)
+    rows = columns.iter_rows() if columns.width else ((),) * int(undated.sum())
+    times = written.cast(pl.String).filter(undated).fill_null("")
+    for row, time, cells in zip(np.flatnonzero(undated), times, rows, strict=True):
+        stamp_like = is_gap(time) or time.strip()[0].isdigit()
+        kept[row] = stamp_like and any(numeral(cell) for cell in cells if cell)
+        what = "row(s) without a readable time" if kept[row] else _NO_DATA
+        tally.add(what, 1, repr(time) if time else None)
+    return kept

@@ -1,0 +1,138 @@
+"""Which column of a table is its time."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from streamcpd.arrays import Floats
+from streamcpd.readings import names
+from streamcpd.readings.files.cells import is_clock, is_date, is_gap, numeral
+from streamcpd.readings.files.table import as_text, some_cells
+from streamcpd.readings.files.times import PARTS
+
+_COUNTS = re.compile(
+    r"t|t (s|ms|sec)|years?|yr|jahr|month|day|week|period|step|time ?step|tick|cycle|sample|frame"
+    r"|s|sec|secs|seconds|ms|millis|minutes|hours|days|(time )?elapsed( time)?( \w+)?|uptime"
+)
+_UNNAMED = re.compile(r"column\d+")
+
+
+class _Candidate(NamedTuple):
+    columns: tuple[str, ...]
+    rank: int
+    """Lower is likelier."""
+
+
+def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[tuple[str, ...], list[str]]:
+    """The columns that hold the time, and the others that hold times but no measurement.
+
+    `own` gives each column that may be chosen its name without a path.
+    """
+    kinds = {name: _kind(sample[name]) for name in own}
+    candidates = [*_spread(sample, own, kinds)]
+    for position, (name, kind) in enumerate(kinds.items()):
+        rank = _rank(sample[name], own[name], kind, first=position == 0 and len(own) > 1)
+        if rank is not None:
+            candidates.append(_Candidate((name,), rank))
+    if not candidates:
+        return (), []
+    # The day of an export or of a calibration is a date too, but it hardly varies.
+    variety = {each: sample[list(each.columns)].n_unique() for each in candidates}
+    named = [variety[each] for each in candidates if each.rank < 5] or variety.values()
+    best = min((c for c in candidates if variety[c] > max(named) / 2), key=lambda c: c.rank)
+    others = [name for each in candidates for name in each.columns if name not in best.columns]
+    return best.columns, list(dict.fromkeys(others))
+
+
+def _kind(column: pl.Series) -> str:
+    if column.dtype == pl.Datetime:
+        return "date"
+    cells = [cell for cell in some_cells(column, 10) if not is_gap(cell)]
+    if not cells:
+        return "empty"
+    for kind, test in (("date", is_date), ("clock", is_clock), ("number", numeral)):
+        if sum(bool(test(cell)) for cell in cells) > len(cells) / 2:
+            return kind
+    return "text"
+
+
+def _spread(
+    sample: pl.DataFrame, own: Mapping[str, str], kinds: Mapping[str, str]
+) -> list[_Candidate]:
+    """Times that take several columns: a date and a time of day, or year, month and so on."""
+    by_word = {names.words(own[name]): name for name in [*kinds][::-1] if kinds[name] != "empty"}
+    parts: list[str] = []
+    while len(parts) < len(PARTS) and PARTS[len(parts)] in by_word:
+        parts.append(by_word[PARTS[len(parts)]])
+    found = [_Candidate(tuple(parts), 1)] if len(parts) > 1 else []
+    days = [name for name in kinds if kinds[name] == "date" and _only_days(sample[name])]
+    days += [by_word["date"]] if kinds.get(by_word.get("date", "")) == "number" else []
+    clocks = [name for name in kinds if kinds[name] == "clock"]
+    for name in filter(None, map(by_word.get, ("time", "hour", "hr", "hhmm"))):
+        if days and name != days[0] and _is_time_of_day(sample[name], own[name]):
+            clocks.append(name)
+    halves = [name for name in kinds if kinds[name] == "text" and _is_half(sample[name])]
+    return [*found, _Candidate((days[0], clocks[0], *halves[:1]), 0)] if days and clocks else found
+
+
+def _only_days(column: pl.Series) -> bool:
+    return not any(re.search(r"[1-9]\d?:|:\d?[1-9]", cell) for cell in some_cells(column))
+
+
+def _is_time_of_day(column: pl.Series, name: str) -> bool:
+    hours = r"([01]?\d|2[0-4])" + ("" if names.words(name) == "time" else r"(\.0)?|")
+    pattern = rf"{hours}([01]?\d|2[0-4])?[0-5]\d|(1899|1900|1970)-\d\d-\d\d[T ].*|0"
+    return all(re.fullmatch(pattern, cell) for cell in some_cells(column))
+
+
+def _is_half(column: pl.Series) -> bool:
+    return all(cell.lower() in ("am", "pm") for cell in some_cells(column))
+
+
+def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
+    named = names.is_time(name)
+    if kind == "date":
+        return 1 if named else 2
+    if kind == "clock":
+        return 4
+    if named:
+        return None if kind == "empty" else 3 if kind == "number" else 6
+    counts = _COUNTS.fullmatch(names.words(name))
+    if kind != "number" or not (first or counts or names.may_be_time(name)):
+        return None
+    numbers = rough_numbers(column)
+    numbers = numbers[np.isfinite(numbers)]
+    if not _advances(numbers):
+        return None
+    if any(1e9 < np.median(numbers) / scale < 2.2e9 for scale in (1, 1e3, 1e6, 1e9)):
+        return 3
+    # T may be a temperature that happens to rise, but hardly by equal steps.
+    if counts and (name != "T" or _is_even(numbers)):
+        return 4
+    unnamed = _UNNAMED.fullmatch(name) or name == "x"
+    return 5 if first and unnamed and (_is_even(numbers) or _is_strict(numbers)) else None
+
+
+def rough_numbers(column: pl.Series) -> Floats:
+    """The column as numbers, well enough to judge what it is."""
+    text = as_text(column).str.strip_chars().str.replace(",", ".", literal=True)
+    return text.cast(pl.Float64, strict=False).to_numpy()
+
+
+def _advances(numbers: Floats) -> bool:
+    steps = np.diff(numbers)
+    forward, back = np.sum(steps > 0), np.sum(steps < 0)
+    return bool(forward + back > 0 and min(forward, back) <= 0.1 * (forward + back))
+
+
+def _is_even(numbers: Floats) -> bool:
+    steps = np.diff(numbers)
+    steps = steps[steps != 0]
+    return bool(np.mean(np.isclose(steps, np.median(steps), rtol=1e-3, atol=0)) > 0.9)
+
+
+def _is_strict(numbers: Floats) -> bool:
+    return len(numbers) >= 10 and bool(np.all(np.diff(numbers) > 0))

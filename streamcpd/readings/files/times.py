@@ -1,0 +1,199 @@
+"""A table's time column, in whatever form, as seconds or a plain count."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from streamcpd.errors import InputError
+from streamcpd.readings import names
+from streamcpd.readings.files.calendar import (
+    Calendar,
+    Stamps,
+    find_order,
+    in_seconds,
+    mapped,
+    read_pattern,
+    split_stamps,
+)
+from streamcpd.readings.files.cells import is_clock, is_date, is_gap, numeral, proven_mark
+from streamcpd.readings.files.dates import DAY, parse_date
+from streamcpd.readings.files.table import as_text, some_cells
+from streamcpd.readings.instants import NANOSECONDS, epoch_unit
+from streamcpd.readings.options import ReadOptions
+
+PARTS = ("year", "month", "day", "hour", "minute", "second")
+
+_EXCEL_1970 = 25_569
+_EXCEL_RANGE = (20_000, 80_000)  # 1954 to 2119
+_COUNT_NAME = re.compile(r".*(elapsed|uptime|millis|tick|sample|index|step|frame|count).*")
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first", None: "dates"}
+
+
+class TimeForm(NamedTuple):
+    read: Callable[[pl.Series], Stamps]
+    clock: bool
+    description: str
+    order: str | None = None
+    wraps: bool = False
+    """Whether the times start anew at each midnight."""
+
+
+def joined(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Series:
+    """The time as one column, where the table spreads it over several."""
+    first, *others = (frame[name] for name in columns)
+    if not others:
+        return first
+    parts = [as_text(column).str.strip_chars() for column in (first, *others)]
+    if names.words(first.name) == "year" or (first.dtype.is_integer() and len(others) > 1):
+        parts = [part.str.strip_suffix(".0") for part in parts]
+        stamp = parts[0]
+        for mark, part in zip("-- ::", parts[1:], strict=False):
+            stamp = stamp + mark + part
+        return stamp + ":00" if len(parts) == 4 else stamp
+    # A spreadsheet gives a date a midnight, and a time of day a date in 1899.
+    day = parts[0].str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
+    clock = parts[1].str.replace(r"^(1899|1900|1970)-\d\d-\d\d[T ]", "")
+    clock = clock.str.replace(r"^(\d\d?)(\.0)?$", "$1:00").str.replace(r"^(\d\d?)(\d\d)$", "$1:$2")
+    for part in parts[2:]:
+        clock = clock + " " + part
+    return day + " " + clock
+
+
+def find_form(
+    sample: pl.Series, column: Iterable[pl.Series], options: ReadOptions
+) -> TimeForm | None:
+    """How the times are written, judged from a `sample` and if need be the whole `column`."""
+    given = options.time_format
+    if isinstance(sample.dtype, pl.Datetime):
+        return TimeForm(_read_typed, True, "dates")
+    if given and "%" in given:
+        pattern = given.replace(".%f", "%.f")
+        return TimeForm(lambda t: read_pattern(as_text(t).str.strip_chars(), pattern), True, given)
+    cells = [cell for cell in some_cells(sample, 40) if not is_gap(cell)]
+    if _most(cells, _is_number) and (given or not _are_compact_dates(cells, sample.name)):
+        return _numeric_form(sample, cells, given)
+    if _most(cells, is_clock):
+        return TimeForm(_read_clock, False, "seconds from midnight", wraps=True)
+    if not _most(cells, lambda cell: is_date(cell) or cell.isdigit()):
+        return None
+    order = options.date_order or find_order(map(as_text, column))
+    calendar = Calendar(order or "dmy", has_timezone=bool(options.timezone))
+    spell = (
+        _with_months if _most(cells, lambda cell: len(cell) == 6 and cell.isdigit()) else as_text
+    )
+    return TimeForm(lambda text: calendar.read(spell(text)), True, _ORDER_NAMES[order], order)
+
+
+def _most(cells: Sequence[str], test: Callable[[str], object]) -> bool:
+    return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
+
+
+def _is_number(cell: str) -> bool:
+    return bool((number := numeral(cell)) and number.unit in ("", "s", "ms"))
+
+
+def _are_compact_dates(cells: Sequence[str], name: str) -> bool:
+    """Whether all are like 20240131 or 20240131235959, or in a column of months, 202401."""
+    monthly = names.words(name) in ("month", "date", "period", "yyyymm")
+    pattern = (
+        rf"(1[89]|20)\d\d(0[1-9]|1[0-2])(\d\d(([01]\d|2[0-4])([0-5]\d){{1,2}})?){'?' * monthly}"
+    )
+    return all(
+        re.fullmatch(pattern, cell) and parse_date(f"{cell}01"[:8], "ymd") is not None
+        for cell in cells
+    )
+
+
+def _with_months(text: pl.Series) -> pl.Series:
+    return as_text(text).str.replace(r"^\s*(\d{4})(\d\d)\s*$", "$1-$2")
+
+
+def _numeric_form(sample: pl.Series, cells: Sequence[str], given: str | None) -> TimeForm:
+    mark = proven_mark(map(numeral, cells))
+    commas = [cell for cell in cells if "," in cell]
+    if (
+        mark is None and commas
+    ):  # A count reaches 1,000 through 999; seconds reach 1,000 from 0,999.
+        mark = "." if len(commas) < len(cells) or all(c[0] != "0" for c in commas) else ","
+    numbers = partial(_numbers, mark=mark or ".")
+    seen = numbers(sample).cast(pl.Float64).drop_nulls().drop_nans().to_numpy()
+    unit = given or _guess_unit(seen, sample.name)
+    if unit == "excel":
+        # Few decimals blur a whole second, which then is what was meant.
+        whole = bool(np.all(np.abs(seen * DAY - np.round(seen * DAY)) < 0.45))
+        step = 1000 if whole and _coarse(seen) else 1
+        return TimeForm(lambda text: _read_serials(numbers(text), step), True, "Excel serial days")
+    if unit in NANOSECONDS:
+        return TimeForm(lambda text: _read_epoch(numbers(text), unit), True, f"{unit} since 1970")
+    return TimeForm(lambda text: Stamps(_floats(numbers(text))), False, "a plain count")
+
+
+def _coarse(serials: np.ndarray) -> bool:
+    """Whether the serials have at most eight decimals, and no two share a second."""
+    distinct = np.unique(serials)
+    rounded = np.allclose(distinct, np.round(distinct, 8), rtol=0, atol=1e-10)
+    return rounded and len(np.unique(np.round(distinct * DAY))) == len(distinct)
+
+
+def _guess_unit(numbers: np.ndarray, name: str) -> str:
+    if not len(numbers) or _COUNT_NAME.fullmatch(names.words(name)):
+        return "count"
+    if _EXCEL_RANGE[0] < numbers.min() and numbers.max() < _EXCEL_RANGE[1]:
+        fine = np.abs(numbers * 1000 - np.round(numbers * 1000)).max() > 1e-4
+        if re.search("dat[eu]|stamp", name.lower()) or (fine and np.ptp(numbers) < len(numbers)):
+            return "excel"
+    return epoch_unit(float(np.median(numbers))) or "count"
+
+
+def _numbers(column: pl.Series, mark: str) -> pl.Series:
+    """Whole numbers stay whole, since a float cannot hold nanoseconds since 1970."""
+    if column.dtype.is_numeric():
+        return column
+    text = as_text(column)
+    for kind in (pl.Int64, pl.Float64) if mark == "." else (pl.Int64,):
+        if (numbers := text.cast(kind, strict=False)).null_count() == text.null_count():
+            return numbers
+    text = text.str.strip_chars()
+    whole = text.cast(pl.Int64, strict=False)
+    odd = {cell: numeral(cell) for cell in text.filter(whole.is_null()).drop_nulls().unique()}
+    meanings = {cell: number.value(mark) for cell, number in odd.items() if number}
+    return mapped(text, meanings, pl.Float64).fill_null(whole) if meanings else whole
+
+
+def _floats(numbers: pl.Series) -> np.ndarray:
+    floats = numbers.cast(pl.Float64).to_numpy()
+    return np.where(np.isfinite(floats), floats, np.nan)
+
+
+def _read_epoch(numbers: pl.Series, unit: str) -> Stamps:
+    if numbers.dtype.is_integer() and unit == "ns":
+        return Stamps(in_seconds(numbers // 1000))
+    return Stamps(np.round(_floats(numbers) * (NANOSECONDS[unit] / 1000)) / 1e6)
+
+
+def _read_serials(numbers: pl.Series, step_ms: int) -> Stamps:
+    steps = np.round((_floats(numbers) - _EXCEL_1970) * (DAY * 1000 / step_ms))
+    return Stamps(steps * step_ms / 1000, local=True)
+
+
+def _read_typed(column: pl.Series) -> Stamps:
+    return Stamps(in_seconds(column.dt.epoch("us")), not getattr(column.dtype, "time_zone", None))
+
+
+def _read_clock(text: pl.Series) -> Stamps:
+    parts = split_stamps(as_text(text))
+    return Stamps(
+        in_seconds(parts.select(pl.when(pl.col("date") == "").then("micros")).to_series())
+    )
+
+
+def unreadable(columns: Sequence[str], example: object) -> InputError:
+    return InputError(
+        f"the time column {' + '.join(columns)!r} holds {example!r}, which is in no known form;"
+        " give --time-format with a pattern such as '%d.%m.%Y %H:%M', --time with another column,"
+        " or --time none"
+    )
