@@ -90,10 +90,6 @@ class Session:
         series = int(np.searchsorted(self.offsets, index, side="right")) - 1
         return series, index - self.offsets[series]
 
-    @property
-    def retraining_due(self) -> bool:
-        return self._trained[0] != self._full_rounds()
-
     def retrain(self) -> None:
         """Bring the SVM up to the last full round of answers."""
         if (lessons := self._full_rounds()) != self._trained[0]:

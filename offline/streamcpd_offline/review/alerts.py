@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from streamcpd.arrays import Ints
 from streamcpd.change import Change
 from streamcpd.engine.muting import Example
 from streamcpd_offline.review.track import Track
@@ -59,6 +60,13 @@ class Alerts:
             if (change := self.changes[at]).id not in leave:
                 nearest.setdefault((change.detector, change.channel), (self.spots[at], change))
         return list(nearest.values())
+
+    def without(self, track: int, rows: Ints) -> Ints:
+        """Those of `rows` that have no alert within a window."""
+        filled, own = self._tracks[track].filled, slice(*self._bounds[track : track + 2])
+        alerts, wanted = np.searchsorted(filled, self._rows[own]), np.searchsorted(filled, rows)
+        first, stop = np.searchsorted(alerts, [wanted - self._window, wanted + self._window + 1])
+        return rows[first == stop]
 
     def least_familiar(self, seen: Collection[str]) -> Spot | None:
         """The alert least like any of those whose ids are in `seen`."""

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from streamcpd.change import Change
 from streamcpd.errors import InputError
 from streamcpd_offline.icpd import ICPD
@@ -83,7 +85,8 @@ class Review:
     def checked(self, spot: Spot) -> Spot:
         if not 0 <= spot.track < len(self.tracks):
             raise InputError(f"there is no series {spot.track}; give 0 to {len(self.tracks) - 1}")
-        if not 0 < spot.row < len(track := self.tracks[spot.track]):
+        track = self.tracks[spot.track]
+        if not 0 < spot.row < len(track):
             raise InputError(
                 f"row {spot.row} is outside {track.name}; "
                 f"a change can begin at rows 1 to {len(track) - 1}"
@@ -92,16 +95,22 @@ class Review:
 
     def marks(self) -> list[dict[int, Status]]:
         """For each track, the segmentation as it stands, and the rows that were rejected."""
-        marks: list[dict[int, Status]] = [{} for _ in self.tracks]
-        judged = _alert_ids(step.answer for step in self._standing())
-        for index in self._session.candidates:
-            spot = Spot(*self._session.locate(index))
-            near = self.alerts.near(spot, leave=judged) if self._about_alerts else []
-            muted = near and near[0][1].id in self._muted
-            marks[spot.track][near[0][0].row if near else spot.row] = (
-                "muted" if muted else "candidate"
-            )
-        for answer, _, (track, row) in self._standing():
+        steps, candidates = self._standing(), np.sort(self._session.candidates).astype(np.int64)
+        offsets, judged = self._session.offsets, _alert_ids(step.answer for step in steps)
+        marks: list[dict[int, Status]] = []
+        for number, own in enumerate(
+            np.split(candidates, np.searchsorted(candidates, offsets[1:-1]))
+        ):
+            rows = own - offsets[number]
+            if self._about_alerts:
+                rows = self.alerts.without(number, rows)
+            marks.append(dict.fromkeys(rows.tolist(), "candidate"))
+        if self._about_alerts:
+            # An alert stands for the candidate near it, and stays in sight until it is judged.
+            for (track, row), alert in zip(self.alerts.spots, self.alerts.changes, strict=True):
+                if alert.id not in judged:
+                    marks[track][row] = "muted" if alert.id in self._muted else "candidate"
+        for answer, _, (track, row) in steps:
             marks[track][row] = "confirmed" if answer.reply == "yes" else "rejected"
         return marks
 

@@ -68,6 +68,6 @@ def _detect(start: Start, values: Floats, window: int) -> tuple[Ints, Floats]:
 def _highest(method: Any, values: Floats, window: int) -> tuple[Ints, Floats]:
     scores = smooth(method.dissimilarity(values, window), window)
     tops = peaks(scores)
-    if hasattr(method, "floor"):
-        tops = tops[scores[tops] > method.floor(scores, window, values.shape[1])]
+    if hasattr(method, "floor") and len(tops):
+        tops = tops[scores[tops] > method.floor(scores[tops], window, values.shape[1])]
     return tops + window, scores[tops]

@@ -8,7 +8,7 @@ from streamcpd_offline.icpd.windows import window_means
 _ORDER = 2
 _PAIRS = [(i, j) for i in range(_ORDER + 1) for j in range(i, _ORDER + 1)]
 _LEAST_VARIANCE = 1e-4  # in units of the channel's noise; keeps flat stretches finite
-_QUIET = 5.0  # without a change the ratio is about 4, one for each parameter
+_NOISE = 4  # the mean ratio without a change: one for each parameter
 
 
 def dissimilarity(values: Floats, window: int) -> Floats:
@@ -22,16 +22,16 @@ def dissimilarity(values: Floats, window: int) -> Floats:
     return total / values.shape[1]
 
 
-def floor(ratios: Floats, window: int, channels: int) -> float:
-    """The height below which a peak is left out.
+def floor(heights: Floats, window: int, channels: int) -> float:
+    """The height below which a peak is left out, given the `heights` of all.
 
     The paper keeps every peak, which suits series that change every few windows. Where the usual
-    ratio is that of noise, most peaks are noise too, and only those above its extremes are kept.
+    peak is no higher than those of noise, only peaks above the extremes of noise are kept.
     """
-    usual = float(np.median(ratios))
-    if usual > _QUIET * (1 + _ORDER / window):
+    usual, spread = float(np.median(heights)), 2.5 / np.sqrt(channels)
+    if usual > (_NOISE + spread) * (1 + _ORDER / window):
         return 0.0
-    return usual + 2 * np.log(len(ratios) / window + 1) / np.sqrt(channels)
+    return usual + spread * np.log(len(heights))
 
 
 def _log_residual(lagged: Floats, width: int) -> Floats:

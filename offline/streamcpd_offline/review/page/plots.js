@@ -99,8 +99,9 @@ export class Plots {
     const [closeUp, overview] = ["close-up", "overview"].map((id) => document.getElementById(id));
     closeUp.replaceChildren();
     overview.replaceChildren();
-    const room = Math.min(Math.max(innerHeight - 540, 220), 460);
-    const height = Math.max(Math.round(room / chosen.length) - 24 * (chosen.length > 1), 84);
+    document.body.classList.toggle("joint", channels.length > 1);
+    const room = Math.min(Math.max(innerHeight - 500, 220), 460);
+    const height = Math.max(Math.round(room / chosen.length) - 12 * (chosen.length > 1), 112);
     const titled = (channel) => ({ title: channels[channel], values: columns[chosen.indexOf(channel)] });
     this.#charts = [
       ...chosen.map((channel) => new Segmented(closeUp, this.near, { ...titled(channel), height, onPick: this.onPlace })),

@@ -163,8 +163,8 @@ function wording() {
 function renderSubject() {
   ["reason", "heading", "summary"].forEach((id, place) => (byId(id).textContent = wording()[place] ?? ""));
   const { clock, firstIndex } = plots.track, moved = subject ? marker - subject.row : 0;
-  const time = subject && (clock ? `${plots.label(marker)} UTC` : `time ${plots.label(marker)}`);
-  byId("where").textContent = subject ? `${time} · row ${firstIndex + marker}` : "";
+  const time = subject && plots.label(marker), row = String(firstIndex + marker);
+  byId("where").textContent = subject ? `${time === row ? "" : clock ? `${time} UTC · ` : `time ${time} · `}row ${row}` : "";
   byId("yes-label").textContent = adding ? "Add it here" : moved ? `Yes, ${plural(Math.abs(moved), "row")} ${moved > 0 ? "later" : "earlier"}` : "Yes";
   const asking = Boolean(subject?.reason) && !adding;
   const offered = { yes: subject, no: subject && !adding, skip: asking, back: !asking && (state.question || subject), add: !adding };

@@ -1,0 +1,45 @@
+"""How 20 answers on the first half of a feed carry over to the live alerts of the second.
+
+python -m benchmarks.feedback_accuracy [--seeds 10] [--first-seed 0] [--detector auto]
+"""
+
+import argparse
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.feedback_support import FEEDS, Tally, carry_over
+from benchmarks.support import print_table
+from streamcpd.engine.settings import EngineSettings
+
+
+def main(seeds=10, first_seed=0, detector="auto"):
+    settings, rows = EngineSettings(detectors=(detector,)), []
+    for name in FEEDS:
+        with TemporaryDirectory() as folder:
+            runs = [
+                carry_over(name, seed, Path(folder, str(seed)), settings=settings)
+                for seed in range(first_seed, first_seed + seeds)
+            ]
+        total = Tally(*np.sum(runs, axis=0))
+        worst = min(run.harmless_muted / run.harmless for run in runs)
+        rows.append(
+            [
+                name,
+                f"{total.harmless_muted / total.harmless:.0%} of {total.harmless}",
+                f"{worst:.0%}",
+                f"{total.faults_muted} of {total.faults}",
+                f"{total.fault_alerts_muted} of {total.fault_alerts}",
+            ]
+        )
+    muted = ["harmless alerts muted", "in the worst run", "faults muted", "any alert of a fault"]
+    print_table(["harmless / fault", *muted], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--detector", default="auto")
+    main(**vars(parser.parse_args()))
