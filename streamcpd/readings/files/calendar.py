@@ -16,7 +16,9 @@ CLOCK = (
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?|\s*(?P<bare_half>[ap])\.?\s?m\b\.?)"
 )
 _ZONE = r"\s*(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|utc?|msk|[a-z]{2,3}t)\b"
-STAMP = rf"(?i)^(?P<before>.*?){CLOCK}(?:{_ZONE})?(?:\s*\[.*\]|\s+[a-z]{{3,4}}$)?(?P<after>.*)$"
+STAMP = (
+    rf"(?i)^(?P<before>(?:.*?\D)??){CLOCK}(?:{_ZONE})?(?:\s*\[.*\]|\s+[a-z]{{3,4}}$)?(?P<after>.*)$"
+)
 
 # Abbreviations with one meaning. CST, IST and BST have several.
 _ZONE_HOURS = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}

@@ -8,7 +8,7 @@ from statistics import median_low
 from streamcpd.errors import InputError
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import is_datum, is_gap, numeral
-from streamcpd.readings.files.header import Cells, body_of, is_comment
+from streamcpd.readings.files.header import Cells, is_comment, last_rows
 
 BLANK = " "
 NONE = "\x1f"
@@ -57,7 +57,7 @@ def find_delimiter(lines: Sequence[str], decimal_comma: bool) -> str:
     """The delimiter that makes the most of the text into numbers and times."""
     if declared := re.fullmatch(r'"?sep=([\t -~])"?\W*', lines[0], re.IGNORECASE):
         return declared[1]
-    body = [row[0][:20_000] for row in body_of([[line] for line in lines if line.strip()])]
+    body = [row[0][:20_000] for row in last_rows([[line] for line in lines])]
     merits = {each: _merit(lines, body, each) for each in _DELIMITERS}
     best = max(merits, key=merits.__getitem__)
     if best == "," and all(numeral(line) for line in body) and merits[NONE][0] >= merits[","][0]:
@@ -74,8 +74,12 @@ def _merit(lines: Sequence[str], body: list[str], delimiter: str) -> tuple[float
     understood = sum(len(cell) for cell in cells if is_datum(cell) or is_gap(cell))
     share = understood / max(1, sum(map(len, cells)))
     heads = split_lines([line[:20_000] for line in lines[:30]], delimiter)
-    headed = any(len(row) == width and not any(map(is_datum, row)) for row in heads)
-    return round(share + 0.2 * (headed and delimiter not in (NONE, BLANK)), 1), delimiter != BLANK
+    headed = any(len(row) == width and _is_wordy(row) for row in heads)
+    return round(share + 0.7 * (headed and delimiter not in (NONE, BLANK)), 1), delimiter != BLANK
+
+
+def _is_wordy(row: Cells) -> bool:
+    return not is_comment(row) and not any(re.match(r"\s*[-+]?\d", cell) for cell in row[:2])
 
 
 def _comma_or_none(lines: Sequence[str], body: list[str], decimal_comma: bool) -> str:

@@ -36,14 +36,17 @@ def is_comment(row: Cells) -> bool:
     return bool(row) and bool(re.match(COMMENT, row[0].lstrip()))
 
 
-def body_of(rows: Sequence[Cells]) -> list[Cells]:
-    """Some rows that are data if any are: the last few with something in them."""
+def last_rows(rows: Sequence[Cells]) -> list[Cells]:
+    """The last few that are neither empty nor comments, and so are data if any are."""
     filled = [row for row in rows if any(map(str.strip, row))]
     filled = [row for row in filled if not is_comment(row)] or filled
     most = max(5, min(30, 3000 // max(map(len, filled[-5:]), default=1)))
-    recent = filled[len(filled) // 2 :][-most:]
-    dated = [row for row in recent if any(map(is_datum, row))]
-    return dated or recent
+    return filled[len(filled) // 2 :][-most:]
+
+
+def body_of(rows: Sequence[Cells]) -> list[Cells]:
+    recent = last_rows(rows)
+    return [row for row in recent if any(map(is_datum, row))] or recent
 
 
 def find_header(rows: Sequence[Cells], line: int | None = None) -> Header:

@@ -25,7 +25,7 @@ _STRING_OR_TRAILING_COMMA = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|,\s*+(?=[\]}])
 
 
 def first_line(start: bytes) -> bytes:
-    lines = (line.strip() for line in start.split(b"\n"))
+    lines = (line.strip() for line in start.split(b"\n", 200)[:200])
     return next((line for line in lines if line and not line.startswith(_NO_RECORD)), b"")
 
 
@@ -39,7 +39,7 @@ class JsonTexts:
     def __init__(self, text: Text) -> None:
         self._text = text
         self._items: list[msgspec.Raw] | None = None
-        lines = [line for line in text.start.split(b"\n") if first_line(line)]
+        lines = [line for line in text.start.split(b"\n", 200)[:200] if first_line(line)]
         if not self._has_one_a_line(lines):
             self._items = _split_document(text.whole(ahead=False))
 
@@ -75,7 +75,7 @@ def lines_of(text: Text, ahead: bool) -> Iterator[list[bytes]]:
 def _split_document(data: bytes) -> list[msgspec.Raw]:
     data = re.sub(rb"(?m)^(//|```).*", b"", data).strip()
     # Brackets also make a list of documents that follow each other, as jq prints them.
-    listed = data if data.startswith(b"[") else b"[%b]" % re.sub(rb"(?m)^\}\s*^\{", b"},{", data)
+    listed = data if data.startswith(b"[") else b"[%b]" % re.sub(rb"\}\s*\n\{", b"},{", data)
     try:
         try:
             return _ITEMS.decode(listed)
@@ -114,12 +114,7 @@ class JsonTable(Table):
     def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
         seen: set[str] = set()
         for texts in self._texts.batches(ahead=tally is None):
-            try:
-                rows = list(map(_FLAT_LINES.decode, texts))
-            except (msgspec.DecodeError, RecursionError):
-                rows = [
-                    row for each in documents(texts, tally or Tally()) for row in _records(each)
-                ]
+            rows = _flat_records(texts, tally or Tally())
             columns = dict.fromkeys(chain.from_iterable(rows))
             seen.update(columns)
             check_width(len(seen))
@@ -127,6 +122,16 @@ class JsonTable(Table):
             for start in range(0, len(rows) if columns else 0, step):
                 part = rows[start : start + step]
                 yield pl.DataFrame({n: _column([row.get(n) for row in part]) for n in columns})
+
+
+def _flat_records(texts: list[bytes], tally: Tally) -> list[dict[str, Any]]:
+    rows = []
+    for text in texts:
+        try:
+            rows.append(_FLAT_LINES.decode(text))
+        except (msgspec.DecodeError, ValueError):
+            rows.extend(row for document in documents([text], tally) for row in _records(document))
+    return rows
 
 
 def _records(document: Any) -> Iterable[dict[str, Any]]:

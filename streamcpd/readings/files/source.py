@@ -51,6 +51,12 @@ class File(Source):
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        # What is packed too well from its start is refused before any work is spent on it.
+        with path.open("rb") as stream:
+            unpacker = Unpacker(stream)
+            for _ in unpacker:
+                if unpacker.consumed > limits.UNPACKED_FREELY / limits.UNPACKED_RATIO:
+                    break
 
     def chunks(self, ahead: bool) -> Iterator[bytes]:
         with self.path.open("rb") as stream:

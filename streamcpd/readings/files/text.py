@@ -11,18 +11,17 @@ from streamcpd.readings.files.source import Source, check_whole
 
 _CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _LINE_END = re.compile(rb"\r*+\n|\r++")
-_FIRST_BYTES = 1 << 16
 
 
 class Text:
     def __init__(self, source: Source, start: bytes, encoding: str | None) -> None:
         self.source = source
         self._encoding = marked_encoding(start) or encoding
-        self.start = _tidy(self._decoder().decode(start[:_FIRST_BYTES], False).encode())
+        self.start = _tidy(self._decoder().decode(start, False).encode(errors="replace"))
         """The first lines, of which the last may be incomplete."""
-        if len(_CONTROLS.findall(self.start)) > 2 + len(self.start) / 50:
+        if len(_CONTROLS.findall(self.start, 0, 5000)) > 2 + len(self.start[:5000]) / 50:
             raise InputError("it is not text, a workbook (xlsx) or Parquet")
-        guessed = not self._encoding and not _is_utf8(start[:_FIRST_BYTES])
+        guessed = not self._encoding and not _is_utf8(start)
         self.remark = "text read as Windows-1252 (else give --encoding)" if guessed else ""
 
     def blocks(self, ahead: bool) -> Iterator[bytes]:

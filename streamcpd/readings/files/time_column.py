@@ -48,11 +48,11 @@ def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[tuple[str, 
 
 
 def _kind(column: pl.Series) -> str:
-    if column.dtype == pl.Datetime:
-        return "date"
     cells = [cell for cell in some_cells(column, 10) if not is_gap(cell)]
     if not cells:
         return "empty"
+    if all(re.match(r"(1899-12-3.|1900-01-01)[T ]", cell) for cell in cells):
+        return "clock"  # as a spreadsheet stores one
     for kind, test in (("date", is_date), ("clock", is_clock), ("number", numeral)):
         if sum(bool(test(cell)) for cell in cells) > len(cells) / 2:
             return kind
@@ -84,7 +84,7 @@ def _only_days(column: pl.Series) -> bool:
 
 def _is_time_of_day(column: pl.Series, name: str) -> bool:
     hours = r"([01]?\d|2[0-4])" + ("" if names.words(name) == "time" else r"(\.0)?|")
-    pattern = rf"{hours}([01]?\d|2[0-4])?[0-5]\d|(1899|1900|1970)-\d\d-\d\d[T ].*|0"
+    pattern = rf"{hours}([01]?\d|2[0-4])?[0-5]\d|0"
     return all(re.fullmatch(pattern, cell) for cell in some_cells(column))
 
 
@@ -112,7 +112,7 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
     # T may be a temperature that happens to rise, but hardly by equal steps.
     if counts and (name != "T" or _is_even(numbers)):
         return 4
-    unnamed = _UNNAMED.fullmatch(name) or name == "x"
+    unnamed = _UNNAMED.fullmatch(name) or names.words(name) in ("x", "index")
     return 5 if first and unnamed and (_is_even(numbers) or _is_strict(numbers)) else None
 
 

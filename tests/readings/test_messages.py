@@ -1,0 +1,159 @@
+import json
+from base64 import b64encode
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from streamcpd.errors import InputError
+from streamcpd.readings.batch import Readings
+from streamcpd.readings.messages import MessageDecoder, encode
+from streamcpd.readings.options import MessageOptions
+from tests.readings.samples import ISO, MESSAGES, RECORD_TIME, T, decode, rows_of
+
+
+@pytest.mark.parametrize("case", MESSAGES)
+def test_formats_are_recognised(case):
+    _, key, payload, expected = MESSAGES[case]
+    assert rows_of(decode([payload], key).readings) == expected
+
+
+@pytest.mark.parametrize("case", MESSAGES)
+def test_formats_can_be_named(case):
+    format, key, payload, expected = MESSAGES[case]
+    assert rows_of(decode([payload], key, format=format).readings) == expected
+
+
+def test_paths_can_be_set():
+    message = {"hdr": {"who": 7, "at": "14.11.2023 23:13:20"}, "body": {"a": 1, "b": -9, "c": 3}}
+    options = {"key": "hdr.who", "time": "hdr.at", "values": ("body.a", "body.b"), "missing": (-9,)}
+    decoded = decode(
+        [message], time_format="%d.%m.%Y %H:%M:%S", timezone="Europe/Berlin", **options
+    )
+    assert rows_of(decoded.readings) == [("7", T, {"body.a": 1})]
+
+
+def test_the_path_of_the_records_and_of_their_channel():
+    message = {"ts": T, "x": {"list": [{"k": "a", "v": 1}, {"k": "b", "v": 2}]}, "errors": [{}]}
+    decoded = decode([message], records="x.list", channel="k")
+    assert rows_of(decoded.readings) == [("p", T, {"a": 1, "b": 2})]
+
+
+def test_a_tag_can_name_the_sensor():
+    decoded = decode([f"pump,site=a,at=b temp=1 {T}"], key_bytes=b"random", key="site")
+    assert rows_of(decoded.readings) == [("a", T, {"temp": 1})]
+
+
+def test_the_record_s_time_settles_the_hour_that_occurs_twice():
+    decoder = MessageDecoder(MessageOptions(timezone="Europe/Berlin"))
+    first, payload = 1729989000, b'{"time": "2024-10-27 02:30:00", "v": 1}'
+    decoded = decoder.decode([b"p"] * 2, [payload] * 2, [first * 1000, (first + 3605) * 1000])
+    assert_array_equal(decoded.readings.times, [first, first + 3600])
+
+
+def test_a_decimal_of_connect_is_read_by_its_schema():
+    field = {"field": "v", "name": "org.apache.kafka.connect.data.Decimal"}
+    schema = {"fields": [field | {"parameters": {"scale": "2"}}]}
+    payload = {"v": b64encode((-2153).to_bytes(2, signed=True)).decode()}
+    decoded = decode([{"schema": schema, "payload": payload}], b'{"schema": {}, "payload": "p"}')
+    assert rows_of(decoded.readings) == [("p", RECORD_TIME, {"v": -21.53})]
+
+
+@pytest.mark.parametrize(
+    ("payload", "options", "reason"),
+    [
+        (b'{"v": 1', {}, "malformed"),
+        (b"\xff\xfe", {}, "malformed"),
+        (b'{"\xff": 1}', {}, "malformed"),
+        (b"", {}, "malformed"),
+        ("hello", {}, "malformed"),
+        ("a v=1\nb v=oops", {}, "malformed"),
+        ([{"n": "a", "v": 1, "new_": 1}], {}, "malformed"),
+        ({"v": 1}, {"format": "senml"}, "malformed"),
+        ({"v": 1}, {"format": "telegraf"}, "malformed"),
+        ({"v": 1}, {"format": "prometheus"}, "malformed"),
+        ({"v": 1}, {"format": "connect"}, "malformed"),
+        ({"v": 1}, {"format": "number"}, "malformed"),
+        ({"status": "ok"}, {}, "no_numbers"),
+        ({"time": ISO}, {}, "no_numbers"),
+        ({"time": "yesterday", "v": 1}, {}, "bad_time"),
+        ([{"time": ISO, "v": 1}, {"time": True, "v": 1}], {}, "bad_time"),
+        ({"v": 1}, {"time": "at"}, "bad_time"),
+        ({"v": 1}, {"key": "device"}, "bad_name"),
+        ({"v" * 2000: 1}, {}, "bad_name"),
+        ({"v": 1.000001}, {"max_bytes": 12}, "too_large"),
+        ({"a": {"b": {"c": 1}}}, {"max_depth": 2}, "too_deep"),
+        ("[" * 100_000, {}, "too_deep"),
+        ({"a": 1, "b": 2}, {"max_channels": 1}, "too_many_channels"),
+        (b"\0\0\0\0\1\2", {}, "unknown_schema"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
+)
+def test_a_bad_message_is_rejected_whole(payload, options, reason):
+    decoded = decode([None, payload], **options)
+    assert [each[:2] for each in decoded.rejected] == [(1, reason)]
+    assert len(decoded.rejected[0].detail) < 200
+    assert (len(decoded.readings), decoded.readings.sensors) == (0, [])
+
+
+@pytest.mark.parametrize(
+    "options", [{"timezone": "Mars"}, {"time_format": "x"}, {"format": "avro"}]
+)
+def test_bad_options(options):
+    with pytest.raises(InputError):
+        MessageDecoder(MessageOptions(**options))
+
+
+def test_each_sensor_keeps_its_kind_of_time():
+    decoder = MessageDecoder()
+    decoded = decoder.decode([b"a", b"b"], [b'{"time": 5, "v": 1}', b"2"], [1000, 1000])
+    assert decoded.readings.sensor_clocks() == [False, True]
+
+
+FIELDS = st.sampled_from(["time", "ts", "t", "date", "v", "value", "name", "id", "sensor", "w"])
+LEAVES = st.sampled_from([None, True, 3, 2.5, T, 10**400, "", "7", "1_0", "nan", "bad", "ok", ISO])
+FLAT = st.dictionaries(FIELDS, LEAVES, max_size=4)
+
+
+@given(st.lists(FLAT | st.sampled_from([m[2] for m in MESSAGES.values()]), max_size=30))
+def test_a_message_s_result_does_not_depend_on_its_batch(messages):
+    together, alone = decode(messages), [decode([message]) for message in messages]
+    assert rows_of(together.readings) == [row for each in alone for row in rows_of(each.readings)]
+    origins = [at for at, each in enumerate(alone) for _ in each.row_messages]
+    assert together.row_messages.tolist() == origins
+    assert [each.message for each in together.rejected] == [
+        at for at, each in enumerate(alone) if each.rejected
+    ]
+
+
+@given(st.lists(FLAT, min_size=20, max_size=40), st.sampled_from([{}, {"key": "sensor"}]))
+def test_the_shortcut_for_flat_messages_changes_nothing(messages, options):
+    # A byte-order mark sends a message the general way.
+    quick = decode(messages, **options)
+    general = decode(["\ufeff" + json.dumps(message) for message in messages], **options)
+    assert rows_of(quick.readings) == rows_of(general.readings)
+    assert quick.rejected == general.rejected
+
+
+NAMES = st.sampled_from(["time", "id", "sensor", "value", "name", "t", "fields", "a.b", "schema"])
+CALENDAR = st.integers(-(10**16), 4 * 10**15).map(lambda micros: micros / 1e6)
+
+
+@given(
+    st.data(),
+    st.lists(NAMES | st.text(max_size=5), min_size=1, max_size=3, unique=True),
+    st.booleans(),
+)
+def test_encoded_readings_decode_to_the_same_bits(data, channels, clock):
+    moments = (CALENDAR if clock else st.floats(allow_infinity=False)) | st.just(np.nan)
+    times = np.array(data.draw(st.lists(moments, min_size=5, max_size=5)))
+    cells = st.lists(st.floats(), min_size=5 * len(channels), max_size=5 * len(channels))
+    values = np.reshape(data.draw(cells), (5, -1))
+    readings = Readings.from_table(["a", "é"], np.arange(5) % 2, times, channels, values, clock)
+    sensors, payloads = zip(*encode(readings), strict=True)
+    decoded = MessageDecoder().decode([s.encode() for s in sensors], payloads, [123] * 5).readings
+    assert rows_of(decoded) == rows_of(readings)
+    assert decoded.cell_values.tobytes() == readings.cell_values.tobytes()
+    assert decoded.sensor_clocks() == [clock, clock]

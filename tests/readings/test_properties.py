@@ -1,0 +1,120 @@
+"""Random tables in random dialects, and damaged input. FUZZ_ROUNDS makes the runs longer."""
+
+import csv
+import io
+import os
+import random
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from streamcpd.errors import InputError
+from streamcpd.readings.messages import REASONS
+from tests.readings.samples import MESSAGES, as_bytes, decode
+from tests.readings.test_dialects import TWINS
+from tests.readings.test_formats import FILES
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
+NAMES = ["temp", "Flow Rate", "p (bar)", "µ", "Öl", "a,b", 'say "x"', "V1", "speed_2"]
+PATTERNS = ["%FT%TZ", "%F %T", "%d/%m/%Y %T", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %T", "%d %b %Y %T"]
+LITTER = [
+    b'"',
+    b",",
+    b";",
+    b"\n",
+    b"\r",
+    b" ",
+    b"\\",
+    b"=",
+    b"{",
+    b"}",
+    b"[",
+    b"]",
+    b":",
+    b"-",
+    b"#",
+]
+LITTER += [b"\0", b"\xff", b"1e999", b"9" * 30, b"null", b"NaN", b"[]", b"{}", b"\xd9\xa3", b"\t"]
+
+
+def random_table(rng):
+    count, width = rng.randint(15, 80), rng.randint(1, 4)
+    start = datetime(rng.randint(2002, 2030), rng.randint(1, 12), rng.randint(13, 28), tzinfo=UTC)
+    step = timedelta(seconds=rng.choice([1, 60, 900, 86400]))
+    scales = [10 ** rng.randint(0, 6) for _ in range(width)]
+    values = np.array([[round(rng.gauss(s, s), 2) for s in scales] for _ in range(count)])
+    values[1:][np.reshape([rng.random() < 0.1 for _ in values[1:].flat], (-1, width))] = np.nan
+    return [start + i * step for i in range(count)], rng.sample(NAMES, width), values
+
+
+def in_random_dialect(rng, moments, names, values):
+    mark, group = rng.choice([(".", ""), (".", ","), (",", ""), (",", "."), (",", "\xa0")])
+    gap, pattern = rng.choice(["", "NA", "null", "#N/A", "Bad"]), rng.choice([*PATTERNS, None])
+
+    def number(value):
+        return gap if np.isnan(value) else f"{value:_.2f}".replace(".", mark).replace("_", group)
+
+    rows = [
+        [moment.strftime(pattern) if pattern else int(moment.timestamp()), *map(number, row)]
+        for moment, row in zip(moments, values, strict=True)
+    ][:: rng.choice([1, -1])]
+    header = [rng.choice(["time", "Timestamp ", "DATE"]), *names]
+    for extra in (header, [], [""] * len(header)):
+        if rng.random() < 0.3:
+            rows.insert(rng.randrange(1, len(rows)), extra)
+    units = [["", *(rng.choice(["°C", "m/s", "[bar]"]) for _ in names)]] * rng.randint(0, 1)
+    titles = rng.choice([[], [["Export of line 3"], []], [["# logger 7"]]])
+    csv.writer(
+        file := io.StringIO(),
+        delimiter=rng.choice(",;\t|"),
+        quoting=csv.QUOTE_MINIMAL if titles else rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+        lineterminator=rng.choice(["\n", "\r\n"]),
+    ).writerows([*titles, header, *units, *rows])
+    return file.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+
+
+@pytest.mark.parametrize("seed", range(100 * ROUNDS))
+def test_a_table_in_any_dialect_reads_back(folder, seed):
+    rng = random.Random(seed)
+    moments, names, values = random_table(rng)
+    series = folder.one(in_random_dialect(rng, moments, names, values))
+    assert series.channels == tuple(names)
+    assert_array_equal(series.values, values)
+    assert_array_equal(series.times, [moment.timestamp() for moment in moments])
+
+
+def damaged(rng, data):
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 4)):
+        at = rng.randrange(min(len(data), rng.choice([40, 200, len(data)])) + 1)
+        piece = rng.choice([*LITTER, b"", rng.randbytes(1), data[: rng.randrange(30)]])
+        data[at : at + rng.choice([0, 1, 1, 5])] = piece * rng.choice([1, 1, 1, 3, 50])
+    return bytes(data[: rng.randrange(len(data) + 1)] if rng.random() < 0.2 else data)
+
+
+@pytest.mark.parametrize("seed", range(4 * ROUNDS))
+def test_a_damaged_file_is_read_or_refused(folder, seed):
+    rng, read = random.Random(seed), 0
+    for content in rng.sample([*TWINS.values(), *FILES.values()], 50):
+        try:
+            found = folder.all(damaged(rng, as_bytes(content)))
+        except InputError:
+            continue
+        read += 1
+        assert not any(np.isinf(series.values).any() for series in found.values())
+    assert read > 10
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS))
+@pytest.mark.parametrize("format", ["auto", "telegraf", "senml", "connect", "prometheus", "line"])
+def test_a_damaged_message_is_read_or_rejected(format, seed):
+    rng = random.Random(seed)
+    messages = [damaged(rng, as_bytes(case[2])) for case in MESSAGES.values() for _ in range(200)]
+    decoded = decode(messages, format=format)
+    fates = [*set(decoded.row_messages.tolist()), *(each.message for each in decoded.rejected)]
+    assert sorted(fates) == list(range(len(messages)))
+    assert {each.reason for each in decoded.rejected} <= set(REASONS)
+    assert np.isfinite(decoded.readings.cell_values).all()
+    assert not np.isinf(decoded.readings.times).any()
