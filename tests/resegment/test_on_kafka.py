@@ -18,7 +18,18 @@ from tests.service.rig import Rig, Worker, messages
 from tests.support import free_port, streamcpd
 
 SENSORS = [f"pump{number}" for number in range(6)]
-QUICK = "--stretch 300 --overlap 200 --poll-every 0.1 --idle 1 --session-timeout 2".split()
+QUICK = [
+    "--stretch",
+    "300",
+    "--overlap",
+    "200",
+    "--poll-every",
+    "0.1",
+    "--idle",
+    "1",
+    "--session-timeout",
+    "2",
+]
 
 
 class Resegmenter(Worker):
