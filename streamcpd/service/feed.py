@@ -74,6 +74,11 @@ class Feed:
         """Where the partition ended at the last fetch."""
         return self._consumer.last_stable_offset(self._partition)
 
+    @property
+    def written_end(self) -> int | None:
+        """The same, with transactions that were still open."""
+        return self._consumer.highwater(self._partition)
+
     async def fetch(self, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
         """Wait `seconds` for records. A client that has stopped fetching raises `TimeoutError`."""
         fetched = await self._consumer.getmany(timeout_ms=seconds * 1000, max_records=most)

@@ -35,7 +35,7 @@ FORBIDDEN = (
 )
 
 _MOST_RECORD_BYTES = 1 << 20
-_MOST_PAUSE = 30
+_STEADY_SECONDS = 60
 
 
 @dataclass
@@ -96,8 +96,10 @@ class Job(ABC):
                 self._report(error)
             self.status.live = False
             gc.collect()  # The states that were given up must not be held beside their successors.
-            lasted = time.monotonic() - self._began > _MOST_PAUSE
-            pause = min(max(0 if lasted else 2 * pause, 2 * self.settings.heartbeat), _MOST_PAUSE)
+            if time.monotonic() - self._began > _STEADY_SECONDS:
+                pause = 0.0
+            # Two heartbeats are enough to learn that the partition has moved.
+            pause = min(max(2 * pause, 2 * self.settings.heartbeat), self.settings.session_timeout)
             await asyncio.sleep(pause)
 
     async def decoding(self, work: Callable[..., Result], *arguments: Any) -> Result:

@@ -208,7 +208,8 @@ class _Tenure:
         """Wait for an archive that is slow. For one that is down, let Kafka keep the rows."""
         while self._crowded and not self._stopping.is_set():
             if self._status.archive_failing:
-                self._processor.unwritten = None
+                async with self._turn():
+                    self._processor.unwritten = None
                 self._job.log.warning("rows for the archive will be read again when it is back")
             await asyncio.sleep(_TICK / 10)
 

@@ -10,7 +10,7 @@ from streamcpd.readings.options import MessageOptions
 from streamcpd.service.connection import Connection
 from streamcpd.service.topics import check_name
 
-_OWN_ENDINGS = (".state", ".rekeyed", ".dead-letters")
+_OWN_ENDINGS = (".state", ".rekeyed", ".dead-letters", ".alerts", ".verdicts")
 
 
 @dataclass(frozen=True, kw_only=True)

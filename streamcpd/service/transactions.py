@@ -85,11 +85,13 @@ async def read_compacted(
     """The latest committed value of each key. Fence the partition's writer first."""
     latest: dict[bytes, bytes] = {}
     async with Feed(connection, partition, patience, compacted=True) as feed:
-        _, end = await feed.bounds()
-        while await feed.position() < end:
+        # The stable end could lag a commit that has just been made, so the other one counts.
+        end = None
+        while end is None or await feed.position() < end:
             for record in await feed.fetch(seconds=0.05):
                 if record.value is None:
                     latest.pop(record.key, None)
                 else:
                     latest[record.key] = record.value
+            end = feed.written_end if end is None else end
     return latest

@@ -1,13 +1,16 @@
 """The real command, with a failure at chosen steps of a commit.
 
-FAULTS lists them as STEP:HOW, and each strikes once, in turn. HOW is `die`, `raise` or `freeze`.
+FAULTS lists them as STEP:HOW, and each strikes once, in turn. HOW is a key of `HARMS`.
 """
 
+import gc
 import os
 import signal
 import sys
+import threading
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.consumer.fetcher import Fetcher
 from aiokafka.errors import KafkaConnectionError
 
 from streamcpd.cli.main import main
@@ -23,13 +26,31 @@ STEPS = [
 ]
 
 
+def fail():
+    raise KafkaConnectionError("a fault")
+
+
+def deafen():
+    """Leave the consumers running but fetching nothing, as aiokafka's have been known to be."""
+    for each in gc.get_objects():
+        if type(each) is Fetcher:
+            each._fetch_task.cancel()
+
+
+HARMS = {
+    "raise": fail,
+    "die": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "freeze": lambda: os.kill(os.getpid(), signal.SIGSTOP),
+    "hang": threading.Event().wait,
+    "deafen": deafen,
+}
+
+
 def reach(step):
     if faults and faults[0][0] == step:
         _, how = faults.pop(0)
         print(f"fault {step}", file=sys.stderr, flush=True)
-        if how == "raise":
-            raise KafkaConnectionError(step)
-        os.kill(os.getpid(), signal.SIGKILL if how == "die" else signal.SIGSTOP)
+        HARMS[how]()
 
 
 def content(topic, key, value):

@@ -25,11 +25,11 @@ from tests.support import ROOT, free_port
 START = 1_772_359_200
 
 
-def get(port, path):
+def get(port, path, method="GET"):
     """The status and text of a page on loopback; (None, "") while nothing serves it."""
     connection = HTTPConnection("127.0.0.1", port, timeout=30)
     try:
-        connection.request("GET", path)
+        connection.request(method, path)
         response = connection.getresponse()
         return response.status, response.read().decode()
     except OSError:

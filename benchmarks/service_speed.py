@@ -1,0 +1,217 @@
+"""One worker against a real broker: throughput, memory, restore time and latency.
+
+python -m benchmarks.service_speed [--sensors N] [--messages N] [--live-seconds S] [--soak]
+
+It takes about three minutes for each number of sensors, and wants the machine to itself.
+"""
+
+import asyncio
+import gc
+import json
+import re
+import tempfile
+import time
+from bisect import bisect_right
+from contextlib import suppress
+from pathlib import Path
+
+import click
+import numpy as np
+import polars as pl
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from benchmarks.support import print_table
+from tests.broker import shared_broker
+from tests.service.rig import START, Rig
+
+PARTITIONS = 4
+ROWS_BETWEEN_STEPS = 5000
+DEFAULTS = ("--checkpoint-every", 60, "--session-timeout", 10, "--log-level", "warning")
+
+
+class Plant:
+    """Sensors that take turns, one reading a message, each with a step now and then."""
+
+    def __init__(self, sensors):
+        self.sensors, self.sent = sensors, 0
+        self._random = np.random.default_rng(0)
+        self._phases = self._random.integers(0, ROWS_BETWEEN_STEPS, sensors)
+        self._keys = [b"plant/pump%d" % number for number in range(sensors)]
+
+    def messages(self, count):
+        """The next messages, as a list of (key, value) for each partition."""
+        rows, codes = np.divmod(np.arange(self.sent, self.sent + count), self.sensors)
+        self.sent += count
+        high = (rows + self._phases[codes]) // ROWS_BETWEEN_STEPS % 2
+        values = 20 + 2 * high + self._random.normal(0, 0.2, count)
+        stamps = ((START + rows) * 1000 + codes * 1000 // self.sensors).astype("datetime64[ms]")
+        pairs = [
+            (self._keys[code], b'{"time": "%bZ", "temp": %.3f}' % (stamp, value))
+            for code, stamp, value in zip(
+                codes.tolist(), stamps.astype("S23").tolist(), values.tolist(), strict=True
+            )
+        ]
+        first = self.sent - count
+        return [pairs[(n - first) % PARTITIONS :: PARTITIONS] for n in range(PARTITIONS)]
+
+
+async def send(producer, topic, parts):
+    sent = []
+    for partition, pairs in enumerate(parts):
+        batch = producer.create_batch()
+        now = time.time_ns() // 1_000_000
+        for key, value in pairs:
+            assert batch.append(key=key, value=value, timestamp=now)
+        sent.append(await producer.send_batch(batch, topic, partition=partition))
+    return sent
+
+
+def producer_for(rig):
+    return AIOKafkaProducer(bootstrap_servers=rig.broker.address, max_batch_size=1 << 19)
+
+
+async def fill(rig, plant, count):
+    async with producer_for(rig) as producer:
+        for _ in range(count // 10_000):
+            await asyncio.gather(*await send(producer, rig.topic, plant.messages(10_000)))
+
+
+async def bare_rate(rig, count):
+    """Messages a second of a loop that only fetches and calls `json.loads`."""
+    async with AIOKafkaConsumer(
+        bootstrap_servers=rig.broker.address, auto_offset_reset="earliest"
+    ) as consumer:
+        consumer.assign([TopicPartition(rig.topic, number) for number in range(PARTITIONS)])
+        began, cpu, read = time.monotonic(), time.process_time(), 0
+        while read < count:
+            for records in (await consumer.getmany(timeout_ms=1000)).values():
+                for record in records:
+                    json.loads(record.value)
+                read += len(records)
+        return read / (time.monotonic() - began), (time.process_time() - cpu) / read
+
+
+def megabytes(worker, field):
+    status = Path(f"/proc/{worker.process.pid}/status").read_text()
+    return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
+
+
+def cpu_seconds(worker):
+    fields = Path(f"/proc/{worker.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / 100
+
+
+def work_off(rig, count, *options):
+    """From joining the group to the end of the last checkpoint, which the time includes."""
+    worker = rig.start(*DEFAULTS, *options)
+    worker.until(lambda: worker.samples("partition_live"), "the partitions")
+    began, cpu, memory = time.monotonic(), cpu_seconds(worker), []
+    while (read := worker.metric("messages_total")) < count:
+        memory.append((read, megabytes(worker, "VmRSS")))
+        time.sleep(0.25)
+    worker.process.terminate()
+    peak, spent = 0, 0
+    while worker.process.poll() is None:
+        with suppress(TypeError):  # It has just ended.
+            peak, spent = megabytes(worker, "VmHWM"), cpu_seconds(worker) - cpu
+        time.sleep(0.02)
+    seconds = time.monotonic() - began
+    assert worker.process.returncode == 0, worker.log
+    assert pl.scan_parquet(rig.archive / "*/*.parquet").select(pl.len()).collect().item() == count
+    fifths = [max((mb for at, mb in memory if at * 5 // count == n), default=0) for n in range(5)]
+    return count / seconds, spent / count, peak, fifths
+
+
+async def latencies(rig, plant, rate, seconds):
+    """Seconds from handing the deciding reading to the producer to reading its alert."""
+    each, firsts, times, delays = round(rate / 100), [], [], []
+    ticks = [(plant.sent, plant.messages(each)) for _ in range(int(seconds * 100))]
+    gc.freeze()
+
+    async def listen(consumer):
+        async for record in consumer:
+            alert, now = json.loads(record.value), time.monotonic()
+            code = int(alert["stream"].removeprefix("plant/pump"))
+            tick = bisect_right(firsts, alert["detected_index"] * plant.sensors + code) - 1
+            delays.append(now - times[tick])
+
+    async with (
+        producer_for(rig) as producer,
+        AIOKafkaConsumer(
+            f"{rig.group}.alerts",
+            bootstrap_servers=rig.broker.address,
+            isolation_level="read_committed",
+        ) as consumer,
+    ):
+        await consumer.seek_to_end()
+        listening, began = asyncio.create_task(listen(consumer)), time.monotonic()
+        for tick, (first, parts) in enumerate(ticks):
+            await asyncio.sleep(began + tick / 100 - time.monotonic())
+            firsts.append(first)
+            times.append(time.monotonic())
+            await send(producer, rig.topic, parts)
+        achieved = len(ticks) * each / (time.monotonic() - began)
+        await asyncio.sleep(3)
+        listening.cancel()
+    return np.array(delays), achieved
+
+
+def restore(rig):
+    worker = rig.start(*DEFAULTS).ready()
+    return worker, max(sample.value for sample in worker.samples("restore_seconds"))
+
+
+def measure(rig, sensors, messages, live_seconds):
+    plant = Plant(sensors)
+    asyncio.run(fill(rig, plant, messages))
+    bare, bare_cpu = asyncio.run(bare_rate(rig, min(messages, 2_000_000)))
+    rate, cpu, peak, _ = work_off(rig, messages)
+    worker, restored = restore(rig)
+    figures = {
+        "Bare loop, messages/s": f"{bare:,.0f}",
+        "Worker, messages/s": f"{rate:,.0f}",
+        "Worker / bare loop": f"{rate / bare:.0%}",
+        "CPU a message, bare loop and worker": f"{bare_cpu * 1e6:.1f} and {cpu * 1e6:.1f} µs",
+        "Peak memory": f"{peak:,.0f} MB",
+        "Restore after a stop": f"{restored:.1f} s",
+    }
+    if live_seconds:
+        delays, achieved = asyncio.run(latencies(rig, plant, rate / 2, live_seconds))
+        middle, high = np.percentile(delays, [50, 99]) * 1000
+        figures["Half load, messages/s and alerts"] = f"{achieved:,.0f} and {len(delays)}"
+        figures["Latency, median and 99th percentile"] = f"{middle:.0f} and {high:.0f} ms"
+        age = max(sample.value for sample in worker.samples("checkpoint_age_seconds"))
+        worker.kill()
+        worker, restored = restore(rig)
+        figures["Restore after kill -9"] = f"{restored:.1f} s, {age:.0f} s after a checkpoint"
+    figures["Peak memory in a restore"] = f"{megabytes(worker, 'VmHWM'):,.0f} MB"
+    return figures
+
+
+def soak(rig, sensors, messages, _):
+    asyncio.run(fill(rig, Plant(sensors), messages))
+    *_, peak, fifths = work_off(rig, messages, "--checkpoint-every", 20)
+    return {
+        "Memory in each fifth of the backlog": ", ".join(f"{mb:,.0f}" for mb in fifths) + " MB",
+        "Peak memory": f"{peak:,.0f} MB",
+    }
+
+
+@click.command(help=__doc__)
+@click.option("--sensors", "sizes", multiple=True, default=[100, 10_000])
+@click.option("--messages", default=4_000_000, help="The backlog; a multiple of 10,000.")
+@click.option("--live-seconds", default=75, help="Long enough to take in a checkpoint.")
+@click.option("--soak", "soaking", is_flag=True, help="Only watch the memory, for long.")
+def main(sizes, messages, live_seconds, soaking):
+    columns = []
+    for sensors in sizes:
+        with tempfile.TemporaryDirectory() as folder, Rig(shared_broker(), Path(folder)) as rig:
+            rig.create(PARTITIONS)
+            columns.append((soak if soaking else measure)(rig, sensors, messages, live_seconds))
+        rig.broker.admin(lambda admin: admin.delete_topics([rig.topic, rig.state_topic]))
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    print_table(["", *(f"{sensors:,} sensors" for sensors in sizes)], rows)
+
+
+if __name__ == "__main__":
+    main()
