@@ -97,6 +97,16 @@ def pull_back(
     return by_parameters, by_left
 
 
+@kernel
+def trace(code: Ints, parameters: Floats, points: Floats) -> tuple[float, Floats]:
+    """The sum of the variances at `points`, and its derivatives by the log parameters."""
+    total, gradient = 0.0, np.zeros(len(parameters))
+    for i in range(len(points)):
+        distance, dot = separation(points, i, points, i)
+        total += add_gradient(code, parameters, distance, dot, 1.0, gradient)[0]
+    return total, gradient
+
+
 @inlined
 def separation(left: Floats, i: int, right: Floats, j: int) -> tuple[float, float]:
     """The distance and the dot product of row `i` of `left` and row `j` of `right`."""

@@ -1,0 +1,150 @@
+"""The public face of ADAGA, and the choice of a variant from its settings."""
+
+from functools import partial
+from typing import Any
+
+from streamcpd.detectors.adaga.approximation import Approximation, Exact, Fourier, Inducing
+from streamcpd.detectors.adaga.candidates import candidates_for, normalised
+from streamcpd.detectors.adaga.incremental import IncrementalBank
+from streamcpd.detectors.adaga.refit import RefitBank, optimise, search
+from streamcpd.detectors.adaga.settings import (
+    DELTA,
+    LONGEST,
+    SHORTEST,
+    SUBWINDOW,
+    between,
+    one_of,
+    plan,
+    whole,
+)
+from streamcpd.detectors.adaga.window import WindowBank
+from streamcpd.detectors.base import ChangeDetector
+from streamcpd.detectors.rules import Rules
+from streamcpd.errors import InputError
+from streamcpd.gp.lowrank import FOURIER_KERNELS
+from streamcpd.gp.parsing import as_kernel
+
+
+class Adaga(ChangeDetector):
+    """Raises an alert when a GP of the latest readings explains them far better than the window's.
+
+    It needs no training and no units, reports a change about `subwindow` readings after it, and
+    costs the same for each reading however long the stream is. The defaults are the paper's, which
+    suit short series: on white noise they raise an alert every 150 readings or so.
+
+    Parameters
+    ----------
+    kernel
+        Text such as "rq" or "rbf+linear", a `Kernel`, or a GPflow kernel or model. Its overall
+        variance and time scale are learned. The default is "matern52", or "rbf" with "qff".
+    approximation
+        "inducing" (points), "qff" (quadrature Fourier features) or "exact".
+    mode
+        "incremental" picks among candidate fits. "full" optimises at each test, as the paper does.
+    subwindow
+        How many of the latest readings are tested.
+    delta
+        The bound on the probability of each kind of error. Lower gives fewer alerts.
+    batch_size
+        Readings from one test to the next.
+    max_window
+        The cap on the window: by default 200 readings, or six subwindows if that is more.
+    inducing_points, features
+        The size of "inducing", and of "qff".
+    change_rate, change_risk
+        In place of `subwindow`: the changes expected per reading, and the accepted probability
+        that the next change comes within one subwindow.
+    false_alarm_every
+        In place of `delta`: readings between alerts on white noise, roughly.
+    backdate
+        With the linear kernel, date a change where two straight lines fit best. If false, and
+        with any other kernel, it is dated at the start of the subwindow.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> steps = np.arange(75)
+    >>> values = np.sin(steps / 5) + np.random.default_rng(0).normal(0, 0.1, 75) + 2 * (steps >= 40)
+    >>> [(change.index, change.detected_index) for change in Adaga().update_many(values)]
+    [(40, 54)]
+
+    References
+    ----------
+    Caldarelli, Wenk, Bauer and Krause. Adaptive Gaussian Process Change Point Detection. ICML 2022.
+    """
+
+    name = "adaga"
+
+    def __init__(
+        self,
+        kernel: Any = None,
+        approximation: str = "inducing",
+        mode: str = "incremental",
+        subwindow: int = SUBWINDOW,
+        delta: float = DELTA,
+        batch_size: int = 1,
+        max_window: int | None = None,
+        inducing_points: int = 10,
+        features: int = 30,
+        change_rate: float | None = None,
+        change_risk: float = 0.05,
+        false_alarm_every: float | None = None,
+        backdate: bool = True,
+        rules: Rules | None = None,
+    ) -> None:
+        super().__init__(rules)
+        self.approximation = one_of("approximation", approximation, ("inducing", "qff", "exact"))
+        self.mode = one_of("mode", mode, ("incremental", "full"))
+        usual = "rbf" if approximation == "qff" else "matern52"
+        self._kernel = as_kernel(usual if kernel is None else kernel)
+        self.kernel = str(self._kernel)
+        self.subwindow = whole("subwindow", subwindow, SHORTEST, LONGEST)
+        self.delta = between("delta", delta, 0, 1)
+        self.batch_size = whole("batch_size", batch_size, 1, 10_000)
+        self.max_window = None if max_window is None else whole("max_window", max_window, 9, 10_000)
+        self.inducing_points = whole("inducing_points", inducing_points, 2, 100)
+        self.features = whole("features", features, 4, 200)
+        self.change_rate = (
+            None if change_rate is None else between("change_rate", change_rate, 0, 1)
+        )
+        self.change_risk = between("change_risk", change_risk, 0, 1)
+        self.false_alarm_every = (
+            None
+            if false_alarm_every is None
+            else between("false_alarm_every", false_alarm_every, 1, 1e15)
+        )
+        if backdate not in (True, False):
+            raise InputError(f"backdate is {backdate!r}; give true or false")
+        self.backdate = bool(backdate)
+        self._schedule = plan(
+            self.subwindow,
+            self.delta,
+            self.batch_size,
+            self.max_window,
+            self.change_rate,
+            self.change_risk,
+            self.false_alarm_every,
+        )
+        self._approximation = self._approximate()
+        self._candidates = None if mode == "full" else candidates_for(self._kernel)
+
+    def new_bank(self, width: int) -> WindowBank:
+        candidates, approximation = self._candidates, self._approximation
+        common = self._schedule, width, self.backdate and self._kernel.name == "linear"
+        if candidates is None:
+            return RefitBank(*common, partial(optimise, normalised(self._kernel), approximation))
+        if isinstance(approximation, Exact) and candidates.kernels:
+            return RefitBank(*common, partial(search, candidates, approximation))
+        return IncrementalBank(*common, candidates, approximation)
+
+    def _approximate(self) -> Approximation:
+        if self.approximation == "inducing":
+            return Inducing(self.inducing_points)
+        if self.approximation == "exact" or self._kernel.name == "linear":  # its own one feature
+            return Exact()
+        if self._kernel.name not in FOURIER_KERNELS:
+            raise InputError(
+                f"approximation qff has no features for the kernel {self.kernel}; use "
+                f"inducing, or one of the kernels {', '.join(FOURIER_KERNELS)}, linear"
+            )
+        return Fourier(self.features)

@@ -1,0 +1,210 @@
+"""ADAGA at a constant cost a reading.
+
+For each candidate kernel a window keeps one Gram matrix, of the columns (value, time if the
+kernel has a linear term, features, 1), and a reading adds to it at rank 1. The column of ones
+lets it be standardised afterwards. The features belong to a frame that reaches a little beyond
+the window; when the window outgrows it, the sums are made again in a larger one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints, Record, Records
+from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.adaga.approximation import Approximation
+from streamcpd.detectors.adaga.candidates import Candidates, feature_table, look_up
+from streamcpd.detectors.adaga.lanes import LANES, load, spread, store
+from streamcpd.detectors.adaga.search import Choice, add_outer, choose, packed
+from streamcpd.detectors.adaga.window import TIME, VALUE, Schedule, WindowBank, take
+from streamcpd.detectors.adaga.window_test import MOST_WINDOW_VARIANCE, Prior, judge
+from streamcpd.detectors.bank import Alarm
+from streamcpd.detectors.table import Table
+
+# No round number, or an even step would land on a frame's very end, where rounding decides.
+GROWTH = 1.1309017
+_MOST_UNITS = 1000 * math.pi  # that a value may lie from the first within a frame
+_TINY = 1e-306
+
+
+class Layout(NamedTuple):
+    """Of the columns."""
+
+    trend: float
+    first: int
+    """The first of the features from the table."""
+    size: int
+    """How many there are before the ones."""
+
+
+class IncrementalBank(WindowBank):
+    def __init__(
+        self,
+        schedule: Schedule,
+        width: int,
+        backdate: bool,
+        candidates: Candidates,
+        approximation: Approximation,
+    ) -> None:
+        super().__init__(schedule, width, backdate)
+        self.table = feature_table(candidates.kernels, approximation)
+        first = 2 if candidates.trend else 1
+        size = first + self.table.shape[2] // 4
+        self.layout = Layout(candidates.trend, first, size)
+        entries = (size + 1) * (size + 2) // 2
+        self._sums = Table([("sums", "f8", (len(self.table), entries, LANES))])
+        self._confidences = np.zeros(width)
+
+    @property
+    def sums(self) -> Floats:
+        return self._sums.rows["sums"]
+
+    def reset(self, slot: int) -> None:
+        super().reset(slot)
+        self._sums.reset((slot + 1) * self.width - 1)
+
+    def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
+        states, settings = (
+            (self.heads, self.cells, self.sums),
+            (self.table, self.layout, self.schedule),
+        )
+        position = _scan(*states, *settings, slots, times, values, start, self._confidences)
+        if position < 0:
+            return None
+        return self.alarm(position, int(slots[position]), self._confidences)
+
+
+@kernel
+def _scan(
+    heads: Records,
+    cells: Floats,
+    sums: Floats,
+    table: Floats,
+    layout: Layout,
+    schedule: Schedule,
+    slots: Ints,
+    times: Floats,
+    values: Floats,
+    start: int,
+    confidences: Floats,
+) -> int:
+    """Return the first reading that spoils a window, and each channel's confidence; or -1."""
+    width = values.shape[1]
+    for i in range(start, len(slots)):
+        spoiled = False
+        for channel in range(width):
+            row = slots[i] * width + channel
+            confidences[channel] = 0.0
+            if take(heads[row], cells[row], times[i], values[i, channel], schedule):
+                window, subwindow, recent = fit(
+                    heads[row], cells[row], sums[row], table, layout, schedule.subwindow
+                )
+                confidences[channel] = judge(window, subwindow, recent, schedule.delta)
+                spoiled |= confidences[channel] > 0
+        if spoiled:
+            return i
+    return -1
+
+
+@kernel
+def fit(
+    head: Record, cells: Floats, sums: Floats, table: Floats, layout: Layout, length: int
+) -> tuple[Prior, Prior, Floats]:
+    """Both models, and the standardised values of the subwindow of that `length`."""
+    columns = np.empty((layout.size + 1, LANES))
+    _catch_up(head, cells, sums, table, layout, columns)
+    grams = np.empty(sums.shape)
+    means, gains = _standardise(sums, layout, head.count, grams)
+    old = choose(grams, layout.size, head.count, layout.first, MOST_WINDOW_VARIANCE)
+
+    start, recent = head.count - length, np.empty((4, length))
+    values, trends, in_window, in_subwindow = recent[0], recent[1], recent[2], recent[3]
+    span = max(cells[TIME, head.count - 1] - cells[TIME, start], _TINY)
+    grams.fill(0.0)
+    for i in range(length):
+        in_window[i], value = _framed(head, cells, start + i)
+        in_subwindow[i] = (cells[TIME, start + i] - cells[TIME, start]) / span
+        values[i], trends[i] = (value - means[0]) * gains[0], (in_window[i] - means[1]) * gains[1]
+        _add(grams, table, layout, layout.size, values[i], trends[i], in_subwindow[i], columns)
+    new = choose(grams, layout.size, length, layout.first, np.inf)
+    return (
+        _prior(old, table, layout, trends, in_window, columns),
+        _prior(new, table, layout, trends, in_subwindow, columns),
+        values,
+    )
+
+
+@kernel
+def _catch_up(
+    head: Record, cells: Floats, sums: Floats, table: Floats, layout: Layout, columns: Floats
+) -> None:
+    """Add the readings that the sums lack, in a new frame if they leave the old."""
+    reach, farthest = cells[TIME, head.count - 1] - cells[TIME, 0], _TINY
+    for i in range(head.summed, head.count):
+        farthest = max(farthest, abs(cells[VALUE, i] - cells[VALUE, 0]))
+    if head.span == 0 or reach > head.span or farthest > _MOST_UNITS * head.unit:
+        head.span, head.unit, head.summed = max(GROWTH * reach, _TINY), farthest, 0
+    if head.summed == 0:
+        sums.fill(0.0)
+    for i in range(head.summed, head.count):
+        time, value = _framed(head, cells, i)
+        _add(sums, table, layout, layout.size + 1, value, time, time, columns)
+    head.summed = head.count
+
+
+@inlined
+def _framed(head: Record, cells: Floats, i: int) -> tuple[float, float]:
+    time, value = cells[TIME, i] - cells[TIME, 0], cells[VALUE, i] - cells[VALUE, 0]
+    return time / head.span, value / head.unit
+
+
+@inlined
+def _add(
+    grams: Floats,
+    table: Floats,
+    layout: Layout,
+    size: int,
+    value: float,
+    trend: float,
+    time: float,
+    columns: Floats,
+) -> None:
+    store(columns, 0, spread(value))
+    store(columns, 1, spread(trend))  # The features overwrite it where it has no column.
+    store(columns, layout.size, spread(1))
+    for block in range(len(grams)):
+        look_up(table, block, time, columns, layout.first)
+        add_outer(grams, block, columns, size)
+
+
+@kernel
+def _standardise(sums: Floats, layout: Layout, count: int, grams: Floats) -> tuple[Floats, Floats]:
+    """Write the Gram matrices of the columns as (column - mean) * gain, and return those two."""
+    ones = layout.size
+    means, gains = np.zeros(ones), np.ones(ones)
+    for i in range(layout.first):
+        means[i] = sums[0, packed(ones, i), 0] / count
+        variance = sums[0, packed(i, i), 0] / count - means[i] ** 2
+        gains[i] = (layout.trend if i else 1.0) / math.sqrt(variance) if variance > 0 else 0.0
+    for block in range(len(sums)):
+        raw, gram = sums[block], grams[block]
+        for i in range(ones):
+            total = load(raw, packed(ones, i)) - count * means[i]
+            for j in range(i + 1):
+                shift = means[j] * total + means[i] * load(raw, packed(ones, j))
+                store(gram, packed(i, j), (load(raw, packed(i, j)) - shift) * (gains[i] * gains[j]))
+    return means, gains
+
+
+@kernel
+def _prior(
+    choice: Choice, table: Floats, layout: Layout, trends: Floats, times: Floats, columns: Floats
+) -> Prior:
+    features, amplitude = np.empty((len(times), layout.size - 1)), math.sqrt(choice.variance)
+    for i in range(len(times)):
+        store(columns, 1, spread(trends[i]))
+        look_up(table, choice.candidate // LANES, times[i], columns, layout.first)
+        for column in range(1, layout.size):
+            features[i, column - 1] = amplitude * columns[column, choice.candidate % LANES]
+    return Prior(features, choice.noise)

@@ -1,0 +1,131 @@
+"""Eight numbers that compiled code handles as one, each for a different candidate model.
+
+The matrices here are so small that a loop over candidates costs several times its arithmetic.
+A `Lanes` value is an LLVM vector instead, which becomes whatever SIMD the processor has. It
+takes + - * /, min, max and copysign with another or with a number, and lives in a row of a C
+array whose last axis is LANES long. Rows are counted straight through the other axes.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from streamcpd.compiled import inlined
+
+LANES = 8
+Lanes: TypeAlias = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
+_MANTISSA_BITS, _BITS_OF_ROOT_HALF = 52, 0x3FE6A09E667F3BCD
+
+
+class LanesType(types.Type):
+    pass
+
+
+_LANES = LanesType("Lanes")
+register_model(LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _VECTOR))
+
+
+def _address(context: Any, builder: Any, type_: Any, rows: Any, row: Any) -> Any:
+    assert (type_.layout, type_.dtype) == ("C", types.float64)
+    data = context.make_array(type_)(context, builder, rows).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+
+
+@intrinsic
+def load(_: Any, rows: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, rows, *arguments), align=8)
+
+    return _LANES(rows, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, rows, *arguments[:2]), align=8)
+
+    return types.void(rows, types.intp, _LANES), emit
+
+
+def _widened(context: Any, builder: Any, value: Any, type_: Any) -> Any:
+    if type_ == _LANES:
+        return value
+    number = context.cast(builder, value, type_, types.float64)
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _widened(context, builder, arguments[0], number)
+
+    return _LANES(number), emit
+
+
+def _define(function: Callable[..., Any], instruction: Callable[..., Any]) -> None:
+    """Teach numba `function` of two `Lanes`, or of one and a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return instruction(builder, *(_widened(context, builder, *pair) for pair in pairs))
+
+    type_callable(function)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+    for pair in (_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES):
+        lower_builtin(function, *pair)(emit)
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, arguments)
+
+
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+
+_define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define(math.copysign, lambda builder, a, b: _call(builder, "copysign", a, b))
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    return _LANES(_LANES), lambda _, builder, __, arguments: _call(builder, "sqrt", *arguments)
+
+
+@intrinsic
+def _split(_: Any, value: Any) -> Any:
+    """The m between √½ and √2, and the whole e, for which value = m · 2^e."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits, shift = builder.bitcast(arguments[0], _BITS), _BITS(_MANTISSA_BITS)
+        exponent = builder.ashr(builder.sub(bits, _BITS(_BITS_OF_ROOT_HALF)), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _VECTOR)
+        both = mantissa, builder.sitofp(exponent, _VECTOR)
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(_LANES, 2)(_LANES), emit
+
+
+@inlined
+def log(value: Lanes) -> Lanes:
+    """The logarithm of positive normal numbers, to 1e-10."""
+    mantissa, exponent = _split(value)
+    u = (mantissa - 1) / (mantissa + 1)
+    v = u * u
+    atanh = u * (1 + v * (1 / 3 + v * (1 / 5 + v * (1 / 7 + v * (1 / 9 + v * (1 / 11))))))
+    return 2 * atanh + exponent * math.log(2)

@@ -1,0 +1,119 @@
+"""The paper's test of whether a window is spoiled, which every variant shares."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcpd.arrays import Floats
+from streamcpd.compiled import kernel
+
+# The authors' limits on a fit, in units of the window's variance.
+LEAST_NOISE = 1e-6
+MOST_WINDOW_VARIANCE = 1.4
+
+
+class Prior(NamedTuple):
+    """A fitted model's prior covariance on the subwindow: features @ features.T, plus noise."""
+
+    features: Floats
+    noise: float
+
+
+@kernel
+def judge(window: Prior, subwindow: Prior, values: Floats, delta: float) -> float:
+    """Return 0 if the window stands. If not, one minus the least delta that rejects it."""
+    slack = 8 * math.log(1 / delta)
+    if not _may_reject(window, subwindow, slack):
+        return 0.0
+    statistic, ratio = whiten(window, subwindow, values)
+    total, squares = np.trace(ratio), _sum_of_squares(ratio)
+    # A lower bound on the first threshold, which needs no eigenvalues.
+    if statistic < max(math.sqrt(slack * squares), slack * squares / total) - total:
+        return 0.0
+    eigenvalues = np.linalg.eigvalsh(ratio)
+    if not _rejects(statistic, eigenvalues, delta):
+        return 0.0
+    low, high = 0.0, delta
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (low, middle) if _rejects(statistic, eigenvalues, middle) else (middle, high)
+    return 1 - high
+
+
+@kernel
+def whiten(window: Prior, subwindow: Prior, values: Floats) -> tuple[float, Floats]:
+    """The statistic -yᵀ Vnew⁻¹ y, and a symmetric matrix with the eigenvalues of V0 Vnew⁻¹."""
+    size, rank = window.features.shape
+    root = np.dot(subwindow.features, subwindow.features.T)
+    old, white = np.zeros((size, rank + size)), values.copy()
+    statistic = 0.0
+    for i in range(size):
+        root[i, i] += subwindow.noise
+        old[i, rank + i] = math.sqrt(window.noise)
+        for column in range(rank):
+            old[i, column] = window.features[i, column]
+    _factorise(root)
+    for i in range(size):
+        for j in range(i):
+            weight = root[i, j]
+            white[i] -= weight * white[j]
+            for column in range(rank + j + 1):
+                old[i, column] -= weight * old[j, column]
+        white[i] /= root[i, i]
+        statistic -= white[i] ** 2
+        for column in range(rank + i + 1):
+            old[i, column] /= root[i, i]
+    return statistic, np.dot(old, old.T)
+
+
+@kernel
+def thresholds(eigenvalues: Floats, delta: float) -> tuple[float, float]:
+    """Those for errors of type I and of type II (Theorems 3.3 and 3.4, with Lemma 3.5)."""
+    null_mean, null_reach = _mean_and_reach(eigenvalues, delta, False)
+    other_mean, other_reach = _mean_and_reach(eigenvalues, delta, True)
+    return null_mean + null_reach, other_mean - other_reach
+
+
+@kernel
+def _mean_and_reach(eigenvalues: Floats, delta: float, alternative: bool) -> tuple[float, float]:
+    """The statistic's mean under a hypothesis, and how far it strays with probability `delta`."""
+    total = squares = largest = 0.0
+    for eigenvalue in eigenvalues:
+        weight = eigenvalue / (1 + eigenvalue) if alternative else eigenvalue
+        total, squares, largest = total + weight, squares + weight**2, max(largest, weight)
+    slack = 8 * math.log(1 / delta)
+    return -total, max(math.sqrt(slack * squares), slack * largest)
+
+
+@kernel
+def _rejects(statistic: float, eigenvalues: Floats, delta: float) -> bool:
+    first, second = thresholds(eigenvalues, delta)
+    return first <= second and statistic >= first
+
+
+@kernel
+def _may_reject(window: Prior, subwindow: Prior, slack: float) -> bool:
+    """The thresholds can be in order only if some eigenvalue reaches 2k / (1 - k)."""
+    k = math.sqrt(slack / len(window.features))
+    largest = (window.noise + _sum_of_squares(window.features)) / subwindow.noise
+    return largest * (1 - k) >= 2 * k
+
+
+@kernel
+def _sum_of_squares(matrix: Floats) -> float:
+    total = 0.0
+    for value in matrix.ravel():
+        total += value * value
+    return total
+
+
+@kernel
+def _factorise(matrix: Floats) -> None:
+    """Put the Cholesky factor in the lower triangle; LAPACK is slower at this size."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = rest / matrix[j, j] if j < i else math.sqrt(max(rest, LEAST_NOISE))
