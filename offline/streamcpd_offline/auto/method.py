@@ -1,0 +1,85 @@
+"""The default method as users meet it: two searches, and one list of changes."""
+
+from bisect import bisect, insort
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamcpd.change import Kind
+from streamcpd.report.evidence import Curve
+from streamcpd_offline.auto.channel import Channel
+from streamcpd_offline.auto.lines import find_breaks
+from streamcpd_offline.auto.search import Finding
+from streamcpd_offline.auto.shapes import find_shapes
+from streamcpd_offline.inputs import number_between, prepare, true_or_false, whole_number
+from streamcpd_offline.segmentation import Segmentation, Split
+
+# A change of shape this many windows from another change is taken to be the same one.
+_SAME_CHANGE = 4
+
+
+class AutoSegmenter:
+    """Finds changes of level, trend, variance and shape, and needs no tuning.
+
+    Spikes, cycles and slow wander are taken as normal. Several channels are segmented together.
+    Units do not matter, and the time is near-linear in the rows.
+
+    Parameters
+    ----------
+    sensitivity
+        Divides the evidence that a change needs: 2 finds more, and 0.5 fewer.
+    min_length
+        The shortest segment, in rows.
+    shape
+        Whether to look for changes of shape.
+    seed
+        Breaks ties between windows of the same shape.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=400)
+    >>> x[250:] += 5
+    >>> AutoSegmenter().segment(x).change_points
+    [250]
+    """
+
+    def __init__(
+        self, *, sensitivity: float = 1.0, min_length: int = 3, shape: bool = True, seed: int = 0
+    ) -> None:
+        self.sensitivity = number_between("sensitivity", sensitivity, 0, np.inf)
+        self.min_length = whole_number("min_length", min_length, 2)
+        self.shape = true_or_false("shape", shape)
+        self.seed = whole_number("seed", seed, 0)
+
+    def segment(self, x: ArrayLike, times: ArrayLike | None = None) -> Segmentation:
+        """Segment `x`, of shape (n,) or (n, channels), with NaN for gaps."""
+        series = prepare(x, times)
+        count = len(series.values)
+        usable = [
+            each for each in series.values.T if np.isfinite(each).sum() >= 2 * self.min_length
+        ]
+        if not (channels := [Channel(column, series.times) for column in usable]):
+            return series.result()
+        breaks = find_breaks(channels, count, 1 / self.sensitivity, self.min_length)
+        splits = [_split(change) for change in breaks.changes]
+        evidence = [Curve("level, trend, variance (a change needs 1)", breaks.rows, breaks.scores)]
+        taken = [change.index for change in breaks.changes]
+        for channel in channels if self.shape else ():
+            bar = np.sqrt(len(channels)) / self.sensitivity
+            shapes, window = find_shapes(channel, bar, self.seed)
+            evidence.append(Curve("shape (a change needs 1)", shapes.rows, shapes.scores))
+            for change in shapes.changes:
+                if self._stands_alone(change.index, taken, count, window):
+                    insort(taken, change.index)
+                    splits.append(_split(change, "dynamics"))
+        return series.result(splits, evidence)
+
+    def _stands_alone(self, index: int, taken: list[int], count: int, window: int) -> bool:
+        place = bisect(taken, index)
+        room = max(_SAME_CHANGE * window, self.min_length)
+        crowded = any(abs(index - other) < room for other in taken[max(place - 1, 0) : place + 1])
+        return not crowded and self.min_length <= index <= count - self.min_length
+
+
+def _split(change: Finding, kind: Kind | None = None) -> Split:
+    return Split(change.index, 1 - 0.05**change.score, kind, {"score": change.score})

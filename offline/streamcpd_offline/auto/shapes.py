@@ -1,0 +1,117 @@
+"""Changes of shape: places that few windows reach across to find their nearest likeness.
+
+Windows are compared as in ClaSP (Ermshaus, Schäfer and Leser, 2023). The score is an edge count
+on the graph of nearest neighbours, standardised over permutations of whole blocks of rows.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from streamcpd.arrays import Floats, Floats32, Ints
+from streamcpd_offline.auto.channel import Channel
+from streamcpd_offline.auto.search import Finding, Findings, propose, prune
+
+_NARROWEST, _WIDEST = 10, 50
+_LONGEST_PERIOD = 128  # a longer cycle is averaged down to this
+_QUERIES = 4  # windows of each block that look for neighbours
+_NEIGHBOURS = 3
+_SHORTEST = 5  # blocks
+# Comparing is quadratic, so a long series goes in pages of blocks, with context on each side.
+_PAGE, _CONTEXT = 480, 80
+_DEVIATIONS = 5.5
+_LEAST_SEPARATION = 0.15
+
+
+def find_shapes(channel: Channel, bar: float, seed: int) -> tuple[Findings, int]:
+    """The findings, and the rows to within which they are placed."""
+    readings, rows, period = _coarse(channel)
+    width = _width(readings, period)
+    # Ties would go to the earlier window, and so look like a change.
+    readings = readings + np.random.default_rng(seed).normal(0, 1e-3, len(readings))
+    blocks = len(readings) // width - 1
+    pages = list(_pages(blocks)) if blocks >= 3 * _SHORTEST else []
+    deviations = bar * _DEVIATIONS + np.log(max(len(pages), 1))
+    changes, scores = [], np.zeros(max(blocks, 0))
+    for start, own, stop in pages:
+        likeness = _likeness(readings[start * width : (stop + 1) * width - 1], width)
+        score = partial(_scores, likeness, deviations, bar * _LEAST_SEPARATION)
+        found = prune(score, stop - start, propose(score, stop - start, _PAGE * 2))
+        scores[own] = found.scores[own - start]
+        changes += [Finding(start + at, score) for at, score in found.changes if start + at in own]
+    # A window belongs to the regime that holds its middle.
+    middles = rows[width // 2 :: width][: len(scores)]
+    placed = [change._replace(index=int(middles[change.index])) for change in changes]
+    return Findings(placed, middles, scores), int(width * (rows[-1] - rows[0]) / len(rows)) + 1
+
+
+def _coarse(channel: Channel) -> tuple[Floats, Ints, int]:
+    """Evenly spaced readings, the row of each, and their period."""
+    ticks = np.flatnonzero(np.isfinite(channel.even))
+    rows = channel.rows[np.searchsorted(channel.ticks, ticks).clip(max=len(channel.rows) - 1)]
+    factor = max(min(-(-channel.period // _LONGEST_PERIOD), len(ticks)), 1)
+    ticks = ticks[: len(ticks) // factor * factor].reshape(-1, factor)
+    return channel.even[ticks].mean(axis=1), rows[::factor][: len(ticks)], channel.period // factor
+
+
+def _width(readings: Floats, period: int) -> int:
+    """Most of the period, or of twice the median wavelength where there is no cycle."""
+    if not period and len(readings) > 40:
+        power = np.cumsum(np.abs(fft.rfft(readings)[10:]) ** 2)
+        period = 2 * len(readings) // (10 + int(np.searchsorted(power, power[-1] / 2)))
+    return max(min(3 * period // 4, len(readings) // 40, _WIDEST), _NARROWEST)
+
+
+def _pages(blocks: int) -> Iterator[tuple[int, Ints, int]]:
+    """Each page's start, the blocks that it answers for, and its stop."""
+    for own in np.array_split(np.arange(blocks), -(-blocks // _PAGE)):
+        yield max(int(own[0]) - _CONTEXT, 0), own, min(int(own[-1]) + 1 + _CONTEXT, blocks)
+
+
+def _likeness(readings: Floats, width: int) -> Floats32:
+    """(queries, blocks): each query's best correlation with a window that starts in the block."""
+    windows = sliding_window_view(readings, width)
+    windows = windows - windows.mean(axis=1, keepdims=True)
+    windows = (windows / np.linalg.norm(windows, axis=1, keepdims=True)).astype(np.float32)
+    blocks = len(windows) // width
+    queries = windows[np.arange(blocks * _QUERIES) * width // _QUERIES]
+    best = np.full((len(queries), blocks), -1, np.float32)
+    for offset in range(width):
+        np.maximum(best, queries @ windows[offset::width].T, out=best)
+    return best
+
+
+def _scores(
+    likeness: Floats32, deviations: float, separation: float, start: int, stop: int
+) -> Floats:
+    """A split must be unlikely by chance, and must also keep a fair share of the edges apart."""
+    count = stop - start
+    scores = np.zeros(count + 1)
+    if count < 2 * _SHORTEST:
+        return scores
+    surplus = _surplus_edges(likeness[start * _QUERIES : stop * _QUERIES, start:stop])
+    splits = np.arange(_SHORTEST, count - _SHORTEST + 1)
+    share = splits / count
+    inside = np.cumsum(2 * np.tril(surplus).sum(axis=1))[splits - 1] / (share * (1 - share))
+    by_chance = np.sqrt(2 * np.sum(surplus**2))
+    edges = 2 * count * _QUERIES * _NEIGHBOURS
+    scores[splits] = np.maximum(inside, 0) / max(deviations * by_chance, separation * edges)
+    return scores
+
+
+def _surplus_edges(likeness: Floats32) -> Floats:
+    """(blocks, blocks): the edges between two blocks, less what their popularity explains."""
+    blocks = np.arange(likeness.shape[1])
+    apart = np.abs(blocks[:, None] - blocks) > 1  # or the windows overlap
+    distances = np.where(apart.repeat(_QUERIES, axis=0), -likeness, np.inf)
+    nearest = np.argpartition(distances, _NEIGHBOURS - 1, axis=1)[:, :_NEIGHBOURS]
+    pairs = blocks.repeat(_QUERIES)[:, None] * len(blocks) + nearest
+    edges = np.bincount(pairs.ravel(), minlength=apart.size).reshape(apart.shape)
+    surplus = (edges + edges.T - 2 * edges.sum() / apart.sum()) * apart
+    for _ in range(2):
+        means = surplus.sum(axis=1) / apart.sum(axis=1)
+        surplus = (surplus - means[:, None] - means + means.mean()) * apart
+    return surplus
