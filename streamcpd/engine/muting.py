@@ -1,36 +1,67 @@
-"""What a review taught: which sort of alert to mute."""
+"""What a review taught: which sort of alert to mute. docs/review.md gives the rule and the file."""
 
+import json
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 import msgspec
 
-from streamcpd.change import Change, Kind, Regime
+from streamcpd.change import KINDS, Change, Kind, Regime
 from streamcpd.errors import InputError, StateError
 
 _FORMAT, _VERSION = "streamcpd-feedback", 1
 
+# What each difference between two alerts adds to their distance; a step e times as large adds 1.
+_SPREAD, _KIND, _DELAY, _LEVEL = 0.5, 0.3, 0.3, 1.4
+_FAR_LEVEL = 3  # standard deviations, beyond which all other levels are equally far
+_REACH = 0.55  # nothing further than this from every rejected alert is muted
+_BANDWIDTH = 0.35
+_CAUTION = 9  # a confirmed alert outvotes this many rejected ones
 
-class Example(msgspec.Struct, frozen=True):
-    """An alert that a reviewer judged."""
+
+class Example(msgspec.Struct, frozen=True, dict=True):
+    """The part of an alert that says what sort it is."""
 
     channel: str
-    live: bool
     kind: Kind
     before: Regime
     after: Regime
+    delay: int | None
+    """Rows from the change to its detection, if it was detected live."""
 
     @classmethod
     def of(cls, change: Change) -> Self:
         channel = change.channel or (change.channels or ("",))[0]
-        live = change.detected_index is not None
-        return cls(channel, live, change.kind, change.before, change.after)
+        delay = None if change.detected_index is None else change.detected_index - change.index
+        return cls(channel, change.kind, change.before, change.after, delay)
 
+    @cached_property
+    def noise(self) -> float:
+        return max(self.before.std, 1e-12 * abs(self.before.mean), 1e-100)
+
+    @cached_property
     def traits(self) -> tuple[float, ...]:
-        old, new = (regime.std or 1e-12 for regime in (self.before, self.after))
-        return math.asinh((self.after.mean - self.before.mean) / old), math.log(new / old)
+        """The step, the change of spread and the kind, free of the sensor's unit."""
+        step = math.asinh((self.after.mean - self.before.mean) / self.noise)
+        # The offset keeps a few readings that happen to agree from looking like a great calm.
+        spread = _SPREAD * math.log(max(self.after.std, 0) / self.noise + 0.15)
+        return step, spread, *(_KIND * (kind == self.kind) for kind in KINDS)
+
+    def distance(self, other: Self) -> float:
+        """How unlike the two are, at whatever level each happened."""
+        apart = math.dist(self.traits, other.traits)
+        if self.delay is None or other.delay is None:
+            return apart
+        return math.hypot(apart, _DELAY * math.log((abs(self.delay) + 1) / (abs(other.delay) + 1)))
+
+    def likeness(self, other: Self) -> float:
+        """From 0 to 1. The level counts too: a fall back to normal is not a fall below it."""
+        shift = self.before.mean - other.before.mean + self.after.mean - other.after.mean
+        level = _LEVEL * min(abs(shift) / (2 * _FAR_LEVEL * self.noise), 1)
+        return math.exp(-0.5 * (math.hypot(self.distance(other), level) / _BANDWIDTH) ** 2)
 
 
 class _Header(msgspec.Struct):
@@ -39,7 +70,7 @@ class _Header(msgspec.Struct):
 
 
 class Feedback(msgspec.Struct, frozen=True):
-    """Judged alerts. A new alert is muted if it is like a rejected one and unlike the others."""
+    """Judged alerts. Each speaks for its channel's name, on any sensor."""
 
     rejected: tuple[Example, ...]
     confirmed: tuple[Example, ...]
@@ -49,8 +80,13 @@ class Feedback(msgspec.Struct, frozen=True):
         return cls(tuple(map(Example.of, rejected)), tuple(map(Example.of, confirmed)))
 
     def mutes(self, change: Change) -> bool:
+        """Whether `change` is near a rejected alert, and the rejected win a cautious vote."""
         alert = Example.of(change)
-        return _nearest(alert, self.rejected) < min(1.0, _nearest(alert, self.confirmed))
+        rejected = [each for each in self.rejected if each.channel == alert.channel]
+        if not any(alert.distance(each) < _REACH for each in rejected):
+            return False
+        confirmed = [each for each in self.confirmed if each.channel == alert.channel]
+        return sum(map(alert.likeness, rejected)) > _CAUTION * sum(map(alert.likeness, confirmed))
 
     def apply(self, change: Change) -> Change:
         """Return `change`, marked as muted if it is of a rejected sort."""
@@ -62,10 +98,11 @@ class Feedback(msgspec.Struct, frozen=True):
 
 
 def read_feedback(path: Path | str) -> Feedback:
-    mend = "give a file that `streamcpd review` saved"
+    mend = "give a file from `streamcpd review --save-feedback`"
     try:
         data = Path(path).read_bytes()
-        header = msgspec.json.decode(data, type=_Header)
+        text = data.decode(json.detect_encoding(data))
+        header = msgspec.json.decode(text, type=_Header)
         if header.format != _FORMAT:
             raise InputError(f"{path} holds {header.format!r}, not feedback; {mend}")
         if header.version != _VERSION:
@@ -73,13 +110,8 @@ def read_feedback(path: Path | str) -> Feedback:
                 f"{path} has format version {header.version}, and this release reads {_VERSION}; "
                 "upgrade streamcpd"
             )
-        return msgspec.json.decode(data, type=Feedback)
+        return msgspec.json.decode(text, type=Feedback)
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}); {mend}") from error
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InputError(f"{path} is not a feedback file ({error}); {mend}") from error
-
-
-def _nearest(alert: Example, examples: Iterable[Example]) -> float:
-    peers = (each for each in examples if (each.channel, each.kind) == (alert.channel, alert.kind))
-    return min((math.dist(alert.traits(), each.traits()) for each in peers), default=math.inf)

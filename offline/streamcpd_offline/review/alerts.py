@@ -44,7 +44,7 @@ class Alerts:
         self._bounds = np.searchsorted([spot.track for spot in self.spots], range(len(tracks) + 1))
         self._positions = {change.id: at for at, change in enumerate(self.changes)}
         examples = [Example.of(change) for change in self.changes]
-        self._traits = np.array([example.traits() for example in examples])
+        self._traits = np.array([example.traits for example in examples])
         self._channels = np.unique([each.channel for each in examples], return_inverse=True)[1]
 
     def __len__(self) -> int:

@@ -57,7 +57,6 @@ def _invariant_features(windows: np.ndarray) -> Floats:
         error = half(latent, 2) - pairs
         return tf.reduce_mean(error**2) + _INVARIANCE * tf.reduce_mean(drift**2)
 
-    @tf.function
     def train(data: tf.Tensor, batches: tf.Tensor) -> None:
         for rows in batches:
             with tf.GradientTape() as tape:
@@ -66,5 +65,7 @@ def _invariant_features(windows: np.ndarray) -> Floats:
             optimiser.apply_gradients(zip(gradients, weights + biases, strict=True))
 
     steps = min(_EPOCHS * (len(windows) // _BATCH + 1), _MOST_STEPS)
-    train(tf.constant(windows), tf.constant(rng.integers(len(windows) - 1, size=(steps, _BATCH))))
-    return half(tf.constant(windows), 0).numpy()[:, :_SHARED]
+    data = tf.constant(windows)
+    batches = tf.constant(rng.integers(len(windows) - 1, size=(steps, _BATCH)))
+    tf.function(train).get_concrete_function(data, batches)(data, batches)
+    return half(data, 0).numpy()[:, :_SHARED]
