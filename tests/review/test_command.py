@@ -1,9 +1,12 @@
 import json
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from streamcpd.cli.main import main
+from streamcpd.readings.batch import Readings
+from streamcpd.service.archive.writer import write_archive
 from streamcpd.service.connection import Connection
 from streamcpd_offline.review.alerts import Spot
 from streamcpd_offline.verdict_topic import publish_verdicts, read_verdicts
@@ -40,6 +43,17 @@ def test_feedback_mutes_the_rejected_sort_in_replay_and_segment(tmp_path, log):
         taught = printed(command, "log.csv", "--feedback", "feedback.json")
         assert [each["id"] for each in taught] == [each["id"] for each in plain]
         assert [round(each["index"], -2) for each in taught if each.get("muted")] == [300, 900]
+
+
+def test_part_of_an_archive_keeps_the_live_indices(tmp_path, log):
+    series = track().series
+    rows = np.zeros(len(series.times), np.int64)
+    readings = Readings.from_table(["pump"], rows, series.times, ["temp"], series.values, True)
+    write_archive("archive", [readings])
+    options = ["--since", "2026-03-01T10:07:00Z", "--alerts", "raised.jsonl"]
+    printed("review", "archive", *options, "--export", "out.jsonl")
+    exported = map(json.loads, (tmp_path / "out.jsonl").read_text().splitlines())
+    assert [each["index"] for each in exported] == [600, 900, 1200]
 
 
 @pytest.mark.parametrize(

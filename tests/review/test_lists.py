@@ -12,6 +12,7 @@ from tests.review.support import CHANGES, alerts, track
     [
         b"300\n600\n",
         b"300, 600",
+        b"Valve changes\nindex;note\n300.0;a\n600.0;b\n",
         b"# valve changed\r\n300\r\n\r\n600\r\n",
         b"2026-03-01T10:05:00Z\n2026-03-01 11:10+01:00\n",
         "Row\tNote\r\n300\tvalve\r\n600\t\r\n".encode("utf-16"),
@@ -45,6 +46,11 @@ def test_a_bad_list_is_explained(tmp_path, content, message):
     (tmp_path / "list").write_text(content)
     with pytest.raises(InputError, match=message):
         read_spots(tmp_path / "list", [track()])
+
+
+def test_local_times_are_in_the_zone_of_the_log(tmp_path):
+    (tmp_path / "list").write_text("2026-03-01 11:05")
+    assert read_spots(tmp_path / "list", [track()], "Europe/Berlin") == [Spot(0, 300)]
 
 
 def test_a_missing_file_is_explained(tmp_path):

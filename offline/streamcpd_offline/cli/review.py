@@ -121,11 +121,13 @@ def _outputs(options: Mapping[str, Any], keep: Sequence[Any]) -> dict[Path, str]
 
 
 def _open(files: Sequence[str], options: Mapping[str, Any], journal: "Journal") -> "Review":
+    from streamcpd.cli.display import Display
     from streamcpd_offline.review.opening import load, open_review
 
-    alerts = _given_alerts(options)
-    tracks, raised = load(read_files(files, options), engine_settings(options), alerts)
-    choices = {name: options[name] for name in ("start", "window", "retrain_every")}
+    settings, alerts, display = engine_settings(options), _given_alerts(options), Display()
+    batches = read_files(files, options, display)
+    tracks, raised = load(batches, settings, alerts, display.first_indices)
+    choices = {name: options[name] for name in ("start", "window", "retrain_every", "timezone")}
     return open_review(tracks, raised, journal, note=_note, **choices)
 
 

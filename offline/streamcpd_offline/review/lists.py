@@ -1,21 +1,22 @@
 """Files that list changes: alerts as JSON Lines, or a user's own rows or times."""
 
-import codecs
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from streamcpd.change import Change
-from streamcpd.detectors.inputs import as_stamps
 from streamcpd.errors import InputError
+from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
+from streamcpd.readings.instants import InstantReader
 from streamcpd_offline.review.alerts import Spot, locate
 from streamcpd_offline.review.track import Track
 
 _ALIASES = {"sensor": "stream", "row": "index", "timestamp": "time"}
+_TITLE_LINES = 10
 
 
 def read_alerts(path: Path) -> list[Change]:
@@ -31,17 +32,18 @@ def read_alerts(path: Path) -> list[Change]:
     return alerts
 
 
-def read_spots(path: Path, tracks: Sequence[Track]) -> list[Spot]:
+def read_spots(path: Path, tracks: Sequence[Track], timezone: str | None = None) -> list[Spot]:
     """Read alerts, a table with an `index` or a `time` column, or one of those a line."""
     lines = _lines(path)
     if lines and lines[0][1].lstrip().startswith("{"):
         if found := locate(tracks, read_alerts(path)):
             return [spot for spot, _ in found]
         raise InputError(f"no alert in {path} is on these sensors and times; give the log it is of")
+    reader = InstantReader(timezone=timezone)
     return [
         spot
         for number, entry in _entries(lines)
-        for spot in _spots(entry, tracks, f"line {number} of {path}")
+        for spot in _spots(entry, tracks, reader, f"line {number} of {path}")
     ]
 
 
@@ -50,27 +52,21 @@ def _lines(path: Path) -> list[tuple[int, str]]:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}); check its name") from error
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = data.decode(marked_encoding(data) or "utf-8", MOSTLY_UTF8).removeprefix("\ufeff")
     numbered = enumerate(re.split(r"\r\n?|\n", text), 1)
     return [(n, line) for n, line in numbered if line.strip(" \t,;") and not line.startswith("#")]
 
 
-def _entries(lines: list[tuple[int, str]]) -> Iterator[tuple[int, dict[str, str]]]:
+def _entries(lines: list[tuple[int, str]]) -> list[tuple[int, dict[str, str]]]:
     lines = [(number, line) for number, line in lines if not line.startswith("sep=")]
-    if not lines:
-        return
-    delimiter = max(",;\t", key=lines[0][1].count)
+    delimiter = max(",;\t", key=lambda mark: sum(mark in line for _, line in lines))
     table = [(number, _cells(line, delimiter)) for number, line in lines]
-    header = [_ALIASES.get(name.lower(), name.lower()) for name in table[0][1]]
-    if {"index", "time"} & set(header):
-        yield from ((number, dict(zip(header, row, strict=False))) for number, row in table[1:])
-    else:
-        for number, row in table:
-            yield from ((number, {"index" if c.isdigit() else "time": c}) for c in row if c)
+    for place, (_, cells) in enumerate(table[:_TITLE_LINES]):
+        header = [_ALIASES.get(name.lower(), name.lower()) for name in cells]
+        if {"index", "time"} & set(header):
+            return [(n, dict(zip(header, row, strict=False))) for n, row in table[place + 1 :]]
+    cells_alone = ((number, cell) for number, row in table for cell in row if cell)
+    return [(number, {"index" if cell.isdigit() else "time": cell}) for number, cell in cells_alone]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -78,7 +74,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip().removeprefix("'") for cell in row]  # as the export guards formulas
 
 
-def _spots(entry: dict[str, str], tracks: Sequence[Track], where: str) -> list[Spot]:
+def _spots(
+    entry: dict[str, str], tracks: Sequence[Track], reader: InstantReader, where: str
+) -> list[Spot]:
     """An entry that names no sensor, or no channel, is for all of them."""
     sensor, channel = entry.get("stream"), entry.get("channel")
     named = [
@@ -91,8 +89,8 @@ def _spots(entry: dict[str, str], tracks: Sequence[Track], where: str) -> list[S
         name = " ".join(filter(None, (sensor, channel)))
         raise InputError(f"{where} is about {name!r}, which is not under review; mend or delete it")
     try:
-        spots = [Spot(number, _row(entry, track)) for number, track in named]
-    except ValueError as error:
+        spots = [Spot(number, _row(entry, track, reader)) for number, track in named]
+    except (ValueError, OverflowError) as error:
         raise InputError(
             f"{where} gives neither a row nor a time; write a whole number, or a time such as "
             "2026-03-01T10:00:00Z, alone or under the heading index or time"
@@ -107,9 +105,8 @@ def _spots(entry: dict[str, str], tracks: Sequence[Track], where: str) -> list[S
     )
 
 
-def _row(entry: dict[str, str], track: Track) -> int:
+def _row(entry: dict[str, str], track: Track, reader: InstantReader) -> int:
     if entry.get("index"):
-        return int(entry["index"]) - track.first_index
-    time = entry.get("time", "")
-    (seconds,), _ = as_stamps([time if track.series.clock else float(time)], 1)
+        return int(entry["index"].removesuffix(".0")) - track.first_index
+    seconds, _ = reader.read(entry.get("time", ""))
     return int(np.searchsorted(np.maximum.accumulate(track.series.times), seconds))

@@ -1,12 +1,13 @@
 """From readings and the user's choices to a review that is ready to ask."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from streamcpd.change import Change
-from streamcpd.engine.engine import Engine
+from streamcpd.engine.lanes import Lanes
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.batch import Readings
@@ -15,7 +16,7 @@ from streamcpd_offline.alerts import subjects
 from streamcpd_offline.icpd import ICPD
 from streamcpd_offline.icpd.corpus import largest_window
 from streamcpd_offline.icpd.starts import START_NAMES, Start
-from streamcpd_offline.review.alerts import Alerts, Spot
+from streamcpd_offline.review.alerts import Alerts
 from streamcpd_offline.review.journal import Journal
 from streamcpd_offline.review.lists import read_spots
 from streamcpd_offline.review.review import Review
@@ -25,23 +26,24 @@ ALERTS = "alerts"
 
 
 def load(
-    batches: Iterable[Readings], settings: EngineSettings, alerts: list[Change] | None = None
+    batches: Iterable[Readings],
+    settings: EngineSettings,
+    alerts: list[Change] | None = None,
+    first_indices: Mapping[str, int] = {},
 ) -> tuple[list[Track], list[Change]]:
-    """The series, and the alerts on them: those given, or else those that a replay raises."""
-    raised: list[Change] = []
+    """The series, and the alerts on them: those given, or else those that a replay raises.
 
-    def replayed() -> Iterator[Readings]:
-        engine = Engine(settings)
-        for readings in batches:
-            raised.extend(engine.process(readings))
-            yield readings
-
+    `first_indices` has the sensors whose rows do not begin at 0, by the time `batches` ends.
+    """
+    batches = list(batches)
+    if alerts is None:
+        alerts = list(chain.from_iterable(Lanes(settings, 1).run(batches, first_indices)))
     tracks = [
-        Track(subject, settings.joint)
-        for series in gather(replayed() if alerts is None else batches)
+        Track(subject, settings.joint, first_indices.get(series.sensor, 0))
+        for series in gather(batches)
         for subject in subjects(series, settings.joint)
     ]
-    return tracks, raised if alerts is None else alerts
+    return tracks, alerts
 
 
 def open_review(
@@ -52,6 +54,7 @@ def open_review(
     start: str = ALERTS,
     window: int | None = None,
     retrain_every: int = 10,
+    timezone: str | None = None,
     note: Callable[[str], None] = lambda message: None,
 ) -> Review:
     """`start` is `ALERTS`, the name of a method, or a file. `note` hears of what is left out."""
@@ -65,7 +68,7 @@ def open_review(
     if start == ALERTS and not alerts:
         note("there are no alerts to start from, so the review starts from GLR")
         start = "glr"
-    method = ICPD(window, _initial(start, tracks, alerts), retrain_every)
+    method = ICPD(window, _initial(start, tracks, alerts, timezone), retrain_every)
     review = Review(tracks, method, alerts, journal, about_alerts=start == ALERTS)
     if unused := len(journal.answers) - len(review.steps):
         note(
@@ -85,10 +88,10 @@ def _is_method(start: str) -> bool:
     return start in START_NAMES or start.startswith("river:")
 
 
-def _initial(start: str, tracks: Sequence[Track], alerts: Alerts) -> Start:
+def _initial(start: str, tracks: Sequence[Track], alerts: Alerts, timezone: str | None) -> Start:
     if _is_method(start):
         return start
-    spots: list[Spot] = alerts.spots if start == ALERTS else read_spots(Path(start), tracks)
+    spots = alerts.spots if start == ALERTS else read_spots(Path(start), tracks, timezone)
     offsets = np.cumsum([0, *map(len, tracks)])
     return [int(offsets[track]) + row for track, row in spots]
 
