@@ -1,7 +1,11 @@
 """Single times, as messages and options give them."""
 
 import math
-from datetime import UTC, date, datetime, tzinfo
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from itertools import repeat
+from operator import sub
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -14,6 +18,8 @@ UNKNOWN_TIME = "NaT"
 """Stands for a calendar time that is not known."""
 COUNT_MARK = "#"
 """Begins a plain count that would pass for an epoch number. Alone, it is a count not known."""
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Instant = tuple[float, bool]
 """A time as `Readings` holds it, and whether it is a calendar time."""
@@ -84,12 +90,24 @@ class InstantReader:
             raise ValueError("not a time")
         return (value.timestamp() if value.tzinfo else self._localise(value, near)), True
 
+    def read_all(
+        self, values: Sequence[Any], near: Sequence[float]
+    ) -> tuple[list[float], list[bool]]:
+        """`read` for each value, and much faster where all are ISO 8601 with a zone."""
+        if not self._pattern:
+            with suppress(TypeError, ValueError):
+                spans = map(sub, map(datetime.fromisoformat, values), repeat(_EPOCH))
+                return list(map(timedelta.total_seconds, spans)), [True] * len(values)
+        instants = list(map(self.read, values, near))
+        return [time for time, _ in instants], [clock for _, clock in instants]
+
     def _read_text(self, text: str, near: float) -> Instant:
         text = text.strip()
         if text == UNKNOWN_TIME:
             return math.nan, True
         if text.startswith(COUNT_MARK):
-            return float(text[1:] or "nan"), False
+            count = float(text[1:] or "nan")
+            return (count if math.isfinite(count) else math.nan), False
         if self._pattern:
             return self.read(datetime.strptime(text, self._pattern), near)
         try:

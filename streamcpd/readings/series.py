@@ -22,7 +22,10 @@ class Series:
 
 
 def gather(batches: Iterable[Readings]) -> list[Series]:
-    """Collect batches into one series a sensor. A row without a time takes its row number."""
+    """Collect batches into one series a sensor.
+
+    A row without a time takes one between its neighbours', or its row number if none has one.
+    """
     pieces: dict[str, list[Series]] = defaultdict(list)
     for batch in batches:
         rows = _positions_by_code(batch.row_sensors, len(batch.sensors))
@@ -56,5 +59,8 @@ def _join(parts: list[Series]) -> Series:
         columns = [channels.index(channel) for channel in part.channels]
         values[start : start + len(part.times), columns] = part.values
         start += len(part.times)
-    times = np.where(np.isnan(times), np.arange(len(times)), times)
+    rows, known = np.arange(len(times)), ~np.isnan(times)
+    times = np.where(
+        known, times, np.interp(rows, rows[known], times[known]) if known.any() else rows
+    )
     return Series(parts[0].sensor, channels, times, values, parts[0].clock)

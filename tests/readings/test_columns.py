@@ -178,3 +178,7 @@ def test_selection_keeps_the_rows_numbers(folder):
         folder.one(content, sensor=("c",))
     with pytest.raises(InputError, match="like the times"):
         folder.one(content, since="5")
+
+
+def test_a_name_is_the_same_however_its_spaces_and_accents_are_stored(folder):
+    assert list(folder.all("time,sensor,v\n1,é a,1\n2,e\u0301\xa0a,2\n")) == ["é a"]

@@ -183,3 +183,17 @@ def test_records_and_characters_may_straddle_blocks(folder, monkeypatch):
 def _in_small_chunks(self, ahead):
     data = self.path.read_bytes()
     return (data[start : start + 37] for start in range(0, len(data), 37))
+
+
+def test_a_first_row_that_begins_with_a_word_is_still_a_row(folder):
+    assert folder.one("a,b\nwarming,1\n2,2\n3,3\n4,4\n").values.shape == (4, 2)
+
+
+def test_blank_lines_that_end_a_lone_column_are_no_gaps(folder):
+    assert len(folder.one("1\n2\n\n\n").times) == 2
+
+
+def test_totals_below_a_long_table(folder):
+    assert_known(
+        folder.one(text("sensor," + HEADER, "a," + STAMP + ",{temp},{rpm}") + "Total,,9,9")
+    )

@@ -231,3 +231,7 @@ def test_a_row_with_a_damaged_time_still_counts(folder):
     content = text().replace("2024-03-12 12:00:00", "2024-03-72 12:00:00")
     assert len(folder.one(content.replace("2024-03-12 13:00:00", "")).times) == 48
     assert "2 rows without a readable time" in folder.notes
+
+
+def test_a_first_row_without_a_time_does_not_begin_in_1970(folder):
+    assert_array_equal(folder.one(log(["", *TIMES])).times, [TIMES[0], *TIMES])

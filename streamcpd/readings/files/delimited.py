@@ -52,7 +52,7 @@ class Delimited(Table):
     def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
         blocks, skip, held = self._text.blocks(ahead=tally is None), self._skipped, b""
         tally = tally or Tally()
-        for block in blocks:
+        for block in _without_final_blanks(blocks) if len(self._names) == 1 else blocks:
             if skip:
                 skip, block = max(0, skip - block.count(b"\n")), _after_lines(block, skip)
             block = held + self._tidy(block)
@@ -158,6 +158,16 @@ def _first_lines(text: Text) -> list[str]:
     if not any(map(str.strip, lines)):
         raise NoNumbersError("it is empty")
     return lines
+
+
+def _without_final_blanks(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """In a lone column an empty line is a gap, but only if something follows it."""
+    blanks = 0
+    for block in blocks:
+        if body := block.rstrip():
+            yield b"\n" * blanks + body + b"\n"
+            blanks = -1
+        blanks += block.count(b"\n", len(body))
 
 
 def _after_lines(block: bytes, count: int) -> bytes:

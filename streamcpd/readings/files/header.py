@@ -9,7 +9,7 @@ from typing import NamedTuple
 from streamcpd.errors import InputError
 from streamcpd.readings import names
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.cells import is_clock, is_date, is_datum, is_gap, is_word
+from streamcpd.readings.files.cells import is_clock, is_date, is_datum, is_gap, is_word, numeral
 
 Cells = list[str]
 
@@ -100,7 +100,7 @@ class _Shape:
             if sum(row < header for row in found) <= 10 and self._width > 1:
                 found = [row for row in found if row >= header]
         first = found[0]
-        while first > start + (self._width > 1) and self._is_gaps(
+        while first > start + (self._width > 1) and self._is_faulty(
             rows[first - 1], rows[: first - 1]
         ):
             first -= 1
@@ -120,20 +120,26 @@ class _Shape:
     def _is_data(self, row: Cells) -> bool:
         if is_comment(row) or 2 * len(row) <= self._width or _is_numbering(row):
             return False
+        if not any(char.isdigit() for cell in row for char in cell) and any(
+            map(names.is_time, row)
+        ):
+            return False  # Its other names may be words such as On or No.
         if self._dated and is_word(_cell(row, self._dated[0])):
             return False
         cells = [_cell(row, at) for at in self.typed]
         first = _cell(row, self.typed[0]) if self.typed else ""
         return is_datum(first) or (any(map(is_datum, cells)) and not any(map(is_word, cells)))
 
-    def _is_gaps(self, row: Cells, above: Sequence[Cells]) -> bool:
-        """Whether it is a row of data all of whose values are missing."""
+    def _is_faulty(self, row: Cells, above: Sequence[Cells]) -> bool:
+        """Whether it is a row of data, though its values are missing or the first is a word."""
         marks = [cell.strip() for cell in row if cell.strip()]
         if self._width == 1:
             return all(map(is_gap, marks)) and (
                 bool(marks) or any(map(self._is_header, above[-1:]))
             )
         typed = [_cell(row, at).strip() for at in self.typed]
+        if any(map(numeral, typed)) and not names.is_time(typed[0]):
+            return any(map(self._is_header, above[-1:]))
         return bool(marks) and all(is_gap(c) and c != "-" for c in typed) and self._spans(row)
 
     def _is_header(self, row: Cells) -> bool:

@@ -28,14 +28,14 @@ class TableLog:
         self._table, self._timezone = table, options.timezone
         self._layout = layout = find_layout(table, options)
         sample = layout.completed(layout.sample)
-        self._values = Values(table, sample[layout.measured(sample.columns)], options)
+        self._values = Values(table, _columns(sample, layout.measured(sample.columns)), options)
         times, groups = layout.sample_times(), layout.sample_groups()
         steps = np.abs(steps_within(groups, times))
         self._usual_step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
         self._repeats = len(steps) > 10 and np.mean(steps == 0) > 0.3
         self._order = ordering.find_row_order(groups, times)
         self._sorts = self._order == "shuffled" or self._has_stacked_channels()
-        self._local = False
+        self._local = self._begun = False
         known = times[np.isfinite(times)]
         self.early_time = float(np.median(known[:9])) if len(known) else np.nan
         self.keyed = bool(layout.labels.keys)
@@ -103,9 +103,10 @@ class TableLog:
             )
             if not len(frame):
                 continue
-            values = self._values.read(frame[layout.measured(frame.columns)], tally)
+            values = self._values.read(_columns(frame, layout.measured(frame.columns)), tally)
             finite = sum(int(column.is_finite().sum()) for column in values.values())
             tally.add("gap(s)", len(values) * len(frame) - finite)
+            self._begun = True
             self._local |= bool(np.any(stamps.local))
             typed = pl.DataFrame(
                 {"time": stamps.times, **{VALUE + n: v for n, v in values.items()}}
@@ -129,6 +130,9 @@ class TableLog:
         odd = [c for c in as_text(written).filter(undated).drop_nulls() if not is_gap(c)]
         if len(odd) > max(30, len(frame) / 10):
             raise unreadable(layout.time, odd[0])
+        if not self._begun and not undated.all():
+            # The engine fills in a time from those before it, and the first row has none.
+            times = np.where(np.cumsum(~undated) == 0, times[~undated][0], times)
         return frame.filter(kept), Stamps(times[kept], np.broadcast_to(local, len(kept))[kept])
 
     def _labels(self, frame: pl.DataFrame, name: str, tally: Tally) -> dict[str, pl.Expr]:
@@ -153,8 +157,14 @@ class TableLog:
             )
 
 
+def _columns(frame: pl.DataFrame, names: list[str]) -> list[pl.Series]:
+    return list(map(frame.get_column, names))
+
+
 def _label(column: pl.Series) -> pl.Series:
-    text = as_text(column).str.strip_chars().str.normalize("NFC").replace("", None)
+    text = as_text(column).str.strip_chars().replace("", None)
+    if text.str.len_bytes().sum() != text.str.len_chars().sum():
+        text = text.str.normalize("NFC").str.replace_all("[\xa0\u202f]", " ")
     return text.str.strip_suffix(".0") if column.dtype.is_float() else text
 
 

@@ -74,12 +74,13 @@ def undated_readings(
 ) -> Bools:
     """Which rows to keep: one without a time needs a number, and no word in the time's place."""
     kept = ~undated
-    columns = frame[list(measured)].filter(undated).cast(pl.String)
-    rows = columns.iter_rows() if columns.width else ((),) * int(undated.sum())
     times = written.cast(pl.String).filter(undated).fill_null("")
+    rows = frame.filter(undated).iter_rows(named=True)
     for row, time, cells in zip(np.flatnonzero(undated), times, rows, strict=True):
         stamp_like = is_gap(time) or time.strip()[0].isdigit()
-        kept[row] = stamp_like and any(numeral(cell) for cell in cells if cell)
+        is_summary = _plain(next(iter(cells.values()))) in _SUMMARIES
+        has_number = any(numeral(str(cells[name])) for name in measured)
+        kept[row] = stamp_like and has_number and not is_summary
         what = "row(s) without a readable time" if kept[row] else _NO_DATA
         tally.add(what, 1, repr(time) if time else None)
     return kept

@@ -129,7 +129,12 @@ def _numeric_form(sample: pl.Series, cells: Sequence[str], given: str | None) ->
         return TimeForm(lambda text: _read_serials(numbers(text), step), True, "Excel serial days")
     if unit in NANOSECONDS:
         return TimeForm(lambda text: _read_epoch(numbers(text), unit), True, f"{unit} since 1970")
-    return TimeForm(lambda text: Stamps(_floats(numbers(text))), False, "a plain count")
+    doubt = "; for Excel days give --time-format excel" * (not given and _may_be_serials(seen))
+    return TimeForm(lambda text: Stamps(_floats(numbers(text))), False, f"a plain count{doubt}")
+
+
+def _may_be_serials(numbers: np.ndarray) -> bool:
+    return bool(len(numbers) and _EXCEL_RANGE[0] < numbers.min() <= numbers.max() < _EXCEL_RANGE[1])
 
 
 def _coarse(serials: np.ndarray) -> bool:
@@ -142,7 +147,7 @@ def _coarse(serials: np.ndarray) -> bool:
 def _guess_unit(numbers: np.ndarray, name: str) -> str:
     if not len(numbers) or _COUNT_NAME.fullmatch(names.words(name)):
         return "count"
-    if _EXCEL_RANGE[0] < numbers.min() and numbers.max() < _EXCEL_RANGE[1]:
+    if _may_be_serials(numbers):
         fine = np.abs(numbers * 1000 - np.round(numbers * 1000)).max() > 1e-4
         if re.search("dat[eu]|stamp", name.lower()) or (fine and np.ptp(numbers) < len(numbers)):
             return "excel"

@@ -31,7 +31,7 @@ class _Column:
 class Values:
     """Reads the measurements of a table, frame after frame."""
 
-    def __init__(self, table: Table, sample: pl.DataFrame, options: ReadOptions) -> None:
+    def __init__(self, table: Table, sample: list[pl.Series], options: ReadOptions) -> None:
         self._columns: dict[str, _Column] = {}
         self._delimiter = table.delimiter
         self._insisted = bool(options.value)
@@ -40,7 +40,7 @@ class Values:
         self._missing = [
             n.value(self._given_mark or ".") for n in map(numeral, options.missing) if n
         ]
-        texts = [column for column in sample.iter_columns() if column.dtype == pl.String]
+        texts = [column for column in sample if column.dtype == pl.String]
         self._mark = proven_mark(numeral(c) for text in texts[:50] for c in some_cells(text, 50))
 
     def named(self, *kinds: str) -> list[str]:
@@ -50,10 +50,10 @@ class Values:
     def decimal_comma(self) -> bool:
         return any(column.mark == "," for column in self._columns.values())
 
-    def read(self, frame: pl.DataFrame, tally: Tally) -> dict[str, pl.Series]:
+    def read(self, columns: list[pl.Series], tally: Tally) -> dict[str, pl.Series]:
         """The columns that are measurements so far, with null or NaN for a gap."""
         found = {}
-        for text in frame.iter_columns():
+        for text in columns:
             column = self._columns.setdefault(text.name, _Column())
             if (numbers := self._read(text, column, tally)) is not None:
                 if self._missing:
