@@ -1,8 +1,10 @@
 """`streamcpd run`: the service."""
 
+import logging
 import sys
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import msgspec
@@ -14,6 +16,9 @@ from streamcpd.cli.reading import read_files
 from streamcpd.cli.serving import service_options, service_settings
 from streamcpd.engine.settings import SensorRules
 from streamcpd.readings.options import MessageOptions, ReadOptions
+
+if TYPE_CHECKING:
+    from streamcpd.readings.batch import Readings
 
 
 @click.command(context_settings=FROM_ENVIRONMENT)
@@ -62,7 +67,7 @@ def command(**options: Any) -> None:
     from streamcpd.service.supervisor import supervise
 
     reading = msgspec.convert(options["config"].get("warm_up_files", {}), ReadOptions)
-    past = partial(read_files, options["warm_up"], msgspec.structs.asdict(reading))
+    past = partial(_read_past, options["warm_up"], reading)
     launch = Launch(
         settings,
         options["metrics_host"],
@@ -75,3 +80,13 @@ def command(**options: Any) -> None:
     if options["workers"] > 1:
         sys.exit(supervise(launch, options["workers"]))
     run_worker(launch)
+
+
+def _read_past(files: Sequence[str], options: ReadOptions) -> Iterator["Readings"]:
+    from streamcpd.cli.display import Display
+
+    class Logged(Display):
+        def note(self, text: str) -> None:
+            logging.getLogger(__name__).info("warming up", extra={"note": text})
+
+    return read_files(files, msgspec.structs.asdict(options), Logged())

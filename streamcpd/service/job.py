@@ -48,11 +48,16 @@ class Context:
     settled: asyncio.Event = field(default_factory=asyncio.Event)
     """Set while the group has no rebalance under way, as far as this worker knows."""
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
+    silence: float = 0.0
+    """Seconds since the event loop last heard from the engine's thread. The watchdog counts."""
     _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "engine"))
 
     async def compute(self, work: Callable[..., Result], *arguments: Any) -> Result:
         """Run `work` on the one thread that touches engines, while the heartbeats go on."""
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+        finally:
+            self.silence = 0.0
 
 
 class Claim(NamedTuple):
@@ -107,6 +112,8 @@ class Job(ABC):
         while True:
             try:
                 return await self.context.compute(work, *arguments)
+            except InputError:
+                raise
             except StreamcpdError as error:
                 self.log.error("cannot decode; will try again", extra={"cause": str(error)})
                 await asyncio.sleep(1)

@@ -38,12 +38,13 @@ from streamcpd.service.recovery import bearings, load_sensors
 from streamcpd.service.store import CHECKPOINT, POSITION, SENSOR, Notice, Position
 from streamcpd.service.transactions import Outgoing
 
-_TICK = 0.1
+_TICK = 0.2
 _LEAST_BATCH_SECONDS = 0.02  # Batches of a few messages would burn a core for nothing.
 _COMMIT_SECONDS = 1.0  # between commits that have only the position to tell
 _CENSUS_SECONDS = 2.0
 _WORKER_RECORDS = 80_000  # in one batch of each of a worker's partitions together
-_LEAST_RECORDS = 2000
+_LEAST_RECORDS = 100
+_MOST_BATCH_SECONDS = 1.0
 _SLICE_BYTES, _BACKLOG_SLICE_BYTES = 1 << 20, 32 << 20
 _HELD_FILES = 4  # files' worth of rows that may wait for the archive
 
@@ -119,16 +120,20 @@ class _Tenure:
 
     async def _read(self) -> None:
         feed, metrics = self._feed, self._job.context.metrics
+        affordable = 10 * _LEAST_RECORDS
         while not self._stopping.is_set():
             await self._make_room()
             began, share = time.monotonic(), _WORKER_RECORDS // max(len(metrics.statuses), 1)
-            records = await feed.fetch(_TICK, max(share, _LEAST_RECORDS))
+            records = await feed.fetch(_TICK, max(min(share, affordable), _LEAST_RECORDS))
             offset = await feed.position()
+            # Judged now, since a busy feed has always moved on by the end of the batch.
+            self._caught_up = feed.end is not None and offset >= feed.end
             async with self._turn():
                 taken = time.monotonic()
                 outcome = await self._job.decoding(self._processor.take, records, offset)
                 if records:
-                    metrics.batch_time.observe(time.monotonic() - taken)
+                    metrics.batch_time.observe(seconds := time.monotonic() - taken)
+                    affordable = _affordable(affordable, len(records), seconds)
                 await self._publish(outcome)
             del records
             await self._update_status()
@@ -218,7 +223,6 @@ class _Tenure:
         status.progressed = time.time() - (time.monotonic() - feed.answered)
         if feed.end is not None:
             status.lag = max(feed.end - processor.offset, 0)
-            self._caught_up = status.lag == 0
         if self._caught_up:
             self._caught_up_at = status.progressed
         if not status.live and processor.offset >= self._position.offset:
@@ -240,6 +244,13 @@ class _Tenure:
     @property
     def _crowded(self) -> bool:
         return self._held > _HELD_FILES * self._settings.archive_file_values
+
+
+def _affordable(size: int, records: int, seconds: float) -> int:
+    """The size of the next batch, so that wide messages or slow detectors never look stuck."""
+    if seconds > _MOST_BATCH_SECONDS:
+        return int(records * _MOST_BATCH_SECONDS / seconds)
+    return max(size, 2 * records) if seconds < _MOST_BATCH_SECONDS / 2 else size
 
 
 def _notices(earlier: list[Notice], outcome: Outcome, most: int) -> list[Notice]:

@@ -1,5 +1,6 @@
 """Several workers on one machine, behind one port."""
 
+import asyncio
 import logging
 import multiprocessing
 import os
@@ -88,6 +89,8 @@ class _Family:
 
 def supervise(launch: Launch, workers: int) -> int:
     """Keep `workers` running until SIGTERM or SIGINT, and return the exit code."""
+    # A copy, since a connection that has been used cannot be sent to another process.
+    asyncio.run(replace(launch.settings.connection).check())
     stopping, family, registry = threading.Event(), _Family(), CollectorRegistry()
     registry.register(family)
     for number in STOP_SIGNALS:

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from contextlib import suppress
 
 from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
@@ -95,6 +96,11 @@ async def _grow(admin: AIOKafkaAdminClient, topic: str, partitions: int | None) 
 async def group_offsets(
     admin: AIOKafkaAdminClient, group: str, partitions: list[TopicPartition]
 ) -> dict[TopicPartition, int]:
-    """The offsets that `group` has committed."""
-    found = await admin.list_consumer_group_offsets(group, partitions=partitions)
-    return {partition: each.offset for partition, each in found.items() if each.offset >= 0}
+    """The offsets that `group` has committed. The caller bounds the wait."""
+    while True:
+        # A coordinator that is still loading gives an error, or an answer with nothing in it.
+        with suppress(errors.CoordinatorNotAvailableError):
+            found = await admin.list_consumer_group_offsets(group, partitions=partitions)
+            if len(found) == len(partitions):
+                return {each: at.offset for each, at in found.items() if at.offset >= 0}
+        await asyncio.sleep(0.1)

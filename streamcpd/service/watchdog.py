@@ -20,25 +20,22 @@ class Watchdog:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._limit = context.settings.stall_timeout
-        self._silence = 0.0
 
     def unhealthy(self) -> str:
-        return f"stuck for {self._silence:.0f} s" if self._silence > self._limit else ""
+        silence = self._context.silence
+        return f"stuck for {silence:.0f} s" if silence > self._limit else ""
 
     async def run(self) -> None:
         threading.Thread(target=self._watch, daemon=True).start()
         while True:
-            await self._context.compute(self._pulse)
+            await self._context.compute(lambda: None)
             await asyncio.sleep(_TICK)
-
-    def _pulse(self) -> None:
-        self._silence = 0.0
 
     def _watch(self) -> None:
         # Counting ticks rather than reading a clock forgives a process that was frozen as a whole.
-        while self._silence <= 2 * self._limit:
+        while self._context.silence <= 2 * self._limit:
             time.sleep(_TICK)
-            self._silence += _TICK
+            self._context.silence += _TICK
         log.critical("the worker is stuck, and ends so that it can be started again")
         faulthandler.dump_traceback()
         os._exit(1)

@@ -1,6 +1,10 @@
 """Bad messages, feeds without keys, and the limits."""
 
+import itertools
 import json
+import struct
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 
@@ -8,6 +12,7 @@ from streamcpd.engine.engine import Engine
 from streamcpd.engine.muting import Feedback
 from streamcpd.readings.batch import Readings
 from tests.service.rig import START, messages, plant, replayed
+from tests.support import free_port
 
 
 def reading(sensor, second, **values):
@@ -32,6 +37,29 @@ def test_bad_messages_go_to_dead_letters_once_and_the_rest_go_on(rig):
         assert (record.key, facts["topic"], facts["partition"]) == (b"pump0", rig.topic, "0")
         assert facts["offset"] == str(offset)
         assert facts["reason"] and facts["detail"]
+
+
+def test_formats_can_share_a_topic_and_a_registry_that_is_down_is_waited_for(rig):
+    schema = {"type": "record", "name": "r", "fields": [{"name": "x", "type": "double"}]}
+    payloads = [
+        b"pump x=1 1772359200000000000",
+        b'{"name": "fan", "tags": {}, "fields": {"x": 2}, "timestamp": 1772359200}',
+        b'[{"bn": "tank/", "bt": 1772359200, "n": "x", "v": 3}]',
+        b"4",
+        struct.pack(">bi", 0, 7) + struct.pack("<d", 5),
+    ]
+    (folder := rig.folder / "registry/schemas/ids").mkdir(parents=True)
+    (folder / "7").write_text(json.dumps({"schema": json.dumps(schema)}))
+    rig.create().send([(b"key%d" % number, each) for number, each in enumerate(payloads)])
+    port = free_port()
+    worker = rig.start("--schema-registry", f"http://127.0.0.1:{port}")
+    worker.says("cannot decode; will try again")
+    handler = partial(SimpleHTTPRequestHandler, directory=rig.folder / "registry")
+    with HTTPServer(("127.0.0.1", port), handler) as registry:
+        registry.handle_request()
+    rig.drained(worker).stop()
+    assert rig.archived()["value"].to_list() == [1, 2, 3, 4, 5]
+    assert rig.dead_letters() == []
 
 
 def test_odd_times_are_counted_and_treated_as_in_replay(rig):
@@ -81,10 +109,8 @@ def test_rekeying_puts_a_spread_feed_back_in_order_through_a_crash(rig):
 
 def test_limits_show_in_metrics_and_an_idle_sensor_makes_room(rig):
     limits = ("--max-sensors", 2, "--max-channels", 2)
-    rig.create().send(
-        [reading("a", 0, x=1, y=1), reading("b", 0, x=1), reading("c", 0, x=1)]
-        + [reading("a", 1, x=2, z=2)]
-    )
+    rig.create().send([reading("a", 0, x=1, y=1), reading("b", 0, x=1), reading("c", 0, x=1)])
+    rig.send([reading("a", 1, x=2, z=2)])
     worker = rig.drained(rig.start(*limits, "--silent-after", 0.5))
     worker.reaches("rejects_total", 1, reason="sensor_limit")
     worker.reaches("rejects_total", 1, reason="channel_limit")
@@ -102,6 +128,20 @@ def test_limits_show_in_metrics_and_an_idle_sensor_makes_room(rig):
     ]
     latest = {record.key: record.value for record in rig.broker.read(rig.state_topic)}
     assert latest[b"0/sensor/b"] is None
+
+
+def test_a_sensor_falls_silent_and_is_evicted_while_the_others_keep_the_feed_busy(rig):
+    worker = rig.create().start("--silent-after", 3, "--evict-after", 8).ready()
+    rig.send([reading("quiet", 0, x=1)])
+    busy = (reading("busy", second, x=1) for second in itertools.count())
+
+    def named():
+        rig.send(list(itertools.islice(busy, 500)))
+        return {each.labels["sensor"] for each in worker.samples("silence_timestamp_seconds")}
+
+    worker.until(lambda: "quiet" in named(), "the sensor to be silent")
+    worker.until(lambda: "quiet" not in named(), "the sensor to be evicted")
+    assert worker.metric("evictions_total") > 0
 
 
 def test_metrics_name_only_so_many_changes_and_still_do_after_a_restart(rig):

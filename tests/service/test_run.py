@@ -3,9 +3,12 @@
 import json
 import os
 import signal
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from streamcpd.service.archive.folder import file_name
+from streamcpd.service.topics import ensure_topic
 from tests.broker import unique, wait_for
 from tests.service.rig import by_sensor, get, messages, plant, replayed
 from tests.support import free_port, shared, streamcpd
@@ -36,7 +39,7 @@ def test_published_logs_give_the_alerts_of_replay_and_the_metrics_count_them(rig
     assert by_sensor(streamcpd("replay", rig.archive).stdout.splitlines()) == expected
 
 
-@pytest.mark.parametrize("command", [["run"], ["publish", "-"]])
+@pytest.mark.parametrize("command", [["run"], ["run", "--workers", 2], ["publish", "-"]])
 def test_an_unreachable_broker_is_named(command):
     address = f"127.0.0.1:{free_port()}"
     where = ["--brokers", address, "--topic", "t", "--connect-timeout", 0]
@@ -100,10 +103,33 @@ def test_a_warm_start_gives_the_alerts_that_follow_the_logs_and_no_others(rig, t
     first = rig.drained(rig.start("--warm-up", log, "--checkpoint-every", "1h"))
     first.reaches("skipped_readings_total", 4 * 300)
     first.kill()
+    assert all(json.loads(line)["event"] for line in first.log.splitlines())
     rig.send(pairs[4 * 600 :])
     rig.drained(rig.start("--warm-up", log)).stop()
     assert rig.alerts() == [a for a in replayed(readings) if a["detected_index"] >= 400] != []
     assert rig.archived()["index"].min() == 400
+
+
+def test_added_partitions_are_taken_up(rig):
+    readings = plant(sensors=2, rows=900)
+    own = [[pair for pair in messages(readings) if pair[0] == key] for key in (b"pump0", b"pump1")]
+    rig.create().send(own[0][:400])
+    worker = rig.drained(rig.start())
+    rig.broker.admin(lambda admin: ensure_topic(admin, rig.topic, 2))
+    rig.send(own[0][400:], partition=0)
+    rig.send(own[1], partition=1)
+    rig.drained(worker).stop()
+    rig.assert_exactly_once(readings)
+
+
+def test_old_days_of_the_archive_are_deleted(rig):
+    today = datetime.now(UTC).date()
+    old, kept = (rig.archive / file_name(today - timedelta(days), 1, "t-0") for days in (9, 5))
+    for path in (old, kept):
+        path.parent.mkdir(parents=True)
+        path.touch()
+    rig.create().start("--archive-retention", 7).says("old days of the archive are deleted")
+    assert (old.parent.exists(), kept.exists()) == (False, True)
 
 
 def test_missing_topics_are_named_when_it_may_not_create_them(rig):
