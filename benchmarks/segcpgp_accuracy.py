@@ -66,21 +66,23 @@ def real(seeds=5):
     print_table(["SegCPGP, real: F1 (paper)", *REAL, "all"], rows)
 
 
-def calibration(count=400, rows=80):
-    series = [steady(np.random.default_rng(draw), rows) for draw in range(count)]
+def false_positives(kernel, null, level, count=400, rows=80):
+    """The share of steady series with any change, simulating as little as the level allows."""
+    found = (
+        SegCPGP(kernel, level=level, null=null, draws=1, seed=seed)
+        .segment(steady(np.random.default_rng(seed), rows))
+        .splits
+        for seed in range(count)
+    )
+    return f"{np.mean([bool(splits) for splits in found]):.3f}"
 
-    def rate(kernel, **settings):
-        methods = (SegCPGP(kernel, seed=seed, **settings) for seed in range(count))
-        found = [bool(method.segment(x).splits) for method, x in zip(methods, series, strict=True)]
-        return f"{np.mean(found):.3f}"
 
-    def row(kernel, level):
-        rates = (rate(kernel, level=level, null=null, draws=19) for null in nulls)
-        return [kernel, level, *rates]
-
-    nulls = ("calibrated", "scan", "chi2")
-    table = [row(kernel, level) for kernel in ("matern52", "sm") for level in (0.05, 0.1)]
-    print_table(["SegCPGP: share of steady series with a change", "level", *nulls], table)
+def calibration():
+    cases = (("calibrated", 0.05), ("calibrated", 0.1), ("scan", 0.1), ("chi2", 0.1))
+    print_table(
+        ["SegCPGP: false positives", *(f"{null}, {level}" for null, level in cases)],
+        [[name, *(false_positives(name, *case) for case in cases)] for name in ("sm", "matern52")],
+    )
 
 
 def intervals(count=100, rows=200):

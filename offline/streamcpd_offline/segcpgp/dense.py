@@ -66,8 +66,9 @@ class DenseLikelihood(Blended):
         count, points = len(self.times), as_points(self.times)
         if not self._stationary:
             return _Pairs(points, points, np.arange(count**2).reshape(count, count))
-        lags, codes = np.unique(np.abs(points - points.T), return_inverse=True)
-        return _Pairs(as_points(lags), _ORIGIN, codes.reshape(count, count))
+        grain = np.ptp(points) * 2.0**-46  # Lags that differ only by rounding count as one.
+        lags, codes = np.unique(np.round(np.abs(points - points.T) / grain), return_inverse=True)
+        return _Pairs(as_points(lags * grain), _ORIGIN, codes.reshape(count, count))
 
 
 class EvenLikelihood(DenseLikelihood):

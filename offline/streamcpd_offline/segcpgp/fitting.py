@@ -24,7 +24,7 @@ class Fit(NamedTuple):
     point: Floats
 
 
-def attempt(objective: Objective, point: Floats) -> tuple[float, Floats]:
+def _attempt(objective: Objective, point: Floats) -> tuple[float, Floats]:
     """Evaluate, with minus infinity where rounding has broken the covariance."""
     try:
         value, gradient = objective(point)
@@ -41,7 +41,7 @@ def climb(objective: Objective, start: Fit, bounds: Floats, scales: Floats, coun
     def loss(move: Floats) -> tuple[float, Floats]:
         nonlocal best
         point = start.point + scales * move
-        value, gradient = attempt(objective, point)
+        value, gradient = _attempt(objective, point)
         if value > best.value:
             best = Fit(value, point)
         return min((start.value - value) / count, 1e6), -scales * gradient / count
@@ -81,7 +81,7 @@ class Fitter:
             scales = self.engine.scales(start.point, part)
             return climb(objective, start, self.bounds, scales, len(part.values))
 
-        tried = [_at(objective, point) for point in np.clip(starts, *self.bounds)]
+        tried = [fit_at(objective, point) for point in np.clip(starts, *self.bounds)]
         fits = []
         for start in sorted(tried, key=self._net, reverse=True)[:climbs]:
             fit = improved(start)
@@ -100,9 +100,11 @@ class Fitter:
                 without, noisier = np.tile(fit.point, (2, 1))
                 without[at] = noisier[at] = self.bounds[0, at]
                 noisier[-1] = min(np.logaddexp(*fit.point[[at, -1]]), self.bounds[1, -1])
-                fit = max(fit, _at(objective, without), _at(objective, noisier), key=self._net)
+                fit = max(
+                    fit, fit_at(objective, without), fit_at(objective, noisier), key=self._net
+                )
         return fit
 
 
-def _at(objective: Objective, point: Floats) -> Fit:
-    return Fit(attempt(objective, point)[0], point)
+def fit_at(objective: Objective, point: Floats) -> Fit:
+    return Fit(_attempt(objective, point)[0], point)

@@ -14,10 +14,11 @@ from streamcpd.gp.parsing import as_kernel
 from streamcpd.report.evidence import Curve
 from streamcpd_offline.inputs import number_between, one_of, prepare, whole_number
 from streamcpd_offline.segcpgp import significance
+from streamcpd_offline.segcpgp.changepoint import RISE
 from streamcpd_offline.segcpgp.engine import Engine, NativeEngine
-from streamcpd_offline.segcpgp.search import RISE, BestChange, Search
+from streamcpd_offline.segcpgp.search import BestChange, Search
 from streamcpd_offline.segcpgp.splitting import Found, split
-from streamcpd_offline.segcpgp.stretch import Stretch, tidy
+from streamcpd_offline.segcpgp.stretch import Stretch, on_ticks, tidy
 from streamcpd_offline.segmentation import Segmentation, Split
 
 _CUBIC_WINDOW = 500
@@ -94,11 +95,13 @@ class SegCPGP:
         rows = len(series.rows)
         if rows < 2 * self._search.min_size:
             return series.result()
-        even, window = tidy(series.times), min(self.window or rows, rows)
+        clock, window = tidy(series.times), min(self.window or rows, rows)
+        if not self._search.engine.linear_cost:
+            clock = on_ticks(clock)
         # The level is that of the whole series, so windows share it.
-        test = partial(self._test, even, series.values, self.level * (window / rows))
+        test = partial(self._test, clock, series.values, self.level * (window / rows))
         changes = split(cache(test), rows, window)
-        step = float(np.median(np.diff(even)))
+        step = float(np.median(np.diff(clock)))
         splits = [_to_split(change, series.rows, step) for change in changes]
         return series.result(splits, [change.evidence for change in changes])
 

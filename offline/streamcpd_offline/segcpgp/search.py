@@ -1,19 +1,17 @@
 """The best single change in a stretch: a scan for a hard step, then the sigmoid set free."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
+from streamcpd_offline.segcpgp.changepoint import RISE, ChangepointModel, Shape
 from streamcpd_offline.segcpgp.engine import Engine
-from streamcpd_offline.segcpgp.fitting import Fit, Fitter, attempt, climb
+from streamcpd_offline.segcpgp.fitting import Fitter
 from streamcpd_offline.segcpgp.likelihood import SATURATED
 from streamcpd_offline.segcpgp.scan import ChannelScan
 from streamcpd_offline.segcpgp.stretch import Stretch
 
-# Steepness times the time in which the sigmoid goes from 10% to 90%.
-RISE = 2 * np.log(9)
 # The nats by which a slope must beat a hard step, and by which its start may fall short of one.
 _SLOPE_PRICE = 3.0
 _SLOPE_HANDICAP = 3.0
@@ -29,15 +27,6 @@ class Search:
     prune: bool
 
 
-class Shape(NamedTuple):
-    """A changepoint model. `regimes` is (channels, 2, parameters)."""
-
-    value: float
-    regimes: Floats
-    location: float
-    steepness: float
-
-
 class BestChange:
     """Both models, fitted to a stretch of at least twice `min_size` rows."""
 
@@ -49,6 +38,7 @@ class BestChange:
             ChannelScan(Fitter(search.engine, channel, search.prune), rows, search.restarts, rng)
             for channel in stretch.channels
         ]
+        self._model = ChangepointModel(stretch, self.scans, search.min_size, search.shared_noise)
         step = self._best_step()
         slope = self._best_slope(step)
         self.sloped = slope.value > step.value + _SLOPE_PRICE
@@ -72,24 +62,27 @@ class BestChange:
 
     def interval(self) -> tuple[int, int]:
         """The first and last row of a credible interval, given the regimes and the steepness."""
-        if self.sloped:
-            width = RISE / self.shape.steepness
-            reach = width * np.sinh(np.linspace(-3, 3, 25)) / 10
-            times = self.shape.location + reach
-            values = [self._evaluate(self.shape._replace(location=time)).value for time in times]
-            fine = np.linspace(times[0], times[-1], 1001)
-            rows, curve = np.searchsorted(self.stretch.times, fine), np.interp(fine, times, values)
-        else:
-            pairs = zip(self.scans, self.shape.regimes, strict=True)
-            rows = self._allowed
-            try:
-                curve = np.sum([scan.step_curve(regimes)[rows] for scan, regimes in pairs], axis=0)
-            except np.linalg.LinAlgError:
-                curve = self._curve()[rows]
+        rows, curve = self._slope_profile() if self.sloped else self._step_profile()
         mass = np.cumsum(np.exp(curve - curve.max()))
         tail = (1 - _CREDIBILITY) / 2
         first, last = rows[np.searchsorted(mass / mass[-1], [tail, 1 - tail])]
         return min(int(first), self.row), min(max(int(last), self.row), self._rows - 1)
+
+    def _slope_profile(self) -> tuple[Ints, Floats]:
+        """The log likelihood within a width of the location, at evenly spaced times."""
+        reach = RISE / self.shape.steepness * np.sinh(np.linspace(-3, 3, 25)) / 10
+        times = self.shape.location + reach
+        values = [self._model.evaluate(self.shape._replace(location=at)).value for at in times]
+        fine = np.linspace(times[0], times[-1], 1001)
+        return np.searchsorted(self.stretch.times, fine), np.interp(fine, times, values)
+
+    def _step_profile(self) -> tuple[Ints, Floats]:
+        pairs = zip(self.scans, self.shape.regimes, strict=True)
+        try:
+            curve = np.sum([scan.step_curve(regimes) for scan, regimes in pairs], axis=0)
+        except np.linalg.LinAlgError:  # a side's regime may not stretch over the whole
+            curve = self._curve()
+        return self._allowed, curve[self._allowed]
 
     def _curve(self) -> Floats:
         return np.sum([scan.curve for scan in self.scans], axis=0)
@@ -109,7 +102,7 @@ class BestChange:
         if (row := self._peak(self._allowed)) not in steps:
             steps[row] = self._step_at(row)
         best = max(steps.values(), key=lambda shape: shape.value)
-        return self._climb(self._evaluate(best), False) if self._search.shared_noise else best
+        return self._model.climb(best, free=False) if self._search.shared_noise else best
 
     def _peak(self, rows: Ints) -> int:
         return int(rows[self._curve()[rows].argmax()])
@@ -134,7 +127,7 @@ class BestChange:
             for row in np.unique(np.clip(rows, 2 * gap, self._rows - 2 * gap)):
                 starts.append(self._widened(self._step_at(row, gap), gap * 1.5, 0.5))
         hopeful = [start for start in starts if start.value > step.value - _SLOPE_HANDICAP]
-        climbed = [self._climb(start, True) for start in hopeful]
+        climbed = [self._model.climb(start, free=True) for start in hopeful]
         return max([*climbed, *starts], key=lambda shape: shape.value)
 
     def _level_shift(self) -> int:
@@ -146,57 +139,10 @@ class BestChange:
 
     def _widened(self, shape: Shape, rows: float, factor: float) -> Shape:
         """Try a width of `rows`, and multiply it by `factor` for as long as that helps."""
-        best = self._evaluate(shape._replace(steepness=RISE / (rows * self.stretch.step)))
+        best = self._model.evaluate(shape._replace(steepness=RISE / (rows * self.stretch.step)))
         while 2 <= (rows := rows * factor) <= self._rows / 3:
-            other = self._evaluate(best._replace(steepness=best.steepness / factor))
+            other = self._model.evaluate(best._replace(steepness=best.steepness / factor))
             if other.value <= best.value:
                 break
             best = other
         return best
-
-    def _evaluate(self, shape: Shape) -> Shape:
-        point = self._pack(shape)
-        return self._unpack(Fit(attempt(self._objective, point)[0], point))
-
-    def _climb(self, shape: Shape, free: bool) -> Shape:
-        """Fit all the regimes together and, if `free`, the sigmoid with them."""
-        engine, times, point = self._search.engine, self.stretch.times, self._pack(shape)
-        limits = np.tile(point[-2:], (2, 1))
-        if free:
-            limits[:, 0] = times[self._allowed[0]], times[self._allowed[-1]]
-            limits[:, 1] = np.log(RISE / np.array([self._rows / 2, 0.5]) / self.stretch.step)
-        bounds = np.hstack([*(np.tile(scan.fitter.bounds, 2) for scan in self.scans), limits])
-        scales = [
-            engine.scales(regime, scan.channel)
-            for scan, regimes in zip(self.scans, shape.regimes, strict=True)
-            for regime in regimes
-        ]
-        scales.append(np.array([RISE / shape.steepness, 1.0]))
-        point = np.clip(point, *bounds)
-        start = Fit(attempt(self._objective, point)[0], point)
-        return self._unpack(climb(self._objective, start, bounds, np.hstack(scales), self._rows))
-
-    def _pack(self, shape: Shape) -> Floats:
-        return np.append(shape.regimes, [shape.location, np.log(shape.steepness)])
-
-    def _unpack(self, fit: Fit) -> Shape:
-        regimes = fit.point[:-2].reshape(len(self.scans), 2, -1).copy()
-        if self._search.shared_noise:
-            regimes[..., -1] = regimes[..., -1].mean(axis=1, keepdims=True)
-        return Shape(fit.value, regimes, fit.point[-2], np.exp(fit.point[-1]))
-
-    def _objective(self, point: Floats) -> tuple[float, Floats]:
-        _, regimes, location, steepness = self._unpack(Fit(0.0, point))
-        values, gradients = zip(
-            *(
-                scan.likelihood.changing(own, location, steepness)
-                for scan, own in zip(self.scans, regimes, strict=True)
-            ),
-            strict=True,
-        )
-        slopes = np.array(gradients)
-        by_regimes = slopes[:, :-2].reshape(regimes.shape)
-        if self._search.shared_noise:
-            by_regimes[..., -1] = by_regimes[..., -1].mean(axis=1, keepdims=True)
-        price = sum(scan.fitter.price(own) for scan, own in zip(self.scans, regimes, strict=True))
-        return sum(values) - price, np.append(by_regimes, slopes[:, -2:].sum(axis=0))

@@ -11,6 +11,7 @@ _NOISE_FLOOR = 1e-6
 # A channel that moves this often by whole quanta is rounded, and not a noiseless staircase.
 _MOVES_OF_A_ROUNDED_CHANNEL = 12
 _FEWEST_READINGS = 4
+_TICKS_A_STEP = 16
 
 
 class Channel(NamedTuple):
@@ -76,3 +77,11 @@ def tidy(times: Floats) -> Floats:
     beyond = stamps[-1] + pace * (len(times) - firsts[-1])
     spread = np.interp(rows, np.append(firsts, len(times)), np.append(stamps, beyond))
     return rows * pace if is_even(spread, tolerance=1e-3) else spread
+
+
+def on_ticks(times: Floats) -> Floats:
+    """Round to a fine grid, on which a kernel has some n distinct lags to evaluate and not n²."""
+    if is_even(times):
+        return times
+    tick, rows = np.median(np.diff(times)) / _TICKS_A_STEP, np.arange(len(times))
+    return tick * (np.maximum.accumulate(np.round(times / tick) - rows) + rows)
