@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 
-from streamcpd.arrays import Floats
+from streamcpd.arrays import Floats, Ints
 from streamcpd_offline.auto.cycles import find_period
 
 _SPIKE_WINDOW = 7  # so a burst of up to three readings is a spike
 _SPIKE_STEPS = 3
+_LEAST_HELD, _LONGEST_HOLD = 50, 100  # fewer or longer runs of one value are regimes
 _LONGEST_BRIDGE = 4  # steps of a gap that the even grid interpolates across
 
 
@@ -17,7 +18,8 @@ class Channel:
     """The readings that a column has. `rows` says where they stand in the series."""
 
     def __init__(self, column: Floats, times: Floats) -> None:
-        self.rows = np.flatnonzero(np.isfinite(column))
+        known = np.flatnonzero(np.isfinite(column))
+        self.rows = known[_fresh(column[known])]
         self.ticks = _ticks(times[self.rows])
         scaled = column[self.rows] / np.abs(column[self.rows]).max()
         self.readings = without_spikes(scaled - np.median(scaled))
@@ -36,6 +38,19 @@ class Channel:
     def period(self) -> int:
         """In ticks, or 0 for no cycle."""
         return find_period(self.even)
+
+
+def _fresh(readings: Floats) -> Ints:
+    """Which readings are news, where a slow sensor is logged again and again.
+
+    A run keeps one for each usual run that it lasts, so that a stuck sensor still shows.
+    """
+    starts = np.flatnonzero(np.diff(readings, prepend=np.inf))
+    lengths = np.diff(starts, append=len(readings))
+    usual = int(np.quantile(lengths, 0.75))
+    if len(starts) < _LEAST_HELD or not 2 <= usual <= _LONGEST_HOLD or quantum(readings):
+        return np.arange(len(readings))
+    return np.flatnonzero((np.arange(len(readings)) - starts.repeat(lengths)) % (usual + 1) == 0)
 
 
 def _ticks(times: Floats) -> Floats:
@@ -60,8 +75,10 @@ def without_spikes(readings: Floats) -> Floats:
 
 
 def quantum(readings: Floats) -> float:
-    """The resolution of a sensor that often repeats a value and often flickers, or else 0."""
+    """The resolution of a sensor that often repeats a value and often moves by one unit, or 0."""
     steps = np.abs(np.diff(readings))
     moves = steps[steps > 0]
-    flickers = max(10, len(steps) / 20) <= len(moves) <= 0.8 * len(steps)
-    return float(np.quantile(moves, 0.1)) if flickers else 0.0
+    if not 20 <= len(moves) <= 0.8 * len(steps):
+        return 0.0
+    unit = float(np.quantile(moves, 0.1))
+    return unit if np.mean(np.abs(moves - unit) < 0.1 * unit) > 0.25 else 0.0

@@ -26,8 +26,8 @@ class AutoSegmenter:
 
     Parameters
     ----------
-    sensitivity
-        Divides the evidence that a change needs: 2 finds more, and 0.5 fewer.
+    false_alarm_every
+        Rows of plain noise between false changes, at least. The default grows with the length.
     min_length
         The shortest segment, in rows.
     shape
@@ -44,9 +44,16 @@ class AutoSegmenter:
     """
 
     def __init__(
-        self, *, sensitivity: float = 1.0, min_length: int = 3, shape: bool = True, seed: int = 0
+        self,
+        *,
+        false_alarm_every: float | None = None,
+        min_length: int = 3,
+        shape: bool = True,
+        seed: int = 0,
     ) -> None:
-        self.sensitivity = number_between("sensitivity", sensitivity, 0, np.inf)
+        if false_alarm_every is not None:
+            number_between("false_alarm_every", false_alarm_every, 1, np.inf)
+        self.false_alarm_every = false_alarm_every
         self.min_length = whole_number("min_length", min_length, 2)
         self.shape = true_or_false("shape", shape)
         self.seed = whole_number("seed", seed, 0)
@@ -60,12 +67,14 @@ class AutoSegmenter:
         ]
         if not (channels := [Channel(column, series.times) for column in usable]):
             return series.result()
-        breaks = find_breaks(channels, count, 1 / self.sensitivity, self.min_length)
+        usual = 3 * np.log(count) + 3
+        threshold = 2 * np.log(self.false_alarm_every) if self.false_alarm_every else usual
+        breaks = find_breaks(channels, count, threshold, self.min_length)
         splits = [_split(change) for change in breaks.changes]
         evidence = [Curve("level, trend, variance (a change needs 1)", breaks.rows, breaks.scores)]
         taken = [change.index for change in breaks.changes]
         for channel in channels if self.shape else ():
-            bar = np.sqrt(len(channels)) / self.sensitivity
+            bar = np.sqrt(len(channels) * threshold / usual)
             shapes, window = find_shapes(channel, bar, self.seed)
             evidence.append(Curve("shape (a change needs 1)", shapes.rows, shapes.scores))
             for change in shapes.changes:

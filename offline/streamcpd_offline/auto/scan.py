@@ -26,32 +26,55 @@ NOISES = np.array(
     ]
 )
 WHITE = NOISES[:1]
+_SHORT_MEMORY = 0.6
 
 _ROUND_LEVEL, _SAVED_BY_SLOPE, _LOG_DETERMINANT = range(3)
 
 
 @kernel
 def split_gains(
-    readings: Floats, ticks: Floats, noises: Floats, floor: float, slope_cost: float
+    readings: Floats, ticks: Floats, noises: Floats, floor: float, grain: float, slope_cost: float
 ) -> Floats:
     """Twice the log likelihood ratio of a split before each reading, and after the last.
 
+    The first row is for any split, and the second for a clean step: flat sides, in noise of
+    short memory.
+
     The sides share the best of `noises`. Each has a slope only if that gains `slope_cost`.
-    `floor` is added to every sum of squares, so that tiny wiggles count for nothing.
+    `floor` is added to each sum of squares, and the readings count as blurred by white noise of
+    size `grain`.
     """
     count = len(readings)
     before, after = np.zeros((count + 1, 3)), np.zeros((count + 1, 3))
-    costs = np.full(count + 1, np.inf)
+    costs = np.full((2, count + 1), np.inf)
     for model in range(len(noises)):
         memory, share, price = noises[model, 0], noises[model, 1], noises[model, 2]
+        blur = floor + count * grain**2 * _precision(memory, share)
         _fit_prefixes(readings, ticks, 0, 1, memory, share, before)
         _fit_prefixes(readings, ticks, count - 1, -1, memory, share, after)
         for split in range(count + 1):
-            cost = _cost(before[split], after[count - split], count, floor, slope_cost)
-            costs[split] = min(costs[split], cost + price)
-    for split in range(count, -1, -1):
-        costs[split] = costs[0] - costs[split]
+            left, right = before[split], after[count - split]
+            costs[0, split] = min(
+                costs[0, split], _cost(left, right, count, blur, slope_cost) + price
+            )
+            if memory <= _SHORT_MEMORY:
+                costs[1, split] = min(
+                    costs[1, split], _cost(left, right, count, blur, np.inf) + price
+                )
+    unsplit = costs[0, 0]
+    for split in range(count + 1):
+        costs[0, split], costs[1, split] = unsplit - costs[0, split], unsplit - costs[1, split]
     return costs
+
+
+@inlined
+def _precision(memory: float, share: float) -> float:
+    """What whitening makes of white noise of unit variance: the mean of 1 over the spectrum."""
+    total = 0.0
+    for frequency in range(16):
+        pole = 1 + memory**2 - 2 * memory * np.cos(np.pi * (frequency + 0.5) / 16)
+        total += 1 / (1 - share + share * (1 - memory**2) / pole)
+    return total / 16
 
 
 @inlined

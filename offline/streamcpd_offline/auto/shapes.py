@@ -31,7 +31,8 @@ def find_shapes(channel: Channel, bar: float, seed: int) -> tuple[Findings, int]
     readings, rows, period = _coarse(channel)
     width = _width(readings, period)
     # Ties would go to the earlier window, and so look like a change.
-    readings = readings + np.random.default_rng(seed).normal(0, 1e-3, len(readings))
+    jitter = 0.01 * np.abs(np.diff(channel.readings)).mean() + 1e-6
+    readings = readings + np.random.default_rng(seed).normal(0, jitter, len(readings))
     blocks = len(readings) // width - 1
     pages = list(_pages(blocks)) if blocks >= 3 * _SHORTEST else []
     deviations = bar * _DEVIATIONS + np.log(max(len(pages), 1))

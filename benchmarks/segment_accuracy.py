@@ -1,0 +1,76 @@
+"""`streamcpd segment --joint` on the labelled sets and the simulated feeds.
+
+python -m benchmarks.segment_accuracy [--changeforest]
+
+The flag adds changeforest, as in the paper and in its mode for time series.
+"""
+
+import json
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
+
+from benchmarks.support import print_table, shared, shared_module
+
+FEED_SEEDS = (0, 1, 2)
+CHANGEFOREST = ["--method", "changeforest"]
+
+
+def segment(folder, options):
+    files = sorted(folder.glob("*.csv"))
+    command = [sys.executable, "-m", "streamcpd", "segment", "--joint", *options, *files]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    found = defaultdict(list)
+    for change in map(json.loads, output.splitlines()):
+        found[change["stream"]].append(change["index"])
+    return found
+
+
+def labelled(name, options):
+    """Mean F1 and covering."""
+    folder = shared(f"data/{name}")
+    scores = shared_module("score").score_set(folder, segment(folder, options))
+    return [mean(column) for column in zip(*scores.values(), strict=True)]
+
+
+def simulated(seed, options):
+    """The changes on the quiet feeds, and the share of faults with a change near them."""
+    feeds = shared_module("feeds")
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        feeds.write(folder, feeds.generate(seed))
+        truth = json.loads((folder / "truth.json").read_text())
+        quiet, faulty = segment(folder / "quiet", options), segment(folder / "faults", options)
+    hits = [
+        any(abs(index - feed["fault"]) <= feeds.DEADLINE for index in faulty[stream])
+        for stream, feed in truth.items()
+        if feed["fault"] is not None
+    ]
+    return sum(map(len, quiet.values())), mean(hits)
+
+
+def row(name, options, seeds):
+    scores = (
+        labelled("tcpd", options)[0],
+        labelled("skab", options)[0],
+        labelled("tssb", options)[1],
+    )
+    false, found = zip(*(simulated(seed, options) for seed in seeds), strict=True)
+    return name, *(f"{s:.3f}" for s in scores), ", ".join(map(str, false)), f"{mean(found):.0%}"
+
+
+def main(with_changeforest=False):
+    rows = [row("auto", [], FEED_SEEDS)]
+    if with_changeforest:
+        dependent = [*CHANGEFOREST, "--set", "time_series=true"]
+        rows.append(row("changeforest", CHANGEFOREST, FEED_SEEDS[:1]))
+        rows.append(row("changeforest, time_series", dependent, FEED_SEEDS[:1]))
+    header = ["method", "tcpd F1", "skab F1", "tssb covering"]
+    print_table([*header, "changes on the 12 quiet feeds, by seed", "faults found"], rows)
+
+
+if __name__ == "__main__":
+    main("--changeforest" in sys.argv)
