@@ -9,7 +9,6 @@ from scipy.signal import lfilter
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.batch import Readings
 from streamcpd_offline.review.journal import Journal
-from streamcpd_offline.review.lessons import learn
 from streamcpd_offline.review.opening import load, open_review
 
 EVENT_ROWS = 1000
@@ -88,7 +87,7 @@ def teach(values, events, answers_file, answers=20, settings=None):
             review.answer(review.question.spot, "yes" if event and event.fault else "no")
             review.learner.wait()
         review.learner.close()
-        return learn(journal.answers)
+        return review.feedback()
 
 
 class Tally(NamedTuple):

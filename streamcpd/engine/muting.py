@@ -79,6 +79,19 @@ class Feedback(msgspec.Struct, frozen=True):
     def learn(cls, rejected: Iterable[Change], confirmed: Iterable[Change] = ()) -> Self:
         return cls(tuple(map(Example.of, rejected)), tuple(map(Example.of, confirmed)))
 
+    def joined(self, later: "Feedback") -> "Feedback":
+        """The examples of both, once each. Where they judge the same alert, `later` stands."""
+        verdicts = {
+            example: is_rejected
+            for feedback in (self, later)
+            for examples, is_rejected in ((feedback.rejected, True), (feedback.confirmed, False))
+            for example in examples
+        }
+        return Feedback(
+            tuple(example for example in verdicts if verdicts[example]),
+            tuple(example for example in verdicts if not verdicts[example]),
+        )
+
     def mutes(self, change: Change) -> bool:
         """Whether `change` is near a rejected alert, and the rejected win a cautious vote."""
         alert = Example.of(change)

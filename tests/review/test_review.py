@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from streamcpd.change import Change
+from streamcpd.engine.muting import Feedback
 from streamcpd.errors import InputError
 from streamcpd_offline.icpd import Session
 from streamcpd_offline.review.alerts import Spot
@@ -126,6 +127,16 @@ def test_a_rejection_greys_out_its_like_and_the_export_says_so(reopen):
     ]
     assert exported[2].time == "2026-03-01T10:20:01Z"
     assert exported[2].after.mean == pytest.approx(5, abs=0.3)
+
+
+def test_earlier_feedback_is_added_to_and_can_be_overruled(reopen):
+    first, _, _, last = alerts(track())
+    review = reopen(earlier=Feedback.learn(rejected=[first, last]))
+    assert review.marks()[0][900] == "muted"
+    review.answer(Spot(0, 1200), "yes")
+    assert review.feedback().mutes(first)
+    assert not review.feedback().mutes(last)
+    assert len(review.feedback().rejected) == 1
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-2", "@SUM(A1)", "\t=1", '=a,"b"\nc'])

@@ -128,7 +128,7 @@ def _open(files: Sequence[str], options: Mapping[str, Any], journal: "Journal") 
     batches = read_files(files, options, display)
     tracks, raised = load(batches, settings, alerts, display.first_indices)
     choices = {name: options[name] for name in ("start", "window", "retrain_every", "timezone")}
-    return open_review(tracks, raised, journal, note=_note, **choices)
+    return open_review(tracks, raised, journal, earlier=settings.feedback, note=_note, **choices)
 
 
 def _given_alerts(options: Mapping[str, Any]) -> "list[Change] | None":

@@ -8,7 +8,6 @@ from typing import Any
 import msgspec
 
 from streamcpd.change import Change
-from streamcpd_offline.review.lessons import learn
 from streamcpd_offline.review.review import Review, Status
 
 _COLUMNS = ("stream", "channel", "index", "time", "status", "kind", "confidence", "summary", "id")
@@ -42,7 +41,7 @@ def as_csv(review: Review) -> bytes:
 
 
 def as_feedback(review: Review) -> bytes:
-    return learn(review.journal.answers).to_json()
+    return review.feedback().to_json()
 
 
 EXPORTS: dict[str, Callable[[Review], bytes]] = {

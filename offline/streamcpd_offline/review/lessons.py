@@ -19,16 +19,17 @@ def standing(answers: Iterable[Answer]) -> list[Answer]:
     return sorted(by_row.values(), key=lambda answer: answer.number)
 
 
-def learn(answers: Iterable[Answer]) -> Feedback:
+def learn(answers: Iterable[Answer], earlier: Feedback | None = None) -> Feedback:
     judged: dict[str, tuple[Change, str]] = {
         change.id: (change, answer.reply)
         for answer in standing(answers)
         for change in (answer.change, *answer.alerts)
     }
-    return Feedback.learn(
+    learned = Feedback.learn(
         rejected=[change for change, reply in judged.values() if reply == "no"],
         confirmed=[change for change, reply in judged.values() if reply == "yes"],
     )
+    return earlier.joined(learned) if earlier else learned
 
 
 def verdicts(answers: Iterable[Answer], given: Iterable[Answer]) -> list[Verdict]:

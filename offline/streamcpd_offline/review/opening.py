@@ -8,6 +8,7 @@ import numpy as np
 
 from streamcpd.change import Change
 from streamcpd.engine.lanes import Lanes
+from streamcpd.engine.muting import Feedback
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.batch import Readings
@@ -55,6 +56,7 @@ def open_review(
     window: int | None = None,
     retrain_every: int = 10,
     timezone: str | None = None,
+    earlier: Feedback | None = None,
     note: Callable[[str], None] = lambda message: None,
 ) -> Review:
     """`start` is `ALERTS`, the name of a method, or a file. `note` hears of what is left out."""
@@ -69,7 +71,7 @@ def open_review(
         note("there are no alerts to start from, so the review starts from GLR")
         start = "glr"
     method = ICPD(window, _initial(start, tracks, alerts, timezone), retrain_every)
-    review = Review(tracks, method, alerts, journal, about_alerts=start == ALERTS)
+    review = Review(tracks, method, alerts, journal, about_alerts=start == ALERTS, earlier=earlier)
     if unused := len(journal.answers) - len(review.steps):
         note(
             f"{unused} of the answers in {journal.path} are about other sensors, channels or "

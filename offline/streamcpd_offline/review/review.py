@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamcpd.change import Change
+from streamcpd.engine.muting import Feedback
 from streamcpd.errors import InputError
 from streamcpd_offline.icpd import ICPD
 from streamcpd_offline.review.alerts import Alerts, Spot
@@ -45,13 +46,14 @@ class Review:
         alerts: Alerts,
         journal: Journal,
         about_alerts: bool = False,
+        earlier: Feedback | None = None,
     ) -> None:
         self.tracks, self.alerts, self.journal = tracks, alerts, journal
         self.window = method.window
         self.listeners: list[Callable[[], None]] = []
         """Called after each answer and each undo."""
         self.steps: list[Step] = []
-        self._about_alerts = about_alerts
+        self._about_alerts, self._earlier = about_alerts, earlier
         self._muted: set[str] = set()
         self._session = method.start(*(track.series.values for track in tracks))
         self._session.auto_retrain = False
@@ -129,6 +131,10 @@ class Review:
         judged = _alert_ids(step.answer for step in self._standing())
         return tuple(alert for _, alert in self.alerts.near(spot, leave=judged))
 
+    def feedback(self) -> Feedback:
+        """What the answers teach, on top of the `earlier` feedback."""
+        return learn(self.journal.answers, self._earlier)
+
     def _standing(self) -> list[Step]:
         steps = {step.answer.number: step for step in self.steps}
         return [steps[answer.number] for answer in standing(step.answer for step in self.steps)]
@@ -173,7 +179,7 @@ class Review:
             listener()
 
     def _learn(self) -> None:
-        feedback = learn(self.journal.answers)
+        feedback = self.feedback()
         self._muted = {alert.id for alert in self.alerts.changes if feedback.mutes(alert)}
         self._session.retrain()
 

@@ -67,10 +67,21 @@ function drawMark(pen, x, colour, height, dashed, width = 1.5) {
   pen.fill(new Path2D(`M${x - 3 * width} 6h${6 * width}l${-3 * width} ${5 * width}z`));
 }
 
-export function formatTime(time, clock) {
+function formatTime(time, clock) {
   const date = new Date(time * 1000);
   if (!clock || Number.isNaN(date.getTime())) return String(Number(time.toPrecision(12)));
   return date.toISOString().replace("T", " ").replace(/(\.000)?Z/, "");
+}
+
+/** Its axis leaves out the date within half a day, and the seconds beyond. */
+function timedView(times, clock) {
+  const label = (row) => {
+    const text = formatTime(times[row], clock), seconds = times[Math.floor(view.to)] - times[Math.floor(view.from)];
+    if (!text.includes(" ")) return text;
+    return Math.abs(seconds) < 43200 ? text.slice(11) : text.slice(0, 16);
+  };
+  const view = new Charts.View(times.length, { label });
+  return view;
 }
 
 /** `column(channel)` fetches a channel's values, or the times if there is no channel. */
@@ -83,8 +94,8 @@ export class Plots {
     this.#column = column;
     Object.assign(this, { track, onPlace, onLook });
     this.label = (row) => formatTime(times[row], track.clock);
-    this.near = new Charts.View(track.rows, { label: this.label });
-    this.whole = new Charts.View(track.rows, { label: this.label });
+    this.near = timedView(times, track.clock);
+    this.whole = timedView(times, track.clock);
     this.near.onChange(() => this.#charts.at(-1)?.update());
   }
 
