@@ -55,7 +55,7 @@ def test_incremental_equals_from_scratch(kernel, approximation, even, stride):
     """Through new frames, the cap on the window, and a cut."""
     times, values = scene(even)
     if kernel == "linear":
-        values += times
+        values += times / 10 - np.sin(times / 9)
     approximate = oracle.quadrature if approximation == "qff" else oracle.nystrom
     bank = Adaga(kernel, approximation, max_window=48).new_bank(1)
     bank.reset(0)

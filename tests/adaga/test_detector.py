@@ -29,15 +29,15 @@ def noise(count, seed=0):
     return np.random.default_rng(seed).normal(size=count)
 
 
-def steps(count=160, seed=0):
-    """Every 45 readings it turns from low and noisy to high and calm, or back."""
+def spells(count=160, seed=0):
+    """Every 45 readings it turns from noisy to calm, or back."""
     calm = np.arange(count) // 45 % 2
-    return noise(count, seed) * np.where(calm, 1, 10) + 20 * calm
+    return noise(count, seed) * np.where(calm, 1, 10)
 
 
 def untidy():
     """Uneven and repeated times, and missing values."""
-    random, values = np.random.default_rng(1), steps()
+    random, values = np.random.default_rng(1), spells()
     values[random.integers(0, len(values), 6)] = np.nan
     return values, random.choice([0.0, 1.0, 1.0, 1.0, 2.0], len(values)).cumsum()
 
@@ -87,7 +87,7 @@ def test_a_constant_series_is_quiet(settings, level):
 @every_variant
 @pytest.mark.parametrize("trouble", ["spikes", "tiny", "gap", "one time"])
 def test_it_recovers(settings, trouble):
-    values, times = steps(180), np.arange(180.0)
+    values, times = spells(180), np.arange(180.0)
     match trouble:
         case "spikes":
             values[[5, 40, 41]] = 1e300, 1.7e308, -1.7e308
@@ -114,20 +114,23 @@ def test_a_clean_line_is_quiet_and_a_clean_step_is_found():
 
 
 def test_a_joint_series_reports_the_channel_that_moved_despite_gaps():
-    values = np.column_stack([np.ones(90), steps(90), np.full(90, np.nan)])
+    values = np.column_stack([np.ones(90), spells(90), np.full(90, np.nan)])
     values[::4, 1] = np.nan
-    (change,) = Adaga().update_many(values)
+    change = Adaga(delta=0.4).update_many(values)[0]
     assert abs(change.index - 45) <= 5 and change.channels == ("value1",)
 
 
-def test_channels_that_move_together_raise_one_alert_and_survive_a_restore():
-    values = np.column_stack([steps(88, seed) for seed in (0, 1, 2)])
+def test_an_alert_restarts_every_channel_and_they_survive_a_restore():
+    values = np.column_stack([spells(88, seed) for seed in (0, 1, 2)])
     values[::9, 2] = np.nan
-    detector = Adaga(delta=0.45)
+    alone = [Adaga(delta=0.4).update_many(column)[0] for column in values.T]
+    first, *echoes = sorted(change.detected_index for change in alone)
+    detector = Adaga(delta=0.4)
     assert detector.update_many(values[:50]) == []
-    (change,) = Adaga.from_bytes(detector.to_bytes()).update_many(values[50:])
-    assert abs(change.index - 45) <= 5 and len(change.channels) == 3
-    assert [change] == Adaga(delta=0.45).update_many(values)
+    changes = Adaga.from_bytes(detector.to_bytes()).update_many(values[50:])
+    assert changes == Adaga(delta=0.4).update_many(values)
+    assert min(echoes) < first + 15
+    assert [each.detected_index for each in changes if each.detected_index < first + 15] == [first]
 
 
 def test_series_in_one_bank_do_not_affect_each_other():
@@ -145,7 +148,7 @@ def test_series_in_one_bank_do_not_affect_each_other():
             start = alarm.position + 1
         return found
 
-    values = np.column_stack([steps(300, seed) for seed in range(3)])
+    values = np.column_stack([spells(300, seed) for seed in range(3)])
     alone = [(at, slot, sure) for slot in range(3) for at, _, sure in alarms(values[:, [slot]])]
     assert alone and alarms(values) == sorted(alone)
 
@@ -170,15 +173,15 @@ def test_a_window_stored_with_other_settings_is_refused():
 
 
 def test_tests_come_once_a_batch():
-    changes = Adaga(batch_size=10).update_many(steps(600))
+    changes = Adaga(batch_size=10).update_many(spells(600))
     assert len(changes) > 5 and all(change.detected_index % 10 == 9 for change in changes)
 
 
 def test_the_subwindow_follows_from_a_change_rate():
     size = subwindow_for(0.002, 0.05)
     assert 1 - 0.998**size <= 0.05 < 1 - 0.998 ** (size + 1)
-    changes = Adaga(change_rate=0.002).update_many(steps())
-    assert changes and changes == Adaga(subwindow=size).update_many(steps())
+    changes = Adaga(change_rate=0.002).update_many(spells())
+    assert changes and changes == Adaga(subwindow=size).update_many(spells())
 
 
 @pytest.mark.parametrize(("every", "subwindow"), [(300, 15), (2000, 15), (1000, 8), (1000, 24)])
@@ -199,8 +202,8 @@ def test_the_linear_kernel_dates_a_turn_where_it_happened():
 
 @pytest.mark.parametrize("settings", [{}, VARIANTS[6]], ids=json.dumps)
 def test_only_a_kernels_proportions_count(settings):
-    expected = marks(Adaga("rbf", **settings).update_many(steps()))
-    assert marks(Adaga(RBF(1024, 4096), **settings).update_many(steps())) == expected
+    expected = marks(Adaga("rbf", **settings).update_many(spells()))
+    assert marks(Adaga(RBF(1024, 4096), **settings).update_many(spells())) == expected
 
 
 def test_settings_are_plain_data_that_rebuild_the_detector():

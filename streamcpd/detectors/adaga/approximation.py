@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import cholesky
 
 from streamcpd.arrays import Floats
 from streamcpd.gp.dense import DenseGP
@@ -60,7 +61,7 @@ class Exact:
     def features(self, kernel: Kernel, times: Floats, points: Floats) -> Floats:
         covariance = kernel(times)
         jitter = _RELATIVE_JITTER * (covariance.diagonal().max() or 1.0)
-        return np.linalg.cholesky(covariance + jitter * np.eye(len(times)))
+        return cholesky(covariance + jitter * np.eye(len(times)), lower=True, check_finite=False)
 
     def model(
         self, kernel: Kernel, noise: float, times: Floats, values: Floats, points: Floats

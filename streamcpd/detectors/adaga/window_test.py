@@ -31,7 +31,7 @@ def judge(window: Prior, subwindow: Prior, values: Floats, delta: float) -> floa
     # A lower bound on the first threshold, which needs no eigenvalues.
     if statistic < max(math.sqrt(slack * squares), slack * squares / total) - total:
         return 0.0
-    eigenvalues = np.linalg.eigvalsh(ratio)
+    eigenvalues = np.linalg.eigvalsh(ratio).astype(np.float64)
     if not _rejects(statistic, eigenvalues, delta):
         return 0.0
     low, high = 0.0, delta
