@@ -13,7 +13,7 @@ from streamcpd.errors import InputError
 
 
 class BocpdBank(Bank):
-    """A row of `series` for each slot, and `width` rows of `channels`."""
+    """Each slot has a row of `series`, and a row of `channels` with a record for each."""
 
     def __init__(self, settings: Settings, width: int) -> None:
         self.regressor = regressor_of(settings)
@@ -24,8 +24,8 @@ class BocpdBank(Bank):
         shape = self.regressor.components, self._runs
         parts = [("lanes", lanes_dtype(*shape)), ("memory", self.regressor.memory_dtype(shape[1]))]
         self.series = Table(series_dtype(self._runs))
-        self.channels = Table(np.dtype(parts, align=True))
-        self.scratch = np.zeros(1, scratch_dtype(*shape))
+        self.channels = Table((np.dtype(parts, align=True), (width,)))
+        self.scratch = np.zeros(width, scratch_dtype(*shape))
         self.record(0)
 
     def record(self, readings: int) -> tuple[Records, Floats]:
@@ -41,26 +41,19 @@ class BocpdBank(Bank):
 
     def reset(self, slot: int) -> None:
         self.series.reset(slot)
-        rows = self._rows(slot)
-        for row in rows:
-            self.channels.reset(row)
-        lanes = self.channels.rows["lanes"][rows.start : rows.stop]
+        self.channels.reset(slot)
+        lanes = self.channels.rows["lanes"][slot]
         lanes["adaptive"] = self._scales is None
         lanes["centre"] = 0.0 if self._centres is None else self._centres
         lanes["scale"] = 1.0 if self._scales is None else self._scales
 
     def dump(self, slot: int) -> bytes:
-        return b"".join([self.series.dump(slot), *map(self.channels.dump, self._rows(slot))])
+        return self.series.dump(slot) + self.channels.dump(slot)
 
     def load(self, slot: int, data: bytes) -> None:
         head = self.series.rows.itemsize
-        parts = np.array_split(np.frombuffer(data, np.uint8)[head:], self._width)
-        for row, part in zip(self._rows(slot), parts, strict=True):
-            self.channels.load(row, part.tobytes())
+        self.channels.load(slot, data[head:])
         self.series.load(slot, data[:head])
-
-    def _rows(self, slot: int) -> range:
-        return range(slot * self._width, (slot + 1) * self._width)
 
 
 def _by_channel(name: str, given: float | list[float] | None, width: int) -> Floats | None:

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.bocpd.bank import BocpdBank
 from streamcpd.detectors.bocpd.settings import check
-from streamcpd.detectors.bocpd.trace import Prediction, Trace, posterior, read_tape
+from streamcpd.detectors.bocpd.trace import Prediction, Trace, posterior, read_tape, usable_readings
 from streamcpd.detectors.inputs import as_stamps, as_values
 from streamcpd.detectors.rules import Rules
-from streamcpd.detectors.timeline import ODDITIES, place
 
 
 class GPBocpd(ChangeDetector):
@@ -46,13 +45,13 @@ class GPBocpd(ChangeDetector):
         samples: int = 8,
         predictive: str = "student",
         prior_strength: float = 1.25,
-        noise_floor: float = 0.01,
+        noise_floor: float | None = None,
         centre: ArrayLike | None = None,
         scale: ArrayLike | None = None,
         time_unit: float | None = None,
         hazard: Any = None,
         false_alarm_every: float | None = None,
-        spike_rate: float = 0.003,
+        spike_rate: float | None = None,
         max_runs: int = 16,
         min_probability: float = 0.0,
         threshold: float = 0.95,
@@ -74,9 +73,8 @@ class GPBocpd(ChangeDetector):
         """Do as `update_many` does, and return every prediction and posterior with the changes."""
         table = as_values(values)
         stamps, clock = as_stamps(times, len(table))
-        slots, oddities = np.zeros(len(table), np.int64), np.zeros(len(ODDITIES), np.int64)
-        placed = place(self._timeline.rows.copy(), slots, stamps, oddities)[2]
-        usable = np.isfinite(table).any(axis=1) & np.isfinite(placed)
+        usable, _ = usable_readings(table, stamps, self._timeline.rows)
+        first_row = int(self._timeline.rows["rows"][0])
         if usable.any() and self._watch is None:
             self._start(table.shape[1], clock)
         bank = self._bank() or self.new_bank(table.shape[1])
@@ -85,7 +83,7 @@ class GPBocpd(ChangeDetector):
             changes = self.update_many(table, times)
         finally:
             bank.record(0)
-        return read_tape(tape, table, usable, changes)
+        return read_tape(tape, table, usable, changes, first_row)
 
     def predict(self, x: Any = None, time: Any = None) -> Prediction:
         """Predict the next reading, and score `x` as that reading, without taking it in."""

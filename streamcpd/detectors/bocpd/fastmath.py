@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -24,29 +25,38 @@ def log(x: float) -> float:
     mantissa = _from_bits(bits - (exponent << _MANTISSA))
     s = (mantissa - 1) / (mantissa + 1)
     q = s * s
-    tail = 1 / 9 + q * (1 / 11 + q * (1 / 13 + q / 15))
-    return _LOG_TWO * exponent + 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * tail))))
+    # The series of 2 atanh(s), in halves that do not wait for each other.
+    head = 2 + q * (2 / 3) + q * q * (2 / 5 + q * (2 / 7))
+    tail = 2 / 9 + q * (2 / 11) + q * q * (2 / 13 + q * (2 / 15))
+    return _LOG_TWO * exponent + s * (head + (q * q) * (q * q) * tail)
 
 
 @inlined
 def exp(x: float) -> float:
-    """For `x` below 709; good to about 1e-12 of the result, and 0 below -600."""
+    """For `x` below 709; good to about 1e-11 of the result, and 0 below -600."""
     bounded = x if x > _UNDERFLOW else _UNDERFLOW
     biased = int(bounded / _LOG_TWO + (_BIAS + 0.5))
     r = bounded - _LOG_TWO * (biased - _BIAS)
-    tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r / 3628800)))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
-    return series * _from_bits(biased << _MANTISSA) if x > _UNDERFLOW else 0.0
+    q = r * r
+    even = 1 + q * (1 / 2 + q * (1 / 24 + q * (1 / 720 + q * (1 / 40320))))
+    odd = 1 + q * (1 / 6 + q * (1 / 120 + q * (1 / 5040 + q * (1 / 362880))))
+    return (even + r * odd) * _from_bits((biased << _MANTISSA) * (x > _UNDERFLOW))
+
+
+@inlined
+def rolled(count: int) -> int:
+    """`count`, hidden from LLVM, which would unroll a short loop and leave it scalar."""
+    return min(_opaque(count), count)
 
 
 @inlined
 def log_sum_exp(terms: Floats) -> float:
     """At least one of `terms` must be finite."""
     largest = terms[0]
-    for i in range(len(terms)):
+    for i in range(rolled(len(terms))):
         largest = terms[i] if terms[i] > largest else largest
     total = 0.0
-    for i in range(len(terms)):
+    for i in range(rolled(len(terms))):
         total += exp(terms[i] - largest)
     return largest + log(total)
 
@@ -72,3 +82,12 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 _to_bits = _reinterpret(types.float64, types.int64)
 _from_bits = _reinterpret(types.int64, types.float64)
+
+
+@intrinsic
+def _opaque(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        identity = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
+        return builder.asm(identity, "", "=r,0", arguments, side_effect=False)
+
+    return types.int64(types.int64), generate

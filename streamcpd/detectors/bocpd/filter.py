@@ -58,20 +58,20 @@ def scan(
 ) -> tuple[int, int, float]:
     """Run to the first alarm, and return its position (-1 if none), run length and confidence.
 
-    `tables` holds the series, their channels, and one scratch row. `tape` is empty, or has a row
-    for each reading: a record, and each channel's predictive mean and variance.
+    `tables` holds the series, their channels, and scratch for each column. `tape` is empty, or
+    has a row for each reading: a record, and each channel's predictive mean and variance.
     """
-    all_series, channels, scratch = tables[0], tables[1], tables[2][0]
+    all_series, channels, scratches = tables
     (slots, times, values), (records, moments) = batch, tape
-    width = values.shape[1]
     for i in range(start, len(slots)):
         series = all_series[slots[i]]
         step = tick(series.clock, times[i], plan.time_unit)
         first, end, leader = _open_runs(series, plan)
         if len(records):
             _open_record(records[i], series)
-        for column in range(width):
-            channel, value = channels[slots[i] * width + column], _bounded(values[i, column])
+        for column in range(values.shape[1]):
+            channel, scratch = channels[slots[i], column], scratches[column]
+            value = _bounded(values[i, column])
             for run in range(first, end):
                 mixture.restart(channel.lanes, prior, run)
                 regressor.begin_run(channel.memory, run)
@@ -127,11 +127,13 @@ def _conclude(series: Record, plan: Plan) -> tuple[float, int]:
     if plan.log_floor > -math.inf:
         runs.prune_below(series.log_mass, plan.log_floor)
     since = series.count - series.alerted
-    mass, length = runs.recent_change(series.log_mass, series.lengths, plan.min_run, since)
+    mass = runs.mass_between(series.log_mass, series.lengths, plan.min_run, since)
     if mass < plan.threshold:
         return mass, 0
     series.alerted = series.count
-    return min(mass, 1.0), length
+    return min(mass, 1.0), runs.likeliest_between(
+        series.log_mass, series.lengths, plan.min_run, since
+    )
 
 
 @kernel

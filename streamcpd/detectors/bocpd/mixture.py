@@ -12,11 +12,12 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.bocpd.fastmath import exp, log, log_gamma_ratio
-from streamcpd.detectors.bocpd.units import SIZES, median, note
+from streamcpd.detectors.bocpd.fastmath import exp, log, log_gamma_ratio, rolled
+from streamcpd.detectors.bocpd.units import KEPT, SIZES, median, note
 
 FAR = 1e100  # units; its square is finite
 _SPIKE_RANGE = 30.0  # units over which a spike's density is spread
+_REFRESH = 4  # steps between looks at their median
 _HOPELESS = -1e6  # the least score, which leaves the runs' differences their precision
 
 
@@ -60,8 +61,13 @@ def scratch_dtype(components: int, runs: int) -> np.dtype:
 
 
 @inlined
+def shape_of(lanes: Record) -> tuple[int, int]:
+    return rolled(len(lanes.rate)), rolled(len(lanes.seen))
+
+
+@inlined
 def restart(lanes: Record, prior: Prior, run: int) -> None:
-    for component in range(len(lanes.rate)):
+    for component in range(rolled(len(lanes.rate))):
         lanes.rate[component, run] = prior.strength
         lanes.log_weight[component, run] = -math.log(len(lanes.rate))
     lanes.seen[run], lanes.origin[run], lanes.unit[run] = 0, lanes.centre, lanes.scale
@@ -73,11 +79,12 @@ def reframe(lanes: Record, value: float) -> None:
     moved = lanes.started and value != lanes.centre
     if moved:
         note(lanes.steps, abs(value - lanes.centre))
-        lanes.scale = median(lanes.steps)
+        if lanes.steps.count < KEPT or lanes.steps.count % _REFRESH == 0:
+            lanes.scale = median(lanes.steps)
     lanes.centre, lanes.started = value, 1
     # Until a series first moves every error is 0, so any unit can be put in afterwards.
     first_move = moved and lanes.steps.count == 1
-    for run in range(len(lanes.seen)):
+    for run in range(rolled(len(lanes.seen))):
         fresh = lanes.seen[run] == 0
         lanes.origin[run] = value if fresh else lanes.origin[run]
         lanes.unit[run] = lanes.scale if fresh | first_move else lanes.unit[run]
@@ -88,16 +95,28 @@ def in_frame(value: float, origin: float, unit: float) -> float:
     return min(max((value - origin) / unit, -FAR), FAR)
 
 
+@inlined
+def bounded(mean: float) -> float:
+    """What a regressor makes of wild readings, NaN included, as a number that fits no reading."""
+    return mean if abs(mean) < FAR / 2 else 10 * FAR
+
+
 @kernel
 def score(lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
     """Put each run's log density of `value` in `scratch.score`."""
-    components, runs = lanes.rate.shape
+    components, runs = shape_of(lanes)
     for run in range(runs):
         scratch.target[run] = in_frame(value, lanes.origin[run], lanes.unit[run])
         scratch.shape[run] = prior.strength + lanes.seen[run] / 2
         scratch.largest[run], scratch.total[run] = -math.inf, 0.0
     for component in range(components):
-        _score_component(lanes, scratch, prior, component)
+        for run in range(runs):
+            lane = component, run
+            error = scratch.error[lane] = scratch.target[run] - scratch.mean[lane]
+            variance, rate = scratch.variance[lane], lanes.rate[lane]
+            density = _log_density(prior, error, variance, scratch.shape[run], rate)
+            joint = scratch.joint[lane] = lanes.log_weight[lane] + density
+            scratch.largest[run] = joint if joint > scratch.largest[run] else scratch.largest[run]
     for component in range(components):
         for run in range(runs):
             scratch.total[run] += exp(scratch.joint[component, run] - scratch.largest[run])
@@ -110,26 +129,18 @@ def score(lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
 
 
 @inlined
-def _score_component(lanes: Record, scratch: Record, prior: Prior, component: int) -> None:
-    for run in range(len(lanes.seen)):
-        lane, shape = (component, run), scratch.shape[run]
-        error = scratch.target[run] - scratch.mean[lane]
-        if prior.student:
-            width = scratch.variance[lane] * lanes.rate[lane] + shape * prior.floor
-            density = shape * log(width) - (shape + 0.5) * log(width + error * error / 2)
-        else:
-            width = scratch.variance[lane] + prior.floor
-            density = -(log(width) + error * error / width) / 2
-        # The logarithm reads bits, so it would turn a regressor's overflow into a number.
-        joint = lanes.log_weight[lane] + density if abs(error) < 10 * FAR else _HOPELESS
-        scratch.error[lane], scratch.joint[lane] = error, joint
-        scratch.largest[run] = joint if joint > scratch.largest[run] else scratch.largest[run]
+def _log_density(prior: Prior, error: float, variance: float, shape: float, rate: float) -> float:
+    """Without the terms that a run's lanes have in common."""
+    if not prior.student:
+        return -(log(variance + prior.floor) + error * error / (variance + prior.floor)) / 2
+    width = variance * rate + shape * prior.floor
+    return shape * log(width) - (shape + 0.5) * log(width + error * error / 2)
 
 
 @kernel
 def absorb(lanes: Record, scratch: Record, prior: Prior) -> None:
     """Take in the scored reading. A run to which a spike explains it better leaves it out."""
-    components, runs = lanes.rate.shape
+    components, runs = shape_of(lanes)
     least = log(prior.spike_rate / _SPIKE_RANGE) if prior.spike_rate else _HOPELESS / 2
     least -= log(lanes.scale)
     for run in range(runs):
@@ -140,18 +151,17 @@ def absorb(lanes: Record, scratch: Record, prior: Prior) -> None:
     for component in range(components):
         for run in range(runs):
             lane, kept = (component, run), scratch.kept[run] > 0
-            error = scratch.error[lane] if kept else 0.0
-            precision = scratch.kept[run] / scratch.variance[lane] if kept else 0.0
+            error, precision = scratch.error[lane], scratch.kept[run] / scratch.variance[lane]
             weight = scratch.joint[lane] - scratch.total[run]
             lanes.log_weight[lane] = weight if kept else lanes.log_weight[lane]
             lanes.rate[lane] += error * error * precision / 2
-            scratch.error[lane], scratch.precision[lane] = error, precision
+            scratch.precision[lane] = precision
 
 
 @kernel
 def moments(lanes: Record, scratch: Record, prior: Prior, log_mass: Floats) -> tuple[float, float]:
     """The mean and variance of the coming reading, over every lane."""
-    components, runs = lanes.rate.shape
+    components, runs = shape_of(lanes)
     first = second = 0.0
     for run in range(runs):
         ratio = lanes.unit[run] / lanes.scale

@@ -8,7 +8,7 @@ import math
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.compiled import inlined
-from streamcpd.detectors.bocpd.fastmath import exp, log, log_sum_exp
+from streamcpd.detectors.bocpd.fastmath import exp, log, log_sum_exp, rolled
 
 
 @inlined
@@ -18,10 +18,10 @@ def open_run(log_mass: Floats, lengths: Ints, hazard: Floats, log_survival: Floa
     Entry r - 1 of the tables is for a run of r readings, and the last is for all longer ones.
     """
     born = 0.0
+    for slot in range(rolled(len(log_mass))):
+        born += exp(log_mass[slot]) * hazard[_entry(lengths[slot], len(hazard))]
     for slot in range(len(log_mass)):
-        entry = min(max(lengths[slot], 1), len(hazard)) - 1
-        born += exp(log_mass[slot]) * hazard[entry]
-        log_mass[slot] += log_survival[entry]
+        log_mass[slot] += log_survival[_entry(lengths[slot], len(hazard))]
         lengths[slot] += 1
     newest = weakest(log_mass)
     log_mass[newest], lengths[newest] = log(born), 1
@@ -29,9 +29,14 @@ def open_run(log_mass: Floats, lengths: Ints, hazard: Floats, log_survival: Floa
 
 
 @inlined
+def _entry(length: int, entries: int) -> int:
+    return max(min(length, entries) - 1, 0)
+
+
+@inlined
 def weakest(log_mass: Floats) -> int:
     found, least = 0, log_mass[0]
-    for slot in range(len(log_mass)):
+    for slot in range(rolled(len(log_mass))):
         if log_mass[slot] < least:
             found, least = slot, log_mass[slot]
     return found
@@ -40,7 +45,7 @@ def weakest(log_mass: Floats) -> int:
 @inlined
 def strongest(log_mass: Floats) -> int:
     found, most = 0, log_mass[0]
-    for slot in range(len(log_mass)):
+    for slot in range(rolled(len(log_mass))):
         if log_mass[slot] > most:
             found, most = slot, log_mass[slot]
     return found
@@ -50,7 +55,7 @@ def strongest(log_mass: Floats) -> int:
 def normalise(log_mass: Floats) -> float:
     """Make the probabilities sum to 1, and return the log of what they summed to."""
     total = log_sum_exp(log_mass)
-    for slot in range(len(log_mass)):
+    for slot in range(rolled(len(log_mass))):
         log_mass[slot] -= total
     return total
 
@@ -58,21 +63,25 @@ def normalise(log_mass: Floats) -> float:
 @inlined
 def prune_below(log_mass: Floats, log_floor: float) -> None:
     """Free the slots of improbable runs. The floor must be under 1 / slots, so that one is left."""
-    for slot in range(len(log_mass)):
+    for slot in range(rolled(len(log_mass))):
         if log_mass[slot] < log_floor:
             log_mass[slot] = -math.inf
     normalise(log_mass)
 
 
 @inlined
-def recent_change(
-    log_mass: Floats, lengths: Ints, shortest: int, longest: int
-) -> tuple[float, int]:
-    """The probability that the run's length is in this range, and the likeliest such length."""
-    mass, most, likeliest = 0.0, 0.0, 0
+def mass_between(log_mass: Floats, lengths: Ints, shortest: int, longest: int) -> float:
+    """The probability that the run's length is in this range."""
+    mass = 0.0
+    for slot in range(rolled(len(log_mass))):
+        mass += exp(log_mass[slot]) * ((shortest <= lengths[slot]) & (lengths[slot] <= longest))
+    return mass
+
+
+@inlined
+def likeliest_between(log_mass: Floats, lengths: Ints, shortest: int, longest: int) -> int:
+    most, likeliest = -math.inf, 0
     for slot in range(len(log_mass)):
-        own = exp(log_mass[slot]) if shortest <= lengths[slot] <= longest else 0.0
-        mass += own
-        if own > most:
-            most, likeliest = own, lengths[slot]
-    return mass, likeliest
+        if log_mass[slot] > most and shortest <= lengths[slot] <= longest:
+            most, likeliest = log_mass[slot], lengths[slot]
+    return likeliest

@@ -18,6 +18,9 @@ INFERENCES = {
     "argp": ("horizontal",),
     "iid": ("grid",),
 }
+_DEFAULTS = {"noise": 1.0, "level": 30.0, "noise_floor": 0.01, "spike_rate": 0.003}
+# A fitted GPflow model is taken as it is, in the readings' own units.
+_AS_FITTED = {"level": 0.0, "noise_floor": 0.0, "spike_rate": 0.0, "scale": 1.0, "time_unit": 1.0}
 
 _Finite: TypeAlias = Annotated[float, Meta(ge=-1e305, le=1e305)]
 _Unit: TypeAlias = Annotated[float, Meta(ge=1e-305, le=1e305)]
@@ -98,13 +101,13 @@ def check(given: Mapping[str, Any]) -> Settings:
 
 def _with_kernel(given: dict[str, Any]) -> dict[str, Any]:
     """Write the kernel as text. A fitted GPflow model also brings its noise, mean and units."""
-    kernel, defaults = given["kernel"], {"noise": 1.0, "level": 100.0}
+    kernel, defaults = given["kernel"], dict(_DEFAULTS)
     if is_gpflow(kernel):
         fitted = hasattr(kernel, "likelihood")
         kernel, noise, mean = convert(kernel)
         defaults |= {"noise": noise or 1.0}
         if fitted:
-            defaults |= {"level": 0.0, "centre": mean, "scale": 1.0, "time_unit": 1.0}
+            defaults |= _AS_FITTED | {"centre": mean}
     missing = {name: value for name, value in defaults.items() if given[name] is None}
     return given | missing | {"kernel": None if kernel is None else str(as_kernel(kernel))}
 

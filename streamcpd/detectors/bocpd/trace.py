@@ -7,6 +7,7 @@ import numpy as np
 
 from streamcpd.arrays import Bools, Floats, Ints, Records
 from streamcpd.change import Change
+from streamcpd.detectors.timeline import ODDITIES, place
 
 
 class Prediction(NamedTuple):
@@ -35,14 +36,32 @@ class Trace:
     probabilities: Floats
     """Of each of `run_lengths`."""
     changes: list[Change]
+    first_row: int
+    """How many readings the detector had been given before these."""
+
+    @property
+    def alert_rows(self) -> list[int]:
+        """The rows of this trace at which `changes` were noticed."""
+        return [(change.detected_index or 0) - self.first_row for change in self.changes]
 
     def median_run_length(self) -> Ints:
         places = (self.probabilities.cumsum(axis=1) >= 0.5).argmax(axis=1)
         return self.run_lengths[np.arange(len(places)), places]
 
 
+def usable_readings(values: Floats, stamps: Floats, timeline: Records) -> tuple[Bools, Floats]:
+    """Which readings would reach the filter, and their times. `timeline` is left as it is."""
+    slots, oddities = np.zeros(len(values), np.int64), np.zeros(len(ODDITIES), np.int64)
+    times = place(timeline.copy(), slots, stamps, oddities)[2]
+    return np.isfinite(values).any(axis=1) & np.isfinite(times), times
+
+
 def read_tape(
-    tape: tuple[Records, Floats], values: Floats, usable: Bools, changes: list[Change]
+    tape: tuple[Records, Floats],
+    values: Floats,
+    usable: Bools,
+    changes: list[Change],
+    first_row: int,
 ) -> Trace:
     """Lay the tape, which has a row for each `usable` reading, out beside all the readings."""
 
@@ -56,7 +75,7 @@ def read_tape(
     log_density = spread(records["log_density"], np.nan)
     log_density[np.isnan(mean + values).all(axis=1)] = np.nan
     lengths, probabilities = (spread(each, 0) for each in posterior(records))
-    return Trace(values, mean, variance, log_density, lengths, probabilities, changes)
+    return Trace(values, mean, variance, log_density, lengths, probabilities, changes, first_row)
 
 
 def posterior(records: Records) -> tuple[Ints, Floats]:

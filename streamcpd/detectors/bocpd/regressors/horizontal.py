@@ -12,7 +12,7 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Ints, Record
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.bocpd.mixture import in_frame
+from streamcpd.detectors.bocpd.mixture import bounded, in_frame
 from streamcpd.detectors.bocpd.regressors.recent import admits, recent_dtype, remember
 from streamcpd.gp.flat import covariance
 
@@ -121,7 +121,7 @@ def _read_off(memory: Record, lanes: Record, scratch: Record, component: int, no
         offset = memory.recent.values[0] - lanes.origin[run]
         mean = memory.work[1, depth] + offset * memory.work[2, depth]
         variance = memory.cross[component, 0] - memory.work[0, depth]
-        scratch.mean[component, run] = mean / lanes.unit[run]
+        scratch.mean[component, run] = bounded(mean / lanes.unit[run])
         scratch.variance[component, run] = variance if variance > noise else noise
 
 
@@ -152,10 +152,18 @@ def _lag(memory: Record, value: float) -> float:
 
 
 @inlined
+def _centre(memory: Record, lanes: Record) -> float:
+    return memory.recent.values[0] if lanes.adaptive else lanes.centre
+
+
+@inlined
 def _lags_strayed(memory: Record, lanes: Record) -> bool:
     if memory.lag_moved != (lanes.steps.count > 0):
         return True
-    ratio, distance = memory.lag_scale / lanes.scale, abs(lanes.centre - memory.lag_centre)
+    ratio, distance = (
+        memory.lag_scale / lanes.scale,
+        abs(_centre(memory, lanes) - memory.lag_centre),
+    )
     return not 1 / _STRAY_SCALE < ratio < _STRAY_SCALE or distance > _STRAY_UNITS * lanes.scale
 
 
@@ -163,7 +171,7 @@ def _lags_strayed(memory: Record, lanes: Record) -> bool:
 def _reframe_lags(model: Horizontal, memory: Record, lanes: Record) -> None:
     """Measure the inputs as a new run measures readings, and factorise again."""
     recent = memory.recent
-    memory.lag_centre, memory.lag_scale = lanes.centre, lanes.scale
+    memory.lag_centre, memory.lag_scale = _centre(memory, lanes), lanes.scale
     memory.lag_moved = lanes.steps.count > 0
     for place in range(len(recent.inputs)):
         recent.inputs[place] = _lag(memory, recent.values[place]) if place < recent.filled else 0.0

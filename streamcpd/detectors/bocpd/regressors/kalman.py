@@ -8,8 +8,9 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import inlined
+from streamcpd.detectors.bocpd.mixture import shape_of
 from streamcpd.gp import statespace
-from streamcpd.gp.statespace import BELIEF_SIZE, FAMILIES, Belief
+from streamcpd.gp.statespace import BELIEF_SIZE, FAMILIES, Belief, Transition
 
 # A family, its lengthscale, and the signal's share in the variance of a step between readings.
 GridPoint = tuple[str, float, float]
@@ -17,31 +18,29 @@ GridPoint = tuple[str, float, float]
 WHITE: GridPoint = ("matern12", 1.0, 0.0)
 GRID: tuple[GridPoint, ...] = (
     WHITE,
-    ("matern12", 1.5, 0.9),
-    ("matern12", 4.0, 0.3),
-    ("matern12", 10.0, 0.95),
-    ("matern12", 15.0, 0.15),
-    ("matern12", 100.0, 0.95),
-    ("matern12", 100.0, 0.3),
-    ("matern12", 100.0, 0.02),
-    ("matern32", 3.0, 0.9),
-    ("matern32", 15.0, 0.9),
-    ("matern32", 15.0, 0.1),
-    ("matern32", 100.0, 0.5),
-    ("matern32", 100.0, 0.01),
+    ("matern12", 3.0, 0.9),
+    ("matern12", 2.0, 0.4),
+    ("matern12", 200.0, 0.95),
+    ("matern12", 100.0, 0.1),
+    ("matern32", 10.0, 0.9),
+    ("matern32", 40.0, 0.05),
     ("linear", 1.0, 0.5),
 )
-_FAMILY, _LENGTHSCALE, _SIGNAL, _NOISE = range(4)
+_FAMILY, _LENGTHSCALE, _SIGNAL, _NOISE, _USUAL_MOVE = range(5)
 
 
 class KalmanGrid(NamedTuple):
     points: Floats
-    """A row for each: the family, lengthscale, signal variance and noise variance."""
+    """For each: family, lengthscale, signal variance, noise variance, transition over one step."""
     level: float
 
     @property
     def components(self) -> int:
         return len(self.points)
+
+    @property
+    def noises(self) -> Floats:
+        return self.points[:, _NOISE]
 
     def memory_dtype(self, runs: int) -> np.dtype:
         return np.dtype([("beliefs", "f8", (BELIEF_SIZE, self.components, runs))], align=True)
@@ -52,21 +51,18 @@ class KalmanGrid(NamedTuple):
             _put(memory, component, run, statespace.prior(family, lengthscale, signal, self.level))
 
     def predict_lanes(self, memory: Record, lanes: Record, scratch: Record, step: float) -> None:
-        components, runs = lanes.rate.shape
+        components, runs = shape_of(lanes)
         for component in range(components):
-            family, lengthscale, signal = _process(self.points, component)
-            move = statespace.transition(family, lengthscale, signal, step)
+            move = _move(self.points, component, step)
             noise = self.points[component, _NOISE]
             for run in range(runs):
-                belief = _get(memory, component, run)
-                # A run's time starts with its first reading.
-                belief = _choose(lanes.seen[run] > 0, statespace.advance(belief, move), belief)
+                belief = statespace.advance(_get(memory, component, run), move)
                 _put(memory, component, run, belief)
                 lane = component, run
                 scratch.mean[lane], scratch.variance[lane] = statespace.expect(belief, noise)
 
     def update_lanes(self, memory: Record, lanes: Record, scratch: Record, value: float) -> None:
-        components, runs = lanes.rate.shape
+        components, runs = shape_of(lanes)
         for component in range(components):
             for run in range(runs):
                 error, precision = scratch.error[component, run], scratch.precision[component, run]
@@ -80,7 +76,8 @@ def kalman_grid(grid: Sequence[GridPoint], noise: float, level: float) -> Kalman
         (FAMILIES.index(name), length, noise * share / _fall(name, length), noise * (1 - share))
         for name, length, share in grid
     ]
-    return KalmanGrid(np.array(points, np.float64), level)
+    moves = [statespace.transition(*point[:_NOISE], 1.0) for point in points]
+    return KalmanGrid(np.hstack([points, moves]), level)
 
 
 def _fall(family: str, lengthscale: float) -> float:
@@ -99,8 +96,12 @@ def _process(points: Floats, row: int) -> tuple[int, float, float]:
 
 
 @inlined
-def _choose(condition: bool, chosen: Belief, otherwise: Belief) -> Belief:
-    return chosen if condition else otherwise
+def _move(points: Floats, row: int, step: float) -> Transition:
+    if step != 1:
+        family, lengthscale, signal = _process(points, row)
+        return statespace.transition(family, lengthscale, signal, step)
+    move = points[row, _USUAL_MOVE:]
+    return move[0], move[1], move[2], move[3], move[4], move[5], move[6]
 
 
 @inlined

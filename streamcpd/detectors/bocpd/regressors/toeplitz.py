@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd.arrays import Floats, Record
+from streamcpd.detectors.bocpd.mixture import bounded
 from streamcpd.detectors.bocpd.regressors.recent import admits, recent_dtype, remember
 from streamcpd.gp.kernels import Kernel
 
@@ -29,7 +30,7 @@ class Toeplitz(NamedTuple):
             depth, mean = memory.depth[run], 0.0
             for back in range(depth):
                 mean += self.weights[depth, back] * (memory.values[back] - lanes.origin[run])
-            scratch.mean[0, run] = mean / lanes.unit[run]
+            scratch.mean[0, run] = bounded(mean / lanes.unit[run])
             scratch.variance[0, run] = self.variances[depth]
 
     def update_lanes(self, memory: Record, lanes: Record, scratch: Record, value: float) -> None:

@@ -1,0 +1,1 @@
+"""Hyperparameters learned by maximising the evidence."""

@@ -1,0 +1,169 @@
+"""Learn a model on the start of a series, and score its predictions on the rest."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from msgspec.structs import asdict, replace
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+
+from streamcpd.arrays import Floats
+from streamcpd.detectors.bocpd.detector import GPBocpd
+from streamcpd.detectors.bocpd.learning.evidence import log_evidence, with_gradient
+from streamcpd.detectors.bocpd.learning.parameters import Parameters
+from streamcpd.detectors.bocpd.settings import INFERENCES, Settings, check
+from streamcpd.detectors.bocpd.trace import Trace, usable_readings
+from streamcpd.detectors.inputs import as_stamps, as_values
+from streamcpd.detectors.registry import make_detector
+from streamcpd.detectors.timeline import TIMELINE
+from streamcpd.errors import InputError, unknown
+
+Standardise = Literal["all", "train", "none"]
+
+LEAST_TRAINING = 10
+# Where the search starts unless told otherwise. Only the paper's model has an evidence.
+_STARTING = {"level": 1.0, "noise": 0.3, "hazard": 0.02, "spike_rate": 0.0, "max_runs": 64}
+_PAPERS_KERNELS = {"gpts": "rbf(lengthscale=10)", "argp": "rbf"}
+_PROBES, _CLIMBS, _PROBE_SPREAD = 48, 2, 1.5
+
+
+class Score(NamedTuple):
+    """A mean over readings, and the half-width of its 95% interval."""
+
+    mean: float
+    error: float
+
+
+class Fit(NamedTuple):
+    """Scores are of one-step predictions, in standardised units, summed over channels."""
+
+    model: str
+    settings: dict[str, Any]
+    train_nll: float
+    test_nll: Score | None
+    test_mse: Score | None
+    trace: Trace
+    """Of the learned model over the whole series."""
+
+    def detector(self) -> GPBocpd:
+        """A fresh detector with the learned settings."""
+        return GPBocpd(**self.settings)
+
+
+def fit(
+    values: ArrayLike,
+    times: ArrayLike | None = None,
+    *,
+    model: str = "nsgp",
+    train: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    standardise: Standardise = "all",
+    iterations: int = 40,
+    progress: Callable[[float], object] = lambda share: None,
+) -> Fit:
+    """Maximise the evidence of the first `train` readings over kernel, noise, priors and hazard.
+
+    `settings` are those of `GPBocpd`; the ones that are learned start from there. `standardise`
+    says which readings give the centre and scale: all, as in the paper, or the training ones.
+    """
+    if model not in INFERENCES:
+        raise unknown("detector to fit", model, INFERENCES)
+    table = as_values(values)
+    train = len(table) if train is None else train
+    rows, placed = usable_readings(table, as_stamps(times, len(table))[0], np.zeros(1, TIMELINE))
+    training = rows & (np.arange(len(table)) < train)
+    _check_length(train, len(table), int(training.sum()))
+    frame = _frame(table, train, standardise) | {"time_unit": _usual_step(placed[training])}
+    given = _STARTING | {"kernel": _PAPERS_KERNELS.get(model)} | frame | dict(settings or {})
+    start = check(make_detector(model, given).settings())
+    learned = _learn(start, placed[training], table[training], iterations, progress)
+    detector = GPBocpd(**asdict(learned))
+    trace = detector.trace(table, times)
+    nll, squared_error = _losses(trace, np.asarray(learned.scale))
+    tested = rows & ~training
+    scores = _score(nll[tested]), _score(squared_error[tested])
+    return Fit(model, detector.settings(), float(nll[training].mean()), *scores, trace)
+
+
+def _check_length(train: int, rows: int, usable: int) -> None:
+    if train > rows:
+        raise InputError(f"cannot train on {train} readings: there are {rows}; train on fewer")
+    if usable < LEAST_TRAINING:
+        raise InputError(
+            f"the first {train} rows hold {usable} usable readings; "
+            f"train on at least {LEAST_TRAINING}"
+        )
+
+
+def _frame(table: Floats, train: int, standardise: Standardise) -> dict[str, Any]:
+    if standardise not in ("all", "train", "none"):
+        raise unknown("way to standardise", standardise, ("all", "train", "none"))
+    if standardise == "none":
+        return {"centre": 0.0, "scale": 1.0}
+    centres, scales = [], []
+    for number, column in enumerate(table[: train if standardise == "train" else None].T, 1):
+        present = column[np.isfinite(column)]
+        if not len(present) or present.min() == present.max():
+            raise InputError(
+                f"channel {number} never varies, so nothing can be learned from it; leave it out"
+            )
+        size = np.abs(present).max()  # so that squares cannot overflow
+        centres.append(size * (present / size).mean())
+        scales.append(size * (present / size).std())
+    return {"centre": np.squeeze(centres), "scale": np.squeeze(scales)}
+
+
+def _usual_step(times: Floats) -> float:
+    steps = np.diff(np.unique(times))
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def _learn(
+    start: Settings,
+    times: Floats,
+    values: Floats,
+    iterations: int,
+    progress: Callable[[float], object],
+) -> Settings:
+    """HMC and Toeplitz learn through the default inference, which has the same parameters."""
+    off = {"inference": None, "spike_rate": 0.0, "min_probability": 0.0, "false_alarm_every": None}
+    parameters = Parameters(replace(start, **off))
+    bounds, steps = parameters.bounds(), iter(range(1, _CLIMBS * iterations + 1))
+
+    def loss(vector: Floats) -> tuple[float, Floats]:
+        evidence, gradient = with_gradient(parameters.settings(vector), times, values)
+        return -evidence / len(values), -gradient / len(values)
+
+    def climb(vector: Floats) -> Any:
+        return minimize(
+            loss,
+            vector,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            callback=lambda _: progress(next(steps) / (_CLIMBS * iterations)),
+            options={"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-6, "maxls": 8},
+        )
+
+    vector = parameters.start
+    if iterations:
+        # The evidence has several peaks; values without gradients are cheap, so look round first.
+        jumps = np.random.default_rng(0).normal(0, _PROBE_SPREAD, (_PROBES, len(vector)))
+        probes = np.clip([vector, *(vector + jumps)], *bounds.T)
+        heights = [log_evidence(parameters.settings(probe), times, values) for probe in probes]
+        highest = probes[np.argsort(np.negative(heights))[:_CLIMBS]]
+        vector = min(map(climb, highest), key=lambda result: result.fun).x
+    return replace(parameters.settings(vector), **{name: getattr(start, name) for name in off})
+
+
+def _losses(trace: Trace, scales: Floats) -> tuple[Floats, Floats]:
+    present = np.isfinite(trace.values)
+    nll = -trace.log_density - (present * np.log(scales)).sum(axis=1)
+    return nll, np.nansum(((trace.values - trace.mean) / scales) ** 2, axis=1)
+
+
+def _score(losses: Floats) -> Score | None:
+    if not len(losses):
+        return None
+    return Score(float(losses.mean()), float(1.96 * losses.std() / np.sqrt(len(losses))))
