@@ -45,6 +45,14 @@ def test_feedback_mutes_the_rejected_sort_in_replay_and_segment(tmp_path, log):
         assert [round(each["index"], -2) for each in taught if each.get("muted")] == [300, 900]
 
 
+def test_an_export_replaces_an_earlier_one_but_never_a_log(tmp_path, log):
+    for name in ("out.csv", "out.jsonl") * 2:
+        printed("review", *log, "--export", name)
+    (tmp_path / "other.csv").write_text("time,temp\n")
+    assert "not an earlier export" in run("review", *log, "--export", "other.csv").stderr
+    assert (tmp_path / "other.csv").read_text() == "time,temp\n"
+
+
 def test_part_of_an_archive_keeps_the_live_indices(tmp_path, log):
     series = track().series
     rows = np.zeros(len(series.times), np.int64)

@@ -105,6 +105,8 @@ def _answers_path(source: str) -> Path:
 
 def _outputs(options: Mapping[str, Any], keep: Sequence[Any]) -> dict[Path, str]:
     """Each file to write, and the export that it gets."""
+    from streamcpd_offline.review.export import holds_other_data
+
     outputs = {}
     if path := options["export"]:
         if path.suffix.lower() not in (".jsonl", ".csv"):
@@ -112,9 +114,11 @@ def _outputs(options: Mapping[str, Any], keep: Sequence[Any]) -> dict[Path, str]
         outputs[path] = "changes.csv" if path.suffix.lower() == ".csv" else "alerts.jsonl"
     if options["save_feedback"]:
         outputs[options["save_feedback"]] = "feedback.json"
-    for path in outputs:
+    for path, export in outputs.items():
         if path.resolve() in [Path(each).resolve() for each in keep if each]:
             raise InputError(f"{path} is an input of this review; write to another file")
+        if holds_other_data(path, export):
+            raise InputError(f"{path} exists and is not an earlier export; write to another file")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it")
     return outputs

@@ -3,12 +3,14 @@
 import csv
 import io
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from streamcpd.change import Change
 from streamcpd_offline.review.review import Review, Status
+from streamcpd_offline.review.track import DETECTOR
 
 _COLUMNS = ("stream", "channel", "index", "time", "status", "kind", "confidence", "summary", "id")
 _FIGURES = [(side, figure) for side in ("before", "after") for figure in ("mean", "std", "slope")]
@@ -49,6 +51,20 @@ EXPORTS: dict[str, Callable[[Review], bytes]] = {
     "changes.csv": as_csv,
     "feedback.json": as_feedback,
 }
+_SIGNATURES = {
+    "alerts.jsonl": f'"detector":"{DETECTOR}"'.encode(),
+    "changes.csv": ",".join(_COLUMNS).encode(),
+    "feedback.json": b'"streamcpd-feedback"',
+}
+
+
+def holds_other_data(path: Path, export: str) -> bool:
+    """Whether writing `export` to `path` would destroy a log, as `--export *.csv` would."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(4096)
+    return bool(start) and _SIGNATURES[export] not in start
 
 
 def _inert(cell: object) -> object:
