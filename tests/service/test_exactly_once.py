@@ -59,7 +59,7 @@ def test_a_worker_joins_is_frozen_resumes_and_leaves(rig):
     rig.assert_exactly_once(readings)
 
 
-@pytest.mark.parametrize("step", ["before alerts", "before checkpoint", "before moving"])
+@pytest.mark.parametrize("step", ["before alerts", "after alerts", "before moving"])
 def test_a_worker_frozen_inside_a_commit_can_do_no_harm_when_it_resumes(rig, step):
     readings = plant(every=100)
     pairs = messages(readings)
