@@ -92,7 +92,10 @@ def command(
             found += changes if report else []
     display.note(_summary(printer.count, muted, lanes))
     if report:
-        _write_report(report, kept, found, display.first_indices)
+        from streamcpd.readings.series import gather
+        from streamcpd.report.replay_page import write_replay_page
+
+        write_replay_page(report, gather(kept), found, settings, display.first_indices)
         display.note(f"wrote {report}")
 
 
@@ -109,13 +112,3 @@ def _summary(alerts: int, muted: int, lanes: "Lanes") -> str:
     read = f"{counted(lanes.rows, 'row(s)')} of {counted(lanes.sensors, 'sensor(s)')}"
     odd = [counted(count, _ODDITIES.get(name, name)) for name, count in lanes.oddities.items()]
     return "; ".join([f"{found} in {read}", *odd])
-
-
-def _write_report(
-    path: Path, batches: list["Readings"], changes: list[Change], first_indices: dict[str, int]
-) -> None:
-    from streamcpd.readings.series import gather
-    from streamcpd.report.html import write_report
-
-    series = gather(batches)
-    write_report(path, series, changes, title="streamcpd replay", first_indices=first_indices)

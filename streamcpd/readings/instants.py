@@ -93,8 +93,13 @@ class InstantReader:
     def read_all(
         self, values: Sequence[Any], near: Sequence[float]
     ) -> tuple[list[float], list[bool]]:
-        """`read` for each value, and much faster where all are ISO 8601 with a zone."""
-        if not self._pattern:
+        """`read` for each value; faster where all are whole epochs or ISO 8601 with a zone."""
+        if not self._format and set(map(type, values)) == {int}:
+            unit = epoch_unit(min(values))
+            if unit and unit == epoch_unit(max(values)):
+                size = NANOSECONDS[unit]
+                return [value * size // 1000 / 1e6 for value in values], [True] * len(values)
+        elif not self._pattern:
             with suppress(TypeError, ValueError):
                 spans = map(sub, map(datetime.fromisoformat, values), repeat(_EPOCH))
                 return list(map(timedelta.total_seconds, spans)), [True] * len(values)

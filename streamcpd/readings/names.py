@@ -10,7 +10,7 @@ from streamcpd.errors import unknown
 _TIME = re.compile(
     r"((event|sample|unix|epoch|utc|local) ?)?(time|time ?stamp|date ?time|date|ts|epoch)"
     r"( (utc|gmt|local|iso|unix|epoch|s|sec|seconds|ms|us|ns))?"
-    r"|zeit|zeitstempel|uhrzeit|datum|fecha|hora|heure|temps|tijd"
+    r"|(time|timestamp|date) \d+|zeit|zeitstempel|uhrzeit|datum|fecha|hora|heure|temps|tijd"
 )
 _MAYBE_TIME = re.compile(r"t|.* (at|ts|time|date|timestamp)")
 _SENSOR = re.compile(
@@ -21,7 +21,8 @@ _CHANNEL = re.compile(
     r"(channel|metric|variable|parameter|field|signal|quantity|measure|measurement)( ?name)?"
 )
 _ID = re.compile(
-    r"(.* )?(id|uuid|guid)|(sensor|device|station|machine|asset|meter|node|tag)id|unnamed 0"
+    r"(.* )?(id|uuid|guid|code|imei|eui)|unnamed 0|table"
+    r"|(sensor|device|station|machine|asset|meter|node|tag)id"
     r"|(serial|seq|sequence|row|record)( ?(no|nr|num|number))?|index|idx"
     r"|(sensor|device|station|machine|batch|lot|order|part|line|sample) (no|nr|number)"
 )
@@ -53,7 +54,6 @@ def is_channel(name: str) -> bool:
 
 
 def is_id(name: str) -> bool:
-    # Id is also the direct-axis current of a motor; the values settle that where they can.
     return bool(_ID.fullmatch(words(name)))
 
 

@@ -182,3 +182,18 @@ def test_selection_keeps_the_rows_numbers(folder):
 
 def test_a_name_is_the_same_however_its_spaces_and_accents_are_stored(folder):
     assert list(folder.all("time,sensor,v\n1,é a,1\n2,e\u0301\xa0a,2\n")) == ["é a"]
+
+
+def test_every_column_that_names_sensors_is_part_of_the_key(folder):
+    rows = (f"{i},m{i % 2},{'ab'[i // 2 % 2]},1.5\n" for i in range(40))
+    assert list(folder.all("time,machine,sensor,v\n" + "".join(rows))) == [
+        "m0/a",
+        "m1/a",
+        "m0/b",
+        "m1/b",
+    ]
+
+
+def test_channels_may_be_numbered(folder):
+    content = "time,channel,value\n" + turns("{t:%F %T},1,{temp}", "{t:%F %T},2,{rpm}")
+    assert_known(folder.one(content), ("1", "2"))

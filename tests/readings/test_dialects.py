@@ -78,6 +78,7 @@ TWINS = {
     "ids": text("id,batch_id," + HEADER, "{i},7{rpm}," + STAMP + ",{temp},{rpm}"),
     "notes": text("time,note,temp,rpm\n", STAMP + ',"a, ""b""\nc {i}",{temp},{rpm}'),
     "inch marks": text("time,pipe,temp,rpm\n", STAMP + ',3" pipe,{temp},{rpm}'),
+    "a time for each value": text("time,temp,time,rpm\n", "{epoch},{temp},{epoch},{rpm}"),
     "time last": text("temp,rpm,logged\n", "{temp},{rpm}," + STAMP),
     "a constant date too": text("calibrated," + HEADER, "2020-01-01," + STAMP + ",{temp},{rpm}"),
 }

@@ -201,9 +201,12 @@ def zipped(size):
         (lambda: b"[" * 500_000, "nested more than 16"),
         (lambda: gzip.compress(b"1,2\n" * 10_000_000), "300 times"),
         (lambda: zstandard.compress((b"1" + b" " * 999 + b"\n") * 50_000), "300 times"),
+        (lambda: b'{"a": "' + b"9" * 6_000_000 + b'"}', "longer than 4 MiB"),
+        (lambda: b"[" + b"1," * 10_000_001 + b"1]", "10,000,000 values"),
+        (lambda: (b"1," * 99 + b"1\n") * 1000 + b"1\n" * 400_000, "far fewer fields"),
         (lambda: zipped(50_000_000), "300 times"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_limits(folder, make, limit):
     with pytest.raises(InputError, match=limit):
@@ -231,3 +234,9 @@ def test_the_nab_folder_reads_as_it_is(folder):
     found = folder.read(shared("data/nab"))
     assert {name: len(found[name].times) for name in labels} == {n: labels[n]["n"] for n in labels}
     assert all(found[name].clock for name in labels)
+
+
+def test_joined_files_may_differ_in_the_case_of_their_headers(folder):
+    folder.write(text(rows=ROWS[:20]), "a.csv")
+    folder.write(text("TIME,TEMP,Rpm\n", rows=ROWS[20:]), "b.csv")
+    assert_known(folder.read(folder.path, name="pump")["pump"])

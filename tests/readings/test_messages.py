@@ -130,6 +130,7 @@ def test_a_message_s_result_does_not_depend_on_its_batch(messages):
 
 @given(st.lists(FLAT, min_size=20, max_size=40), st.sampled_from([{}, {"key": "sensor"}]))
 def test_the_shortcut_for_flat_messages_changes_nothing(messages, options):
+    messages += [{"ts": T * 1000 + i, "v": "ok" if i == 7 else i} for i in range(30)]
     # A byte-order mark sends a message the general way.
     quick = decode(messages, **options)
     general = decode(["\ufeff" + json.dumps(message) for message in messages], **options)

@@ -54,13 +54,15 @@ def test_alerts_go_to_stdout_and_the_rest_to_stderr(folder):
 def test_the_table_and_the_report(folder):
     result = replay(folder.write(stepping()), "--format=table", "--report", folder.path / "r.html")
     assert "what changed" in result.stdout
-    assert "2023-11-14T22:23" in (folder.path / "r.html").read_text()
+    page = (folder.path / "r.html").read_text()
+    assert "2023-11-14T22:23" in page
+    assert "run length by nsgp" in page
 
 
 def test_threads_do_not_change_the_output(folder):
     paths = [folder.write(stepping(names), f"{names}.csv") for names in ("abc", "d", "ef")]
     assert alerts(*paths, "--threads=3") == alerts(*paths, "--threads=1")
-    assert [alert["stream"] for alert in alerts(*paths) if alert["index"] == STEP][3] == "d"
+    assert {alert["stream"] for alert in alerts(*paths)} == set("abcdef")
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

@@ -135,6 +135,7 @@ def test_counts(folder, header):
 def test_measurements_are_not_taken_for_times(folder):
     series = folder.one(text("T,cycle_time\n", "{temp},{rpm}"))
     assert_known(series, ("T", "cycle_time"), range(48))
+    assert_known(folder.one(text("Ts,rpm\n", "{temp},{rpm}")), ("Ts", "rpm"), range(48))
     assert folder.one(text("energy,rpm\n", "{i}.5,{rpm}")).channels == ("energy", "rpm")
 
 

@@ -28,7 +28,7 @@ _ZONE_HOURS |= {"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8
 _COMMON = re.compile(
     r"(?:(?P<iso>\d{4}-\d\d-\d\d)|\d\d?(?P<mark>[-/.])\d\d?(?P=mark)\d{4})"
     r"(?:(?P<gap>[T ])\d\d?:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d+)?)?"
-    r"(?P<zone>Z|[-+][\d:]{4,5})?)?"
+    r"(?P<half> [AP]M)?(?P<zone>Z|[-+][\d:]{4,5})?)?"
 )
 # Rewritten so that each time of day has colons: 20240131T235959 and 31.01.2024 23.59.59.
 _RESPELLINGS = (
@@ -74,6 +74,7 @@ class Calendar:
         day = "%Y-%m-%d" if form["iso"] else form["mark"].join(f"%{p}" for p in self._order)
         clock = f"{form['gap']}%H:%M" if form["gap"] else ""
         clock += ":%S" * bool(form["seconds"]) + "%.f" * bool(form["fraction"])
+        clock = clock.replace("%H", "%I") + " %p" if form["half"] else clock
         return day.replace("%y", "%Y") + clock + {None: "", "Z": "Z"}.get(form["zone"], "%#z")
 
     def _midnight(self, text: str) -> int | None:

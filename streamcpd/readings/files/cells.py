@@ -10,6 +10,7 @@ from typing import NamedTuple
 from streamcpd.readings.files import dates
 from streamcpd.readings.files.calendar import CLOCK, STAMP
 
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
 BOOLEANS |= {"wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 

@@ -31,6 +31,7 @@ from streamcpd.readings.files.text import Text
 from streamcpd.readings.options import ReadOptions
 
 _COMMENT_LINE = re.compile(rf"^ *{COMMENT}.*\n?".encode(), re.MULTILINE)
+_FREE_CELLS = 5_000_000
 _SURPLUS = "\0surplus"
 
 
@@ -83,6 +84,12 @@ class Delimited(Table):
     def _tidy(self, block: bytes) -> bytes:
         if self._has_comments and any(mark in block for mark in (b"#", b"//", b"`", b"\n%")):
             block = _COMMENT_LINE.sub(b"", block)
+        if len(self._names) > 1 and b"\n\n\n" in block:
+            block = re.sub(rb"\n\n+", b"\n", block)
+        if block.count(b"\n") * len(self._names) > max(_FREE_CELLS, 10 * len(block)):
+            raise InputError(
+                f"its rows have far fewer fields than its {len(self._names):,} columns"
+            )
         return single_blanks(block.decode()).encode() if self.delimiter == BLANK else block
 
     def _is_cut(self, line: bytes) -> bool:
@@ -164,6 +171,8 @@ def _without_final_blanks(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """In a lone column an empty line is a gap, but only if something follows it."""
     blanks = 0
     for block in blocks:
+        if blanks > limits.LINE_BYTES:
+            raise InputError(f"it has over {limits.LINE_BYTES:,} empty lines in a row, the limit")
         if body := block.rstrip():
             yield b"\n" * blanks + body + b"\n"
             blanks = -1

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from statistics import median_low
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ COMMENT = r"(?:#(?!#|N/A|NV\b|[A-Z/0]+[!?])|##+[^#,;\t\n]|//|```|%[ %])"
 
 _UNIT = re.compile(
     r"[(\[].*|.*[%°/].*|-|(deg\w* ?\w*|rpm|bar|mbar|psi|utc|ts|rn|avg|smp|sec|min|units?|volts?)"
-    r"|[kmµunhM]?(m|s|g|l|v|a|w|wh|pa|hz|k|c|f|n|j|h)[23²³]?|ppm|ppb|db|lux|[ymdhs:. -]{5,}",
+    r"|[kmµunhM]?(m|s|g|l|v|a|w|wh|pa|hz|k|c|f|n|j|h)[23²³]?|ppm|ppb|db|lux|[ymdhs:. -]{5,}"
+    r"|celsius|fahrenheit|kelvin|percent|pascal|(amp|watt|lit(re|er)|met(re|er)|second)s?",
     re.IGNORECASE,
 )
 
@@ -91,7 +93,7 @@ class _Shape:
         self._dated = [at for at in self.typed if all(is_date(_cell(row, at)) for row in body[:3])]
 
     def first_data_row(self, rows: Sequence[Cells], start: int) -> int:
-        found = [row for row in range(start, len(rows)) if self._is_data(rows[row])][:30]
+        found = list(islice((r for r in range(start, len(rows)) if self._is_data(rows[r])), 30))
         if not found:
             return len(rows)
         # Details of the export can look like data, but then the header is still to come.
@@ -126,7 +128,7 @@ class _Shape:
             return False  # Its other names may be words such as On or No.
         if self._dated and is_word(_cell(row, self._dated[0])):
             return False
-        cells = [_cell(row, at) for at in self.typed]
+        cells = [_cell(row, at) for at in self.typed[:50]]
         first = _cell(row, self.typed[0]) if self.typed else ""
         return is_datum(first) or (any(map(is_datum, cells)) and not any(map(is_word, cells)))
 

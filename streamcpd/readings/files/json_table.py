@@ -41,7 +41,7 @@ class JsonTexts:
         self._items: list[msgspec.Raw] | None = None
         lines = [line for line in text.start.split(b"\n", 200)[:200] if first_line(line)]
         if not self._has_one_a_line(lines):
-            self._items = _split_document(text.whole(ahead=False))
+            self._items = _split_document(text.whole())
 
     @property
     def is_array(self) -> bool:

@@ -49,7 +49,10 @@ class LabelFinder:
         """Complete what is given. Empty `keys` mean that there are none."""
         measured = [name for name in self._numbers if name not in (*self.ids(), *(keys or ()))]
         texts = [name for name in self._texts if name not in (keys or ())]
-        if channel is None and len(measured) <= 2:
+        numbered = [n for n in self._wholes if names.words(n) == "channel" and self._recurs(n)]
+        if channel is None and numbered and len(measured) == 2:
+            channel = numbered[0]
+        elif channel is None and len(measured) <= 2:
             channel = next((name for name in texts if names.is_channel(self._own[name])), None)
         chosen = [*(self._named_keys(channel) if keys is None else keys)]
         extra = self._untangling([*chosen, *filter(None, [channel])])
@@ -64,7 +67,12 @@ class LabelFinder:
         named = [n for n in self._own if names.is_sensor(self._own[n]) or names.is_sensor(n)]
         named = [name for name in named if name != channel and self._can_name(name)]
         named.sort(key=lambda name: (name not in self._texts, -self._sample[name].n_unique()))
-        return sorted(named, key=lambda name: names.words(name) in ("id", "key"))[:1]
+        keys = sorted(named, key=lambda name: names.words(name) in ("id", "key"))[:1]
+        # A machine has several sensors, and a sensor's name recurs on several machines.
+        for name in [each for each in named if each in self._texts and each not in keys]:
+            finer = len(set(self._groups([*keys, name]))) >= 1.5 * len(set(self._groups(keys)))
+            keys += [name] if finer and self._recurs(name) else []
+        return sorted(keys, key=list(self._own).index)
 
     def _can_name(self, name: str) -> bool:
         if name not in self._texts and (name not in self._wholes or len(self._numbers) < 2):
@@ -96,9 +104,10 @@ class LabelFinder:
         return sorted(extra, key=list(self._own).index) if tangle <= min(start, 1) / 10 else []
 
     def _alternating(self) -> list[str]:
-        """A column by which sensors take turns, each with times of its own."""
+        """A column by which sensors take turns or are named, each with times of its own."""
         for name in self._texts[:_MOST_CANDIDATES]:
-            turns = np.count_nonzero(np.diff(self._groups([name]))) > 0.3 * len(self._sample)
+            switches = np.count_nonzero(np.diff(self._groups([name])))
+            turns = switches > (names.words(name) != "name") * 0.3 * len(self._sample)
             if turns and self._recurs(name) and (self._is_place(name) or self._separates(name)):
                 return [name]
         return []
@@ -149,7 +158,7 @@ def _turns(steps: Floats) -> float:
 
 
 def _kind(column: pl.Series) -> str:
-    cells = [cell for cell in some_cells(column, 50) if not is_gap(cell)]
+    cells = [cell for cell in some_cells(column, 24) if not is_gap(cell)]
     if not cells:
         return "empty"
     if sum(bool(numeral(cell)) or cell.casefold() in BOOLEANS for cell in cells) < 0.8 * len(cells):

@@ -112,7 +112,7 @@ def _given(chosen: Sequence[str], columns: Sequence[str]) -> tuple[str, ...] | N
 def _find_form(layout: Layout, table: Table, options: ReadOptions) -> TimeForm:
     sample = joined(layout.completed(layout.sample), layout.time)
     column = (joined(layout.completed(frame), layout.time) for frame in _frames(table))
-    form = find_form(sample, column, options)
+    form = find_form(sample, column, options, table.delimiter)
     if form is None or np.isnan(form.read(sample.drop_nulls().head(100)).times).all():
         raise unreadable(layout.time, (some_cells(sample) or [""])[0])
     return form

@@ -7,6 +7,7 @@ COLUMNS = 10_000
 NESTING = 16
 WHOLE_BYTES = 256 * MIB
 """For what cannot be streamed: one JSON document, or a workbook or Parquet file in a pipe."""
+WHOLE_VALUES = 10_000_000
 UNPACKED_RATIO = 300
 """How many times its packed size a file may grow, once it is past `UNPACKED_FREELY`."""
 UNPACKED_FREELY = 32 * MIB

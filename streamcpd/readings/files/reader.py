@@ -1,6 +1,7 @@
 """Many files as one stream of readings."""
 
 import codecs
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -78,9 +79,13 @@ class _Reader:
         for each in undecided:
             with self._about(each):
                 starts[each] = self._open(each, like_the_others=True)[1].early_time
+        spellings: dict[tuple[str, str], str] = {}
         for each in _in_time_order(starts):
             with self._about(each):
-                yield from self._read(each, *self._open(each, like_the_others=each in undecided))
+                source, log = self._open(each, like_the_others=each in undecided)
+                group = "" if log.keyed or self._options.name else each.name
+                for readings in self._read(each, source, log):
+                    yield _respelled(readings, group, spellings)
         if not self._files_read:
             raise InputError("none of the files holds readings")
 
@@ -134,6 +139,14 @@ class _Reader:
             raise InputError(f"{_title(each)}: {error.strerror}") from error
         except MemoryError:
             raise InputError(f"{_title(each)}: there is not enough memory to read it") from None
+
+
+def _respelled(readings: Readings, group: str, spellings: dict[tuple[str, str], str]) -> Readings:
+    """Keep `Temp` in one file and `TEMP` in the next as one channel."""
+    names = [spellings.setdefault((group, name.casefold()), name) for name in readings.channels]
+    return (
+        dataclasses.replace(readings, channels=names) if len({*names}) == len(names) else readings
+    )
 
 
 def _is_file(path: Path) -> bool:

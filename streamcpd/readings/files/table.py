@@ -7,6 +7,8 @@ import polars as pl
 
 from streamcpd.readings.files.tally import Tally
 
+_GOLDEN = (5**0.5 - 1) / 2
+
 
 class Table(ABC):
     header: Sequence[str] = ()
@@ -34,6 +36,11 @@ def as_text(column: pl.Series) -> pl.Series:
 
 def some_cells(column: pl.Series, most: int = 200) -> list[str]:
     """Cells that are not empty, spread over the column."""
-    filled = column.drop_nulls()
-    spread = as_text(filled.gather_every(len(filled) // most + 1))
-    return [cell for cell in map(str.strip, spread.to_list()) if cell]
+    filled = column.drop_nulls() if column.has_nulls() else column
+    # Uneven strides, so that sensors that take turns are all seen.
+    rows = (
+        {int(n * _GOLDEN % 1 * len(filled)) for n in range(most)}
+        if len(filled) > most
+        else range(len(filled))
+    )
+    return [cell for cell in (str(filled[row]).strip() for row in sorted(rows)) if cell]

@@ -34,22 +34,28 @@ class Text:
             block, rest = _tidy(data[:end]), data[end:]
             lines += block.count(b"\n")
             if len(rest) > limits.LINE_BYTES:
-                raise InputError(
-                    f"line {lines + 1:,} is longer than {limits.LINE_BYTES // limits.MIB} MiB,"
-                    " which is the limit"
-                )
+                raise _too_long(f"line {lines + 1:,}")
             if block:
                 yield block
         if (rest := _tidy(rest)) and self.source.ended and not self.source.cut_short:
             yield rest
 
-    def whole(self, ahead: bool) -> bytes:
+    def whole(self) -> bytes:
+        """All of a JSON document, with limits on its values in place of those on lines."""
         if self.source.path:
             check_whole(self.source.path.stat().st_size)
-        data = bytearray()
-        for chunk in self._decoded(ahead):
+        data, values = bytearray(), 0
+        for chunk in self._decoded(ahead=False):
             data += chunk
+            values += chunk.count(b",")
             check_whole(len(data))
+            if len(data) - data.rfind(b",") > limits.LINE_BYTES:
+                raise _too_long("a line or value")
+            if values > limits.WHOLE_VALUES:
+                raise InputError(
+                    f"it is one document of over {limits.WHOLE_VALUES:,} values, which is the"
+                    " limit; JSON Lines may be of any size"
+                )
         return bytes(data).removeprefix(codecs.BOM_UTF8)
 
     def _decoder(self) -> codecs.IncrementalDecoder:
@@ -60,6 +66,10 @@ class Text:
         decoder = self._decoder()
         for chunk in self.source.chunks(ahead):
             yield decoder.decode(chunk).encode(errors="replace")
+
+
+def _too_long(what: str) -> InputError:
+    return InputError(f"{what} is longer than {limits.LINE_BYTES // limits.MIB} MiB, the limit")
 
 
 def _tidy(block: bytes) -> bytes:

@@ -98,17 +98,18 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
         return 1 if named else 2
     if kind == "clock":
         return 4
-    if named:
+    # Ts is as often a surface's temperature, and then its values show it.
+    if named and names.words(name) != "ts":
         return None if kind == "empty" else 3 if kind == "number" else 6
-    counts = _COUNTS.fullmatch(names.words(name))
+    counts = named or _COUNTS.fullmatch(names.words(name))
     if kind != "number" or not (first or counts or names.may_be_time(name)):
         return None
     numbers = rough_numbers(column)
     numbers = numbers[np.isfinite(numbers)]
+    if _is_recent_epoch(numbers) and (named or _advances(numbers)):
+        return 3
     if not _advances(numbers):
         return None
-    if any(1e9 < np.median(numbers) / scale < 2.2e9 for scale in (1, 1e3, 1e6, 1e9)):
-        return 3
     # T may be a temperature that happens to rise, but hardly by equal steps.
     if counts and (name != "T" or _is_even(numbers)):
         return 4
@@ -120,6 +121,11 @@ def rough_numbers(column: pl.Series) -> Floats:
     """The column as numbers, well enough to judge what it is."""
     text = as_text(column).str.strip_chars().str.replace(",", ".", literal=True)
     return text.cast(pl.Float64, strict=False).to_numpy()
+
+
+def _is_recent_epoch(numbers: Floats) -> bool:
+    middle = np.median(numbers) if len(numbers) else 0
+    return any(1e9 < middle / scale < 2.2e9 for scale in (1, 1e3, 1e6, 1e9))
 
 
 def _advances(numbers: Floats) -> bool:

@@ -19,7 +19,14 @@ from streamcpd.readings.files.calendar import (
     read_pattern,
     split_stamps,
 )
-from streamcpd.readings.files.cells import is_clock, is_date, is_gap, numeral, proven_mark
+from streamcpd.readings.files.cells import (
+    DECIMAL_MARKS,
+    is_clock,
+    is_date,
+    is_gap,
+    numeral,
+    proven_mark,
+)
 from streamcpd.readings.files.dates import DAY, parse_date
 from streamcpd.readings.files.table import as_text, some_cells
 from streamcpd.readings.instants import NANOSECONDS, epoch_unit
@@ -64,7 +71,7 @@ def joined(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Series:
 
 
 def find_form(
-    sample: pl.Series, column: Iterable[pl.Series], options: ReadOptions
+    sample: pl.Series, column: Iterable[pl.Series], options: ReadOptions, delimiter: str
 ) -> TimeForm | None:
     """How the times are written, judged from a `sample` and if need be the whole `column`."""
     given = options.time_format
@@ -75,12 +82,14 @@ def find_form(
         return TimeForm(lambda t: read_pattern(as_text(t).str.strip_chars(), pattern), True, given)
     cells = [cell for cell in some_cells(sample, 40) if not is_gap(cell)]
     if _most(cells, _is_number) and (given or not _are_compact_dates(cells, sample.name)):
-        return _numeric_form(sample, cells, given)
+        return _numeric_form(sample, _find_mark(cells, options.decimal, delimiter), given)
     if _most(cells, is_clock):
         return TimeForm(_read_clock, False, "seconds from midnight", wraps=True)
     if not _most(cells, lambda cell: is_date(cell) or cell.isdigit()):
         return None
-    order = options.date_order or find_order(map(as_text, column))
+    order = options.date_order
+    if order is None and not all(cell[:4].isdigit() for cell in cells):
+        order = find_order(map(as_text, column))
     calendar = Calendar(order or "dmy", has_timezone=bool(options.timezone))
     spell = (
         _with_months if _most(cells, lambda cell: len(cell) == 6 and cell.isdigit()) else as_text
@@ -112,14 +121,14 @@ def _with_months(text: pl.Series) -> pl.Series:
     return as_text(text).str.replace(r"^\s*(\d{4})(\d\d)\s*$", "$1-$2")
 
 
-def _numeric_form(sample: pl.Series, cells: Sequence[str], given: str | None) -> TimeForm:
-    mark = proven_mark(map(numeral, cells))
-    commas = [cell for cell in cells if "," in cell]
-    if (
-        mark is None and commas
-    ):  # A count reaches 1,000 through 999; seconds reach 1,000 from 0,999.
-        mark = "." if len(commas) < len(cells) or all(c[0] != "0" for c in commas) else ","
-    numbers = partial(_numbers, mark=mark or ".")
+def _find_mark(cells: Sequence[str], decimal: str | None, delimiter: str) -> str:
+    if mark := DECIMAL_MARKS.get(decimal or "") or proven_mark(map(numeral, cells)):
+        return mark
+    return "," if delimiter == ";" and all("," in cell for cell in cells) else "."
+
+
+def _numeric_form(sample: pl.Series, mark: str, given: str | None) -> TimeForm:
+    numbers = partial(_numbers, mark=mark)
     seen = numbers(sample).cast(pl.Float64).drop_nulls().drop_nans().to_numpy()
     unit = given or _guess_unit(seen, sample.name)
     if unit == "excel":

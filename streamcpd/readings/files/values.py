@@ -1,7 +1,7 @@
 """Columns of text as measurements: which hold numbers, and how those are written."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,7 +9,14 @@ import polars as pl
 
 from streamcpd.errors import InputError
 from streamcpd.readings.files.calendar import mapped
-from streamcpd.readings.files.cells import BOOLEANS, Numeral, is_gap, numeral, proven_mark
+from streamcpd.readings.files.cells import (
+    BOOLEANS,
+    DECIMAL_MARKS,
+    Numeral,
+    is_gap,
+    numeral,
+    proven_mark,
+)
 from streamcpd.readings.files.table import Table, some_cells
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.options import ReadOptions
@@ -23,6 +30,8 @@ class _Column:
 
     kind: Literal["empty", "text", "boolean", "number"] = "empty"
     mark: str | None = None
+    doubtful: str = ""
+    """A number like 1.234, where nothing in the column itself has shown its mark."""
     unit: str = ""
     words: set[str] = field(default_factory=set)
     numbers: set[Numeral] = field(default_factory=set)
@@ -35,7 +44,7 @@ class Values:
         self._columns: dict[str, _Column] = {}
         self._delimiter = table.delimiter
         self._insisted = bool(options.value)
-        self._given_mark = {"point": ".", "comma": ","}.get(options.decimal or "")
+        self._given_mark = DECIMAL_MARKS.get(options.decimal or "")
         self._missing_words = {word.strip().casefold() for word in options.missing}
         self._missing = [
             n.value(self._given_mark or ".") for n in map(numeral, options.missing) if n
@@ -71,7 +80,7 @@ class Values:
             return None
         text = text.cast(pl.String)
         if column.mark is None and text.str.contains("[.,]").any():
-            column.mark = self._find_mark(text)
+            column.mark = self._given_mark or self._find_mark(text, column)
         numbers = _plain_numbers(text, column.mark)
         if numbers.null_count() == text.null_count():
             return numbers
@@ -79,6 +88,12 @@ class Values:
         return numbers.fill_null(mapped(text, self._meanings(odd, column, tally), pl.Float64))
 
     def _classify(self, text: pl.Series, column: _Column) -> None:
+        if (
+            not column.words
+            and 0 < text.count() == text.cast(pl.Float64, strict=False).is_finite().sum()
+        ):
+            column.kind = "number"
+            return
         # Distinct values first, so that a long run of gaps or of one word hides nothing.
         distinct = some_cells(text.unique(maintain_order=True), 100)
         cells = [cell for cell in distinct if not self._is_gap(cell)]
@@ -101,16 +116,17 @@ class Values:
         elif column.words and column.kind == "empty":
             column.kind = "text"
 
-    def _find_mark(self, text: pl.Series) -> str | None:
-        if self._given_mark:
-            return self._given_mark
+    def _find_mark(self, text: pl.Series, column: _Column) -> str | None:
+        if text.str.contains(r"^-?\d+\.(\d\d?|\d{4,})$").sum() > text.count() / 2:
+            return "."
         marked = text.filter(text.str.contains("[.,]"))
-        numerals = [each for each in map(numeral, some_cells(marked)) if each]
+        numerals = [each for each in map(numeral, some_cells(marked, 60)) if each]
         if mark := proven_mark(numerals):
             return mark
         ambiguous = next((each.digits for each in numerals if each.ambiguous), None)
         if ambiguous is None:
             return None
+        column.doubtful = ambiguous
         if self._mark or self._delimiter == ",":
             return self._mark or "."
         # Whole hundreds among them suggest 998 and 1.002, where the mark parts thousands.
@@ -140,8 +156,8 @@ class Values:
     def _check_mark(self, name: str, numerals: Sequence[Numeral], column: _Column) -> None:
         """Stop where late numbers show that earlier ones may be a thousandfold wrong."""
         contrary = [each for each in numerals if each.mark not in (None, column.mark)]
-        if len(contrary) > 10 and not self._given_mark and _any_ambiguous(column.numbers):
-            raise _ambiguous(name, next(each.digits for each in column.numbers if each.ambiguous))
+        if len(contrary) > 10 and column.doubtful:
+            raise _ambiguous(name, column.doubtful)
 
     def _is_gap(self, cell: str) -> bool:
         return is_gap(cell) or cell.strip().casefold() in self._missing_words
@@ -160,10 +176,6 @@ def _plain_numbers(text: pl.Series, mark: str | None) -> pl.Series:
 def _mostly_numbers(text: pl.Series) -> bool:
     cells = [numeral(cell) for cell in some_cells(text) if not is_gap(cell)]
     return sum(bool(each and not each.unit) for each in cells) > 0.9 * len(cells)
-
-
-def _any_ambiguous(numerals: Collection[Numeral]) -> bool:
-    return any(each.ambiguous for each in numerals)
 
 
 def _ambiguous(name: str, digits: str) -> InputError:

@@ -63,11 +63,11 @@ class MessageReader:
                 "too_large", f"it has {len(payload)} bytes; max_bytes is {self._options.max_bytes}"
             )
         try:
-            rows = merged(row for row in self._read(payload, origin) if row.values)
+            rows = [row for row in self._read(payload, origin) if row.values]
         except TooDeepError as error:
             raise UnreadableError("too_deep", f"{error}, which is max_depth") from None
         self._check(rows)
-        return rows
+        return merged(rows) if len(rows) > 1 else rows
 
     def key_name(self, key: bytes | None) -> str | None:
         """A record's key as text, whichever converter wrote it."""

@@ -21,6 +21,7 @@ REASONS: tuple[Reason, ...] = get_args(Reason)
 
 MAX_NAME = 1024
 
+_NUMERIC = (float, int, str, Decimal)
 _GAPS = {"", "na", "n/a", "#n/a", "null", "none", "bad"}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
@@ -78,7 +79,7 @@ def number(value: Any) -> float | None:
     if value is None:
         return math.nan
     try:
-        return float(value) if isinstance(value, float | int | str | Decimal) else None
+        return float(value) if isinstance(value, _NUMERIC) else None
     except OverflowError:
         return math.nan
     except ValueError:
