@@ -9,6 +9,7 @@ import click
 import msgspec
 
 from streamcpd.change import KINDS
+from streamcpd.engine.muting import read_feedback
 from streamcpd.engine.settings import EngineSettings, SensorRules
 from streamcpd.errors import InputError
 
@@ -26,6 +27,11 @@ _OPTIONS = (
         "--model",
         type=click.Path(dir_okay=False, path_type=Path),
         help="Use the detector that `streamcpd fit` saved.",
+    ),
+    click.option(
+        "--feedback",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Mute the sort of alert that was rejected in `streamcpd review`.",
     ),
     click.option("--joint", is_flag=True, help="Watch a sensor's columns as one series."),
     click.option(
@@ -82,6 +88,7 @@ def engine_settings(
         parameters=parameters,
         joint=options["joint"],
         rules=tuple(rules),
+        feedback=read_feedback(options["feedback"]) if options["feedback"] else None,
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numpy.typing import DTypeLike
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.change import Kind
+from streamcpd.change import Kind, Regime
 from streamcpd.detectors.table import Table
 
 
@@ -14,12 +14,19 @@ class Alarm(NamedTuple):
     position: int
     """The reading of the batch that raised the alarm."""
     length: int
-    """How many of the series' readings, that one included, belong to the new regime."""
+    """How many of the series' readings, that one included, belong to the new regime.
+
+    0 leaves the start to be judged from the readings.
+    """
     confidence: float
     kind: Kind | None = None
     """None leaves the kind to be judged from the readings."""
     moved: tuple[int, ...] = ()
     """The columns that changed, most first. Empty leaves them to be judged from the readings."""
+    regimes: tuple[Regime, Regime] | None = None
+    """Before and after, from a detector that knows more than the bare readings show."""
+    correlations: tuple[float, float] | None = None
+    """Before and after, where the change is in how the first two of `moved` go together."""
 
 
 class Bank(ABC):

@@ -27,10 +27,11 @@ def describe(
     clock: bool = False,
     kind: Kind | None = None,
     moved: Sequence[int] = (),
+    regimes: tuple[Regime, Regime] | None = None,
 ) -> Description:
     """Describe a change at row `split` of `values`, which is (rows, channels) with NaN for gaps.
 
-    A detector that knows the `kind`, or the columns that `moved`, passes them in.
+    A detector that knows the `kind`, the columns that `moved` or the `regimes` passes them in.
     """
     if not moved:
         moved = _moved(times, values, split) if len(channels) > 1 else (0,)
@@ -39,8 +40,19 @@ def describe(
         gains = _gains(old, new)
         kind = "stuck" if _is_stuck(old, new) else max(gains, key=gains.__getitem__)
     names = tuple(channels[column] for column in moved)
-    before, after = old.regime(), new.regime()
+    before, after = regimes or (old.regime(), new.regime())
     return Description(kind, names, before, after, summarise(names, kind, before, after, clock))
+
+
+def likeliest_step(values: Floats) -> int:
+    """The row of `values`, (rows, channels), that best parts them into two levels."""
+    count, present = len(values), np.isfinite(values)
+    values = np.where(present, values, 0.0)
+    values = values / np.maximum(np.abs(values).max(axis=0), 1e-300)
+    centred = present * (values - values.sum(axis=0) / np.maximum(present.sum(axis=0), 1))
+    sums = np.cumsum(centred / np.maximum(centred.std(axis=0), 1e-300), axis=0)[:-1]
+    sizes = np.arange(1, count)
+    return 1 + int(np.argmax((sums**2).sum(axis=1) / (sizes * (count - sizes)))) if count > 1 else 0
 
 
 class _Side(NamedTuple):

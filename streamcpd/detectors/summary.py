@@ -17,6 +17,12 @@ def summarise(
     return sentence
 
 
+def summarise_relation(channels: Sequence[str], before: float, after: float) -> str:
+    return (
+        f"the correlation of {channels[0]} with {channels[1]} went from {before:.2f} to {after:.2f}"
+    )
+
+
 def _predicate(kind: Kind, before: Regime, after: Regime, clock: bool) -> str:
     match kind:
         case "level":

@@ -12,6 +12,7 @@ class Table:
 
     def __init__(self, dtype: DTypeLike) -> None:
         self.rows: Records = np.zeros(0, dtype)
+        self.row_size = np.dtype(dtype).itemsize
 
     def reset(self, slot: int) -> None:
         if slot >= len(self.rows):
@@ -22,10 +23,10 @@ class Table:
         return self._bytes(slot).tobytes()
 
     def load(self, slot: int, data: bytes) -> None:
-        if len(data) != len(self._bytes(slot)):
+        if len(data) != self.row_size:
             raise StateError(
                 f"a stored state has {len(data)} bytes where these settings need "
-                f"{len(self._bytes(slot))}; restore it with the settings that made it"
+                f"{self.row_size}; restore it with the settings that made it"
             )
         self._bytes(slot)[:] = np.frombuffer(data, np.uint8)
 

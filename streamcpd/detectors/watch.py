@@ -9,9 +9,11 @@ import numpy as np
 from streamcpd.arrays import Floats, Ints
 from streamcpd.change import Change, change_id, stamp
 from streamcpd.detectors.bank import Alarm, Bank
-from streamcpd.detectors.describe import describe
-from streamcpd.detectors.history import history_dtype, recall, record
+from streamcpd.detectors.describe import describe, likeliest_step
+from streamcpd.detectors.gate import Gate
+from streamcpd.detectors.history import Past, history_dtype, recall, record
 from streamcpd.detectors.rules import Rules
+from streamcpd.detectors.summary import summarise_relation
 from streamcpd.detectors.table import Table
 from streamcpd.errors import StateError
 
@@ -43,6 +45,7 @@ class SlotState(msgspec.Struct):
     bank_version: int
     bank: bytes
     history: bytes
+    gate: Gate | None = None
 
 
 class Watch:
@@ -53,6 +56,8 @@ class Watch:
         self.bank = bank
         self._histories = Table(history_dtype(width))
         self._subjects: dict[int, Subject] = {}
+        self._gates: dict[int, Gate] = {}
+        self._waiting: dict[int, int] = {}  # the row at which each slot's held change falls due
         self._free: list[int] = []
 
     def open(self, subject: Subject) -> int:
@@ -64,38 +69,67 @@ class Watch:
 
     def close(self, slot: int) -> None:
         del self._subjects[slot]
+        self._gates.pop(slot, None)
+        self._waiting.pop(slot, None)
         self._free.append(slot)
 
     def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
-        """Yield each change with the position of the reading that revealed it."""
+        """Yield each change to report, with the position of the reading that settled it."""
         slots, indices, stamps, times, values = batch
         start = 0
         while start < len(slots):
-            alarm = self.bank.scan(slots, times, values, start)
-            stop = alarm.position + 1 if alarm else len(slots)
-            record(self._histories.rows, slots[:stop], indices, stamps, values, start)
-            if alarm:
-                slot = int(slots[alarm.position])
-                change = self._report(slot, alarm)
-                if self._subjects[slot].rules.admit(change):
-                    yield alarm.position, change
-            start = stop
+            stop = self._next_stop(slots, indices, start)
+            alarm = self.bank.scan(slots[:stop], times[:stop], values[:stop], start)
+            start, scanned = alarm.position + 1 if alarm else stop, start
+            record(self._histories.rows, slots[:start], indices, stamps, values, scanned)
+            slot = int(slots[start - 1])
+            if (alarm or slot in self._waiting) and (change := self._settle(slot, alarm)):
+                yield start - 1, change
 
     def dump(self, slot: int) -> SlotState:
-        return SlotState(self.bank.version, self.bank.dump(slot), self._histories.dump(slot))
+        bank, history = self.bank.dump(slot), self._histories.dump(slot)
+        return SlotState(self.bank.version, bank, history, self._gates.get(slot))
 
     def load(self, slot: int, state: SlotState) -> None:
         if state.bank_version > self.bank.version:
             raise StateError(f"the state of {self.name} is from a later release; upgrade streamcpd")
         self.bank.load(slot, self.bank.upgrade(state.bank, state.bank_version))
         self._histories.load(slot, state.history)
+        if state.gate:
+            self._keep(slot, state.gate)
 
-    def _report(self, slot: int, alarm: Alarm) -> Change:
+    def _next_stop(self, slots: Ints, indices: Ints, start: int) -> int:
+        """Just past the first reading at which a waiting change falls due."""
+        if not self._waiting:
+            return len(slots)
+        due = np.full(len(self._histories.rows), np.inf)
+        due[list(self._waiting)] = list(self._waiting.values())
+        reached = indices[start:] >= due[slots[start:]]
+        return start + int(reached.argmax()) + 1 if reached.any() else len(slots)
+
+    def _settle(self, slot: int, alarm: Alarm | None) -> Change | None:
+        gate, subject = self._gates.get(slot) or Gate(), self._subjects[slot]
+        past = recall(self._histories.rows[slot])
+        if alarm:
+            gate.offer(self._report(slot, past, alarm), subject.rules)
+        change = gate.release(past, subject.channels, subject.clock, subject.rules)
+        self._keep(slot, gate)
+        return change
+
+    def _keep(self, slot: int, gate: Gate) -> None:
+        self._gates[slot] = gate
+        self._waiting.pop(slot, None)
+        if gate.due is not None:
+            self._waiting[slot] = gate.due
+
+    def _report(self, slot: int, past: Past, alarm: Alarm) -> Change:
         subject, history = self._subjects[slot], self._histories.rows[slot]
-        past = recall(history)
-        split = max(int(np.searchsorted(past.ordinals, history["count"] - alarm.length)), 1)
-        split = min(split, len(past.ordinals) - 1)
         first = int(np.searchsorted(past.ordinals, history["regime_start"]))
+        if alarm.length:
+            split = int(np.searchsorted(past.ordinals, history["count"] - alarm.length))
+        else:
+            split = first + likeliest_step(past.values[first:])
+        split = min(max(split, 1), len(past.ordinals) - 1)
         first = max(min(first, split - 3), split - _CONTEXT, 0)
         history["regime_start"] = past.ordinals[split]
         found = describe(
@@ -106,7 +140,10 @@ class Watch:
             subject.clock,
             alarm.kind,
             alarm.moved,
+            alarm.regimes,
         )
+        if alarm.correlations:
+            found = found._replace(summary=summarise_relation(found.channels, *alarm.correlations))
         channel = None if subject.joint else subject.channels[0]
         index, time = int(past.indices[split]), stamp(past.stamps[split], subject.clock)
         return Change(

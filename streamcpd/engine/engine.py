@@ -97,6 +97,8 @@ class Engine:
         cells = np.flatnonzero(np.isfinite(rows.times)[readings.cell_rows])
         watch = self._watch_jointly if self.settings.joint else self._watch_each
         found = watch(readings, sensors, rows, cells) if len(cells) else ()
+        if feedback := self.settings.feedback:
+            found = ((row, feedback.apply(change)) for row, change in found)
         return sorted(found, key=lambda pair: (pair[0], pair[1].channel or "", pair[1].detector))
 
     def dump(self, sensor: str) -> bytes:

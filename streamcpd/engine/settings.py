@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from streamcpd.detectors.rules import Rules
+from streamcpd.engine.muting import Feedback
 
 
 class SensorRules(Rules, frozen=True, kw_only=True):
@@ -22,6 +23,8 @@ class EngineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     joint: bool = False
     rules: tuple[SensorRules, ...] = ()
     """The first that matches applies."""
+    feedback: Feedback | None = None
+    """Marks as muted the sort of alert that an engineer rejected."""
 
     def rules_for(self, sensor: str, channels: tuple[str, ...]) -> Rules:
         for rules in self.rules:

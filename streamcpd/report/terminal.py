@@ -1,7 +1,10 @@
 """Alerts on standard output: a table for people, JSON Lines for programs."""
 
 import sys
-from collections.abc import Iterable
+from bisect import bisect
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from statistics import fmean
 
 from rich.console import Console
 from rich.table import Table
@@ -11,6 +14,7 @@ from streamcpd.change import Change
 
 FORMATS = ("table", "jsonl")
 
+_BARS = " ▁▂▃▄▅▆▇█"
 _COLOURS = {"level": "cyan", "trend": "green", "variance": "yellow", "dynamics": "blue"}
 
 
@@ -51,6 +55,23 @@ class AlertPrinter:
                 _plain(prefix + change.summary + (" (muted)" if change.muted else "")),
             )
         return table
+
+
+def print_sketch(values: Sequence[float], marks: Iterable[int], height: int = 6) -> None:
+    """Draw a series across the terminal, with a mark under each of the rows in `marks`."""
+    console = Console()
+    width = min(console.width - 9, len(values))
+    edges = [len(values) * column // width for column in range(width + 1)]
+    means = [fmean(values[start:stop]) for start, stop in pairwise(edges)]
+    low, high = min(means), max(means)
+    eighths = [1 + round((mean - low) / ((high - low) or 1) * (8 * height - 1)) for mean in means]
+    for line in reversed(range(height)):
+        label = {height - 1: f"{high:.4g}", 0: f"{low:.4g}"}.get(line, "")
+        bars = "".join(_BARS[min(max(each - 8 * line, 0), 8)] for each in eighths)
+        console.print(Text.assemble(f"{label:>7} ", (bars, "blue")))
+    marked = {bisect(edges, row) - 1 for row in marks}
+    arrows = "".join("▲" if column in marked else " " for column in range(width))
+    console.print(Text.assemble(" alerts ", (arrows, "red"), "\n"))
 
 
 def _plain(text: str) -> Text:

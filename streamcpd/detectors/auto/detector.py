@@ -1,0 +1,98 @@
+"""The default detector, and its bank of states."""
+
+from collections.abc import Sequence
+from numbers import Real
+
+from streamcpd.detectors.auto.bars import PARTS, set_bars
+from streamcpd.detectors.auto.channel import CHANNEL
+from streamcpd.detectors.auto.judge import Judge
+from streamcpd.detectors.auto.pairs import PAIR, pairings
+from streamcpd.detectors.auto.scan import SENSOR, scan
+
+from streamcpd.arrays import Floats, Ints
+from streamcpd.detectors.bank import Alarm, Bank
+from streamcpd.detectors.base import ChangeDetector
+from streamcpd.detectors.rules import Rules
+from streamcpd.detectors.table import Table
+from streamcpd.errors import InputError, unknown
+
+
+class Detector(ChangeDetector):
+    """Learns what is normal for a sensor, and reports when that changes. It needs no tuning.
+
+    Cycles, ramps, wandering, spikes, rounding and gaps are normal. A reading costs constant time,
+    and a channel about 50 KB.
+
+    Parameters
+    ----------
+    false_alarm_every
+        On a healthy sensor, false alarms come no more often than once in this many readings.
+    without
+        Parts to switch off: `cycles`, `windows`, `motifs` or `routine`.
+    rules
+        Which changes are worth reporting.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> values = np.random.default_rng(0).normal(20, 0.5, 400)
+    >>> values[250:] += 3
+    >>> [(change.index, change.kind) for change in Detector().update_many(values)]
+    [(250, 'level')]
+    """
+
+    name = "auto"
+
+    def __init__(
+        self,
+        false_alarm_every: float = 100_000,
+        without: Sequence[str] = (),
+        rules: Rules | None = None,
+    ) -> None:
+        super().__init__(rules)
+        if not isinstance(false_alarm_every, Real) or not 2 <= float(false_alarm_every) < 1e300:
+            raise InputError(
+                f"false_alarm_every is {false_alarm_every!r}; give a number of readings, 2 or more"
+            )
+        self.false_alarm_every = float(false_alarm_every)
+        listed = without if isinstance(without, list | tuple | set) else str(without).split(",")
+        self.without = tuple(listed)
+        for part in self.without:
+            if part not in PARTS:
+                raise unknown("part of auto", str(part), PARTS)
+
+    def new_bank(self, width: int) -> Bank:
+        return _AutoBank(width, self.false_alarm_every, self.without)
+
+
+class _AutoBank(Bank):
+    def __init__(self, width: int, false_alarm_every: float, without: Sequence[str]) -> None:
+        self._pairings = pairings(width)
+        self._bars = set_bars(false_alarm_every, width, without)
+        self._judge = Judge(self._bars[0], self._pairings, without)
+        pairs = (PAIR, (max(len(self._pairings), 1),))
+        self._tables = Table(SENSOR), Table((CHANNEL, (width,))), Table(pairs)
+
+    def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
+        sensors, groups, pairs = (table.rows for table in self._tables)
+        fixed = sensors, groups, pairs, self._pairings, self._bars
+        while (position := scan(*fixed, slots, times, values, start)) < len(slots):
+            slot = slots[position]
+            if alarm := self._judge.attend(position, sensors[slot], groups[slot], pairs[slot]):
+                return alarm
+            start = position + 1
+        return None
+
+    def reset(self, slot: int) -> None:
+        for table in self._tables:
+            table.reset(slot)
+
+    def dump(self, slot: int) -> bytes:
+        return b"".join(table.dump(slot) for table in self._tables)
+
+    def load(self, slot: int, data: bytes) -> None:
+        sensors, groups, pairs = self._tables
+        first, last = sensors.row_size, len(data) - pairs.row_size
+        groups.load(slot, data[first:last])
+        sensors.load(slot, data[:first])
+        pairs.load(slot, data[last:])

@@ -1,0 +1,88 @@
+"""How finely a sensor reads: its resolution, its repeats, and the noise that they imply."""
+
+import numpy as np
+from streamcpd.detectors.auto.layout import layout
+
+from streamcpd.arrays import Floats, Record
+from streamcpd.compiled import inlined, kernel
+
+_BLOCK = 512  # the resolution is the least move in the last one or two of these
+_TRIFLE = 0.05  # of the usual move
+
+GRAIN = layout(
+    count="i8",
+    last="f8",
+    least_move="f8",
+    earlier_least_move="f8",
+    move_squares="f8",  # running mean
+    repeats="i8",  # of the last value, in a row
+    lingering="i8",  # the same, counting trifling moves as repeats
+    # These two leave out the run in progress.
+    longest_lingering="f8",
+    repeat_share="f8",
+    settled="f8",  # readings behind `repeat_share`
+)
+
+
+@kernel
+def observe(grain: Record, value: float) -> None:
+    move, grain.last = abs(value - grain.last), value
+    grain.count += 1
+    if grain.count == 1:
+        return
+    if grain.count % _BLOCK == 0 and grain.least_move:
+        grain.earlier_least_move, grain.least_move = grain.least_move, 0.0
+    square = min(move**2, 9 * grain.move_squares) if grain.move_squares else move**2
+    grain.move_squares += (square - grain.move_squares) / min(grain.count - 1, 64)
+    if move**2 <= _TRIFLE**2 * grain.move_squares:
+        grain.lingering += 1
+    else:
+        grain.longest_lingering = max(grain.longest_lingering * (1 - 1e-5), grain.lingering)
+        grain.lingering = 0
+    if move == 0:
+        grain.repeats += 1
+        return
+    grain.least_move = min(grain.least_move, move) if grain.least_move else move
+    run = grain.repeats + 1
+    grain.settled = min(grain.settled + run, max(2000.0, run))
+    grain.repeat_share += (grain.repeats - run * grain.repeat_share) / grain.settled
+    grain.repeats = 0
+
+
+@inlined
+def resolution(grain: Record) -> float:
+    if grain.least_move and grain.earlier_least_move:
+        return min(grain.least_move, grain.earlier_least_move)
+    return max(grain.least_move, grain.earlier_least_move)
+
+
+@inlined
+def floor(grain: Record) -> float:
+    """A variance below which no prediction is trusted, so that rounding is never a change."""
+    return resolution(grain) ** 2 / 12 + _TRIFLE**2 * grain.move_squares
+
+
+@kernel
+def stuck_evidence(grain: Record) -> float:
+    """The log odds against this many repeats by chance, if they are also out of all record."""
+    if grain.repeats < 3 * grain.longest_lingering + 4 or grain.settled < 20:
+        return 0.0
+    chance = (grain.repeat_share * grain.settled + 1) / (grain.settled + 2)
+    return -grain.repeats * np.log(chance)
+
+
+@inlined
+def dither(row: int) -> float:
+    """Uniform noise of variance 1, the same for a row every time. It breaks ties among ranks."""
+    bits = np.uint64(row + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return 12**0.5 * ((bits >> np.uint64(11)) / 2.0**53 - 0.5)
+
+
+@kernel
+def dithers(first_row: int, count: int) -> Floats:
+    noise = np.empty(count)
+    for i in range(count):
+        noise[i] = dither(first_row + i)
+    return noise

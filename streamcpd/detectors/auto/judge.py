@@ -1,0 +1,110 @@
+"""The closer look at a sensor: from its channels' findings to one alarm, or none."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from streamcpd.detectors.auto.bars import youth
+from streamcpd.detectors.auto.evidence import Finding, confirm, find_new_shape, find_stuck
+from streamcpd.detectors.auto.joint import JointFinding, find_new_correlation, find_thin_change
+from streamcpd.detectors.auto.routine import is_routine
+from streamcpd.detectors.auto.window import relearn
+
+from streamcpd.arrays import Ints, Record, Records
+from streamcpd.change import Regime
+from streamcpd.compiled import in_python
+from streamcpd.detectors.auto import odds as run_odds
+from streamcpd.detectors.auto import seasons
+from streamcpd.detectors.bank import Alarm
+
+_START_UP = 16  # rows too few to have been a regime
+_SAME_EVENT = 10  # rows after an alert, in which another channel's change is part of it
+_ODDS_AT_BAR = 19.0  # the hazard is such that evidence at its bar has posterior mass 0.95
+
+
+class Judge:
+    def __init__(self, bars: Record, pairings: Ints, without: Collection[str]) -> None:
+        self._bars, self._pairings = bars, pairings
+        self._with_cycles, self._with_routine = "cycles" not in without, "routine" not in without
+
+    def attend(self, position: int, sensor: Record, group: Records, pairs: Records) -> Alarm | None:
+        """Act on whatever stopped the scan at `position`. `group` holds the sensor's channels."""
+        news = []
+        for column, channel in enumerate(group):
+            self._search(channel)
+            finding = self._find(channel)
+            if finding and self._accept(channel, finding):
+                news.append(JointFinding(finding, (column,)))
+        if len(group) > 1 and not news:
+            news = self._find_jointly(group, pairs)
+        rows, lengths = int(group[0].rows), group["odds"]["length"]
+        # Evidence grows slowly against a long run, so the looks at one can be far apart.
+        sensor.next_look = rows + 1 + lengths[group["odds"]["best"].argmax()] // 8
+        if not news:
+            return None
+        columns = self._moved(group, news)
+        pairs[: len(self._pairings)][np.isin(self._pairings, columns).any(axis=1)] = 0
+        first = max(news, key=lambda each: each.finding.margin)
+        if len(group) > 1 and first.finding.row <= sensor.alerted_at + _SAME_EVENT:
+            return None
+        sensor.alerted_at = rows
+        return _alarm(position, group[first.columns[0]], first, columns)
+
+    def _search(self, channel: Record) -> None:
+        if channel.promising and self._with_cycles:
+            seasons.search(channel, channel.promising)
+        channel.promising = 0
+
+    def _find(self, channel: Record) -> Finding | None:
+        bars = self._bars
+        finding = find_stuck(channel, bars) or find_new_shape(channel, bars)
+        bar = bars.scores - bars.allowance * in_python(youth)(bars, channel.rows)
+        if finding is None and channel.odds.best > bar:
+            return confirm(channel, bars, self._with_cycles)
+        return finding
+
+    def _find_jointly(self, group: Records, pairs: Records) -> list[JointFinding]:
+        evidence = group, pairs, self._pairings, self._bars
+        found = find_thin_change(*evidence) or find_new_correlation(*evidence)
+        if found is None:
+            return []
+        for column in found.columns:
+            _begin_regime(group[column], found.finding.row)
+        return [found]
+
+    def _accept(self, channel: Record, finding: Finding) -> bool:
+        """Adapt to a change, and say whether it is news."""
+        routine = self._with_routine and is_routine(channel, finding.tick, finding.diagnosis)
+        news = not routine and finding.row >= _START_UP and finding.tick >= channel.quiet_until
+        seasons.adapt(channel, finding.diagnosis)
+        if finding.diagnosis.kind == "stuck":
+            channel.grain.repeat_share = 1
+            channel.grain.repeats = channel.grain.lingering = 0
+        if news:
+            channel.motifs.count = channel.motifs.best = 0
+        _begin_regime(channel, finding.row)
+        return news
+
+    def _moved(self, group: Records, news: list[JointFinding]) -> tuple[int, ...]:
+        """The columns in `news`, most changed first, then others suspect since about that time."""
+        news = sorted(news, key=lambda each: -each.finding.margin)
+        odds, length = group["odds"], group[0].rows - news[0].finding.row
+        alike = (odds["best"] > self._bars.scores / 2) & (odds["length"] <= 2 * length + 5)
+        others = [int(c) for c in np.argsort(-odds["best"], kind="stable") if alike[c]]
+        return tuple(dict.fromkeys([c for each in news for c in each.columns] + others))
+
+
+def _begin_regime(channel: Record, row: int) -> None:
+    channel.regime_start = max(row, channel.regime_start)
+    in_python(run_odds.retract)(channel.odds)
+    relearn(channel)
+
+
+def _alarm(position: int, channel: Record, found: JointFinding, columns: tuple[int, ...]) -> Alarm:
+    finding, (_, kind, *regimes) = found.finding, found.finding.diagnosis
+    before, after = (
+        Regime(each.mean, each.std, each.slope / float(channel.step)) for each in regimes
+    )
+    confidence = 1 / (1 + math.exp(-finding.margin) / _ODDS_AT_BAR)
+    length = int(channel.rows) - finding.row
+    return Alarm(position, length, confidence, kind, columns, (before, after), found.correlations)

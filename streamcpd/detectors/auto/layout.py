@@ -1,0 +1,17 @@
+"""Structured dtypes whose fields read as attributes, in Python as in compiled code."""
+
+from typing import Any
+
+import numpy as np
+
+
+class _Row(np.void):
+    """Like `np.record`, at a fraction of its cost."""
+
+    __getattr__ = np.void.__getitem__
+    __setattr__ = np.void.__setitem__
+
+
+def layout(**fields: Any) -> np.dtype:
+    """Each field is a dtype, or a pair of a dtype and a shape."""
+    return np.dtype((_Row, np.dtype(list(fields.items()), align=True)))

@@ -1,0 +1,109 @@
+"""A run-length filter on shape: after a change, new stretches resemble only one another.
+
+Every `_MOTIF` readings, the latest stretch finds its nearest neighbour in the regime so far. With
+no change that may lie anywhere; after one, it lies on the new side far more often than by chance.
+"""
+
+import math
+
+import numpy as np
+from streamcpd.detectors.auto.layout import layout
+
+from streamcpd.arrays import Record
+from streamcpd.compiled import inlined, kernel
+
+_MOTIF = 16
+_BLOCKS = 96
+_LENGTH = _MOTIF * _BLOCKS
+_SHORTEST_SIDE = 4  # blocks
+_PULL = 8.0  # how much a change multiplies the odds of a neighbour on the new side
+_CALM = 5.0
+
+# Some healthy sensors favour certain distances, which is learned for bands of blocks.
+_BAND = np.log2(np.arange(_BLOCKS) + 1.0).astype(np.int64)
+_BANDS = int(_BAND[-1]) + 1
+
+MOTIFS = layout(
+    count="i8",
+    unit="f8",
+    last="f8",
+    moves=("f4", _LENGTH + _MOTIF),  # a ring, with its head repeated at its end
+    start_rows=("i8", _BLOCKS),
+    logs=("f8", _BLOCKS),  # log odds of a change at the start of each block
+    found=("f8", _BANDS),
+    expected=("f8", _BANDS),
+    best="f8",
+    best_row="i8",
+)
+
+
+@kernel
+def take(motifs: Record, row: int, value: float, unit: float) -> None:
+    """Take in a reading. `unit` is any size typical of the sensor's moves."""
+    if not motifs.count:
+        motifs.unit, motifs.last = unit, value
+    place = motifs.count % _LENGTH
+    motifs.moves[place] = min(max((value - motifs.last) / motifs.unit, -1e15), 1e15)
+    if place < _MOTIF:
+        motifs.moves[_LENGTH + place] = motifs.moves[place]
+    if place % _MOTIF == 0:
+        motifs.start_rows[place // _MOTIF], motifs.logs[place // _MOTIF] = row, 0.0
+    motifs.last = value
+    motifs.count += 1
+    blocks = min(motifs.count // _MOTIF, _BLOCKS)
+    if motifs.count % _MOTIF == 0 and blocks > _SHORTEST_SIDE:
+        _weigh(motifs, blocks, _nearest(motifs, blocks))
+
+
+@kernel
+def _nearest(motifs: Record, blocks: int) -> int:
+    """How many whole blocks lie between the latest and the block where its neighbour starts."""
+    latest, size = (motifs.count - _MOTIF) % _LENGTH, blocks * _MOTIF
+    distances = np.empty(size, np.float32)
+    for start in range(size):
+        # By angle alone: otherwise a quiet stretch would be everybody's neighbour.
+        product, energy = np.float32(0), np.float32(1e-30)
+        for k in range(_MOTIF):
+            move = motifs.moves[np.uint64(start + k)]
+            product += move * motifs.moves[np.uint64(latest + k)]
+            energy += move * move
+        distances[start] = -product * abs(product / energy)
+    for overlap in range(-_MOTIF + 1, _MOTIF):
+        distances[(latest + overlap) % size] = np.inf
+    nearest, least = 0, np.float32(np.inf)
+    for start in range(size):
+        if distances[start] < least:
+            nearest, least = start, distances[start]
+    return max((latest - nearest) % size // _MOTIF - 1, 0)
+
+
+@kernel
+def _weigh(motifs: Record, blocks: int, neighbour: int) -> None:
+    latest, total = motifs.count // _MOTIF - 1, 0.0
+    for age in range(blocks - 2):
+        total += _favour(motifs, age)
+    motifs.best, within = 0.0, 0.0
+    for age in range(blocks - _SHORTEST_SIDE):
+        within += _favour(motifs, age)
+        block = (latest - 2 - age) % _BLOCKS
+        pull = _PULL if neighbour <= age else 1.0
+        motifs.logs[block] += math.log(pull / (1 + (_PULL - 1) * within / total))
+        if motifs.logs[block] > motifs.best:
+            motifs.best, motifs.best_row = motifs.logs[block], motifs.start_rows[block]
+    if motifs.best < _CALM:
+        _learn(motifs, blocks, neighbour)
+
+
+@inlined
+def _favour(motifs: Record, age: int) -> float:
+    return max((motifs.found[_BAND[age]] + 2) / (motifs.expected[_BAND[age]] + 2), 1.0)
+
+
+@inlined
+def _learn(motifs: Record, blocks: int, neighbour: int) -> None:
+    for band in range(_BANDS):
+        motifs.found[band] *= 0.998
+        motifs.expected[band] *= 0.998
+    motifs.found[_BAND[neighbour]] += 1
+    for age in range(blocks - 2):
+        motifs.expected[_BAND[age]] += 1 / (blocks - 2)

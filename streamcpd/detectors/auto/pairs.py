@@ -1,0 +1,60 @@
+"""A run-length filter on the correlation of two channels' scores.
+
+It looks only at the direction of each pair of scores, so a change in their size does not move it.
+"""
+
+import math
+
+import numpy as np
+from streamcpd.detectors.auto.layout import layout
+
+from streamcpd.arrays import Ints, Record
+from streamcpd.compiled import kernel
+
+_NEIGHBOURS = 12  # with more channels than this, each is paired with the next few only
+_SHIFTS = np.tanh(np.array([-1.5, -0.6, 0.6, 1.5]))  # of Fisher's z
+_COUNT = len(_SHIFTS)
+_LEAST_READINGS = 100
+_CALM = 6.0
+
+PAIR = layout(
+    count="f8",
+    agreement="f8",  # running mean
+    correlation="f8",  # as it stood at the last calm moment
+    logs=("f8", _COUNT),
+    # Of each alternative's most probable run.
+    agreements=("f8", _COUNT),
+    lengths=("f8", _COUNT),
+    start_rows=("i8", _COUNT),
+    best="f8",
+    best_row="i8",
+)
+
+
+def pairings(width: int) -> Ints:
+    pairs = [(i, j) for i in range(width) for j in range(i + 1, min(i + _NEIGHBOURS, width))]
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+@kernel
+def weigh(pair: Record, row: int, one: float, other: float) -> None:
+    if not one**2 + other**2 > 0:
+        return
+    agreement = 2 * one * other / (one**2 + other**2)
+    old, pair.best = pair.correlation, 0.0
+    for k in range(_COUNT if pair.count >= _LEAST_READINGS else 0):
+        new = (old + _SHIFTS[k]) / (1 + old * _SHIFTS[k])
+        ratio = (
+            math.sqrt((1 - new**2) / (1 - old**2)) * (1 - old * agreement) / (1 - new * agreement)
+        )
+        if pair.logs[k] == 0:
+            pair.agreements[k], pair.lengths[k], pair.start_rows[k] = 0.0, 0.0, row
+        pair.agreements[k] += agreement
+        pair.lengths[k] += 1
+        pair.logs[k] = max(pair.logs[k] + math.log(ratio), 0.0)
+        if pair.logs[k] > pair.best:
+            pair.best, pair.best_row = pair.logs[k], pair.start_rows[k]
+    pair.count = min(pair.count + 1, 2000.0)
+    pair.agreement += (agreement - pair.agreement) / pair.count
+    if pair.best < _CALM:
+        pair.correlation = min(max(2 * pair.agreement / (1 + pair.agreement**2), -0.999), 0.999)

@@ -1,0 +1,60 @@
+"""The compiled loop over a batch, which stops wherever a sensor needs a closer look."""
+
+from streamcpd.detectors.auto.bars import youth
+from streamcpd.detectors.auto.layout import layout
+
+from streamcpd.arrays import Floats, Ints, Record, Records
+from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.auto import channel as channels
+from streamcpd.detectors.auto import grain as grains
+from streamcpd.detectors.auto import pairs as pairwise
+
+SENSOR = layout(next_look="i8", alerted_at="i8")  # both are rows
+
+_IDLE_ODDS = 3.0  # what a healthy channel's log odds seldom pass
+
+
+@kernel
+def scan(
+    sensors: Records,
+    groups: Records,
+    pairs: Records,
+    pairings: Ints,
+    bars: Records,
+    slots: Ints,
+    times: Floats,
+    values: Floats,
+    start: int,
+) -> int:
+    """Return the position of the first reading that needs attention, or the batch's length."""
+    for i in range(start, len(slots)):
+        slot, attention, pooled = slots[i], False, 0.0
+        for column in range(values.shape[1]):
+            channel = groups[slot, column]
+            channels.take(channel, times[i], values[i, column])
+            attention |= _needs_attention(channel, bars[0])
+            pooled += spare_odds(channel, bars[0])
+        rows = groups[slot, 0].rows
+        for p in range(len(pairings)):
+            one, other = groups[slot, pairings[p, 0]], groups[slot, pairings[p, 1]]
+            pairwise.weigh(pairs[slot, p], rows - 1, one.score, other.score)
+            attention |= pairs[slot, p].best > bars[0].pairs
+        if (attention or pooled > bars[0].pooled) and rows >= sensors[slot].next_look:
+            return i
+    return len(slots)
+
+
+@inlined
+def _needs_attention(channel: Record, bars: Record) -> bool:
+    return (
+        channel.promising > 0
+        or channel.odds.best > bars.scores - bars.allowance * youth(bars, channel.rows)
+        or channel.motifs.best > bars.motifs
+        or grains.stuck_evidence(channel.grain) > bars.repeats
+    )
+
+
+@inlined
+def spare_odds(channel: Record, bars: Record) -> float:
+    """What a channel adds to the pooled log odds. It takes three channels to reach their bar."""
+    return min(max(channel.odds.best - _IDLE_ODDS, 0.0), 0.4 * bars.pooled)
