@@ -163,6 +163,21 @@ def test_state_stays_under_32_kb_with_a_full_window(settings):
     assert bank.heads.nbytes + bank.cells.nbytes + bank.sums.nbytes < 32_000 - 7_800
 
 
+def test_a_restore_rebuilds_the_sums_bit_for_bit():
+    values, kept = (0.4 * noise(400)).round(), Adaga(delta=0.16)
+    kept.update_many(values[:29])
+    compared = 0
+    for value in values[29:]:
+        restored = Adaga.from_bytes(kept.to_bytes())
+        kept.update(value)
+        restored.update(value)
+        if (bank := kept._watch.bank).heads["summed"][0]:
+            assert np.isfinite(bank.sums).all()
+            assert np.array_equal(restored._watch.bank.sums, bank.sums)
+            compared += 1
+    assert compared > 250
+
+
 def test_a_window_stored_with_other_settings_is_refused():
     detector, small = Adaga(delta=0.16), Adaga(max_window=50).new_bank(1)
     detector.update_many(noise(100))

@@ -24,7 +24,7 @@ from streamcpd.detectors.table import Table
 
 # No round number, or an even step would land on a frame's very end, where rounding decides.
 GROWTH = 1.1309017
-_MOST_UNITS = 1000 * math.pi  # that a value may lie from the first within a frame
+_MOST_UNITS = 1000 * math.pi  # from the first value, within a frame; no round number either
 _TINY = 1e-306
 
 
@@ -140,17 +140,26 @@ def _catch_up(
     head: Record, cells: Floats, sums: Floats, table: Floats, layout: Layout, columns: Floats
 ) -> None:
     """Add the readings that the sums lack, in a new frame if they leave the old."""
-    reach, farthest = cells[TIME, head.count - 1] - cells[TIME, 0], _TINY
-    for i in range(head.summed, head.count):
-        farthest = max(farthest, abs(cells[VALUE, i] - cells[VALUE, 0]))
-    if head.span == 0 or reach > head.span or farthest > _MOST_UNITS * head.unit:
-        head.span, head.unit, head.summed = max(GROWTH * reach, _TINY), farthest, 0
+    reach = cells[TIME, head.count - 1] - cells[TIME, 0]
+    outsized = _farthest(cells, head.summed, head.count) > _MOST_UNITS * head.unit
+    if head.span == 0 or reach > head.span or outsized:
+        head.span, head.summed = max(GROWTH * reach, _TINY), 0
+        head.unit = _farthest(cells, 0, head.count)
     if head.summed == 0:
         sums.fill(0.0)
     for i in range(head.summed, head.count):
         time, value = _framed(head, cells, i)
         _add(sums, table, layout, layout.size + 1, value, time, time, columns)
     head.summed = head.count
+
+
+@inlined
+def _farthest(cells: Floats, start: int, end: int) -> float:
+    """How far these values lie from the window's first."""
+    distance = _TINY
+    for i in range(start, end):
+        distance = max(distance, abs(cells[VALUE, i] - cells[VALUE, 0]))
+    return distance
 
 
 @inlined
