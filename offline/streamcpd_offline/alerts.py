@@ -38,6 +38,7 @@ def to_changes(
             series.channels,
             series.clock,
             split.kind,
+            split.moved,
         )
         index, time = first_index + split.index, stamp(series.times[split.index], series.clock)
         changes.append(

@@ -41,9 +41,13 @@ class Prepared(NamedTuple):
         ordered = sorted(splits, key=lambda split: split.index)
         return Segmentation(
             self.length,
-            tuple(split._replace(index=int(self.rows[split.index])) for split in ordered),
+            tuple(map(self._restored, ordered)),
             tuple(curve._replace(rows=self.rows[curve.rows]) for curve in evidence),
         )
+
+    def _restored(self, split: Split) -> Split:
+        moved = tuple(int(self.columns[column]) for column in split.moved)
+        return split._replace(index=int(self.rows[split.index]), moved=moved)
 
 
 def prepare(x: ArrayLike, times: ArrayLike | None = None) -> Prepared:

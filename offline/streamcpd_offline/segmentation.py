@@ -22,6 +22,8 @@ class Split(NamedTuple):
     """None leaves the kind to be judged from the readings."""
     details: Mapping[str, Any] = {}
     """The method's own figures, as plain data."""
+    moved: tuple[int, ...] = ()
+    """The columns that changed, most first. Empty leaves them to be judged from the readings."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The default method as users meet it: two searches, and one list of changes."""
 
 from bisect import bisect, insort
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from streamcpd_offline.segmentation import Segmentation, Split
 
 # A change of shape this many windows from another change is taken to be the same one.
 _SAME_CHANGE = 4
+_INDEX = attrgetter("index")
 
 
 class AutoSegmenter:
@@ -62,33 +64,32 @@ class AutoSegmenter:
         """Segment `x`, of shape (n,) or (n, channels), with NaN for gaps."""
         series = prepare(x, times)
         count = len(series.values)
-        usable = [
-            each for each in series.values.T if np.isfinite(each).sum() >= 2 * self.min_length
-        ]
-        if not (channels := [Channel(column, series.times) for column in usable]):
+        enough = np.isfinite(series.values).sum(axis=0) >= 2 * self.min_length
+        series = series._replace(values=series.values[:, enough], columns=series.columns[enough])
+        if not (channels := [Channel(column, series.times) for column in series.values.T]):
             return series.result()
         usual = 3 * np.log(count) + 3
         threshold = 2 * np.log(self.false_alarm_every) if self.false_alarm_every else usual
         breaks = find_breaks(channels, count, threshold, self.min_length)
         splits = [_split(change) for change in breaks.changes]
         evidence = [Curve("level, trend, variance (a change needs 1)", breaks.rows, breaks.scores)]
-        taken = [change.index for change in breaks.changes]
-        for channel in channels if self.shape else ():
-            bar = np.sqrt(len(channels) * threshold / usual)
+        bar = np.sqrt(len(channels) * threshold / usual)
+        for column, channel in enumerate(channels if self.shape else ()):
             shapes, window = find_shapes(channel, bar, self.seed)
             evidence.append(Curve("shape (a change needs 1)", shapes.rows, shapes.scores))
             for change in shapes.changes:
-                if self._stands_alone(change.index, taken, count, window):
-                    insort(taken, change.index)
-                    splits.append(_split(change, "dynamics"))
+                if self._stands_alone(change.row, splits, count, window):
+                    split = _split(change._replace(moved=(column,)), "dynamics")
+                    insort(splits, split, key=_INDEX)
         return series.result(splits, evidence)
 
-    def _stands_alone(self, index: int, taken: list[int], count: int, window: int) -> bool:
-        place = bisect(taken, index)
+    def _stands_alone(self, index: int, splits: list[Split], count: int, window: int) -> bool:
+        place = bisect(splits, index, key=_INDEX)
         room = max(_SAME_CHANGE * window, self.min_length)
-        crowded = any(abs(index - other) < room for other in taken[max(place - 1, 0) : place + 1])
+        near = splits[max(place - 1, 0) : place + 1]
+        crowded = any(abs(index - other.index) < room for other in near)
         return not crowded and self.min_length <= index <= count - self.min_length
 
 
 def _split(change: Finding, kind: Kind | None = None) -> Split:
-    return Split(change.index, 1 - 0.05**change.score, kind, {"score": change.score})
+    return Split(change.row, 1 - 0.05**change.score, kind, {"score": change.score}, change.moved)

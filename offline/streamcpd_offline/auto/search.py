@@ -21,8 +21,10 @@ _MOST_MOVES = 4
 
 
 class Finding(NamedTuple):
-    index: int
+    row: int
     score: float
+    moved: tuple[int, ...] = ()
+    """The channels that gave the score, most first."""
 
 
 class Findings(NamedTuple):
@@ -61,7 +63,7 @@ def prune(score: Score, count: int, candidates: Iterable[int]) -> Findings:
     for _ in range(_MOST_MOVES):
         for place in range(1, len(bounds) - 1):
             if (moved := best(bounds[place - 1], bounds[place + 1])).score > 0:
-                bounds[place] = moved.index
+                bounds[place] = moved.row
         bounds = _without_weak(best, bounds)
     spans = list(zip(bounds, bounds[2:], strict=False))
     changes = [Finding(at, best(*span).score) for at, span in zip(bounds[1:], spans, strict=False)]

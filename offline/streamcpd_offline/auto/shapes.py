@@ -42,10 +42,10 @@ def find_shapes(channel: Channel, bar: float, seed: int) -> tuple[Findings, int]
         score = partial(_scores, likeness, deviations, bar * _LEAST_SEPARATION)
         found = prune(score, stop - start, propose(score, stop - start, _PAGE * 2))
         scores[own] = found.scores[own - start]
-        changes += [Finding(start + at, score) for at, score in found.changes if start + at in own]
+        changes += [Finding(start + c.row, c.score) for c in found.changes if start + c.row in own]
     # A window belongs to the regime that holds its middle.
     middles = rows[width // 2 :: width][: len(scores)]
-    placed = [change._replace(index=int(middles[change.index])) for change in changes]
+    placed = [change._replace(row=int(middles[change.row])) for change in changes]
     return Findings(placed, middles, scores), int(width * (rows[-1] - rows[0]) / len(rows)) + 1
 
 
@@ -54,8 +54,12 @@ def _coarse(channel: Channel) -> tuple[Floats, Ints, int]:
     ticks = np.flatnonzero(np.isfinite(channel.even))
     rows = channel.rows[np.searchsorted(channel.ticks, ticks).clip(max=len(channel.rows) - 1)]
     factor = max(min(-(-channel.period // _LONGEST_PERIOD), len(ticks)), 1)
-    ticks = ticks[: len(ticks) // factor * factor].reshape(-1, factor)
-    return channel.even[ticks].mean(axis=1), rows[::factor][: len(ticks)], channel.period // factor
+    groups = ticks[: len(ticks) // factor * factor].reshape(-1, factor)
+    return (
+        channel.even[groups].mean(axis=1),
+        rows[::factor][: len(groups)],
+        channel.period // factor,
+    )
 
 
 def _width(readings: Floats, period: int) -> int:

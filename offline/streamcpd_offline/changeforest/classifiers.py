@@ -6,6 +6,7 @@ from math import isqrt
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from streamcpd.arrays import Floats
 from streamcpd_offline.changeforest.dependence import Dependence
@@ -85,8 +86,6 @@ def neighbours(values: Floats, dependence: Dependence, seed: int) -> Fit:
 
 def cross_fitted(values: Floats, dependence: Dependence, seed: int, *, model: Any) -> Fit:
     """A scikit-learn classifier. The folds take turns block by block, so each has both labels."""
-    from scipy.ndimage import maximum_filter1d
-
     rows = np.arange(len(values))
     folds = rows // dependence.block % _FOLDS
 
@@ -97,26 +96,21 @@ def cross_fitted(values: Floats, dependence: Dependence, seed: int, *, model: An
             held = folds == fold
             training = ~maximum_filter1d(held, 2 * dependence.guard + 1)
             if 2 <= labels[training].sum() <= training.sum() - 2:
-                fitted = _seeded(model, seed).fit(values[training], labels[training])
-                probability[held] = _probability(fitted, values[held])
+                fitted = _fresh(model, seed).fit(values[training], labels[training])
+                probability[held] = fitted.predict_proba(values[held])[:, 1]
                 prior[held] = labels[training].mean()
         return Prediction(probability, prior)
 
     return fit
 
 
-def _seeded(model: Any, seed: int) -> Any:
+def _fresh(model: Any, seed: int) -> Any:
+    """An unfitted copy that is repeatable and gives probabilities."""
     from sklearn.base import clone
+    from sklearn.calibration import CalibratedClassifierCV
 
-    fresh = clone(model)
-    settings = fresh.get_params().items()
+    copy = clone(model)
+    settings = copy.get_params().items()
     unset = [name for name, value in settings if name.endswith("random_state") and value is None]
-    return fresh.set_params(**dict.fromkeys(unset, seed % 2**32))
-
-
-def _probability(fitted: Any, values: Floats) -> Floats:
-    if hasattr(fitted, "predict_proba"):
-        return fitted.predict_proba(values)[:, 1]
-    from scipy.special import expit
-
-    return expit(fitted.decision_function(values))
+    copy.set_params(**dict.fromkeys(unset, seed % 2**32))
+    return copy if hasattr(copy, "predict_proba") else CalibratedClassifierCV(copy, cv=2)

@@ -15,9 +15,9 @@ def below(state: State, bound: int) -> int:
     bits = state[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(((bits >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))  # type: ignore[return-value]
+    return int(np.int64(((bits >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32)))
 
 
 def states(count: int, *keys: int) -> State:
     """`count` unrelated states that depend on nothing but `keys`."""
-    return np.random.SeedSequence(keys).generate_state(count, np.uint64)
+    return np.random.SeedSequence(keys).generate_state(count, np.uint64).astype(np.uint64)

@@ -71,7 +71,7 @@ class ChangeForest:
         *,
         segmentation: str = "binary",
         min_relative_length: float = 0.01,
-        significance: float = 0.02,
+        significance: float = 0.015,
         permutations: int = 199,
         refine: bool = True,
         time_series: bool = False,
@@ -136,8 +136,14 @@ class ChangeForest:
             case "knn":
                 classifier = classifiers.neighbours
             case "forest":
-                size = {"trees": self.trees, "depth": self.depth, "features": self.features}
-                classifier = partial(classifiers.forest, **size, threads=threads, pool=pool)
+                classifier = partial(
+                    classifiers.forest,
+                    trees=self.trees,
+                    depth=self.depth,
+                    features=self.features,
+                    threads=threads,
+                    pool=pool,
+                )
             case model:
                 classifier = partial(classifiers.cross_fitted, model=model)
         return TwoStepSearch(values, classifier, dependence, margin, self.permutations, self.seed)
@@ -158,7 +164,7 @@ def _checked_classifier(classifier: Any) -> Any:
 def _whole_rows(series: Prepared) -> Prepared:
     """Leave out the rows with gaps, unless most have one: a classifier can spot any filling."""
     whole = np.isfinite(series.values).all(axis=1)
-    if 2 * whole.sum() < len(whole):
+    if 2 * whole.sum() < len(series.rows):
         return series
     return series._replace(
         values=series.values[whole], times=series.times[whole], rows=series.rows[whole]
@@ -186,7 +192,7 @@ def _in_noise_units(values: Floats) -> Floats:
 
 def _split(candidate: Candidate) -> Split:
     details = {"gain": candidate.gain, "p_value": candidate.p_value}
-    return Split(candidate.index, 1 - candidate.p_value, details=details)
+    return Split(candidate.row, 1 - candidate.p_value, details=details)
 
 
 def _curve(candidate: Candidate) -> Curve:

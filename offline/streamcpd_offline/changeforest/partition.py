@@ -39,8 +39,8 @@ def divide(
         if passed := [each for each in candidates if each.p_value <= significance]:
             best = max(passed, key=lambda each: each.gain)
             found.append(best)
-            segments += [(start, best.index), (best.index, stop)]
-    return sorted(found, key=lambda each: each.index)
+            segments += [(start, best.row), (best.row, stop)]
+    return sorted(found, key=lambda each: each.row)
 
 
 def refine(
@@ -48,9 +48,9 @@ def refine(
 ) -> list[Candidate]:
     """Place and test each change again between its neighbours, where no other confuses it."""
     kept: list[Candidate] = []
-    stops = [*(each.index for each in found[1:]), count]
+    stops = [*(each.row for each in found[1:]), count]
     for candidate, stop in zip(found, stops, strict=False):
-        again = search(kept[-1].index if kept else 0, stop)
+        again = search(kept[-1].row if kept else 0, stop)
         if again.p_value <= significance:
             kept.append(again)
         elif again.p_value <= _BENEFIT_OF_DOUBT * significance:

@@ -19,14 +19,14 @@ _FLOOR = np.exp(-6)
 class Candidate(NamedTuple):
     start: int
     stop: int
-    index: int
+    row: int
     p_value: float
     gains: Floats
     """Of a split at each row from `start` to `stop`, both included."""
 
     @property
     def gain(self) -> float:
-        return float(self.gains[self.index - self.start])
+        return float(self.gains[self.row - self.start])
 
 
 Search = Callable[[int, int], Candidate]

@@ -4,10 +4,10 @@ No tree is stored: the out-of-bag rows are sent down each split as it is made. A
 integer, with their weight in the low half and the weight of label 1 in the high half.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from streamcpd.arrays import Floats, Ints
@@ -21,6 +21,8 @@ BINS = 64  # so that one word marks the bins that a node occupies
 _LOW = 0xFFFFFFFF
 # Votes are whole numbers, so that their sum does not depend on how threads share the trees.
 VOTE = 1 << 24
+
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 class Shape(NamedTuple):

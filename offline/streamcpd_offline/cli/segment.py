@@ -95,7 +95,8 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
     _note_the_thin(work, display)
 
     found: list[Change] = []
-    evidence, details = {}, {}
+    details: dict[str, Any] = {}
+    evidence = {}
     results = segment_each(work, recipe, options["threads"], keep_evidence=bool(report))
     with closing(Headway(work)) as progress, closing(results):
         for subject, result in zip(work, results, strict=True):
