@@ -107,6 +107,7 @@ def work_off(rig, count, *options):
     worker.until(lambda: worker.samples("partition_live"), "the partitions")
     began, cpu, memory = time.monotonic(), cpu_seconds(worker), []
     while (read := worker.metric("messages_total")) < count:
+        assert "interrupted" not in worker.log, worker.log
         memory.append((read, megabytes(worker, "VmRSS")))
         time.sleep(0.25)
     worker.process.terminate()

@@ -112,7 +112,7 @@ async def _claim_archive(folder: Folder, settings: ServiceSettings) -> None:
 
 def _compile(engine: Engine) -> None:
     """Compile the detectors now, and not while a partition waits."""
-    values = np.random.default_rng(0).normal(size=(200, 1))
-    values[150:] += 10
-    rows = np.zeros(len(values), np.int64)
-    engine.process(Readings.from_table(["-"], rows, np.arange(200.0), ["-"], values))
+    times = np.arange(600.0)
+    values = np.random.default_rng(0).normal(np.sin(times / 3) + 10 * (times >= 500), 0.1)
+    rows = np.zeros(len(times), np.int64)
+    engine.process(Readings.from_table(["-"], rows, times, ["-"], values[:, None]))
