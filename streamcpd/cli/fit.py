@@ -1,11 +1,11 @@
 """`streamcpd fit`: learn a GP-BOCPD model's hyperparameters from a log."""
 
-import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import msgspec
 
 from streamcpd.cli.detecting import parse_assignments
 from streamcpd.cli.reading import read_files, reading_options
@@ -77,7 +77,7 @@ def command(file: str, output: Path | None, plot: Path | None, **options: Any) -
         _plot(fitted, series, plot)
     if output and len(series.channels) > 1:
         click.echo(f"The model has {len(series.channels)} channels: use it with --joint.", err=True)
-    click.echo(json.dumps(_report(fitted, series, train)))
+    click.echo(msgspec.json.format(msgspec.json.encode(_report(fitted, series, train)), indent=0))
 
 
 def _check_destinations(file: str, output: Path | None, plot: Path | None) -> None:
@@ -132,7 +132,8 @@ def _plot(fitted: "Fit", series: "Series", path: Path) -> None:
     times = (1e6 * series.times).astype("datetime64[us]") if series.clock else series.times
     in_order = (np.diff(series.times) >= 0).all()
     title = f"{series.sensor}: {fitted.model}"
-    plot_posterior(fitted.trace, times if in_order else None, title).savefig(path, dpi=120)
+    trace = fitted.detector().trace(series.values, series.times)
+    plot_posterior(trace, times if in_order else None, title).savefig(path, dpi=120)
 
 
 def _report(fitted: "Fit", series: "Series", train: int) -> dict[str, Any]:

@@ -93,9 +93,17 @@ def test_scores_are_of_the_held_out_rows_in_standardised_units():
     assert alone.settings["centre"] == pytest.approx(values[:80].mean())
 
 
-def test_the_nile_as_in_the_paper():
-    result = run("fit", shared("data/gpcp/nile_minima.csv"), "--detector", "nsgp", "--train", 200)
-    assert json.loads(result.stdout)["test_nll"] == pytest.approx(1.15, abs=0.04)
+def nll_on_the_nile(model):
+    result = run("fit", shared("data/gpcp/nile_minima.csv"), "--detector", model, "--train", 200)
+    return json.loads(result.stdout)["test_nll"]
+
+
+def test_argp_predicts_the_nile_as_the_papers_does():
+    assert nll_on_the_nile("argp") == pytest.approx(1.15, abs=0.04)
+
+
+def test_nsgp_predicts_the_nile_better_than_the_papers():
+    assert nll_on_the_nile("nsgp") < 1.15
 
 
 def test_replay_uses_the_saved_model(log, tmp_path):

@@ -46,7 +46,7 @@ def exp(x: float) -> float:
 @inlined
 def rolled(count: int) -> int:
     """`count`, hidden from LLVM, which would unroll a short loop and leave it scalar."""
-    return min(_opaque(count), count)
+    return min(_opaque(count), count)  # type: ignore[call-arg]
 
 
 @inlined

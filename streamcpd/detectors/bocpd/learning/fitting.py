@@ -13,7 +13,7 @@ from streamcpd.detectors.bocpd.detector import GPBocpd
 from streamcpd.detectors.bocpd.learning.evidence import log_evidence, with_gradient
 from streamcpd.detectors.bocpd.learning.parameters import Parameters
 from streamcpd.detectors.bocpd.settings import INFERENCES, Settings, check
-from streamcpd.detectors.bocpd.trace import Trace, usable_readings
+from streamcpd.detectors.bocpd.trace import usable_readings
 from streamcpd.detectors.inputs import as_stamps, as_values
 from streamcpd.detectors.registry import make_detector
 from streamcpd.detectors.timeline import TIMELINE
@@ -22,9 +22,15 @@ from streamcpd.errors import InputError, unknown
 Standardise = Literal["all", "train", "none"]
 
 LEAST_TRAINING = 10
-# Where the search starts unless told otherwise. Only the paper's model has an evidence.
+# Unless told otherwise. The paper's filter, whose evidence this is, knows no spikes.
 _STARTING = {"level": 1.0, "noise": 0.3, "hazard": 0.02, "spike_rate": 0.0, "max_runs": 64}
-_PAPERS_KERNELS = {"gpts": "rbf(lengthscale=10)", "argp": "rbf"}
+_AS_IN_THE_PAPER = {
+    "gpts": {"kernel": "rbf(lengthscale=10)", "predictive": "gaussian"},
+    "argp": {"kernel": "rbf", "predictive": "gaussian"},
+}
+_CHUNK = 5000  # readings traced at once, so that a long log's posterior is never held
+_RUNS_FOR_HMC = 16  # each costs hundreds of likelihoods a reading
+_WALL = 1e7
 _PROBES, _CLIMBS, _PROBE_SPREAD = 48, 2, 1.5
 
 
@@ -43,14 +49,13 @@ class Fit(NamedTuple):
     train_nll: float
     test_nll: Score | None
     test_mse: Score | None
-    trace: Trace
-    """Of the learned model over the whole series."""
 
     def detector(self) -> GPBocpd:
         """A fresh detector with the learned settings."""
         return GPBocpd(**self.settings)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a wild reading scores as infinitely bad
 def fit(
     values: ArrayLike,
     times: ArrayLike | None = None,
@@ -71,19 +76,26 @@ def fit(
         raise unknown("detector to fit", model, INFERENCES)
     table = as_values(values)
     train = len(table) if train is None else train
-    rows, placed = usable_readings(table, as_stamps(times, len(table))[0], np.zeros(1, TIMELINE))
+    stamps, _ = as_stamps(times, len(table))
+    rows, placed = usable_readings(table, stamps, np.zeros(1, TIMELINE))
     training = rows & (np.arange(len(table)) < train)
     _check_length(train, len(table), int(training.sum()))
     frame = _frame(table, train, standardise) | {"time_unit": _usual_step(placed[training])}
-    given = _STARTING | {"kernel": _PAPERS_KERNELS.get(model)} | frame | dict(settings or {})
-    start = check(make_detector(model, given).settings())
+    start = _starting_settings(model, frame | dict(settings or {}))
     learned = _learn(start, placed[training], table[training], iterations, progress)
     detector = GPBocpd(**asdict(learned))
-    trace = detector.trace(table, times)
-    nll, squared_error = _losses(trace, np.asarray(learned.scale))
+    nll, squared_error = _losses(detector, table, stamps, np.asarray(learned.scale))
     tested = rows & ~training
     scores = _score(nll[tested]), _score(squared_error[tested])
-    return Fit(model, detector.settings(), float(nll[training].mean()), *scores, trace)
+    return Fit(model, detector.settings(), float(nll[training].mean()), *scores)
+
+
+def _starting_settings(model: str, given: dict[str, Any]) -> Settings:
+    if isinstance(given.get("hazard"), str) and given["hazard"] == "constant":
+        del given["hazard"]
+    sampled = {"max_runs": _RUNS_FOR_HMC} if given.get("inference") == "hmc" else {}
+    chosen = _STARTING | _AS_IN_THE_PAPER.get(model, {}) | sampled | given
+    return check(make_detector(model, chosen).settings())
 
 
 def _check_length(train: int, rows: int, usable: int) -> None:
@@ -132,7 +144,10 @@ def _learn(
     bounds, steps = parameters.bounds(), iter(range(1, _CLIMBS * iterations + 1))
 
     def loss(vector: Floats) -> tuple[float, Floats]:
-        evidence, gradient = with_gradient(parameters.settings(vector), times, values)
+        try:
+            evidence, gradient = with_gradient(parameters.settings(vector), times, values)
+        except np.linalg.LinAlgError:  # too little noise for this kernel: the search steps back
+            return _WALL, np.zeros(len(vector))
         return -evidence / len(values), -gradient / len(values)
 
     def climb(vector: Floats) -> Any:
@@ -157,10 +172,15 @@ def _learn(
     return replace(parameters.settings(vector), **{name: getattr(start, name) for name in off})
 
 
-def _losses(trace: Trace, scales: Floats) -> tuple[Floats, Floats]:
-    present = np.isfinite(trace.values)
-    nll = -trace.log_density - (present * np.log(scales)).sum(axis=1)
-    return nll, np.nansum(((trace.values - trace.mean) / scales) ** 2, axis=1)
+def _losses(detector: GPBocpd, table: Floats, stamps: Floats, scales: Floats) -> Floats:
+    """Each reading's negative log density, and its squared error."""
+    losses = np.empty((2, len(table)))
+    for start in range(0, len(table), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        trace = detector.trace(table[rows], stamps[rows])
+        losses[0, rows] = -trace.log_density - (np.isfinite(table[rows]) * np.log(scales)).sum(1)
+        losses[1, rows] = np.nansum(((table[rows] - trace.mean) / scales) ** 2, axis=1)
+    return losses
 
 
 def _score(losses: Floats) -> Score | None:

@@ -15,7 +15,8 @@ from numba.extending import overload_method
 
 from streamcpd.arrays import Record
 
-_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_JIT = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"strict": False, "jit_options": _JIT}
 
 
 class Regressor(Protocol):
@@ -38,10 +39,7 @@ class Regressor(Protocol):
 def compile_methods(*methods: Callable[..., Any]) -> None:
     """Let compiled code call these methods of a protocol on any `NamedTuple` that has them."""
     for method in methods:
-        register = overload_method(
-            types.BaseNamedTuple, method.__name__, strict=False, jit_options=_OPTIONS
-        )
-        register(_chooser(method))
+        overload_method(types.BaseNamedTuple, method.__name__, **_OPTIONS)(_chooser(method))
 
 
 def _chooser(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -76,7 +76,7 @@ def kalman_grid(grid: Sequence[GridPoint], noise: float, level: float) -> Kalman
         (FAMILIES.index(name), length, noise * share / _fall(name, length), noise * (1 - share))
         for name, length, share in grid
     ]
-    moves = [statespace.transition(*point[:_NOISE], 1.0) for point in points]
+    moves = [statespace.transition(kind, length, size, 1.0) for kind, length, size, _ in points]
     return KalmanGrid(np.hstack([points, moves]), level)
 
 
