@@ -2,7 +2,7 @@
 
     python -m benchmarks.adaga_accuracy [incremental] [full]
 
-The full mode takes about four minutes, the incremental mode a few seconds.
+The full mode takes a few minutes, the incremental mode seconds.
 """
 
 import sys
@@ -103,7 +103,7 @@ def compare(title, measure, names, paper, modes, digits=2):
         means.append(np.mean(list(ours.values()), axis=0))
         rows.append([variant, *cells, cell(means[-1], np.mean(list(theirs.values())))])
     print(f"{title}: {' / '.join(modes)} (paper)\n")
-    print_table(["variant", *names, "mean"], rows)
+    print_table(["variant", *names, "average"], rows)
     return means
 
 
