@@ -51,11 +51,30 @@ def messages():
         yield name, f"{cost / BATCH * 1e6:.1f}", f"{cost / peer:.2f}"
 
 
-def write_log(path, rows):
+def log(rows):
     values = np.random.default_rng(0).normal(20, 1, rows).round(3)
     times = (START + np.arange(rows)).astype("datetime64[s]").astype("datetime64[ms]")
-    frame = pl.DataFrame({"time": times, "temp": values})
-    frame.write_csv(path, datetime_format="%Y-%m-%dT%H:%M:%SZ")
+    return pl.DataFrame({"time": times, "temp": values})
+
+
+def write_log(path, rows):
+    log(rows).write_csv(path, datetime_format="%FT%TZ")
+
+
+def forms(rows=500_000):
+    frame = log(rows)
+    german = {"separator": ";", "decimal_comma": True, "datetime_format": "%d.%m.%Y %T"}
+    writers = {
+        "CSV, ISO 8601": lambda path: write_log(path, rows),
+        "CSV, day first, decimal commas": lambda path: frame.write_csv(path, **german),
+        "CSV, month names": lambda path: frame.write_csv(path, datetime_format="%d-%b-%y %T"),
+        "JSON Lines": frame.write_ndjson,
+        "Parquet": frame.write_parquet,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, write in writers.items():
+            write(path := Path(folder, "log"))
+            yield name, f"{cpu_seconds(lambda p=path: deque(read([p]), 0), 2) / rows * 1e6:.1f}"
 
 
 def replay(path):
@@ -86,6 +105,7 @@ def files(sizes):
 
 def main():
     print_table(["message", "µs each", "against json.loads"], messages())
+    print_table(["file", "µs a row"], forms())
     sizes = (1_000_000, 10_000_000) if "--full" in sys.argv else (100_000, 1_000_000)
     print_table(["rows", "replay, CPU s", "reading, CPU s", "share", "peak MB"], files(sizes))
 

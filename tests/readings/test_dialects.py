@@ -24,6 +24,7 @@ TWINS = {
     "UTF-32": CLEAN.encode("utf-32"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
+    "mixed line ends": CLEAN.replace("\n", "\r").replace("\r", "\n", 20).rstrip(),
     "CR CR LF": CLEAN.replace("\n", "\r\r\n"),
     "no final line end": CLEAN.rstrip(),
     "zeros after a power cut": CLEAN + "\0" * 500,

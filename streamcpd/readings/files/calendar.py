@@ -68,7 +68,7 @@ class Calendar:
 
     def _common_pattern(self, text: pl.Series) -> str | None:
         """The pattern of the first value, if it is one that polars reads by itself, and faster."""
-        form = _COMMON.fullmatch(text.drop_nulls().first() or "")  # type: ignore[arg-type]
+        form = _COMMON.fullmatch(text.head(100).drop_nulls().first() or "")  # type: ignore[arg-type]
         if not form or (self._order == "ymd" and not form["iso"]):
             return None
         day = "%Y-%m-%d" if form["iso"] else form["mark"].join(f"%{p}" for p in self._order)

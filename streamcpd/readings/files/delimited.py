@@ -27,10 +27,11 @@ from streamcpd.readings.files.header import (
 )
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
-from streamcpd.readings.files.text import Text
+from streamcpd.readings.files.text import Text, count_lines
 from streamcpd.readings.options import ReadOptions
 
 _COMMENT_LINE = re.compile(rf"^ *{COMMENT}.*\n?".encode(), re.MULTILINE)
+_COMMENT_MARKS = (b"#", b"//", b"```", b"% ", b"%%")
 _FREE_CELLS = 5_000_000
 _SURPLUS = "\0surplus"
 
@@ -82,14 +83,15 @@ class Delimited(Table):
         return rows
 
     def _tidy(self, block: bytes) -> bytes:
-        if self._has_comments and any(mark in block for mark in (b"#", b"//", b"`", b"\n%")):
+        # A search for one byte is many times faster than one for two.
+        if self._has_comments and any(m[:1] in block and m in block for m in _COMMENT_MARKS):
             block = _COMMENT_LINE.sub(b"", block)
-        if len(self._names) > 1 and b"\n\n\n" in block:
+        width = len(self._names)
+        if width > 1 and count_lines(block) > len(block) / 3:
             block = re.sub(rb"\n\n+", b"\n", block)
-        if block.count(b"\n") * len(self._names) > max(_FREE_CELLS, 10 * len(block)):
-            raise InputError(
-                f"its rows have far fewer fields than its {len(self._names):,} columns"
-            )
+        # Short lines must not swell into a huge frame of empty cells.
+        if count_lines(block) * width > max(_FREE_CELLS, 10 * len(block)):
+            raise InputError(f"its rows have far fewer fields than its {width:,} columns")
         return single_blanks(block.decode()).encode() if self.delimiter == BLANK else block
 
     def _is_cut(self, line: bytes) -> bool:

@@ -18,6 +18,7 @@ FIRST_ROWS = 1000
 """How far down the header may be."""
 COMMENT = r"(?:#(?!#|N/A|NV\b|[A-Z/0]+[!?])|##+[^#,;\t\n]|//|```|%[ %])"
 
+_COMMENT = re.compile(COMMENT)
 _UNIT = re.compile(
     r"[(\[].*|.*[%°/].*|-|(deg\w* ?\w*|rpm|bar|mbar|psi|utc|ts|rn|avg|smp|sec|min|units?|volts?)"
     r"|[kmµunhM]?(m|s|g|l|v|a|w|wh|pa|hz|k|c|f|n|j|h)[23²³]?|ppm|ppb|db|lux|[ymdhs:. -]{5,}"
@@ -35,7 +36,7 @@ class Header(NamedTuple):
 
 
 def is_comment(row: Cells) -> bool:
-    return bool(row) and bool(re.match(COMMENT, row[0].lstrip()))
+    return bool(row) and bool(_COMMENT.match(row[0].lstrip()))
 
 
 def last_rows(rows: Sequence[Cells]) -> list[Cells]:

@@ -100,7 +100,7 @@ def documents(texts: list[bytes], tally: Tally) -> Iterator[Any]:
             raise _too_deep() from None
         except ValueError:
             tally.add(
-                "line(s) left out that are not JSON", 1, repr(text[:60].decode(errors="replace"))
+                "line(s) of broken JSON left out", 1, repr(text[:60].decode(errors="replace"))
             )
 
 

@@ -4,6 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from streamcpd.errors import InputError
 from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
 from streamcpd.readings.files import limits
@@ -32,7 +34,7 @@ class Text:
             # A return at the very end may be the first half of a line end.
             end = max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r")) + 1
             block, rest = _tidy(data[:end]), data[end:]
-            lines += block.count(b"\n")
+            lines += count_lines(block)
             if len(rest) > limits.LINE_BYTES:
                 raise _too_long(f"line {lines + 1:,}")
             if block:
@@ -65,7 +67,12 @@ class Text:
     def _decoded(self, ahead: bool) -> Iterator[bytes]:
         decoder = self._decoder()
         for chunk in self.source.chunks(ahead):
-            yield decoder.decode(chunk).encode(errors="replace")
+            plain = self._encoding is None and chunk.isascii() and not decoder.getstate()[0]
+            yield chunk if plain else decoder.decode(chunk).encode(errors="replace")
+
+
+def count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def _too_long(what: str) -> InputError:

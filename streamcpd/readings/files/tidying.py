@@ -11,7 +11,7 @@ from streamcpd.readings.files.cells import is_gap, numeral
 from streamcpd.readings.files.tally import Tally
 
 _SUMMARIES = ("total", "totals", "sum", "average", "mean", "summe", "gesamt")
-_NO_DATA = "line(s) left out that are no data"
+_NO_DATA = "line(s) without data left out"
 
 
 def tidied(frame: pl.DataFrame, header: Sequence[str], tally: Tally) -> pl.DataFrame:
@@ -19,9 +19,8 @@ def tidied(frame: pl.DataFrame, header: Sequence[str], tally: Tally) -> pl.DataF
     if not frame.width or frame.dtypes[0] != pl.String:
         return frame
     first = frame.to_series().fill_null("")
-    # Nearly every row begins with a digit, and needs no closer look.
-    suspect = ~first.str.contains(r"^[-+]?\d")
-    if not suspect.any():
+    # Where every row begins with a digit, none needs a closer look.
+    if str(first.min()) >= "0" and str(first.max())[:1] <= "9":
         return frame
     headings = [_plain(cell) for cell in header]
     words = first.str.strip_chars().str.to_lowercase()
