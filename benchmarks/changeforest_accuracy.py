@@ -34,8 +34,13 @@ def main(draws=50):
     rows = list(zip(SETUPS, rand, PAPER_RAND, false, PAPER_FALSE, strict=True))
     rows.append(("mean of the nine", *map(mean, (rand, PAPER_RAND, false, PAPER_FALSE))))
     print_table(
-        ["set-up", f"adjusted Rand ({draws} draws)", "paper"]
-        + [f"false positives ({quiet_draws} draws)", "paper"],
+        [
+            "set-up",
+            f"adjusted Rand ({draws} draws)",
+            "paper",
+            f"false positives ({quiet_draws} draws)",
+            "paper",
+        ],
         [(name, f"{a:.3f}", f"{b:.3f}", f"{c:.1%}", f"{d:.1%}") for name, a, b, c, d in rows],
     )
 

@@ -82,6 +82,11 @@ def test_many_steps_in_one_of_several_channels():
     assert {split.moved[0] for split in found.splits} == {2}
 
 
+def test_a_trend_in_a_wandering_channel_beside_a_steady_one():
+    x = np.c_[wander(0.8) + 0.035 * np.cumsum(AFTER), NOISE[::-1]]
+    assert changes(x) == pytest.approx([1900], abs=100)
+
+
 def test_a_change_of_shape_is_found_once_in_a_series_of_several_pages():
     t = np.arange(20_000)
     x = np.sin(t / 2) + 0.4 * np.sin(t + 2.5 * (t >= 10_000))

@@ -13,12 +13,13 @@ from tests.browser import browser, page  # noqa: F401
 from tests.support import streamcpd
 
 # Where each pixel of a colour lies in a canvas: [x, y] as shares of the plotting area.
-_PIXELS = """(canvas, [red, green, blue]) => {
-  const { data, width, height } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  const found = [];
-  for (let at = 0; at < data.length; at += 4) {
-    const off = Math.abs(data[at] - red) + Math.abs(data[at + 1] - green) + Math.abs(data[at + 2] - blue);
-    if (off < 30 && data[at + 3] > 100) found.push([(at / 4 % width - 68) / (width - 80), at / 4 / width / height]);
+_PIXELS = """(canvas, colour) => {
+  const { width, height } = canvas, found = [];
+  const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+  for (let at = 0; at < width * height; at++) {
+    const off = colour.reduce((sum, part, c) => sum + Math.abs(data[4 * at + c] - part), 0);
+    const place = [((at % width) - 68) / (width - 80), at / width / height];
+    if (off < 30 && data[4 * at + 3] > 100) found.push(place);
   }
   return found;
 }"""

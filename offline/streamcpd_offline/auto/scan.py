@@ -26,7 +26,7 @@ NOISES = np.array(
     ]
 )
 WHITE = NOISES[:1]
-_SHORT_MEMORY = 0.6
+_SHORT_MEMORY = 0.8
 
 _ROUND_LEVEL, _SAVED_BY_SLOPE, _LOG_DETERMINANT = range(3)
 
@@ -37,8 +37,7 @@ def split_gains(
 ) -> Floats:
     """Twice the log likelihood ratio of a split before each reading, and after the last.
 
-    The first row is for any split, and the second for a clean step: flat sides, in noise of
-    short memory.
+    The first row is for any split, and the second for a clean one, whose noise has a short memory.
 
     The sides share the best of `noises`. Each has a slope only if that gains `slope_cost`.
     `floor` is added to each sum of squares, and the readings count as blurred by white noise of
@@ -53,14 +52,10 @@ def split_gains(
         _fit_prefixes(readings, ticks, 0, 1, memory, share, before)
         _fit_prefixes(readings, ticks, count - 1, -1, memory, share, after)
         for split in range(count + 1):
-            left, right = before[split], after[count - split]
-            costs[0, split] = min(
-                costs[0, split], _cost(left, right, count, blur, slope_cost) + price
-            )
+            cost = _cost(before[split], after[count - split], count, blur, slope_cost) + price
+            costs[0, split] = min(costs[0, split], cost)
             if memory <= _SHORT_MEMORY:
-                costs[1, split] = min(
-                    costs[1, split], _cost(left, right, count, blur, np.inf) + price
-                )
+                costs[1, split] = min(costs[1, split], cost)
     unsplit = costs[0, 0]
     for split in range(count + 1):
         costs[0, split], costs[1, split] = unsplit - costs[0, split], unsplit - costs[1, split]

@@ -29,7 +29,7 @@ class Trace(NamedTuple):
     values: Floats
     weight: float
     trust: float
-    """A further weight on all evidence but that for a clean step."""
+    """A further weight, which a clean split feels only as its fourth root."""
     shortest: int
     floor: float
     grain: float
@@ -38,10 +38,10 @@ class Trace(NamedTuple):
     def gains(self, part: slice, noises: Floats, slope_cost: float) -> Floats:
         """The evidence for a split before each value of `part`, and after the last."""
         slope_cost = slope_cost if self.sloped else np.inf
-        any_split, clean_step = split_gains(
+        any_split, clean = split_gains(
             self.values[part], self.ticks[part], noises, self.floor, self.grain, slope_cost
         )
-        return self.weight * np.maximum(self.trust * any_split, clean_step)
+        return self.weight * np.maximum(self.trust * any_split, self.trust**0.25 * clean)
 
 
 def traces_of(channels: Sequence[Channel]) -> list[list[Trace]]:

@@ -9,7 +9,7 @@ from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
 from streamcpd.readings.series import Series
 
-_SECONDS_BETWEEN_LINES = 15
+_QUIET_SECONDS = 15
 
 
 class Headway:
@@ -40,7 +40,7 @@ class Headway:
         yield
         if self._on_terminal:
             self._bar.start()
-        elif time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
+        elif self._done < self._count and time.monotonic() > self._last_line + _QUIET_SECONDS:
             self._last_line = time.monotonic()
             self._bar.console.print(self._words())
 

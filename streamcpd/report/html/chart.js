@@ -3,13 +3,21 @@
 "use strict";
 
 const Charts = (() => {
-  const LEFT = 68, RIGHT = 12, TOP = 6, BOTTOM = 22;
+  const LEFT = 68,
+    RIGHT = 12,
+    TOP = 6,
+    BOTTOM = 22;
   const FEWEST_ROWS = 8;
   const DRAG_PIXELS = 4;
   const PALETTE = ["#7c3aed", "#0d9488", "#d97706", "#db2777", "#2563eb", "#65a30d"];
 
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
   const figure = (value, digits = 6) => String(Number(value.toPrecision(digits)));
+  const shortest = (value) => {
+    const plain = String(value),
+      scientific = value.toExponential();
+    return plain.length > 9 && scientific.length < plain.length ? scientific : plain;
+  };
   const present = (value) => value !== null && Number.isFinite(value);
 
   function element(tag, className, parent, text = "") {
@@ -30,7 +38,8 @@ const Charts = (() => {
 
   /** The first place in increasing `rows` that is not below `row`. */
   function search(rows, row) {
-    let low = 0, high = rows.length;
+    let low = 0,
+      high = rows.length;
     while (low < high) {
       const middle = (low + high) >> 1;
       if (rows[middle] < row) low = middle + 1;
@@ -94,10 +103,13 @@ const Charts = (() => {
       this.#listen();
       view.onChange(() => this.update());
       new ResizeObserver(() => this.update()).observe(frame);
-      new IntersectionObserver((entries) => {
-        this.#visible = entries.at(-1).isIntersecting;
-        this.update();
-      }, { rootMargin: "600px" }).observe(frame);
+      new IntersectionObserver(
+        (entries) => {
+          this.#visible = entries.at(-1).isIntersecting;
+          this.update();
+        },
+        { rootMargin: "600px" },
+      ).observe(frame);
     }
 
     /** Change any of the options, and draw again at the next frame. */
@@ -122,13 +134,15 @@ const Charts = (() => {
 
     #draw() {
       const { canvas, view, span } = this;
-      const pen = canvas.getContext("2d"), style = getComputedStyle(canvas);
+      const pen = canvas.getContext("2d"),
+        style = getComputedStyle(canvas);
       canvas.width = canvas.clientWidth * devicePixelRatio;
       canvas.height = this.height * devicePixelRatio;
       pen.scale(devicePixelRatio, devicePixelRatio);
       pen.font = `11px ${style.fontFamily}`;
       this.heading.textContent = this.title;
-      const [low, high] = this.range(), depth = this.height - TOP - BOTTOM;
+      const [low, high] = this.range(),
+        depth = this.height - TOP - BOTTOM;
       const scale = {
         x: (row) => LEFT + ((row - view.from) / (view.to - view.from)) * span,
         y: (value) => TOP + ((high - value) / (high - low)) * depth,
@@ -147,11 +161,8 @@ const Charts = (() => {
     }
 
     ticks(low, high) {
-      const values = roundTicks(low, high, Math.floor(this.height / 32));
-      return values.map((value) => {
-        const text = figure(value, 12);
-        return [value, text.length > 9 && !/[1-9].{5,}[1-9]/.test(text) ? Number(text).toExponential() : text];
-      });
+      const values = roundTicks(low, high, Math.floor(this.height / 24));
+      return values.map((value) => [value, shortest(Number(figure(value, 12)))]);
     }
 
     #drawAxes(pen, scale, ticks) {
@@ -234,7 +245,11 @@ const Charts = (() => {
     #point(anchor, x) {
       const row = this.#nearestRow(x);
       const [left, width] = [Math.min(anchor, x), Math.abs(x - anchor)];
-      Object.assign(this.cursor.style, { display: "block", left: `${left}px`, width: `${width}px` });
+      Object.assign(this.cursor.style, {
+        display: "block",
+        left: `${left}px`,
+        width: `${width}px`,
+      });
       this.readout.textContent = `${this.view.label(row)} · ${this.reading(row)}`;
     }
   }
@@ -253,10 +268,12 @@ const Charts = (() => {
       const { values, view } = this;
       const stop = Math.min(Math.ceil(view.to) + 1, values.length);
       const stride = Math.ceil((view.to - view.from) / (this.span * devicePixelRatio));
-      let lowest = Infinity, highest = -Infinity;
+      let lowest = Infinity,
+        highest = -Infinity;
       this.#columns = [];
       for (let start = Math.floor(view.from); start < stop; start += stride) {
-        let low = Infinity, high = -Infinity;
+        let low = Infinity,
+          high = -Infinity;
         for (let row = start, end = Math.min(start + stride, stop); row < end; row++) {
           const value = values[row] ?? NaN;
           if (value < low) low = value;
@@ -277,12 +294,14 @@ const Charts = (() => {
       pen.beginPath();
       this.#columns.forEach((column, place, columns) => {
         if (empty(column)) return;
-        const { row, low, high } = column, afterGap = empty(columns[place - 1]);
+        const { row, low, high } = column,
+          afterGap = empty(columns[place - 1]);
         // Turn about, so that neighbouring strokes join at the same end.
         const [first, second] = place % 2 ? [low, high] : [high, low];
         pen[afterGap ? "moveTo" : "lineTo"](x(row), y(first));
         if (low < high) pen.lineTo(x(row), y(second));
-        if (sparse || (afterGap && empty(columns[place + 1]))) pen.fillRect(x(row) - 1.5, y(low) - 1.5, 3, 3);
+        if (sparse || (afterGap && empty(columns[place + 1])))
+          pen.fillRect(x(row) - 1.5, y(low) - 1.5, 3, 3);
       });
       pen.stroke();
     }
@@ -302,11 +321,14 @@ const Charts = (() => {
 
     get #inView() {
       const { from, to } = this.view;
-      return this.curves.map((curve) => (curve.rows[0] > to || curve.rows.at(-1) < from ? null : this.#shown(curve)));
+      return this.curves.map((curve) =>
+        curve.rows[0] > to || curve.rows.at(-1) < from ? null : this.#shown(curve),
+      );
     }
 
     range() {
-      let low = Infinity, high = -Infinity;
+      let low = Infinity,
+        high = -Infinity;
       for (const curve of this.#inView) {
         for (const value of curve?.values.filter(present) ?? []) {
           low = Math.min(low, value);
@@ -353,7 +375,8 @@ const Charts = (() => {
     }
 
     plot(pen, { y }) {
-      const width = Math.ceil(this.span), bands = this.edges.length;
+      const width = Math.ceil(this.span),
+        bands = this.edges.length;
       const picture = new ImageData(width, bands);
       for (let x = 0; x < width; x++) {
         const row = Math.round(this.rowAt(LEFT + x));

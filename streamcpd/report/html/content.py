@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats
 from streamcpd.change import Change
@@ -14,6 +15,7 @@ from streamcpd.report.evidence import Curve, Evidence, RunLengths
 EvidenceBySubject = Mapping[tuple[str, str | None], Sequence[Evidence]]
 Plain = dict[str, Any]
 
+_MOST_DOUBLES = 50_000
 # Every reading is kept. Evidence is thinned to these sizes.
 _CURVE_POINTS = 40_000
 _POSTERIOR_COLUMNS = 10_000
@@ -68,16 +70,20 @@ def _times(times: Floats) -> Plain:
     steps = np.diff(times)
     if len(steps) and (steps == steps[0]).all():
         return {"start": float(times[0]), "step": float(steps[0])}
-    return {"doubles": times.astype("<f8").tobytes()}
+    return _doubles(times)
 
 
 def _packed(values: Floats) -> Plain:
-    """Single precision round the median where that loses nothing visible, and else double."""
+    """A long series goes in single precision, round its median, which halves the page."""
     finite = values[np.isfinite(values)]
-    offset = float(np.quantile(finite, 0.5, method="lower")) if len(finite) else 0.0
-    if len(finite) and not 1e-30 < np.abs(finite).max() < 1e30:
-        return {"doubles": values.astype("<f8").tobytes()}
+    if len(finite) < _MOST_DOUBLES or not 1e-30 < np.abs(finite).max() < 1e30:
+        return _doubles(values)
+    offset = float(np.median(finite))
     return {"offset": offset, "singles": (values - offset).astype("<f4").tobytes()}
+
+
+def _doubles(values: ArrayLike) -> Plain:
+    return {"doubles": np.asarray(values, "<f8").tobytes()}
 
 
 def _charts(evidence: Sequence[Evidence]) -> list[Plain]:
@@ -99,7 +105,7 @@ def _thinned(curve: Curve, points: int) -> Plain:
     padded = np.pad(curve.values, (0, -len(curve.rows) % stride), constant_values=np.nan)
     peaks = np.where(np.isfinite(padded), padded, -np.inf).reshape(-1, stride).argmax(axis=1)
     kept = peaks + stride * np.arange(len(peaks))
-    return {"rows": _packed_rows(curve.rows[kept]), "values": _packed(curve.values[kept])}
+    return {"rows": _doubles(curve.rows[kept]), "values": _packed(curve.values[kept])}
 
 
 def _posterior(posterior: RunLengths) -> Plain:
@@ -114,11 +120,7 @@ def _posterior(posterior: RunLengths) -> Plain:
     summed = np.bincount(cells.ravel(), mass.ravel(), len(rows) * len(edges))
     return {
         "name": posterior.name,
-        "rows": _packed_rows(rows),
+        "rows": _doubles(rows),
         "edges": edges.tolist(),
         "shades": (255 * np.sqrt(summed.clip(0, 1))).astype(np.uint8).tobytes(),
     }
-
-
-def _packed_rows(rows: Any) -> Plain:
-    return {"doubles": np.asarray(rows, "<f8").tobytes()}

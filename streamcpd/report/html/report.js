@@ -1,6 +1,12 @@
 // The report: the charts of one sensor at a time, and a table of every change.
 (() => {
-  const COLOURS = { level: "#0284c7", trend: "#16a34a", variance: "#d97706", dynamics: "#9333ea", stuck: "#dc2626" };
+  const COLOURS = {
+    level: "#0284c7",
+    trend: "#16a34a",
+    variance: "#d97706",
+    dynamics: "#9333ea",
+    stuck: "#dc2626",
+  };
   const MUTED = "#94a3b8";
   const TABLE_PAGE = 200;
 
@@ -11,13 +17,16 @@
 
   const sensors = JSON.parse(byId("content").textContent);
   const changes = sensors.flatMap((sensor) =>
-    sensor.changes.map((change) => Object.assign(change, { sensor, row: change.index - sensor.firstIndex })),
+    sensor.changes.map((change) =>
+      Object.assign(change, { sensor, row: change.index - sensor.firstIndex }),
+    ),
   );
   const severalDetectors = new Set(changes.map((change) => change.detector)).size > 1;
   let sensor, view, chosen;
 
   function bytes(base64) {
-    const text = atob(base64), decoded = new Uint8Array(text.length);
+    const text = atob(base64),
+      decoded = new Uint8Array(text.length);
     for (let place = 0; place < text.length; place++) decoded[place] = text.charCodeAt(place);
     return decoded;
   }
@@ -35,13 +44,17 @@
       const time = each ? each[row] : times.start + row * times.step;
       const date = new Date(Math.round(time * 1000));
       if (!clock || Number.isNaN(date.getTime())) return String(Number(time.toPrecision(15)));
-      return date.toISOString().replace("T", " ").replace(/(\.000)?Z$/, "");
+      return date
+        .toISOString()
+        .replace("T", " ")
+        .replace(/(\.000)?Z$/, "");
     };
   }
 
   /** Marks for the changes, and a band on every second segment. */
   function decoration(own, labelled = () => false) {
-    const label = (change) => (severalDetectors ? `${change.kind} (${change.detector})` : change.kind);
+    const label = (change) =>
+      severalDetectors ? `${change.kind} (${change.detector})` : change.kind;
     const marks = own.map((change) => ({
       row: change.row,
       colour: colourOf(change),
@@ -58,10 +71,18 @@
       const holder = element("div", "evidence", byId("charts"));
       const options = { title: name, height: 120, ...decoration(own) };
       if (curves) {
-        const unpacked = curves.map((curve) => ({ rows: numbers(curve.rows), values: numbers(curve.values) }));
+        const unpacked = curves.map((curve) => ({
+          rows: numbers(curve.rows),
+          values: numbers(curve.values),
+        }));
         new Charts.Curves(holder, view, { ...options, curves: unpacked });
       } else {
-        new Charts.Heat(holder, view, { ...options, rows: numbers(rows), edges, shades: bytes(shades) });
+        new Charts.Heat(holder, view, {
+          ...options,
+          rows: numbers(rows),
+          edges,
+          shades: bytes(shades),
+        });
       }
     }
   }
@@ -110,8 +131,11 @@
     ["what changed", "", (change) => change.summary + (change.muted ? " (muted)" : "")],
     ["confidence", "number", (change) => change.confidence.toFixed(3)],
     severalDetectors && ["detector", "", (change) => change.detector],
-    changes.some((change) => change.detected_index !== null) &&
-      ["delay in rows", "number", (change) => change.detected_index === null ? "" : change.detected_index - change.index],
+    changes.some((change) => change.detected_index !== null) && [
+      "delay in rows",
+      "number",
+      (change) => (change.detected_index === null ? "" : change.detected_index - change.index),
+    ],
     changes.some((change) => change.details) && ["evidence", "details", (change) => change.details],
   ].filter(Boolean);
 
@@ -122,17 +146,19 @@
     line.tabIndex = 0;
     line.onclick = () => {
       goTo(change);
-      const charts = byId("charts").children, place = sensor.channels.findIndex(
-        ({ name }) => name === (change.channel ?? change.channels[0]));
-      const lines = [...charts].filter((chart) => chart.matches(".chart"));
-      lines[place]?.scrollIntoView({ block: "center" });
+      const moved = change.channel ?? change.channels[0];
+      const place = sensor.channels.findIndex(({ name }) => name === moved);
+      document.querySelectorAll("#charts > .chart")[place]?.scrollIntoView({ block: "center" });
     };
     line.onkeydown = ({ key }) => key === "Enter" && line.click();
   }
 
   function list(most = TABLE_PAGE) {
     const sought = byId("filter").value.toLowerCase();
-    const text = (change) => COLUMNS.map(([, , cell]) => cell(change)).join(" ").toLowerCase();
+    const text = (change) =>
+      COLUMNS.map(([, , cell]) => cell(change))
+        .join(" ")
+        .toLowerCase();
     const matching = sought ? changes.filter((change) => text(change).includes(sought)) : changes;
     const body = document.querySelector("tbody");
     body.replaceChildren();
@@ -155,7 +181,8 @@
     ];
     for (const [, id, action] of actions) if (id) byId(id).onclick = action;
     document.onkeydown = (event) => {
-      if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey) return;
+      if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey)
+        return;
       actions.find(([key]) => key === event.key)?.[2]();
     };
     byId("sensor").onchange = ({ target }) => showSensor(sensors[target.selectedIndex]);
@@ -168,9 +195,15 @@
     `${counted(changes.length, "change")}${muted ? ` (${muted} muted)` : ""} ` +
     `in ${counted(rows, "row")} of ${counted(sensors.length, "sensor")}`;
   for (const each of sensors) {
-    element("option", "", byId("sensor"), `${each.name} (${counted(each.changes.length, "change")})`);
+    element(
+      "option",
+      "",
+      byId("sensor"),
+      `${each.name} (${counted(each.changes.length, "change")})`,
+    );
   }
-  for (const [name, className] of COLUMNS) element("th", className, document.querySelector("thead tr"), name);
+  for (const [name, className] of COLUMNS)
+    element("th", className, document.querySelector("thead tr"), name);
   list();
   if (sensors.length) {
     showSensor(changes[0]?.sensor ?? sensors[0]);
