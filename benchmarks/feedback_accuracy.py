@@ -1,6 +1,6 @@
 """How 20 answers on the first half of a feed carry over to the live alerts of the second.
 
-python -m benchmarks.feedback_accuracy [--seeds 10] [--first-seed 0] [--detector auto]
+python -m benchmarks.feedback_accuracy [--seeds 5] [--first-seed 0] [--detector auto] [--set N=V]
 """
 
 import argparse
@@ -11,11 +11,13 @@ import numpy as np
 
 from benchmarks.feedback_support import FEEDS, Tally, carry_over
 from benchmarks.support import print_table
+from streamcpd.cli.detecting import parse_assignments
 from streamcpd.engine.settings import EngineSettings
 
 
-def main(seeds=10, first_seed=0, detector="auto"):
-    settings, rows = EngineSettings(detectors=(detector,)), []
+def main(seeds=5, first_seed=0, detector="auto", assignments=()):
+    settings = EngineSettings(detectors=(detector,), parameters=parse_assignments(assignments))
+    rows = []
     for name in FEEDS:
         with TemporaryDirectory() as folder:
             runs = [
@@ -23,11 +25,11 @@ def main(seeds=10, first_seed=0, detector="auto"):
                 for seed in range(first_seed, first_seed + seeds)
             ]
         total = Tally(*np.sum(runs, axis=0))
-        worst = min(run.harmless_muted / run.harmless for run in runs)
+        worst = min((run.harmless_muted / run.harmless for run in runs if run.harmless), default=1)
         rows.append(
             [
                 name,
-                f"{total.harmless_muted / total.harmless:.0%} of {total.harmless}",
+                f"{total.harmless_muted / max(total.harmless, 1):.0%} of {total.harmless}",
                 f"{worst:.0%}",
                 f"{total.faults_muted} of {total.faults}",
                 f"{total.fault_alerts_muted} of {total.fault_alerts}",
@@ -39,7 +41,8 @@ def main(seeds=10, first_seed=0, detector="auto"):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--detector", default="auto")
+    parser.add_argument("--set", dest="assignments", action="append", default=[])
     main(**vars(parser.parse_args()))

@@ -39,6 +39,7 @@ def frozen(rng, noise):
 FEEDS = {
     "load steps / noise bursts": (shift(5), louder),
     "small steps / large steps": (either_way(4), either_way(12)),
+    "the same, never returning": (either_way(4), either_way(12)),
     "large steps / small steps": (shift(10), shift(3)),
     "noise bursts / steps": (louder, either_way(5)),
     "steps up / equal steps down": (shift(6), shift(-6)),
@@ -54,16 +55,15 @@ class Event(NamedTuple):
 
 
 def simulate(name, rng, events):
-    """One event in four is a fault. Each lasts 200 to 400 rows, and then the sensor recovers."""
+    """Events come at random times and last 200 to 400 rows. One in four is a fault."""
     memory = rng.choice([0, 0.3])
     noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=events * EVENT_ROWS))
+    slack = np.sort(rng.integers(0, events * (EVENT_ROWS - 600), events))
+    faults = np.concatenate([rng.permutation(4) == 0 for _ in range(events // 4)])
     planned = []
-    for number, fault in enumerate(
-        np.concatenate(rng.permuted(np.eye(4)[[0] * (events // 4)], axis=1))
-    ):
-        start = number * EVENT_ROWS + int(rng.integers(350, 550))
-        planned.append(event := Event(start, start + int(rng.integers(200, 400)), bool(fault)))
-        rows = slice(event.start, event.stop)
+    for start, fault in zip(200 + 600 * np.arange(events) + slack, faults, strict=True):
+        planned.append(event := Event(start, start + rng.integers(200, 400), bool(fault)))
+        rows = slice(start, None if name.endswith("never returning") else event.stop)
         noise[rows] = FEEDS[name][event.fault](rng, noise[rows])
     return 10 ** rng.uniform(-2, 3) * (noise + rng.uniform(-100, 100)), planned
 

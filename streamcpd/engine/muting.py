@@ -15,10 +15,10 @@ from streamcpd.errors import InputError, StateError
 _FORMAT, _VERSION = "streamcpd-feedback", 1
 
 # What each difference between two alerts adds to their distance; a step e times as large adds 1.
-_SPREAD, _KIND, _DELAY, _LEVEL = 0.5, 0.3, 0.3, 1.4
+_SPREAD, _KIND, _DELAY, _LEVEL = 0.7, 0.3, 0.3, 1.4
 _FAR_LEVEL = 3  # standard deviations, beyond which all other levels are equally far
 _REACH = 0.55  # nothing further than this from every rejected alert is muted
-_BANDWIDTH = 0.35
+_BANDWIDTH = 0.25
 _CAUTION = 9  # a confirmed alert outvotes this many rejected ones
 
 
