@@ -19,7 +19,7 @@ from streamcpd.service.archive.reader import Archive
 from streamcpd.service.connection import Connection
 from streamcpd_offline.verdict_topic import read_alerts, read_verdicts
 from streamcpd_offline.verdicts import apply_verdicts
-from tests.broker import shared_broker, wait_for
+from tests.broker import shared_broker
 from tests.service.rig import Rig
 
 OUTCOMES = ("confirmed", "moved", "retracted", "missed")
@@ -27,7 +27,8 @@ OUTCOMES = ("confirmed", "moved", "retracted", "missed")
 
 def streamcpd(*arguments):
     command = [sys.executable, "-m", "streamcpd", *map(str, arguments)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    if (result := subprocess.run(command, capture_output=True, text=True)).returncode:
+        sys.exit(result.stderr)
 
 
 def through_kafka(skab, *options):
@@ -38,8 +39,8 @@ def through_kafka(skab, *options):
         kafka, archive = ("--brokers", broker.address), Archive(str(rig.archive))
         streamcpd("publish", *sorted(skab.glob("*.csv")), *kafka, "--topic", rig.create().topic)
         service = rig.start(*options, "--session-timeout", 30)
-        wait_for(
-            lambda: sum(e.stop for e in archive.extents().values()) == rows, "the archive", 900
+        service.until(
+            lambda: sum(e.stop for e in archive.extents().values()) == rows, "the archive"
         )
         service.stop()
         own = ("--group", rig.group, "--archive", rig.archive)

@@ -142,6 +142,13 @@ def test_channels_alone_and_together(tmp_path):
     assert set(verdicts_on(joint, [])[0].change.channels) == {"temp", "flow"}
 
 
+def test_a_missed_change_on_one_channel_must_show_in_the_whole_sensor(tmp_path):
+    judge = judge_of(tmp_path, readings("pump", temp=steps(600, [300]), flow=steps(600, [], 1)))
+    # The third segmentation is the joint one.
+    assert outcomes(verdicts_on(replace(judge, method=Jumps(0, 0, 20)), [])) == [(300, "missed")]
+    assert verdicts_on(replace(judge, method=Jumps(0, 0, 200)), []) == []
+
+
 def test_rules_and_feedback_apply_to_missed_changes(tmp_path):
     judge = judge_of(tmp_path, readings("pump", temp=steps(900, [300, 600])))
     rise, _ = verdicts_on(judge, [])

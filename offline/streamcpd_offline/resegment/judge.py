@@ -27,6 +27,8 @@ from streamcpd_offline.verdicts import Verdict
 # The fewest rows that must follow before an alert is retracted or a change is called missed.
 LEAST_HINDSIGHT = 30
 _REMEMBERED_FINDINGS = 200
+# How near, in rows, the joint segmentation must put a change that one channel shows.
+_AGREEMENT = 30
 
 
 class Step(NamedTuple):
@@ -60,17 +62,17 @@ class Judge:
         border = start + self.stretch if closed else max(start, extent.stop - LEAST_HINDSIGHT)
         stop = border + self.overlap if closed else extent.stop
         series, rows = self.archive.series(sensor, start - self.overlap, stop)
-        sighted = not_yet_known(self._changes(series, rows), progress.findings)
+        sighted = not_yet_known(self._changes(series, rows, self.live.joint), progress.findings)
         earliest = max(start - REACH, progress.horizon)
         changes = [change for change in sighted if change.index >= earliest]
         new = [Finding(c.id, c.channel, c.index, c.time) for c in changes]
 
         in_view, ahead, lost = _sort_out(alerts, progress, extent, range(start, stop), rows)
         verdicts, undecided = settle(in_view, [*progress.findings, *new], border, closed)
-        for change, finding in zip(changes, new, strict=True):
-            if finding.index < border and not finding.claims and self._matters(change):
-                finding.missed = True
-                verdicts.append(self._missed(change))
+        unclaimed = {each.id: each for each in new if each.index < border and not each.claims}
+        for change in self._worth_an_alert([c for c in changes if c.id in unclaimed], series, rows):
+            unclaimed[change.id].missed = True
+            verdicts.append(self._missed(change))
 
         _remember(progress, [each for each in new if each.claims or each.index < border])
         progress.settled, progress.origin = border, (extent.start, extent.first_time)
@@ -78,12 +80,12 @@ class Judge:
         verdicts.sort(key=lambda verdict: verdict.index)
         return Step(progress, verdicts, undecided + ahead, lost, border - start)
 
-    def _changes(self, series: Series, rows: Ints) -> list[Change]:
+    def _changes(self, series: Series, rows: Ints, joint: bool) -> list[Change]:
         if not series.channels:
             return []
         if not series.clock and np.array_equal(series.times, np.arange(len(rows))):
             series = replace(series, times=rows.astype(np.float64))  # rows without a time
-        series, joint = _with_holes(series, rows), self.live.joint
+        series = _with_holes(series, rows)
         return [
             change
             for subject in subjects(series, joint)
@@ -95,6 +97,14 @@ class Judge:
                 int(rows[0]),
             )
         ]
+
+    def _worth_an_alert(self, changes: list[Change], series: Series, rows: Ints) -> list[Change]:
+        """Each channel is one more chance of a false find, so the sensor as a whole must agree."""
+        changes = list(filter(self._matters, changes))
+        if self.live.joint or len(series.channels) == 1 or not changes:
+            return changes
+        together = [change.index for change in self._changes(series, rows, joint=True)]
+        return [c for c in changes if any(abs(c.index - row) <= _AGREEMENT for row in together)]
 
     def _matters(self, change: Change) -> bool:
         rules = self.live.rules_for(change.stream, change.channels or (change.channel or "",))
