@@ -2,7 +2,7 @@
 
 python -m benchmarks.segment_accuracy [--changeforest]
 
-The flag adds changeforest, as in the paper and in its mode for time series.
+The flag adds changeforest in its mode for time series.
 """
 
 import json
@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.support import print_table, shared, shared_module
 
 FEED_SEEDS = (0, 1, 2)
-CHANGEFOREST = ["--method", "changeforest"]
+CHANGEFOREST = ["--method", "changeforest", "--set", "time_series=true"]
 
 
 def segment(folder, options):
@@ -65,9 +65,7 @@ def row(name, options, seeds):
 def main(with_changeforest=False):
     rows = [row("auto", [], FEED_SEEDS)]
     if with_changeforest:
-        dependent = [*CHANGEFOREST, "--set", "time_series=true"]
-        rows.append(row("changeforest", CHANGEFOREST, FEED_SEEDS[:1]))
-        rows.append(row("changeforest, time_series", dependent, FEED_SEEDS[:1]))
+        rows.append(row("changeforest, time_series", CHANGEFOREST, FEED_SEEDS[:1]))
     header = ["method", "tcpd F1", "skab F1", "tssb covering"]
     print_table([*header, "changes on the 12 quiet feeds, by seed", "faults found"], rows)
 

@@ -108,6 +108,11 @@ def test_finds_the_period_and_not_a_multiple(period):
     assert find_period(x) == pytest.approx(period, rel=0.03)
 
 
+def test_a_real_machines_wandering_temperature_has_no_period():
+    log = shared("data/nab/machine_temperature_system_failure.csv")
+    assert find_period(np.genfromtxt(log, delimiter=",", skip_header=1)[:, 1]) == 0
+
+
 @pytest.mark.parametrize("noise", NOISES[:, None])
 def test_the_filter_gives_the_dense_likelihood_ratio(noise):
     ticks = np.delete(np.arange(44.0), [9, 20, 21, 22])

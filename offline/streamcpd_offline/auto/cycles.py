@@ -7,6 +7,7 @@ from streamcpd.arrays import Floats
 
 _LEAST_CYCLES = 6
 _LEAST_LIKENESS = 0.2
+_CHANCE_LIKENESS = 1.2  # over the root of the number of cycles
 _NEIGHBOURS = 3  # cycles on each side from which a cycle's pattern is taken
 
 
@@ -18,6 +19,8 @@ def find_period(readings: Floats) -> int:
     likeness = _likeness(readings, 2 * longest + longest // 2 + 2)
     lags = np.arange(2, longest + 1)
     peaks = lags[(likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])]
+    # The fewer the cycles, the more alike they can be by chance.
+    peaks = peaks[likeness[peaks] > _CHANCE_LIKENESS * np.sqrt(peaks / len(readings))]
     best = likeness[peaks].max(initial=0)
     if best < max(_LEAST_LIKENESS, 4 / np.sqrt(len(readings))):
         return 0
