@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.feedback_support import Tally, carry_over
 from streamcpd.change import Change, Regime
 from streamcpd.engine.muting import Feedback, read_feedback
+from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
 
 
@@ -104,7 +105,9 @@ def test_muting_imports_nothing_heavy():
 
 @pytest.mark.parametrize("feed", ["load steps / noise bursts", "small steps / large steps"])
 def test_twenty_answers_carry_over_to_the_second_half(tmp_path, feed):
-    runs = [carry_over(feed, seed, tmp_path / str(seed)) for seed in (100, 101)]
+    # With `routine`, the detector itself would keep quiet about much of what recurs.
+    settings = EngineSettings(parameters={"without": "routine"})
+    runs = [carry_over(feed, seed, tmp_path / str(seed), settings=settings) for seed in (100, 101)]
     total = Tally(*np.sum(runs, axis=0))
     assert total.harmless >= 60
     assert total.faults >= 15

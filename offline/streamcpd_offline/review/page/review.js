@@ -9,7 +9,7 @@ const COUNTS = { confirmed: "confirmed", candidate: "still open", muted: "like t
 const REPLIES = { yes: ["confirmed", "Yes"], no: ["rejected", "No"], skip: ["muted", "Skipped"] };
 const REASONS = {
   uncertain: "the one I am least sure of",
-  unfamiliar: "an alert unlike those you have judged",
+  unfamiliar: "a sort of alert that you have not judged yet",
   "long shot": "no candidate is left to ask about, so this is a long shot",
 };
 const STANDINGS = { confirmed: "You confirmed this", rejected: "You rejected this", candidate: "Still open", muted: "Like those you rejected" };
