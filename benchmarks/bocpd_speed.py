@@ -20,10 +20,10 @@ VARIANTS = {
 TARGETS = {"nsgp": 8, "iid": 20}
 
 
-def readings(count):
+def readings(count, jump=3):
     """Unit noise on a level that moves every 1,000 readings."""
     rng = np.random.default_rng(0)
-    return rng.normal(size=count) + rng.normal(0, 3, count // 1000 + 1).repeat(1000)[:count]
+    return rng.normal(size=count) + rng.normal(0, jump, count // 1000 + 1).repeat(1000)[:count]
 
 
 def rate(settings, values, repeats=3):
@@ -32,22 +32,27 @@ def rate(settings, values, repeats=3):
 
 
 def against_fast_bocpd():
-    values = readings(20_000)
-    peer = fast_bocpd_rate(values)
-    rows = [("fast-bocpd `batch_update`", f"{peer:,.0f}", "1", "", "", "", "")]
+    """Describing an alert takes time that the peer does not spend, so both cases are shown."""
+    series = readings(20_000, jump=0), readings(20_000)
+    peers = [fast_bocpd_rate(values) for values in series]
+    rows = [("fast-bocpd `batch_update`", f"{peers[0]:,.0f}", 1, 1, "")]
     for name, settings in VARIANTS.items():
-        short, long = rate(settings, values[:10_000]), rate(settings, readings(100_000), 2)
-        own, detector = rate(settings, values), GPBocpd(**settings)
-        detector.update_many(values[:100])
-        costs = (f"{1e6 / each:.2f}" for each in (short, long))
-        state = f"{len(detector.to_bytes()) / 1000:.0f}"
-        rows.append(
-            (name, f"{own:,.0f}", f"{own / peer:.1f}", TARGETS.get(name, ""), *costs, state)
-        )
-    sampled = rate({"inference": "hmc"}, values[:200], 1)
-    rows.append(("nsgp, hmc", f"{sampled:,.0f}", f"{sampled / peer:.3f}", "", "", "", ""))
-    flat = ("µs a reading, 10,000", "µs a reading, 100,000")
-    print_table(("Model", "Readings/s", "Times the peer", "Target", *flat, "State, KB"), rows)
+        rates = [rate(settings, values, 5 if name in TARGETS else 1) for values in series]
+        ratios = (f"{own / peer:.1f}" for own, peer in zip(rates, peers, strict=True))
+        rows.append((name, f"{rates[0]:,.0f}", *ratios, TARGETS.get(name, "")))
+    rows.append(("nsgp, hmc", f"{rate({'inference': 'hmc'}, series[0][:150], 1):,.0f}", "", "", ""))
+    ratios = "Times the peer, on noise", "With a change every 1,000"
+    print_table(("Model", "Readings/s", *ratios, "Target"), rows)
+
+
+def as_the_stream_grows():
+    rows = []
+    for name, settings in VARIANTS.items():
+        costs = (f"{1e6 / rate(settings, readings(count), 2):.1f}" for count in (10_000, 100_000))
+        detector = GPBocpd(**settings)
+        detector.update_many(readings(100))
+        rows.append((name, *costs, f"{len(detector.to_bytes()) / 1000:.0f}"))
+    print_table(("Model", "µs a reading, over 10,000", "Over 100,000", "Saved state, KB"), rows)
 
 
 def against_argp_cpd():
@@ -70,6 +75,7 @@ def against_argp_cpd():
 def main():
     against_fast_bocpd()
     against_argp_cpd()
+    as_the_stream_grows()
 
 
 if __name__ == "__main__":
