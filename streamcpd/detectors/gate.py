@@ -47,7 +47,7 @@ class Gate(msgspec.Struct):
 def _undoes(change: Change, earlier: Change) -> bool:
     field = "mean" if earlier.kind in ("level", "trend") else "std"
     old, passing, new = (getattr(r, field) for r in (earlier.before, earlier.after, change.after))
-    return abs(new - old) < abs(new - passing)
+    return abs(new - old) < abs(passing - old) / 2
 
 
 def _has_returned(change: Change, past: Past, channels: Sequence[str]) -> bool:

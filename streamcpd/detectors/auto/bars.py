@@ -4,19 +4,18 @@ import math
 from collections.abc import Collection
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Record, Records
 from streamcpd.compiled import inlined
+from streamcpd.detectors.auto.layout import layout
 
 PARTS = ("cycles", "windows", "motifs", "routine")
 
 # On a healthy sensor, a likelihood ratio passes N about once in N readings at most. These margins
 # over log N pay for what the models leave out, and were set on simulated healthy sensors.
 _MARGINS = {"scores": 0, "windows": 0, "pooled": 0, "repeats": 4, "motifs": 3, "pairs": 10}
-_ALLOWANCE = 4.0  # log odds that a new stream is let off
-_ALL2 = 0.2
-_YOUNG = 1000.0  # rows, over which that runs out
+_ALLOWANCE = 0.35  # the share of log N that a new stream is let off
+_YOUNG = 1500.0  # rows, over which that runs out
 
 BARS = layout(**dict.fromkeys(_MARGINS, "f8"), allowance="f8", young="f8")
 
@@ -24,11 +23,8 @@ BARS = layout(**dict.fromkeys(_MARGINS, "f8"), allowance="f8", young="f8")
 def set_bars(false_alarm_every: float, width: int, without: Collection[str]) -> Records:
     table = np.zeros(1, BARS)
     for name, margin in _MARGINS.items():
-        table[name] = math.log(false_alarm_every * width**0.5) + margin
-    table["allowance"], table["young"] = (
-        _ALLOWANCE + _ALL2 * (math.log(false_alarm_every) - 11.5),
-        _YOUNG,
-    )
+        table[name] = math.log(false_alarm_every * width) + margin
+    table["allowance"], table["young"] = _ALLOWANCE * math.log(false_alarm_every), _YOUNG
     if "windows" in without:
         table["windows"] = -1e300
     if "motifs" in without:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import inlined, kernel
@@ -14,6 +13,7 @@ from streamcpd.detectors.auto import lanes as gp
 from streamcpd.detectors.auto import motifs, periods
 from streamcpd.detectors.auto import odds as run_odds
 from streamcpd.detectors.auto import tape as tapes
+from streamcpd.detectors.auto.layout import layout
 
 WINDOW = 512
 MOST_CYCLES = 3
@@ -32,6 +32,7 @@ PRECEDENT = layout(tick="f8", kind="i8", before="f8", after="f8", interval="f8")
 CHANNEL = layout(
     rows="i8",
     regime_start="i8",  # the row at which the present regime began
+    last_step="f8",  # by how much the level moved as it began
     quiet_until="f8",  # a tick
     origin="f8",
     step="f8",  # the usual time between readings; time from `origin` in these is a tick
@@ -50,7 +51,8 @@ CHANNEL = layout(
     motifs=motifs.MOTIFS,
     tapes=(tapes.TAPE, tapes.LEVELS),
     cycles=(cycles.CYCLE, MOST_CYCLES),
-    letdowns="i8",  # cycles that proved irregular
+    letdowns="i8",  # signs that the sensor's swings are irregular
+    out_of_scale="?",  # whether the habits were learned on wild readings
     promising="i8",  # a bit for each tape on which a cycle may lie
     precedents=(PRECEDENT, PRECEDENTS),
     changes="i8",
@@ -67,7 +69,9 @@ def take(channel: Record, time: float, value: float) -> None:
     if value != value:
         return
     value = channel.values[place] = min(max(value, -_LARGEST_VALUE), _LARGEST_VALUE)
+    usual_move = channel.grain.move_squares
     grains.observe(channel.grain, value)
+    channel.out_of_scale |= channel.grain.move_squares < 0.01 * usual_move
     if channel.grain.count == _FIRST_READINGS or channel.grain.count % WINDOW == 32:
         if _retime(channel):
             return

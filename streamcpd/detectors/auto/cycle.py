@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import tape as tapes
+from streamcpd.detectors.auto.layout import layout
 
 MOST_KNOTS = tapes.LENGTH // 2
 _MOST_VISITS = 24

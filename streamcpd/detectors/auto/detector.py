@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from numbers import Real
 
+from streamcpd.arrays import Floats, Ints
 from streamcpd.detectors.auto.bars import PARTS, set_bars
 from streamcpd.detectors.auto.channel import CHANNEL
 from streamcpd.detectors.auto.judge import Judge
 from streamcpd.detectors.auto.pairs import PAIR, pairings
 from streamcpd.detectors.auto.scan import SENSOR, scan
-
-from streamcpd.arrays import Floats, Ints
 from streamcpd.detectors.bank import Alarm, Bank
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.rules import Rules
@@ -28,7 +27,7 @@ class Detector(ChangeDetector):
     false_alarm_every
         On a healthy sensor, false alarms come no more often than once in this many readings.
     without
-        Parts to switch off: `cycles`, `windows`, `motifs` or `routine`.
+        Parts to switch off, with commas between: `cycles`, `windows`, `motifs` or `routine`.
     rules
         Which changes are worth reporting.
 
@@ -46,7 +45,7 @@ class Detector(ChangeDetector):
     def __init__(
         self,
         false_alarm_every: float = 100_000,
-        without: Sequence[str] = (),
+        without: str = "",
         rules: Rules | None = None,
     ) -> None:
         super().__init__(rules)
@@ -55,14 +54,14 @@ class Detector(ChangeDetector):
                 f"false_alarm_every is {false_alarm_every!r}; give a number of readings, 2 or more"
             )
         self.false_alarm_every = float(false_alarm_every)
-        listed = without if isinstance(without, list | tuple | set) else str(without).split(",")
-        self.without = tuple(listed)
-        for part in self.without:
+        self.without = without
+        self._parts_off = str(without).replace(",", " ").split()
+        for part in self._parts_off:
             if part not in PARTS:
-                raise unknown("part of auto", str(part), PARTS)
+                raise unknown("part of auto", part, PARTS)
 
     def new_bank(self, width: int) -> Bank:
-        return _AutoBank(width, self.false_alarm_every, self.without)
+        return _AutoBank(width, self.false_alarm_every, self._parts_off)
 
 
 class _AutoBank(Bank):

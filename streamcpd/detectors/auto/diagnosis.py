@@ -3,14 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight
-from streamcpd.detectors.auto.window import Window
+from msgspec.structs import replace
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.change import Kind, Regime
 from streamcpd.detectors.auto import cycle as cycles
 from streamcpd.detectors.auto import lanes as gp
+from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight
+from streamcpd.detectors.auto.window import Window
 
+_SURE_RUN = 10  # readings that it takes to tell the kinds apart, unless a step is plain
+_NEW_PROCESS_LEAD = 3.5  # log odds by which `dynamics` must beat `variance`
+_AWAY = 5.0  # deviations from the old line
+_LONGEST_TRANSITION = 20  # readings; a move that goes on for longer is a trend
 _CONTEXT = 200  # readings that `before` describes, at most
 
 
@@ -21,6 +26,12 @@ class Diagnosis(NamedTuple):
     before: Regime
     after: Regime
     """Slopes are per tick."""
+    transition: int = 0
+    """Readings that the level took to get there."""
+
+    @property
+    def step(self) -> float:
+        return self.after.mean - self.before.mean if self.kind in ("level", "trend") else 0.0
 
 
 class _Shift(NamedTuple):
@@ -31,42 +42,82 @@ class _Shift(NamedTuple):
 
 
 def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> Diagnosis | None:
+    """Describe the change at `look.splits[choice]`; None while its kind is still unclear."""
     split, lane = int(look.splits[choice]), look.old_lane(choice)
-    if channel.grain.repeats >= 4 and channel.grain.repeat_share < 0.3:
+    if channel.grain.repeats >= 4 and channel.grain.lingering_share < 0.3:
         return frozen(channel, window)
-    errors = _whitened(look.forward, lane)
-    ticks, unit = window.ticks, window.dithered().std()
-    step = _best_shift(look, lane, errors, np.ones(len(ticks)))
-    ramp = _best_shift(look, lane, errors, ticks - ticks[look.splits[0] - 1])
-    old_noise, new_squares = (
-        np.mean(errors[gp.UNSCORED : split] ** 2),
-        errors[split:] @ errors[split:],
-    )
-    shift = max(step, ramp._replace(gain=ramp.gain - old_noise), key=lambda each: each.gain)
-    new_noise = max(new_squares - shift.gain, 0) / (len(ticks) - split)
-    same_process, new_scale, new_process = look.by_extent[:, choice]
-    shifted = shift.gain > 16 * max(old_noise, new_noise) and new_process < new_scale + 8
     if _misfits_cycle(channel, window, split):
         return plain(window, split, "dynamics")
-    if not shifted and same_process < max(new_scale, new_process):
-        if len(ticks) - split > 8 and errors[-4:] @ errors[-4:] > 0.7 * new_squares:
-            return None  # The evidence is all in the last few readings, which may be a step.
-        return plain(window, split, "dynamics" if new_process > new_scale + 2 else "variance")
-    if (
-        abs(step.gain - ramp.gain) < 5 * old_noise
-        and shift.gain < 80 * old_noise
-        and len(ticks) - split < 60
-    ):
+    errors = _whitened(look.forward, lane)
+    deviation = np.sqrt(np.mean(errors[gp.UNSCORED : split] ** 2)) or 1.0
+    errors /= deviation
+    # Forms of this height give sizes in the sensor's own units.
+    height = 1 / (deviation * look.unit)
+    step = _best_shift(look, lane, errors, np.full(len(errors), height))
+    ramp = _best_shift(
+        look, lane, errors, height * (window.ticks - window.ticks[look.splits[0] - 1])
+    )
+    gain, new = max(step.gain, ramp.gain), errors[split:]
+    new_noise = max((new @ new - gain) / len(new), 1.0)
+    same_process, new_scale, new_process = look.by_extent[:, choice]
+    shifted = gain > 16 * new_noise and new_process < new_scale + 8
+    clean_step = shifted and step.gain > ramp.gain and step.gain > 0.8 * (new @ new - len(new))
+    if not clean_step and (departures := _departures(window, split)) is not None:
+        return _transition(window, split, departures)
+    if shifted or same_process > max(new_scale, new_process):
+        return _step_or_ramp(window, step, ramp, new_noise)
+    if len(new) < _SURE_RUN or new[-4:] @ new[-4:] > 0.7 * new @ new:
+        return None  # The evidence is all in the last few readings, which may be a step.
+    return plain(
+        window, split, "dynamics" if new_process > new_scale + _NEW_PROCESS_LEAD else "variance"
+    )
+
+
+def _departures(window: Window, split: int) -> Floats | None:
+    """How far each new reading is from the old line, if they have plainly gone off to one side."""
+    old, values = slice(max(split - 100, 0), split), window.residuals
+    line = _regime(window.ticks[old], values[old], True)
+    ticks = window.ticks[split:] - window.ticks[old].mean()
+    departures = values[split:] - line.mean - line.slope * ticks
+    departures *= np.sign(departures[-1]) / ((line.std**2 + window.floor) ** 0.5 or 1.0)
+    return (
+        departures
+        if departures[-3:].min() > _AWAY and departures.min() > -3 - departures[-1] / 8
+        else None
+    )
+
+
+def _transition(window: Window, split: int, departures: Floats) -> Diagnosis | None:
+    """A move that takes several readings is a change of level once it stops, or else of trend."""
+    start = min(int(np.argmax(departures > _AWAY / 2)), 8)
+    arrival = int(np.argmax(departures > 0.85 * np.median(departures[-3:])))
+    if len(departures) - arrival >= max(SHORTEST_RUN, arrival // 2):
+        after = _regime(window.ticks[split + arrival :], window.residuals[split + arrival :], False)
+        start = min(start, arrival)
+        return plain(window, split + start, "level")._replace(
+            after=after, transition=arrival - start
+        )
+    return plain(window, split, "trend") if len(departures) >= _LONGEST_TRANSITION else None
+
+
+def _step_or_ramp(window: Window, step: _Shift, ramp: _Shift, new_noise: float) -> Diagnosis | None:
+    lead = (step.gain - ramp.gain + 1) / new_noise
+    shift = step if lead > 0 else ramp
+    run = len(window.rows) - shift.split
+    # A few readings can pass for a step when noise has grown, or for a ramp when a step is slow.
+    least_run = (
+        SHORTEST_RUN if lead > 5 and (new_noise < 3 or shift.gain > 100 * new_noise) else _SURE_RUN
+    )
+    if run < least_run or (abs(lead) < 5 and (shift.gain < 80 or shift is ramp) and run < 60):
         return None
-    if len(ticks) - shift.split < SHORTEST_RUN:
-        return None
-    _, _, before, after = plain(window, shift.split, "level")
-    if shift is step:
-        if abs(after.mean - before.mean - step.size * unit) > 0.3 * abs(step.size * unit):
-            before = Regime(after.mean - step.size * unit, before.std, before.slope)
-        return Diagnosis(step.split, "level", before, after)
-    after = Regime(after.mean, after.std, before.slope + ramp.size * unit)
-    return Diagnosis(ramp.split, "trend", before, after)
+    before, after = plain(window, shift.split, "level")[2:4]
+    size = shift.size
+    if shift is ramp:
+        return Diagnosis(ramp.split, "trend", before, replace(after, slope=before.slope + size))
+    # On a slope or a wander, the mean of the past is not where the step began.
+    if abs(after.mean - before.mean - size) > 0.3 * abs(size):
+        before = replace(before, mean=after.mean - size)
+    return Diagnosis(step.split, "level", before, after)
 
 
 def frozen(channel: Record, window: Window) -> Diagnosis:
@@ -97,7 +148,8 @@ def _misfits_cycle(channel: Record, window: Window, split: int) -> bool:
     ticks, new = window.ticks[split:], window.residuals[split:]
     columns = []
     for cycle in channel.cycles:
-        if cycle.knots and cycles.period(cycle) < 4 * (ticks[-1] - ticks[0]):
+        turned = cycle.knots and cycles.period(cycle) < 4 * (ticks[-1] - ticks[0])
+        if turned and np.ptp(new) < 3 * np.ptp(cycle.profile[: cycle.knots]):
             own, later = (
                 cycles.values_at(cycle, ticks + d * cycles.period(cycle)) for d in (0, 0.25)
             )

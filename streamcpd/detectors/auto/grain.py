@@ -1,10 +1,10 @@
 """How finely a sensor reads: its resolution, its repeats, and the noise that they imply."""
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.auto.layout import layout
 
 _BLOCK = 512  # the resolution is the least move in the last one or two of these
 _TRIFLE = 0.05  # of the usual move
@@ -15,10 +15,12 @@ GRAIN = layout(
     least_move="f8",
     earlier_least_move="f8",
     move_squares="f8",  # running mean
+    largest_move="f8",  # in the last few
     repeats="i8",  # of the last value, in a row
     lingering="i8",  # the same, counting trifling moves as repeats
-    # These two leave out the run in progress.
+    # These leave out the run in progress.
     longest_lingering="f8",
+    lingering_share="f8",
     repeat_share="f8",
     settled="f8",  # readings behind `repeat_share`
 )
@@ -34,9 +36,19 @@ def observe(grain: Record, value: float) -> None:
         grain.earlier_least_move, grain.least_move = grain.least_move, 0.0
     square = min(move**2, 9 * grain.move_squares) if grain.move_squares else move**2
     grain.move_squares += (square - grain.move_squares) / min(grain.count - 1, 64)
+    grain.largest_move = max(grain.largest_move, move)
+    if grain.count % 16 == 0 and grain.largest_move:
+        # A mean would take ages to forget a wild first reading.
+        if grain.move_squares > (100 if grain.count <= 32 else 1e12) * grain.largest_move**2:
+            grain.move_squares = grain.largest_move**2
+        grain.largest_move = 0.0
     if move**2 <= _TRIFLE**2 * grain.move_squares:
         grain.lingering += 1
     else:
+        share = min((grain.lingering + 1) / min(grain.count, 2000), 1.0)
+        grain.lingering_share += share * (
+            grain.lingering / (grain.lingering + 1) - grain.lingering_share
+        )
         grain.longest_lingering = max(grain.longest_lingering * (1 - 1e-5), grain.lingering)
         grain.lingering = 0
     if move == 0:
@@ -59,7 +71,9 @@ def resolution(grain: Record) -> float:
 @inlined
 def floor(grain: Record) -> float:
     """A variance below which no prediction is trusted, so that rounding is never a change."""
-    return resolution(grain) ** 2 / 12 + _TRIFLE**2 * grain.move_squares
+    # A sensor that lingers is rounding coarsely, even if some jitter hides its resolution.
+    lingering = grain.lingering_share**2 * grain.move_squares / 4
+    return max(resolution(grain) ** 2 / 12, lingering) + _TRIFLE**2 * grain.move_squares
 
 
 @kernel
@@ -67,7 +81,7 @@ def stuck_evidence(grain: Record) -> float:
     """The log odds against this many repeats by chance, if they are also out of all record."""
     if grain.repeats < 3 * grain.longest_lingering + 4 or grain.settled < 20:
         return 0.0
-    chance = (grain.repeat_share * grain.settled + 1) / (grain.settled + 2)
+    chance = (grain.lingering_share * grain.settled + 1) / (grain.settled + 2)
     return -grain.repeats * np.log(chance)
 
 

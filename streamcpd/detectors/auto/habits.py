@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 from scipy.special import stdtr
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import lanes as gp
+from streamcpd.detectors.auto.layout import layout
 
 MEMORY = 2000.0  # readings
 
@@ -45,6 +45,7 @@ HABITS = layout(
     # What was concluded from the above at the last calm moment.
     lane="i8",
     rate="i8",
+    lane_prior=("f8", gp.COUNT),  # from the regime before; it outlasts a change
     swing="f8",  # nats a reading gained by letting the scale drift; it outlasts a change
     lane_evidence=("f8", gp.COUNT),
     edge_scores=("f8", _BINS + 1),
@@ -99,7 +100,7 @@ def conclude(habits: Record) -> None:
     best = 0  # lanes come simplest first, and a later one must be clearly better
     for g in range(gp.COUNT):
         loss = math.log(habits.squares[g] + _TINY) + habits.log_variance[g]
-        habits.lane_evidence[g] = -0.5 * habits.fitted * loss
+        habits.lane_evidence[g] = habits.lane_prior[g] - 0.5 * habits.fitted * loss
         if habits.lane_evidence[g] > habits.lane_evidence[best] + 1:
             best = g
     if best != habits.lane:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
-from streamcpd.detectors.auto.despike import LONGEST_GLITCH
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.detectors.auto import lanes as gp
+from streamcpd.detectors.auto.despike import LONGEST_GLITCH
 
 SHORTEST_RUN = LONGEST_GLITCH + 1
 _SHORTEST_PAST = 6
@@ -51,7 +51,8 @@ class Hindsight:
 
     def __init__(self, ticks: Floats, values: Floats, lane_prior: Floats, reach: int) -> None:
         count = len(values)
-        self.ticks, self.values = ticks, (values - values.mean()) / (values.std() or 1.0)
+        self.unit = float(values.std()) or 1.0
+        self.ticks, self.values = ticks, (values - values.mean()) / self.unit
         self.splits = np.arange(max(count - reach, _SHORTEST_PAST), count - gp.UNSCORED)
         self.forward = gp.sweep(ticks, self.values)
         self._backward = gp.sweep(

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+
+from streamcpd.arrays import Ints, Record, Records
+from streamcpd.compiled import in_python
 from streamcpd.detectors.auto.channel import WINDOW
 from streamcpd.detectors.auto.diagnosis import diagnose, plain
 from streamcpd.detectors.auto.evidence import Finding, clustering, finding_at, look_back
 from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight, log_sum_exp
+from streamcpd.detectors.auto.pairs import correlation
 from streamcpd.detectors.auto.scan import spare_odds
 from streamcpd.detectors.auto.window import open_window
-
-from streamcpd.arrays import Ints, Record, Records
-from streamcpd.compiled import in_python
 
 
 class JointFinding(NamedTuple):
@@ -71,4 +72,4 @@ def find_new_correlation(
         return None
     winner = pair.logs.argmax()
     agreement = pair.agreements[winner] / pair.lengths[winner]
-    return JointFinding(finding, columns, (pair.correlation, 2 * agreement / (1 + agreement**2)))
+    return JointFinding(finding, columns, (pair.correlation, in_python(correlation)(agreement)))

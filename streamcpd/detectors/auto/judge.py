@@ -4,20 +4,21 @@ import math
 from collections.abc import Collection
 
 import numpy as np
-from streamcpd.detectors.auto.bars import youth
-from streamcpd.detectors.auto.evidence import Finding, confirm, find_new_shape, find_stuck
-from streamcpd.detectors.auto.joint import JointFinding, find_new_correlation, find_thin_change
-from streamcpd.detectors.auto.routine import is_routine
-from streamcpd.detectors.auto.window import relearn
 
 from streamcpd.arrays import Ints, Record, Records
 from streamcpd.change import Regime
 from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import odds as run_odds
 from streamcpd.detectors.auto import seasons
+from streamcpd.detectors.auto.evidence import Finding, confirm, find_new_shape, find_stuck
+from streamcpd.detectors.auto.joint import JointFinding, find_new_correlation, find_thin_change
+from streamcpd.detectors.auto.routine import is_routine
+from streamcpd.detectors.auto.scan import is_suspect
+from streamcpd.detectors.auto.window import relearn
 from streamcpd.detectors.bank import Alarm
 
-_START_UP = 16  # rows too few to have been a regime
+_SETTLING = 16  # rows too few to have been a regime
+_CARRIED = 5.0  # the most log odds that a lane takes with it across a step
 _SAME_EVENT = 10  # rows after an alert, in which another channel's change is part of it
 _ODDS_AT_BAR = 19.0  # the hazard is such that evidence at its bar has posterior mass 0.95
 
@@ -31,7 +32,7 @@ class Judge:
         """Act on whatever stopped the scan at `position`. `group` holds the sensor's channels."""
         news = []
         for column, channel in enumerate(group):
-            self._search(channel)
+            self._maintain(channel)
             finding = self._find(channel)
             if finding and self._accept(channel, finding):
                 news.append(JointFinding(finding, (column,)))
@@ -50,16 +51,17 @@ class Judge:
         sensor.alerted_at = rows
         return _alarm(position, group[first.columns[0]], first, columns)
 
-    def _search(self, channel: Record) -> None:
+    def _maintain(self, channel: Record) -> None:
+        if channel.out_of_scale:
+            relearn(channel)
         if channel.promising and self._with_cycles:
             seasons.search(channel, channel.promising)
-        channel.promising = 0
+        channel.promising = channel.out_of_scale = 0
 
     def _find(self, channel: Record) -> Finding | None:
         bars = self._bars
         finding = find_stuck(channel, bars) or find_new_shape(channel, bars)
-        bar = bars.scores - bars.allowance * in_python(youth)(bars, channel.rows)
-        if finding is None and channel.odds.best > bar:
+        if finding is None and in_python(is_suspect)(channel, bars):
             return confirm(channel, bars, self._with_cycles)
         return finding
 
@@ -74,15 +76,23 @@ class Judge:
 
     def _accept(self, channel: Record, finding: Finding) -> bool:
         """Adapt to a change, and say whether it is news."""
-        routine = self._with_routine and is_routine(channel, finding.tick, finding.diagnosis)
-        news = not routine and finding.row >= _START_UP and finding.tick >= channel.quiet_until
-        seasons.adapt(channel, finding.diagnosis)
-        if finding.diagnosis.kind == "stuck":
-            channel.grain.repeat_share = 1
-            channel.grain.repeats = channel.grain.lingering = 0
+        change = finding.diagnosis
+        news = not _is_aftermath(channel, finding)
+        news = news and not (self._with_routine and is_routine(channel, finding.tick, change))
+        news = news and finding.tick >= channel.quiet_until
+        seasons.adapt(channel, change)
+        if change.kind == "stuck":
+            channel.grain.repeat_share = channel.grain.lingering_share = 1
+            channel.grain.repeats = 0
+            channel.grain.lingering *= not news  # a fault is no precedent for staying put
         if news:
             channel.motifs.count = channel.motifs.best = 0
-        _begin_regime(channel, finding.row)
+        channel.last_step = change.step
+        evidence = channel.habits.lane_evidence
+        channel.habits.lane_prior = np.maximum(evidence - evidence.max(), -_CARRIED) * bool(
+            change.step
+        )
+        _begin_regime(channel, finding.row + change.transition)
         return news
 
     def _moved(self, group: Records, news: list[JointFinding]) -> tuple[int, ...]:
@@ -94,6 +104,16 @@ class Judge:
         return tuple(dict.fromkeys([c for each in news for c in each.columns] + others))
 
 
+def _is_aftermath(channel: Record, finding: Finding) -> bool:
+    """Whether this is only the last change, or the stream's start, or a new cycle, settling down."""
+    change = finding.diagnosis
+    calmer = change.kind == "variance" and change.after.std < change.before.std
+    if calmer and any(finding.tick < cycle.strict_from for cycle in seasons.in_use(channel)):
+        return True
+    turns_back = change.step * channel.last_step < 0
+    return 0 <= finding.row - channel.regime_start < _SETTLING and not turns_back
+
+
 def _begin_regime(channel: Record, row: int) -> None:
     channel.regime_start = max(row, channel.regime_start)
     in_python(run_odds.retract)(channel.odds)
@@ -101,10 +121,13 @@ def _begin_regime(channel: Record, row: int) -> None:
 
 
 def _alarm(position: int, channel: Record, found: JointFinding, columns: tuple[int, ...]) -> Alarm:
-    finding, (_, kind, *regimes) = found.finding, found.finding.diagnosis
+    finding, change = found.finding, found.finding.diagnosis
     before, after = (
-        Regime(each.mean, each.std, each.slope / float(channel.step)) for each in regimes
+        Regime(float(each.mean), float(each.std), float(each.slope / channel.step))
+        for each in (change.before, change.after)
     )
     confidence = 1 / (1 + math.exp(-finding.margin) / _ODDS_AT_BAR)
     length = int(channel.rows) - finding.row
-    return Alarm(position, length, confidence, kind, columns, (before, after), found.correlations)
+    return Alarm(
+        position, length, confidence, change.kind, columns, (before, after), found.correlations
+    )

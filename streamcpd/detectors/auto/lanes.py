@@ -7,13 +7,13 @@ seen through white noise. Variances are relative to the noise, and time is in us
 import math
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import kernel
+from streamcpd.detectors.auto.layout import layout
 
 _NOISELESS = 30.0  # an innovation this large leaves the white noise no say
-_VAGUE_SLOPE = 1e4
+_VAGUE_SLOPE, _VAGUE_LEVEL = 1e4, 1e10
 _LONGEST_STEP = 1e6
 
 
@@ -97,6 +97,13 @@ def predict(lanes: Record, tick: float, value: float) -> None:
         lanes.ss[g] += bend
         lanes.sw[g] *= decay
         lanes.ww[g] = decay * decay * (lanes.ww[g] - WIGGLE[g]) + WIGGLE[g]
+        # After a long gap the level is simply unknown; any vaguer, and rounding would swamp it.
+        shrink = _VAGUE_LEVEL / max(lanes.ll[g], _VAGUE_LEVEL)
+        lanes.ll[g], lanes.ls[g], lanes.lw[g] = (
+            shrink * lanes.ll[g],
+            shrink * lanes.ls[g],
+            shrink * lanes.lw[g],
+        )
         lanes.error[g] = value - lanes.level[g] - lanes.wiggle[g]
         lanes.variance[g] = 1 + max(lanes.ll[g] + 2 * lanes.lw[g] + lanes.ww[g], 0.0)
 

@@ -7,10 +7,10 @@ no change that may lie anywhere; after one, it lies on the new side far more oft
 import math
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.auto.layout import layout
 
 _MOTIF = 16
 _BLOCKS = 96
@@ -40,8 +40,8 @@ MOTIFS = layout(
 @kernel
 def take(motifs: Record, row: int, value: float, unit: float) -> None:
     """Take in a reading. `unit` is any size typical of the sensor's moves."""
-    if not motifs.count:
-        motifs.unit, motifs.last = unit, value
+    if not motifs.count or not 1e-6 < unit / motifs.unit < 1e6:
+        motifs.count, motifs.unit, motifs.last = 0, unit, value
     place = motifs.count % _LENGTH
     motifs.moves[place] = min(max((value - motifs.last) / motifs.unit, -1e15), 1e15)
     if place < _MOTIF:

@@ -5,10 +5,10 @@ exactly from one running sum, and nothing needs pruning.
 """
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Record
 from streamcpd.compiled import kernel
+from streamcpd.detectors.auto.layout import layout
 
 # Mean, deviation and memory of the scores after a change, and which moment shows it.
 _MEAN, _SPREAD, _MEMORY = range(3)

@@ -6,10 +6,10 @@ It looks only at the direction of each pair of scores, so a change in their size
 import math
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Ints, Record
-from streamcpd.compiled import kernel
+from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.auto.layout import layout
 
 _NEIGHBOURS = 12  # with more channels than this, each is paired with the next few only
 _SHIFTS = np.tanh(np.array([-1.5, -0.6, 0.6, 1.5]))  # of Fisher's z
@@ -43,7 +43,7 @@ def weigh(pair: Record, row: int, one: float, other: float) -> None:
     agreement = 2 * one * other / (one**2 + other**2)
     old, pair.best = pair.correlation, 0.0
     for k in range(_COUNT if pair.count >= _LEAST_READINGS else 0):
-        new = (old + _SHIFTS[k]) / (1 + old * _SHIFTS[k])
+        new = _bounded((old + _SHIFTS[k]) / (1 + old * _SHIFTS[k]))
         ratio = (
             math.sqrt((1 - new**2) / (1 - old**2)) * (1 - old * agreement) / (1 - new * agreement)
         )
@@ -57,4 +57,15 @@ def weigh(pair: Record, row: int, one: float, other: float) -> None:
     pair.count = min(pair.count + 1, 2000.0)
     pair.agreement += (agreement - pair.agreement) / pair.count
     if pair.best < _CALM:
-        pair.correlation = min(max(2 * pair.agreement / (1 + pair.agreement**2), -0.999), 0.999)
+        pair.correlation = _bounded(correlation(pair.agreement))
+
+
+@inlined
+def correlation(agreement: float) -> float:
+    """That of two normal variables whose mean agreement this is."""
+    return 2 * agreement / (1 + agreement**2)
+
+
+@inlined
+def _bounded(value: float) -> float:
+    return min(max(value, -0.99), 0.99)

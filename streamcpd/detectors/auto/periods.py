@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from streamcpd.detectors.auto.cycle import MOST_KNOTS, departures
-from streamcpd.detectors.auto.despike import despike
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import kernel
 from streamcpd.detectors.auto import lanes as gp
 from streamcpd.detectors.auto import tape as tapes
+from streamcpd.detectors.auto.cycle import MOST_KNOTS, departures
+from streamcpd.detectors.auto.despike import despike
 
 # In standard errors: what prompts a search, and what is worth trying during one.
 _CLEAR_ECHO, _FAINT_ECHO = 5.5, 3.5
@@ -72,8 +72,8 @@ def _tamed_moves(values: Floats) -> np.ndarray:
 
 
 @kernel
-def peaks(tape: Record, shortest: int, clear: float) -> tuple[Floats, Floats]:
-    """The autocorrelation, and the same where it has a clear peak after a dip, else zero."""
+def peaks(tape: Record, shortest: int, clear: float) -> Floats:
+    """The autocorrelation where it has a clear peak after a dip, else zero."""
     correlations, strengths = echoes(tape)
     heights, lowest = np.zeros(len(correlations)), 1.0
     for lag in range(1, len(correlations) - 1):
@@ -82,7 +82,7 @@ def peaks(tape: Record, shortest: int, clear: float) -> tuple[Floats, Floats]:
         is_peak = correlations[lag - 1] < here >= correlations[lag + 1]
         if is_peak and lag >= shortest and strengths[lag] > clear and lowest < here / 3:
             heights[lag] = here
-    return correlations, heights
+    return heights
 
 
 @kernel
@@ -93,7 +93,7 @@ def shortest_period(level: int) -> int:
 
 @kernel
 def is_promising(tape: Record, level: int) -> bool:
-    for height in peaks(tape, shortest_period(level), _CLEAR_ECHO)[1]:  # noqa: SIM110 (numba has no any)
+    for height in peaks(tape, shortest_period(level), _CLEAR_ECHO):  # noqa: SIM110 (numba has no any)
         if height:
             return True
     return False
@@ -101,7 +101,7 @@ def is_promising(tape: Record, level: int) -> bool:
 
 def best_fold(tape: Record, level: int, floor: float, least_turns: float) -> Fold | None:
     """The period whose turns predict one another best, if that beats doing without."""
-    correlations, heights = peaks(tape, shortest_period(level), _FAINT_ECHO)
+    heights = peaks(tape, shortest_period(level), _FAINT_ECHO)
     heights[int(min(tape.closed, tapes.LENGTH) / least_turns) :] = 0
     if not heights.any():
         return None
@@ -110,7 +110,8 @@ def best_fold(tape: Record, level: int, floor: float, least_turns: float) -> Fol
     if level == 0:
         values[present] = despike(values[present], floor)
     first = int(np.argmax(heights > 0.6 * heights.max()))
-    folds = [_refine(values, correlations, lag) for lag in {first, int(heights.argmax())}]
+    first += int(heights[first : first + first // 3 + 1].argmax())
+    folds = [_refine(values, lag) for lag in {first, int(heights.argmax())}]
     ticks = np.flatnonzero(present).astype(float)
     unit = float(np.nanstd(values)) or 1.0
     floor = floor / tapes.WIDTHS[level] / unit**2 + 1e-8
@@ -134,19 +135,20 @@ def _log_evidences(ticks: Floats, values: Floats, floor: float) -> Floats:
     return -0.5 * np.array([lane_loss, len(values) * np.log(unexplained)])
 
 
-def _refine(values: Floats, correlations: Floats, lag: int) -> Fold:
+def _refine(values: Floats, lag: int) -> Fold:
     """Sharpen a whole lag into a period, by its later echoes and then by the fit itself."""
-    period, turns = float(lag), 1
-    while (centre := round(period * turns)) + 2 < len(correlations):
-        peak = (
-            centre
-            - 1
-            + int(np.argmax(correlations[centre - 1 : centre + 2])) * (lag > 3)
-            + (lag <= 3)
-        )
-        before, at, after = correlations[peak - 1 : peak + 2]
-        offset = 0.5 * (before - after) / min(before - 2 * at + after, -1e-9)
-        period, turns = (peak + np.clip(offset, -0.5, 0.5)) / turns, 2 * turns
+    period, turns, rest = float(lag), 1, np.nan_to_num(departures(values, lag))
+    spectrum = np.abs(np.fft.rfft(rest, 2 * len(rest))) ** 2
+    overlaps = (
+        np.fft.irfft(spectrum)[: int(0.6 * len(rest))]
+        / np.arange(len(rest), 0, -1)[: int(0.6 * len(rest))]
+    )
+    reach = min(lag // 5, 8)
+    while (centre := round(period * turns)) + reach + 1 < len(overlaps):
+        peak = centre - reach + int(np.argmax(overlaps[centre - reach : centre + reach + 1]))
+        before, at, after = overlaps[peak - 1 : peak + 2]
+        offset = 0.5 * (before - after) / min(before - 2 * at + after, -1e-300)
+        period, turns = max((peak + min(max(offset, -0.5), 0.5)) / turns, 2.0), 2 * turns
     rest = departures(values, period)
     nudge = period / len(values) * max(0.5, period / 60)
     for _ in range(3):

@@ -1,18 +1,20 @@
 """Changes that a sensor makes as a matter of course, and that so stop being news."""
 
 import math
-
-from streamcpd.detectors.auto.channel import PRECEDENTS
-from streamcpd.detectors.auto.diagnosis import Diagnosis
+from itertools import pairwise
 
 from streamcpd.arrays import Record
 from streamcpd.change import KINDS
 from streamcpd.detectors.auto import grain as grains
+from streamcpd.detectors.auto.channel import PRECEDENTS
+from streamcpd.detectors.auto.diagnosis import Diagnosis
 
-_SLACK = 0.2  # by which the intervals of a rhythm may differ
-_LONGEST_PAUSE = 5  # intervals, as over a long weekend
-_LIKE = 0.5
-_LEVEL, _TREND = KINDS.index("level"), KINDS.index("trend")
+_SLACK = 0.17  # by which the intervals of a rhythm may differ
+_PUNCTUAL = 3  # ticks
+_TURNS_OF_PROOF = 3
+_LONGEST_PAUSE = 4  # intervals, as over a long weekend
+_LIKE = 0.6  # the share of their size by which like changes may differ
+_LEVEL = KINDS.index("level")
 
 
 def is_routine(channel: Record, tick: float, change: Diagnosis) -> bool:
@@ -23,33 +25,42 @@ def is_routine(channel: Record, tick: float, change: Diagnosis) -> bool:
     new.tick, new.kind = tick, KINDS.index(change.kind)
     field = {"level": "mean", "trend": "slope"}.get(change.kind, "std")
     new.before, new.after = getattr(change.before, field), getattr(change.after, field)
-    new.interval = _rhythm(new, past)
+    twins = [old for old in reversed(past) if _alike(old, new)]
+    new.interval = _rhythm(new, twins, past) if twins else 0.0
+    if new.interval and twins[0].interval:
+        # A table over phase cannot follow a rhythm that is only roughly even.
+        punctual = abs(math.remainder(tick - twins[0].tick, twins[0].interval)) < _PUNCTUAL
+        channel.letdowns = max(channel.letdowns - 1, 0) if punctual else channel.letdowns + 2
     return bool(new.interval or _is_rounding(new, past, channel.grain))
 
 
 def _alike(one: Record, other: Record) -> bool:
-    if min(one.kind, _TREND + 1) != min(other.kind, _TREND + 1):
+    if one.kind != other.kind:
         return False
     sizes = one.after - one.before, other.after - other.before
     apart = abs(one.before - other.before) + abs(one.after - other.after)
-    return sizes[0] * sizes[1] > 0 and apart < (_LIKE if one.kind == _LEVEL else 1) * max(
-        map(abs, sizes)
-    )
+    if one.kind == _LEVEL and one.interval:
+        apart = 2 * abs(sizes[0] - sizes[1])  # a rhythm goes on when the whole sensor shifts
+    return sizes[0] * sizes[1] > 0 and apart < _LIKE * max(map(abs, sizes))
 
 
-def _rhythm(new: Record, past: list[Record]) -> float:
-    """The interval at which changes like `new` have been coming, or 0."""
-    for twin in (old for old in reversed(past) if _alike(old, new)):
-        interval = new.tick - twin.tick
-        if interval < _LONGEST_PAUSE * twin.interval:
-            return twin.interval
-        # One repeat is no rhythm. It takes another at the same interval, within this turn.
-        for later in (old for old in past if old.tick >= twin.tick):
-            for earlier in past:
-                repeats = math.isclose(later.tick - earlier.tick, interval, rel_tol=_SLACK)
-                if repeats and _alike(earlier, later):
-                    return interval
-    return 0.0
+def _rhythm(new: Record, twins: list[Record], past: list[Record]) -> float:
+    """The interval at which changes like `new` have been coming, or 0.
+
+    A fault that recurs at random must stay news, so chance must very seldom pass for a rhythm.
+    """
+    gaps = [later.tick - earlier.tick for later, earlier in pairwise([new, *twins])]
+    if usual := twins[0].interval:
+        turns = max(round(gaps[0] / usual), 1)
+        if turns <= _LONGEST_PAUSE and abs(gaps[0] / usual - turns) < 1.5 * _SLACK:
+            return 0.75 * usual + 0.25 * gaps[0] / turns
+    # A sensor that has swung since its first reading needs fewer turns to show that it is normal.
+    needed = min(max(math.ceil(new.tick / (gaps[0] or 1) - 1.2), 1), _TURNS_OF_PROOF)
+    if needed == 1:
+        before = [past[-1].tick - old.tick for old in reversed(past[:-1]) if _alike(old, past[-1])]
+        gaps, needed = [gaps[0], *before], 2
+    even = all(math.isclose(gap, gaps[0], rel_tol=_SLACK) for gap in gaps[:needed])
+    return gaps[0] if len(gaps) >= needed and even else 0.0
 
 
 def _is_rounding(new: Record, past: list[Record], grain: Record) -> bool:

@@ -1,13 +1,11 @@
 """The compiled loop over a batch, which stops wherever a sensor needs a closer look."""
 
-from streamcpd.detectors.auto.bars import youth
-from streamcpd.detectors.auto.layout import layout
-
 from streamcpd.arrays import Floats, Ints, Record, Records
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import channel as channels
 from streamcpd.detectors.auto import grain as grains
 from streamcpd.detectors.auto import pairs as pairwise
+from streamcpd.detectors.auto.layout import layout
 
 SENSOR = layout(next_look="i8", alerted_at="i8")  # both are rows
 
@@ -48,10 +46,18 @@ def scan(
 def _needs_attention(channel: Record, bars: Record) -> bool:
     return (
         channel.promising > 0
-        or channel.odds.best > bars.scores - bars.allowance * youth(bars, channel.rows)
+        or channel.out_of_scale
+        or is_suspect(channel, bars)
         or channel.motifs.best > bars.motifs
         or grains.stuck_evidence(channel.grain) > bars.repeats
     )
+
+
+@inlined
+def is_suspect(channel: Record, bars: Record) -> bool:
+    """Whether the scores call for a second opinion. After a step, its return is looked out for."""
+    age = channel.rows - channel.regime_start if channel.last_step else channel.rows
+    return channel.odds.best > bars.scores - bars.allowance * max(1 - age / bars.young, 0.0)
 
 
 @inlined

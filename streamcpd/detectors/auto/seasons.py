@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-from streamcpd.detectors.auto.channel import WINDOW, floor
-from streamcpd.detectors.auto.diagnosis import Diagnosis
-from streamcpd.detectors.auto.periods import Fold, best_fold
-from streamcpd.detectors.auto.window import Window, relearn
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.auto import cycle as cycles
 from streamcpd.detectors.auto import tape as tapes
+from streamcpd.detectors.auto.channel import WINDOW, floor
+from streamcpd.detectors.auto.diagnosis import Diagnosis
+from streamcpd.detectors.auto.periods import Fold, best_fold
+from streamcpd.detectors.auto.window import Window, open_window, relearn
 
 _HOUR, _DAY = 3600.0, 86400.0
 _PROBATION = 5  # turns in which a cycle's edges must be punctual, to be held to it
@@ -25,11 +25,16 @@ def search(channel: Record, levels: int = -1) -> bool:
     """Look for one more cycle on the tapes whose bits are set in `levels`."""
     for cycle in in_use(channel):
         if cycle.moves_with > 1.15 * cycle.moves_without:
-            _give_up_as_irregular(channel, cycle)
+            window = open_window(channel)
+            last_turn = np.searchsorted(
+                window.ticks, window.ticks[-1:] - cycles.period(cycle)
+            ).sum()
+            if last_turn < 8 or not realign(channel, window, int(last_turn)):
+                _give_up_as_irregular(channel, cycle)
             return True
     free = [cycle for cycle in channel.cycles if not cycle.knots]
     # Where swings already pass as routine, a cycle that fits by chance would only do harm.
-    least_turns = 1.8 + 2 * (channel.precedents["interval"].any() + min(channel.letdowns, 3))
+    least_turns = 1.8 + 2 * (channel.precedents["interval"].any() + min(channel.letdowns, 20))
     for level, tape in enumerate(channel.tapes if free else ()):
         if levels >> level & 1 and tape.closed >= 24:
             if fold := best_fold(tape, level, floor(channel), least_turns):
@@ -109,6 +114,7 @@ def realign(channel: Record, window: Window, split: int) -> bool:
                 _give_up_as_irregular(channel, cycle)
             else:
                 cycle.anchor -= fits[0]
+                cycle.moves_with = cycle.moves_without = 0
                 channel.seasonal[np.arange(window.rows[start], channel.rows) % WINDOW] = np.nan
                 _skip_recent(channel, cycle)
                 relearn(channel)
@@ -138,7 +144,7 @@ def _excuses(
 def _fitting_shifts(cycle: Record, window: Window, start: int, shifts: Floats) -> Floats:
     """Those of `shifts` that account for the readings from `start` on, best first."""
     ticks, old = window.ticks[start:], window.dithered()[max(start - 100, 0) : start]
-    residuals = window.residuals[start:] - old.mean()
+    residuals = window.values[start:] - window.seasonal[start:] - old.mean()
     shifted = cycles.values_at(cycle, (ticks + shifts[:, None]).ravel()).reshape(len(shifts), -1)
     misfits = np.mean((residuals + cycles.values_at(cycle, ticks) - shifted) ** 2, axis=1)
     unshifted = np.mean(residuals**2)

@@ -1,10 +1,10 @@
 """A sensor's past on even grids of several widths, where cycles are looked for and learned."""
 
 import numpy as np
-from streamcpd.detectors.auto.layout import layout
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import kernel
+from streamcpd.detectors.auto.layout import layout
 
 LENGTH = 768
 WIDTHS = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a bin, in usual steps

@@ -3,18 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from streamcpd.detectors.auto.channel import WINDOW
-from streamcpd.detectors.auto.despike import despike
-from streamcpd.detectors.auto.grain import dithers
 
 from streamcpd.arrays import Floats, Ints, Record
 from streamcpd.detectors.auto import channel as channels
+from streamcpd.detectors.auto.channel import WINDOW
+from streamcpd.detectors.auto.despike import despike
+from streamcpd.detectors.auto.grain import dithers
 
 
 class Window(NamedTuple):
     rows: Ints
     ticks: Floats
     values: Floats
+    seasonal: Floats
     residuals: Floats
     """`values` without cycles and glitches."""
     floor: float
@@ -30,8 +31,8 @@ def open_window(channel: Record) -> Window:
     usable = np.isfinite(residuals)
     rows, floor = rows[usable], channels.floor(channel)
     ticks = np.minimum((channel.times[rows % WINDOW] - channel.origin) / (channel.step or 1), 1e15)
-    values = channel.values[rows % WINDOW]
-    return Window(rows, ticks, values, despike(residuals[usable], floor), floor)
+    values, seasonal = channel.values[rows % WINDOW], channel.seasonal[rows % WINDOW]
+    return Window(rows, ticks, values, seasonal, despike(residuals[usable], floor), floor)
 
 
 def relearn(channel: Record) -> None:
