@@ -1,5 +1,6 @@
 """Alerts on standard output: a table for people, JSON Lines for programs."""
 
+import re
 import sys
 from bisect import bisect
 from collections.abc import Iterable, Sequence
@@ -10,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from streamcpd.change import Change
+from streamcpd.change import Change, Stamp
 
 FORMATS = ("table", "jsonl")
 
@@ -49,7 +50,7 @@ class AlertPrinter:
             prefix = f"{change.detector}: " if self._show_detector else ""
             table.add_row(
                 _plain(change.stream),
-                str(change.time),
+                _to_the_second(change.time),
                 str(change.index),
                 Text(change.kind, _COLOURS.get(change.kind, "red")),
                 _plain(prefix + change.summary + (" (muted)" if change.muted else "")),
@@ -72,6 +73,10 @@ def print_sketch(values: Sequence[float], marks: Iterable[int], height: int = 6)
     marked = {bisect(edges, row) - 1 for row in marks}
     arrows = "".join("▲" if column in marked else " " for column in range(width))
     console.print(Text.assemble(" alerts ", (arrows, "red"), "\n"))
+
+
+def _to_the_second(time: Stamp) -> str:
+    return re.sub(r"\.\d+Z$", "Z", str(time))
 
 
 def _plain(text: str) -> Text:
