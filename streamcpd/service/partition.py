@@ -46,6 +46,7 @@ _WORKER_RECORDS = 80_000  # in one batch of each of a worker's partitions togeth
 _LEAST_RECORDS = 100
 _MOST_BATCH_SECONDS = 1.0
 _SLICE_BYTES, _BACKLOG_SLICE_BYTES = 1 << 20, 32 << 20
+_SLICE_PAUSE = 0.05  # so that no message meets two slices on its way to an alert
 _HELD_FILES = 4  # files' worth of rows that may wait for the archive
 
 
@@ -208,6 +209,8 @@ class _Tenure:
         async with self._turn():
             size = _BACKLOG_SLICE_BYTES if hurried else _SLICE_BYTES
             await self.commit(await self._compute(records, size))
+        if not hurried:
+            await asyncio.sleep(_SLICE_PAUSE)
 
     async def _make_room(self) -> None:
         """Wait for an archive that is slow. For one that is down, let Kafka keep the rows."""

@@ -41,9 +41,13 @@ def get(port, path, method="GET"):
 def plant(sensors=8, rows=1500, every=150, seed=0):
     """Sensors that take turns, with gaps, and with a clear step about `every` rows."""
     random = np.random.default_rng(seed)
-    shifts = random.integers(0, every // 2, (1, sensors, 2))
-    steps = (np.arange(rows)[:, None, None] + shifts) // every % 2
-    values = (random.normal(size=steps.shape) + 12 * steps).reshape(-1, 2).round(3)
+    # Steps that came like clockwork, or went back and forth, would be learned as a routine.
+    steps = np.zeros((rows, sensors * 2))
+    for column in steps.T:
+        places = np.cumsum(random.integers(every * 0.6, every * 1.4, 2 * rows // every))
+        places = places[places < rows]
+        column[places] = random.uniform(10, 30, len(places))
+    values = random.normal(steps.cumsum(axis=0)).reshape(-1, 2).round(3)
     values[random.random(values.shape) < 0.01] = np.nan
     names = [f"pump{number}" for number in range(sensors)]
     times = START + np.repeat(np.arange(rows, dtype=float), sensors)
