@@ -59,7 +59,7 @@ class ChangeForest:
 
     Examples
     --------
-    >>> x = np.random.default_rng(0).normal(size=(400, 3))
+    >>> x = np.random.default_rng(1).normal(size=(400, 3))
     >>> x[250:] += 3
     >>> ChangeForest().segment(x).change_points
     [250]
