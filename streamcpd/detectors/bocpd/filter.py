@@ -8,10 +8,10 @@ import numpy as np
 from streamcpd.arrays import Floats, Ints, Record, Records
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.bocpd import mixture, runs
-from streamcpd.detectors.bocpd.fastmath import log_sum_exp
 from streamcpd.detectors.bocpd.mixture import Prior
 from streamcpd.detectors.bocpd.regressors.base import Regressor
 from streamcpd.detectors.bocpd.units import CLOCK, tick
+from streamcpd.detectors.fastmath import log_sum_exp
 
 _LARGEST = 1e305  # so that the difference of two readings is finite
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.bocpd.fastmath import exp, log, log_gamma_ratio, rolled
 from streamcpd.detectors.bocpd.units import KEPT, SIZES, median, note
+from streamcpd.detectors.fastmath import exp, log, log_gamma_ratio, rolled
 
 FAR = 1e100  # units; its square is finite
 _SPIKE_RANGE = 30.0  # units over which a spike's density is spread

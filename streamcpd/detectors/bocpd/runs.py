@@ -8,7 +8,7 @@ import math
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.compiled import inlined
-from streamcpd.detectors.bocpd.fastmath import exp, log, log_sum_exp, rolled
+from streamcpd.detectors.fastmath import exp, log, log_sum_exp, rolled
 
 
 @inlined
