@@ -16,7 +16,7 @@ _FORMAT, _VERSION = "streamcpd-feedback", 1
 
 # What each difference between two alerts adds to their distance; a step e times as large adds 1.
 _SPREAD, _KIND, _DELAY, _LEVEL = 0.7, 0.3, 0.3, 1.4
-_FAR_LEVEL = 3  # standard deviations, beyond which all other levels are equally far
+FAR_LEVEL = 3  # standard deviations, beyond which all other levels are equally far
 _REACH = 0.55  # nothing further than this from every rejected alert is muted
 _BANDWIDTH = 0.25
 _CAUTION = 9  # a confirmed alert outvotes this many rejected ones
@@ -43,6 +43,10 @@ class Example(msgspec.Struct, frozen=True, dict=True):
         return max(self.before.std, 1e-12 * abs(self.before.mean), 1e-100)
 
     @cached_property
+    def level(self) -> float:
+        return (self.before.mean + self.after.mean) / 2
+
+    @cached_property
     def traits(self) -> tuple[float, ...]:
         """The step, the change of spread and the kind, free of the sensor's unit."""
         step = math.asinh((self.after.mean - self.before.mean) / self.noise)
@@ -59,8 +63,7 @@ class Example(msgspec.Struct, frozen=True, dict=True):
 
     def likeness(self, other: Self) -> float:
         """From 0 to 1. The level counts too: a fall back to normal is not a fall below it."""
-        shift = self.before.mean - other.before.mean + self.after.mean - other.after.mean
-        level = _LEVEL * min(abs(shift) / (2 * _FAR_LEVEL * self.noise), 1)
+        level = _LEVEL * min(abs(self.level - other.level) / (FAR_LEVEL * self.noise), 1)
         return math.exp(-0.5 * (math.hypot(self.distance(other), level) / _BANDWIDTH) ** 2)
 
 

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from benchmarks.feedback_support import Tally, carry_over
 from streamcpd.change import Change, Regime
 from streamcpd.engine.muting import Feedback, read_feedback
-from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
 
 
@@ -103,11 +102,9 @@ def test_muting_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
-@pytest.mark.parametrize("feed", ["load steps / noise bursts", "small steps / large steps"])
+@pytest.mark.parametrize("feed", ["load steps / noise bursts", "steps up / equal steps down"])
 def test_twenty_answers_carry_over_to_the_second_half(tmp_path, feed):
-    # With `routine`, the detector itself would keep quiet about much of what recurs.
-    settings = EngineSettings(parameters={"without": "routine"})
-    runs = [carry_over(feed, seed, tmp_path / str(seed), settings=settings) for seed in (100, 101)]
+    runs = [carry_over(feed, seed, tmp_path / str(seed)) for seed in (100, 101)]
     total = Tally(*np.sum(runs, axis=0))
     assert total.harmless >= 60
     assert total.faults >= 15

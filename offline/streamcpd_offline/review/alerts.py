@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from streamcpd.arrays import Ints
 from streamcpd.change import Change
-from streamcpd.engine.muting import Example
+from streamcpd.engine.muting import FAR_LEVEL, Example
 from streamcpd_offline.review.track import Track
 
 
@@ -45,6 +45,8 @@ class Alerts:
         self._positions = {change.id: at for at, change in enumerate(self.changes)}
         examples = [Example.of(change) for change in self.changes]
         self._traits = np.array([example.traits for example in examples])
+        self._levels = np.array([example.level for example in examples])
+        self._far = FAR_LEVEL * np.array([example.noise for example in examples])
         self._channels = np.unique([each.channel for each in examples], return_inverse=True)[1]
 
     def __len__(self) -> int:
@@ -76,7 +78,8 @@ class Alerts:
         # Where nothing is known of a channel, its largest change makes a good first question.
         strangeness = 1e6 + np.linalg.norm(self._traits, axis=1)
         if known:
-            distances = cdist(self._traits, self._traits[known])
+            shifts = np.abs(self._levels[:, None] - self._levels[known]) / self._far[:, None]
+            distances = cdist(self._traits, self._traits[known]) + np.minimum(shifts, 1)
             distances[self._channels[:, None] != self._channels[known]] = np.inf
             strangeness = np.minimum(strangeness, distances.min(axis=1))
             strangeness[known] = -1
