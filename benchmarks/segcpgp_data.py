@@ -37,7 +37,7 @@ KINDS = {kind.__name__: kind for kind in (mean, periodicity, trend, variance)}
 
 
 def steady(rng, rows):
-    """White noise, or noise over a smooth process: a third of the draws each for two lengths."""
+    """With equal odds: white noise, or noise over a smooth process of either of two lengths."""
     length, lags = rng.choice([0.01, 3, 10]), np.arange(rows) - np.arange(rows)[:, None]
     covariance = np.exp(-0.5 * (lags / length) ** 2) + 0.1 * np.eye(rows)
     return np.linalg.cholesky(covariance) @ rng.standard_normal(rows)
