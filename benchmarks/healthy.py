@@ -78,7 +78,9 @@ _EVEN = {
     "pure_sine": lambda rng, n: sine(rng, n, 20, 200),
     "fast_cycle": lambda rng, n: 5 * sine(rng, n, 3, 8) + noise(rng, n),
     "slow_cycle": lambda rng, n: 20 * sine(rng, n, 1000, 6000) + noise(rng, n),
-    "two_cycles": lambda rng, n: 4 * sine(rng, n, 15, 60) + 6 * sine(rng, n, 150, 700) + noise(rng, n),
+    "two_cycles": lambda rng, n: (
+        4 * sine(rng, n, 15, 60) + 6 * sine(rng, n, 150, 700) + noise(rng, n)
+    ),
     "cycle_on_ramp": lambda rng, n: 5 * sine(rng, n, 30, 200) + 0.01 * np.arange(n) + noise(rng, n),
     "cycle_on_walk": lambda rng, n: 8 * sine(rng, n, 30, 200) + np.cumsum(0.5 * noise(rng, n)),
     "drifting_phase": lambda rng, n: (

@@ -14,7 +14,7 @@ from streamcpd.report.evidence import Curve
 class Split(NamedTuple):
     """One change."""
 
-    index: int
+    index: int  # type: ignore[assignment]
     """The first row of the new regime."""
     confidence: float = 1.0
     """From 0 to 1: one minus the p-value, where the method has one."""

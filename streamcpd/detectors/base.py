@@ -86,7 +86,7 @@ class ChangeDetector(DriftDetector):
             )
         indices, stamps, placed = place(self._timeline.rows, slots, stamps, oddities)
         usable &= np.isfinite(placed)
-        batch = Batch(*(column[usable] for column in (slots, indices, stamps, placed, table)))
+        batch = Batch(slots[usable], indices[usable], stamps[usable], placed[usable], table[usable])
         changes = [change for _, change in self._watch.feed(batch)] if self._watch else []
         self._note(changes[-1] if changes and changes[-1].detected_index == indices[-1] else None)
         return changes

@@ -69,7 +69,8 @@ def _flatten(thing: Any) -> list[Any]:
 
 
 def _build(tag: str, *content: Any) -> Any:
-    match tag, *content:
+    tagged: Any = [tag, *content]
+    match tagged:
         case "plain", value:
             return value
         case "list", items:
@@ -94,7 +95,7 @@ def _build(tag: str, *content: Any) -> Any:
 def _revive(kind: Any, arguments: tuple[Any, ...], state: Any) -> Any:
     if not isinstance(kind, type) or not kind.__module__.startswith(_TRUSTED_MODULES):
         raise TypeError(f"{kind!r} is not one of river's classes")
-    thing = kind.__new__(kind, *arguments)  # type: ignore[call-overload]
+    thing = kind.__new__(kind, *arguments)
     if hasattr(thing, "__setstate__"):
         thing.__setstate__(state)
     else:

@@ -201,7 +201,7 @@ class Engine:
         cell_sensors = readings.row_sensors[readings.cell_rows[cells]]
         order = np.argsort(cell_sensors, kind="stable")
         codes, starts = np.unique(cell_sensors[order], return_index=True)
-        ready = defaultdict(list)
+        ready: dict[int, list] = defaultdict(list)
         for code, own in zip(codes, np.split(cells[order], starts[1:]), strict=True):
             sensor = sensors[code]
             for channels, chosen, values in _stretches(readings, own, self.channels(sensor.name)):

@@ -53,7 +53,7 @@ CHANNEL = layout(
     cycles=(cycles.CYCLE, MOST_CYCLES),
     letdowns="i8",  # signs that the sensor's swings are irregular
     out_of_scale="?",  # whether the habits were learned on wild readings
-    promising="i8",  # a bit for each tape on which a cycle may lie
+    promising="i8",  # a bit for each tape on which a cycle may lie, or has slipped
     precedents=(PRECEDENT, PRECEDENTS),
     changes="i8",
 )
@@ -72,9 +72,9 @@ def take(channel: Record, time: float, value: float) -> None:
     usual_move = channel.grain.move_squares
     grains.observe(channel.grain, value)
     channel.out_of_scale |= channel.grain.move_squares < 0.01 * usual_move
-    if channel.grain.count == _FIRST_READINGS or channel.grain.count % WINDOW == 32:
-        if _retime(channel):
-            return
+    check_step = channel.grain.count == _FIRST_READINGS or channel.grain.count % WINDOW == 32
+    if check_step and _retime(channel):
+        return
     if channel.step:
         tick = min((time - channel.origin) / channel.step, 1e15)
         seasonal, sure = _seasonal(channel, tick)
@@ -165,7 +165,7 @@ def _record(channel: Record, tick: float, residual: float) -> None:
         for c in range(MOST_CYCLES):
             cycle = channel.cycles[c]
             if cycle.knots and cycle.level == level:
-                cycles.tend(cycle, tape)
+                channel.promising |= cycles.tend(cycle, tape) << level
         if tape.closed >= max(tape.search_at, 48) and channel.odds.best < _CALM:
             pause = min(tape.closed // 2, tapes.LENGTH // 2) << min(tape.refusals, 3)
             tape.search_at = tape.closed + pause

@@ -26,6 +26,7 @@ CYCLE = layout(
     lag_sum="f8",
     lag_weight="f8",
     lag_bins="i8",
+    restlessness="f8",  # running mean square of the lags, in standard errors
     strict_from="f8",  # the tick until which an edge may come early or late
     learned_to="i8",  # the first bin of the tape not yet learned from
     noise="f8",  # running mean square of what the cycles leave
@@ -80,6 +81,11 @@ def is_unsure(cycle: Record, tick: float) -> bool:
     return sharpest > 6 * cycle.roughness and sharpest > 16 * cycle.noise
 
 
+def has_edges(profile: Floats, noise: float) -> bool:
+    moves = np.abs(np.diff(profile, append=profile[0]))
+    return bool(moves.max() > 5 * max(moves.mean(), noise**0.5))
+
+
 @kernel
 def measure_roughness(cycle: Record) -> None:
     total = 0.0
@@ -125,10 +131,11 @@ def _sum_to(sums: Floats, place: float) -> float:
 
 
 @kernel
-def tend(cycle: Record, tape: Record) -> None:
+def tend(cycle: Record, tape: Record) -> bool:
     """Learn from the bins that now lie half a period back, a block of them at a time.
 
     The delay lets a centred mean remove any trend, and keeps a fault out until it is noticed.
+    Returns whether the cycle is well out of step.
     """
     width = tapes.WIDTHS[cycle.level]
     span = period(cycle) / width
@@ -137,7 +144,7 @@ def tend(cycle: Record, tape: Record) -> None:
     oldest = tape.open_bin - min(tape.closed, tapes.LENGTH)
     start = max(cycle.learned_to, oldest + reach)
     if stop - start < max(cycle.knots // 4, 16):
-        return
+        return False
     values = tapes.read(tape, stop - start + 2 * reach)
     rest = departures(values, span)
     for number in range(start, stop):
@@ -147,8 +154,9 @@ def tend(cycle: Record, tape: Record) -> None:
             _assess(cycle, tick, width, values[i] - values[i - 1])
     cycle.learned_to = stop
     measure_roughness(cycle)
-    if cycle.lag_bins >= max(cycle.knots, 32):
-        _steer(cycle, tapes.bin_tick(tape.open_bin, width), cycle.lag_bins * width)
+    if cycle.lag_bins < max(cycle.knots, 32):
+        return False
+    return abs(_steer(cycle, tapes.bin_tick(tape.open_bin, width), cycle.lag_bins * width)) > 0.4
 
 
 @kernel
@@ -180,13 +188,15 @@ def _assess(cycle: Record, tick: float, width: float, move: float) -> None:
 
 
 @kernel
-def _steer(cycle: Record, now: float, elapsed: float) -> None:
+def _steer(cycle: Record, now: float, elapsed: float) -> float:
     """Make up a clear lag by running faster for a while, so that the prediction never jumps."""
-    lag = 0.0
-    if cycle.lag_sum**2 > 4 * cycle.noise * cycle.lag_weight > 0:
+    lag, clearness = 0.0, cycle.lag_sum**2 / (cycle.noise * cycle.lag_weight + 1e-300)
+    cycle.restlessness += (min(clearness, 16.0) - cycle.restlessness) / 8
+    if clearness > 4 and cycle.lag_weight:
         lag = min(max(cycle.lag_sum / cycle.lag_weight, -cycle.knots / 8), cycle.knots / 8)
     cycle.phase = (cycle.phase + cycle.rate * (now - cycle.anchor)) % cycle.knots
     cycle.anchor = now
     cycle.steady_rate += 0.08 * lag / elapsed
     cycle.rate = cycle.steady_rate + 0.4 * lag / elapsed
     cycle.lag_sum, cycle.lag_weight, cycle.lag_bins = 0.0, 0.0, 0
+    return lag

@@ -3,21 +3,43 @@
 import numpy as np
 
 from streamcpd.arrays import Floats
+from streamcpd.compiled import kernel
 
 LONGEST_GLITCH = 4
 _SPAN = 2 * LONGEST_GLITCH + 1
+_FAR = 4.5  # deviations
 
 
 def despike(values: Floats, floor: float) -> Floats:
     """Replace readings far from their neighbours' median, unless the neighbours scatter too."""
     if len(values) < _SPAN:
         return values
-    starts = np.clip(np.arange(len(values)) - LONGEST_GLITCH, 0, len(values) - _SPAN)
-    neighbours = values[starts[:, None] + np.arange(_SPAN)]
-    medians = np.sort(neighbours)[:, LONGEST_GLITCH]
-    local = np.sort(np.abs(neighbours - medians[:, None]))[:, LONGEST_GLITCH]
-    distances = np.abs(values - medians)
-    moves = np.abs(np.diff(values))
-    usual = max(0.55 * np.sort(moves)[int(0.8 * len(moves))], floor**0.5)
-    far = distances > 4.5 * np.maximum(usual, 1.2 * local)
-    return np.where(far, medians, values)
+    moves = np.sort(np.abs(values[1:] - values[:-1]))
+    # For normal noise, four moves in five are under 1.8 deviations.
+    return _replace_glitches(values, max(moves[int(0.8 * len(moves))] / 1.8, floor**0.5))
+
+
+@kernel
+def _replace_glitches(values: Floats, deviation: float) -> Floats:
+    cleaned, scatter = np.empty(len(values)), np.empty(_SPAN)
+    for i, value in enumerate(values):
+        start = min(max(i - LONGEST_GLITCH, 0), len(values) - _SPAN)
+        cleaned[i], median = value, _median(values[start : start + _SPAN])
+        if abs(value - median) > _FAR * deviation:
+            for k in range(_SPAN):
+                scatter[k] = abs(values[start + k] - median)
+            if abs(value - median) > _FAR * 1.2 * _median(scatter):
+                cleaned[i] = median
+    return cleaned
+
+
+@kernel
+def _median(span: Floats) -> float:
+    """The largest value that no more than half of the others are below."""
+    median = -np.inf
+    for k in range(_SPAN):
+        below = 0
+        for other in range(_SPAN):
+            below += span[other] < span[k]
+        median = max(median, span[k] if below <= LONGEST_GLITCH else -np.inf)
+    return median

@@ -53,9 +53,9 @@ class Detector(ChangeDetector):
             raise InputError(
                 f"false_alarm_every is {false_alarm_every!r}; give a number of readings, 2 or more"
             )
-        self.false_alarm_every = float(false_alarm_every)
+        self.false_alarm_every: float = float(false_alarm_every)
         self.without = without
-        self._parts_off = str(without).replace(",", " ").split()
+        self._parts_off: list[str] = str(without).replace(",", " ").split()
         for part in self._parts_off:
             if part not in PARTS:
                 raise unknown("part of auto", part, PARTS)

@@ -58,7 +58,7 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
         look, lane, errors, height * (window.ticks - window.ticks[look.splits[0] - 1])
     )
     gain, new = max(step.gain, ramp.gain), errors[split:]
-    new_noise = max((new @ new - gain) / len(new), 1.0)
+    new_noise = max(float(new @ new - gain) / len(new), 1.0)
     same_process, new_scale, new_process = look.by_extent[:, choice]
     shifted = gain > 16 * new_noise and new_process < new_scale + 8
     clean_step = shifted and step.gain > ramp.gain and step.gain > 0.8 * (new @ new - len(new))
@@ -68,9 +68,10 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
         return _step_or_ramp(window, step, ramp, new_noise)
     if len(new) < _SURE_RUN or new[-4:] @ new[-4:] > 0.7 * new @ new:
         return None  # The evidence is all in the last few readings, which may be a step.
-    return plain(
-        window, split, "dynamics" if new_process > new_scale + _NEW_PROCESS_LEAD else "variance"
-    )
+    change = plain(window, split, "variance")
+    like_spread = change.before.std / 2.5 < change.after.std < change.before.std * 2.5
+    new_dynamics = like_spread and new_process > new_scale + _NEW_PROCESS_LEAD
+    return plain(window, split, "dynamics") if new_dynamics else change
 
 
 def _departures(window: Window, split: int) -> Floats | None:
@@ -115,9 +116,12 @@ def _step_or_ramp(window: Window, step: _Shift, ramp: _Shift, new_noise: float) 
     if shift is ramp:
         return Diagnosis(ramp.split, "trend", before, replace(after, slope=before.slope + size))
     # On a slope or a wander, the mean of the past is not where the step began.
-    if abs(after.mean - before.mean - size) > 0.3 * abs(size):
+    if abs(after.mean - before.mean - size) > max(0.1 * abs(size), 2 * after.std):
         before = replace(before, mean=after.mean - size)
-    return Diagnosis(step.split, "level", before, after)
+    # A reading well on its way belongs to the step, even if it is nearer the old level.
+    early = (window.residuals[step.split - 1] - before.mean) * np.sign(size)
+    on_its_way = early > max(2.3 * before.std, 0.35 * abs(size))
+    return Diagnosis(step.split - int(on_its_way), "level", before, after)
 
 
 def frozen(channel: Record, window: Window) -> Diagnosis:

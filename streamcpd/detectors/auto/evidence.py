@@ -1,5 +1,6 @@
 """One channel's findings: what each kind of evidence says, once it has passed its bar."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,19 +8,19 @@ import numpy as np
 from streamcpd.arrays import Record
 from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import grain as grains
-from streamcpd.detectors.auto import habits, seasons
+from streamcpd.detectors.auto import habits
 from streamcpd.detectors.auto import odds as run_odds
 from streamcpd.detectors.auto.bars import youth
 from streamcpd.detectors.auto.diagnosis import Diagnosis, diagnose, frozen, plain
-from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight, log_sum_exp
+from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight
 from streamcpd.detectors.auto.window import Window, open_window, relearn
 
 _SHORTEST_RUN_IN_CYCLE = 12  # fewer readings cannot tell a step from a cycle gone astray
-_SUBTLE_MARGIN = 2.0  # healthy sensors stray in spread more readily than in level
-_LENIENCE = 0.5  # the share of the doubts in `confirm` that a new stream is spared
+# Further log odds: healthy sensors stray in spread, in slope or slowly more often than by steps.
+_SUBTLE, _SLOW = 2.0, 1.5
 _SWING = 40.0  # how much a scale that is known to drift discounts a change of it
-_CB = 2
-_CD = 100
+_COMEBACK, _PLAIN_COMEBACK = 2.0, 10.0  # deviations
+_STALE_LEAD = 12.0  # log odds
 _REACH = 64  # readings by which a change may predate what the scores suspect
 
 
@@ -74,40 +75,48 @@ def clustering(channel: Record) -> float:
     return max(in_python(run_odds.clustering)(channel.odds, moment) for moment in range(3))
 
 
-def confirm(channel: Record, bars: Record, with_cycles: bool) -> Finding | None:
+def confirm(channel: Record, bars: Record) -> Finding | None:
     """Put what the scores suspect to the window's second opinion."""
     window = open_window(channel)
     if not Hindsight.fits(len(window.rows)):
         return None
     look = look_back(channel, window, channel.odds.length)
-    choice, young = int(look.factors.argmax()), in_python(youth)(bars, channel.rows)
-    gaussian, bar = float(log_sum_exp(look.factors)), bars.windows - bars.allowance * young
-    # Heavy tails and clustering explain much away, but in a young stream changes can mimic both.
-    doubt = 1 - _LENIENCE * young
-    comeback = _comeback(channel, window, int(look.splits[choice]))
-    if comeback > _CB:
-        bar, doubt = bars.windows - bars.allowance, doubt * min(_CD / comeback, 1) * (comeback < 10)
+    choice, gaussian = int(look.factors.argmax()), float(np.logaddexp.reduce(look.factors))
+    bar, doubt = _strictness(channel, bars, window, int(look.splits[choice]))
     heavy_tails = min(look.tail_correction(choice), 0) if gaussian > bar else 0
     evidence = (gaussian + doubt * heavy_tails) / clustering(channel) ** doubt
+    run = len(window.rows) - int(look.splits[choice])
     if evidence < bar:
         _maybe_dismiss(channel, bars, bar - evidence)
         return None
-    split = int(look.splits[choice])
-    least_run = _SHORTEST_RUN_IN_CYCLE if seasons.in_use(channel) else SHORTEST_RUN
+    diagnosis = diagnose(channel, window, look, choice) if _is_ripe(window, run) else None
+    if diagnosis is None:
+        return None
+    if diagnosis.kind in ("variance", "dynamics"):
+        restless = channel.cycles["restlessness"][channel.cycles["knots"] > 0] - 1
+        volatility = max(look.volatility(choice), 1 + _SWING * channel.habits.swing, *restless)
+        evidence, bar = min(evidence, gaussian / volatility), bars.windows + _SUBTLE
+    else:
+        # The longer a shift took to show, the likelier it is a wander.
+        bar += _SLOW * math.log(max(run / 20, 1)) + _SUBTLE * (diagnosis.kind == "trend")
+    return Finding.in_window(window, diagnosis, evidence - bar) if evidence >= bar else None
+
+
+def _strictness(channel: Record, bars: Record, window: Window, split: int) -> tuple[float, float]:
+    """The bar for a change at `split`, and how far heavy tails and clustering may explain it away.
+
+    Both are eased in a young stream, where changes themselves pass for tails and clusters.
+    """
+    young, comeback = youth(bars, channel.rows), _comeback(channel, window, split)
+    doubt = 0.0 if comeback > _PLAIN_COMEBACK else 1 - young / 2
+    return bars.windows - bars.allowance * (1 if comeback > _COMEBACK else young), doubt
+
+
+def _is_ripe(window: Window, run: int) -> bool:
     may_be_glitch = window.residuals[-1] != window.values[-1] - window.seasonal[-1]
-    if len(window.rows) - split < least_run or may_be_glitch:
-        return None
-    if with_cycles and (seasons.realign(channel, window, split) or seasons.search(channel)):
-        return None
-    diagnosis = diagnose(channel, window, look, choice)
-    if diagnosis and diagnosis.kind in ("variance", "dynamics"):
-        evidence = min(
-            evidence, gaussian / max(look.volatility(choice), 1 + _SWING * channel.habits.swing)
-        )
-        bar = bars.windows + _SUBTLE_MARGIN
-    if diagnosis is None or evidence < bar:
-        return None
-    return Finding.in_window(window, diagnosis, evidence - bar)
+    within_swing = abs(window.residuals[-1] - window.residuals[0]) < 3 * np.ptp(window.seasonal)
+    least_run = _SHORTEST_RUN_IN_CYCLE if within_swing else SHORTEST_RUN
+    return run >= least_run and not may_be_glitch
 
 
 def _comeback(channel: Record, window: Window, split: int) -> float:
@@ -122,7 +131,7 @@ def _comeback(channel: Record, window: Window, split: int) -> float:
 def _maybe_dismiss(channel: Record, bars: Record, shortfall: float) -> None:
     """If the scores run far ahead of the window's evidence, the habits were stale."""
     lead = channel.odds.best - bars.scores + shortfall
-    if channel.odds.length >= 12 and shortfall > 3 and lead > 12:
+    if channel.odds.length >= 12 and shortfall > 3 and lead > _STALE_LEAD:
         if channel.habits.count < 100:
             relearn(channel)  # an early glitch may have misled them
         habits.conclude(channel.habits)

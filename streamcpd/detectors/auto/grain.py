@@ -1,5 +1,7 @@
 """How finely a sensor reads: its resolution, its repeats, and the noise that they imply."""
 
+import math
+
 import numpy as np
 
 from streamcpd.arrays import Floats, Record
@@ -81,8 +83,14 @@ def stuck_evidence(grain: Record) -> float:
     """The log odds against this many repeats by chance, if they are also out of all record."""
     if grain.repeats < 3 * grain.longest_lingering + 4 or grain.settled < 20:
         return 0.0
-    chance = (grain.lingering_share * grain.settled + 1) / (grain.settled + 2)
-    return -grain.repeats * np.log(chance)
+    # The chance of a repeat is itself uncertain, which matters while the stream is young.
+    stayed, total = grain.lingering_share * grain.settled + 1, grain.settled + 2
+    return _log_rising(total, grain.repeats) - _log_rising(stayed, grain.repeats)
+
+
+@inlined
+def _log_rising(start: float, steps: int) -> float:
+    return math.lgamma(start + steps) - math.lgamma(start)
 
 
 @inlined

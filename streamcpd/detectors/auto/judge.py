@@ -17,7 +17,7 @@ from streamcpd.detectors.auto.scan import is_suspect
 from streamcpd.detectors.auto.window import relearn
 from streamcpd.detectors.bank import Alarm
 
-_SETTLING = 16  # rows too few to have been a regime
+_SETTLING = 24  # rows too few to have been a regime
 _CARRIED = 5.0  # the most log odds that a lane takes with it across a step
 _SAME_EVENT = 10  # rows after an alert, in which another channel's change is part of it
 _ODDS_AT_BAR = 19.0  # the hazard is such that evidence at its bar has posterior mass 0.95
@@ -40,7 +40,7 @@ class Judge:
             news = self._find_jointly(group, pairs)
         rows, lengths = int(group[0].rows), group["odds"]["length"]
         # Evidence grows slowly against a long run, so the looks at one can be far apart.
-        sensor.next_look = rows + 1 + lengths[group["odds"]["best"].argmax()] // 8
+        sensor.next_look = rows + 1 + lengths[group["odds"]["best"].argmax()] // 6
         if not news:
             return None
         columns = self._moved(group, news)
@@ -62,7 +62,9 @@ class Judge:
         bars = self._bars
         finding = find_stuck(channel, bars) or find_new_shape(channel, bars)
         if finding is None and in_python(is_suspect)(channel, bars):
-            return confirm(channel, bars, self._with_cycles)
+            finding = confirm(channel, bars)
+            if finding and self._with_cycles and seasons.explain(channel, finding.diagnosis.split):
+                return None
         return finding
 
     def _find_jointly(self, group: Records, pairs: Records) -> list[JointFinding]:
@@ -105,10 +107,14 @@ class Judge:
 
 
 def _is_aftermath(channel: Record, finding: Finding) -> bool:
-    """Whether this is only the last change, or the stream's start, or a new cycle, settling down."""
+    """Whether this is only the last change, the stream's start or a new cycle settling down."""
     change = finding.diagnosis
-    calmer = change.kind == "variance" and change.after.std < change.before.std
-    if calmer and any(finding.tick < cycle.strict_from for cycle in seasons.in_use(channel)):
+    # A young cycle is still being learned, so what it leaves shrinks and shifts a little.
+    slight = (
+        change.kind in ("variance", "dynamics")
+        and 0.6 < change.after.std / (change.before.std or 1) < 1
+    )
+    if slight and any(finding.tick < cycle.strict_from for cycle in seasons.in_use(channel)):
         return True
     turns_back = change.step * channel.last_step < 0
     return 0 <= finding.row - channel.regime_start < _SETTLING and not turns_back

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 
-class _Row(np.void):
+class _Row(np.void):  # type: ignore[misc]
     """Like `np.record`, at a fraction of its cost."""
 
     __getattr__ = np.void.__getitem__

@@ -1,7 +1,6 @@
 """The search of a tape for a period that makes its readings easier to predict."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,24 +9,13 @@ from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import kernel
 from streamcpd.detectors.auto import lanes as gp
 from streamcpd.detectors.auto import tape as tapes
-from streamcpd.detectors.auto.cycle import MOST_KNOTS, departures
+from streamcpd.detectors.auto.cycle import MOST_KNOTS
 from streamcpd.detectors.auto.despike import despike
+from streamcpd.detectors.auto.folding import Fold, refine
 
-# In standard errors: what prompts a search, and what is worth trying during one.
-_CLEAR_ECHO, _FAINT_ECHO = 5.5, 3.5
+_CLEAR_ECHO = 5.5  # standard errors
 _ORDER = 10
 _LEAST_GAIN = 12.0  # nats
-
-
-class Fold(NamedTuple):
-    """A tape's bins laid over one another at a period, with bin 0 at knot 0."""
-
-    period: float
-    profile: Floats
-    visits: Floats
-    others: Floats
-    """For each bin, what the other turns of the cycle predict for it."""
-    noise: float
 
 
 @kernel
@@ -73,7 +61,7 @@ def _tamed_moves(values: Floats) -> np.ndarray:
 
 @kernel
 def peaks(tape: Record, shortest: int, clear: float) -> Floats:
-    """The autocorrelation where it has a clear peak after a dip, else zero."""
+    """The autocorrelation, in standard errors, where it has a clear peak after a dip, else zero."""
     correlations, strengths = echoes(tape)
     heights, lowest = np.zeros(len(correlations)), 1.0
     for lag in range(1, len(correlations) - 1):
@@ -81,7 +69,7 @@ def peaks(tape: Record, shortest: int, clear: float) -> Floats:
         lowest = min(lowest, here)
         is_peak = correlations[lag - 1] < here >= correlations[lag + 1]
         if is_peak and lag >= shortest and strengths[lag] > clear and lowest < here / 3:
-            heights[lag] = here
+            heights[lag] = strengths[lag]
     return heights
 
 
@@ -99,9 +87,13 @@ def is_promising(tape: Record, level: int) -> bool:
     return False
 
 
-def best_fold(tape: Record, level: int, floor: float, least_turns: float) -> Fold | None:
-    """The period whose turns predict one another best, if that beats doing without."""
-    heights = peaks(tape, shortest_period(level), _FAINT_ECHO)
+def best_fold(
+    tape: Record, level: int, floor: float, least_turns: float, least_gain: float
+) -> Fold | None:
+    """The period whose turns predict one another best, if it gains `least_gain` nats a bin."""
+    # On a short tape there are few lags to be lucky at, so a fainter echo is worth a try.
+    faint = _CLEAR_ECHO + 0.75 * math.log(min(tape.closed / tapes.LENGTH, 1))
+    heights = peaks(tape, shortest_period(level), faint)
     heights[int(min(tape.closed, tapes.LENGTH) / least_turns) :] = 0
     if not heights.any():
         return None
@@ -109,9 +101,7 @@ def best_fold(tape: Record, level: int, floor: float, least_turns: float) -> Fol
     present = np.isfinite(values)
     if level == 0:
         values[present] = despike(values[present], floor)
-    first = int(np.argmax(heights > 0.6 * heights.max()))
-    first += int(heights[first : first + first // 3 + 1].argmax())
-    folds = [_refine(values, lag) for lag in {first, int(heights.argmax())}]
+    folds = [refine(values, lag) for lag in _candidates(heights)]
     ticks = np.flatnonzero(present).astype(float)
     unit = float(np.nanstd(values)) or 1.0
     floor = floor / tapes.WIDTHS[level] / unit**2 + 1e-8
@@ -120,8 +110,16 @@ def best_fold(tape: Record, level: int, floor: float, least_turns: float) -> Fol
         min(_log_evidences(ticks, (values - fold.others)[present] / unit, floor) - without)
         for fold in folds
     ]
-    enough = max(_LEAST_GAIN, 0.04 * len(ticks))
+    enough = max(_LEAST_GAIN, least_gain * len(ticks))
     return folds[int(np.argmax(gains))] if max(gains) > enough else None
+
+
+def _candidates(heights: Floats) -> list[int]:
+    """The highest peak, the first high one and, as noise alone can raise that, the next."""
+    high, lags = np.flatnonzero(heights > 0.6 * heights.max()), {int(heights.argmax())}
+    for first in (high[0], *high[high > 4][:1]):
+        lags.add(int(first + heights[first : first + first // 3 + 1].argmax()))
+    return sorted(lags)
 
 
 def _log_evidences(ticks: Floats, values: Floats, floor: float) -> Floats:
@@ -133,66 +131,3 @@ def _log_evidences(ticks: Floats, values: Floats, floor: float) -> Floats:
     products = lagged.T @ lagged + len(lagged) * floor * np.eye(lagged.shape[1])
     unexplained = 1 / np.linalg.inv(products)[-1, -1]
     return -0.5 * np.array([lane_loss, len(values) * np.log(unexplained)])
-
-
-def _refine(values: Floats, lag: int) -> Fold:
-    """Sharpen a whole lag into a period, by its later echoes and then by the fit itself."""
-    period, turns, rest = float(lag), 1, np.nan_to_num(departures(values, lag))
-    spectrum = np.abs(np.fft.rfft(rest, 2 * len(rest))) ** 2
-    overlaps = (
-        np.fft.irfft(spectrum)[: int(0.6 * len(rest))]
-        / np.arange(len(rest), 0, -1)[: int(0.6 * len(rest))]
-    )
-    reach = min(lag // 5, 8)
-    while (centre := round(period * turns)) + reach + 1 < len(overlaps):
-        peak = centre - reach + int(np.argmax(overlaps[centre - reach : centre + reach + 1]))
-        before, at, after = overlaps[peak - 1 : peak + 2]
-        offset = 0.5 * (before - after) / min(before - 2 * at + after, -1e-300)
-        period, turns = max((peak + min(max(offset, -0.5), 0.5)) / turns, 2.0), 2 * turns
-    rest = departures(values, period)
-    nudge = period / len(values) * max(0.5, period / 60)
-    for _ in range(3):
-        tried = [_fold(rest, period + nudge * sign) for sign in (0, -1, 1, -2, 2)]
-        best = min(tried, key=lambda fold: fold.noise)
-        period, nudge = best.period, nudge / 2.5
-    whole = _fold(rest, float(round(period)))
-    best = whole if whole.noise < best.noise * (1 + 6 / len(values)) else best
-    # What the other turns contradict is an accident, and must not come round again.
-    rest[np.abs(rest - best.others) > 4.5 * math.sqrt(best.noise)] = np.nan
-    return _fold(rest, best.period)
-
-
-def _fold(rest: Floats, period: float) -> Fold:
-    period = min(max(period, 2.0), MOST_KNOTS)
-    return Fold(period, *_overlay(rest, period, round(period)))
-
-
-@kernel
-def _overlay(rest: Floats, period: float, knots: int) -> tuple[Floats, Floats, Floats, float]:
-    sums, weights = np.zeros(knots), np.zeros(knots)
-    for i, value in enumerate(rest):
-        if value == value:
-            left, right, share = _knots_about(i, period, knots)
-            sums[left] += (1 - share) * value
-            sums[right] += share * value
-            weights[left] += 1 - share
-            weights[right] += share
-    others, squares, count = np.zeros(len(rest)), 0.0, 0
-    for i, value in enumerate(rest):
-        left, right, share = _knots_about(i, period, knots)
-        for knot, weight in ((left, 1 - share), (right, share)):
-            own = weight if value == value else 0.0
-            total = sums[knot] - (own * value if own else 0.0)
-            others[i] += weight * total / max(weights[knot] - own, 0.1)
-        if value == value:
-            squares, count = squares + (value - others[i]) ** 2, count + 1
-    for knot in range(knots):
-        sums[knot] /= max(weights[knot], 0.1)
-    return sums, weights, others, squares / max(count, 1)
-
-
-@kernel
-def _knots_about(place: int, period: float, knots: int) -> tuple[int, int, float]:
-    phase = (place / period - math.floor(place / period + 1e-9)) * knots + 1e-9
-    left = min(max(int(phase), 0), knots - 1)
-    return left, left + 1 if left + 1 < knots else 0, phase - left

@@ -19,8 +19,9 @@ _LEVEL = KINDS.index("level")
 
 def is_routine(channel: Record, tick: float, change: Diagnosis) -> bool:
     """Record `change`, and say whether it keeps up a rhythm or is one more step of rounding."""
-    past = [channel.precedents[i % PRECEDENTS] for i in range(channel.changes)[-PRECEDENTS + 1 :]]
-    new = channel.precedents[channel.changes % PRECEDENTS]
+    log = channel.precedents
+    past = [log[i % PRECEDENTS] for i in range(channel.changes)[-PRECEDENTS + 1 :]]
+    new = log[channel.changes % PRECEDENTS]
     channel.changes += 1
     new.tick, new.kind = tick, KINDS.index(change.kind)
     field = {"level": "mean", "trend": "slope"}.get(change.kind, "std")

@@ -5,6 +5,7 @@ from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import channel as channels
 from streamcpd.detectors.auto import grain as grains
 from streamcpd.detectors.auto import pairs as pairwise
+from streamcpd.detectors.auto.despike import LONGEST_GLITCH
 from streamcpd.detectors.auto.layout import layout
 
 SENSOR = layout(next_look="i8", alerted_at="i8")  # both are rows
@@ -56,6 +57,8 @@ def _needs_attention(channel: Record, bars: Record) -> bool:
 @inlined
 def is_suspect(channel: Record, bars: Record) -> bool:
     """Whether the scores call for a second opinion. After a step, its return is looked out for."""
+    if channel.odds.length <= LONGEST_GLITCH or 0 < channel.held <= LONGEST_GLITCH:
+        return False
     age = channel.rows - channel.regime_start if channel.last_step else channel.rows
     return channel.odds.best > bars.scores - bars.allowance * max(1 - age / bars.young, 0.0)
 

@@ -1,18 +1,17 @@
 """Taking up, shifting and giving up a channel's cycles."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from streamcpd.arrays import Floats, Record
+from streamcpd.arrays import Record
 from streamcpd.detectors.auto import cycle as cycles
 from streamcpd.detectors.auto import tape as tapes
 from streamcpd.detectors.auto.channel import WINDOW, floor
 from streamcpd.detectors.auto.diagnosis import Diagnosis
-from streamcpd.detectors.auto.periods import Fold, best_fold
+from streamcpd.detectors.auto.folding import Fold, refine
+from streamcpd.detectors.auto.periods import best_fold
+from streamcpd.detectors.auto.slips import excuses, fitting_shifts, whole_days
 from streamcpd.detectors.auto.window import Window, open_window, relearn
 
-_HOUR, _DAY = 3600.0, 86400.0
 _PROBATION = 5  # turns in which a cycle's edges must be punctual, to be held to it
 _LONGEST_SILENCE = 600.0  # ticks
 
@@ -21,27 +20,57 @@ def in_use(channel: Record) -> list[Record]:
     return [cycle for cycle in channel.cycles if cycle.knots]
 
 
+def explain(channel: Record, split: int) -> bool:
+    """Whether a cycle that has slipped, or one not yet known, accounts for a change at `split`."""
+    slipped = bool(in_use(channel)) and realign(channel, open_window(channel), split)
+    return slipped or search(channel)
+
+
 def search(channel: Record, levels: int = -1) -> bool:
-    """Look for one more cycle on the tapes whose bits are set in `levels`."""
-    for cycle in in_use(channel):
-        if cycle.moves_with > 1.15 * cycle.moves_without:
-            window = open_window(channel)
-            last_turn = np.searchsorted(
-                window.ticks, window.ticks[-1:] - cycles.period(cycle)
-            ).sum()
-            if last_turn < 8 or not realign(channel, window, int(last_turn)):
-                _give_up_as_irregular(channel, cycle)
-            return True
-    free = [cycle for cycle in channel.cycles if not cycle.knots]
-    # Where swings already pass as routine, a cycle that fits by chance would only do harm.
-    least_turns = 1.8 + 2 * (channel.precedents["interval"].any() + min(channel.letdowns, 20))
+    """Check the cycles in use, then look for one more on the tapes with a bit in `levels`."""
+    if any(_is_amiss(channel, cycle) for cycle in in_use(channel)):
+        return True
+    free, least_variance = [cycle for cycle in channel.cycles if not cycle.knots], floor(channel)
     for level, tape in enumerate(channel.tapes if free else ()):
         if levels >> level & 1 and tape.closed >= 24:
-            if fold := best_fold(tape, level, floor(channel), least_turns):
-                _take_up(channel, free[0], level, fold)
+            if fold := best_fold(tape, level, least_variance, *_demands(channel, level)):
+                _take_up(channel, free[0], *_sharpened(channel, level, fold))
                 return True
             tape.refusals += levels > 0
     return False
+
+
+def _demands(channel: Record, level: int) -> tuple[float, float]:
+    """The turns that a new cycle must show, and the nats a bin that it must gain.
+
+    More is asked where a few recurring faults, or swings that pass as routine, may fit by chance.
+    """
+    eventful = level > 1 and channel.changes > 0
+    doubts = (eventful or channel.precedents["interval"].any()) + min(channel.letdowns, 20)
+    return 1.8 + 2 * doubts, 0.15 if eventful else 0.04
+
+
+def _sharpened(channel: Record, level: int, fold: Fold) -> tuple[int, Fold]:
+    """A coarse tape shows a cycle first, but smears its edges. Use a finer one if it can."""
+    if level and cycles.has_edges(fold.profile, fold.noise):
+        lag = round(fold.period * tapes.WIDTHS[level] / tapes.WIDTHS[level - 1])
+        values = tapes.read(channel.tapes[level - 1], tapes.LENGTH)
+        if lag < cycles.MOST_KNOTS and np.isfinite(values).sum() > 1.8 * lag:
+            return level - 1, refine(values, lag)
+    return level, fold
+
+
+def _is_amiss(channel: Record, cycle: Record) -> bool:
+    """Mend a cycle that has slipped by too little to raise a suspicion, or drop a harmful one."""
+    harmful = cycle.moves_with > 1.15 * cycle.moves_without
+    if harmful or whole_days(channel, cycle):
+        window = open_window(channel)
+        last_turn = int(np.searchsorted(window.ticks, _now(channel) - cycles.period(cycle)))
+        if 8 <= last_turn < len(window.ticks) and realign(channel, window, last_turn):
+            return True
+    if harmful:
+        _give_up_as_irregular(channel, cycle)
+    return bool(harmful)
 
 
 def _take_up(channel: Record, cycle: Record, level: int, fold: Fold) -> None:
@@ -55,6 +84,7 @@ def _take_up(channel: Record, cycle: Record, level: int, fold: Fold) -> None:
     cycle.strict_from = bin_ticks[-1] + _PROBATION * cycles.period(cycle)
     cycle.noise = fold.noise + floor(channel) / width
     cycle.lag_sum = cycle.lag_weight = cycle.moves_with = cycle.moves_without = cycle.lag_bins = 0
+    cycle.restlessness = 0
     cycles.measure_roughness(cycle)
     # The window must hold honest residuals, so each turn is predicted from the others.
     ticks = (channel.times - channel.origin) / channel.step
@@ -71,19 +101,29 @@ def _take_up(channel: Record, cycle: Record, level: int, fold: Fold) -> None:
 
 def _give_up(channel: Record, cycle: Record) -> None:
     """Drop `cycle`, and keep quiet while whatever replaces it is learned."""
-    now = (channel.times[(channel.rows - 1) % WINDOW] - channel.origin) / channel.step
     silence = min(3 * cycles.period(cycle), _LONGEST_SILENCE)
-    channel.quiet_until = max(channel.quiet_until, now + silence)
+    channel.quiet_until = max(channel.quiet_until, _now(channel) + silence)
     cycle.knots = 0
     _wipe_tapes(channel)
 
 
 def _give_up_as_irregular(channel: Record, cycle: Record) -> None:
     """Leave its swings to be recognised as routine, and ask more of the next cycle."""
+    period, log = cycles.period(cycle), channel.precedents
+    # The changes that it made before the cycle was learned have gone on, a turn apart.
+    within_a_turn = log["tick"] > log["tick"].max() - period
+    log["interval"][within_a_turn] = period
+    log["tick"][within_a_turn] += (
+        _now(channel) - log["tick"][within_a_turn]
+    ) // period * period - period
     _give_up(channel, cycle)
     channel.letdowns += 1
     channel.regime_start = channel.rows
     relearn(channel)
+
+
+def _now(channel: Record) -> float:
+    return float((channel.times[(channel.rows - 1) % WINDOW] - channel.origin) / channel.step)
 
 
 def _wipe_tapes(channel: Record) -> None:
@@ -104,17 +144,16 @@ def adapt(channel: Record, change: Diagnosis) -> None:
 def realign(channel: Record, window: Window, split: int) -> bool:
     """Whether a cycle that is merely out of step explains the change. If so, bring it into step."""
     for cycle in in_use(channel):
-        for start, shifts, open_ended in _excuses(channel, cycle, window, split):
-            fits = _fitting_shifts(cycle, window, start, shifts)
+        for start, shifts, unpunctual in excuses(channel, cycle, window, split):
+            fits = fitting_shifts(cycle, window, start, shifts)
             if not len(fits):
                 continue
-            if open_ended and shifts[0] in fits:
+            if unpunctual and shifts[0] in fits:
                 return True  # An edge is late, and may yet come.
-            if open_ended:
+            if unpunctual:
                 _give_up_as_irregular(channel, cycle)
             else:
-                cycle.anchor -= fits[0]
-                cycle.moves_with = cycle.moves_without = 0
+                _shift(channel, cycle, fits[0])
                 channel.seasonal[np.arange(window.rows[start], channel.rows) % WINDOW] = np.nan
                 _skip_recent(channel, cycle)
                 relearn(channel)
@@ -122,34 +161,13 @@ def realign(channel: Record, window: Window, split: int) -> bool:
     return False
 
 
-def _excuses(
-    channel: Record, cycle: Record, window: Window, split: int
-) -> Iterator[tuple[int, Floats, bool]]:
-    """Each reason for which `cycle` may have slipped: since which reading, and by how much."""
-    period, ticks = cycles.period(cycle), window.ticks
-    gaps = 1 + np.flatnonzero(
-        (np.diff(ticks) > max(period, 30)) & (ticks[1:] > ticks[split] - 2 * period)
-    )
-    if len(gaps):
-        yield int(gaps[-1]), np.linspace(0, period, min(8 * cycle.knots, 400)), False
-    half_days = 2 * period * channel.step / _DAY
-    if half_days > 0.6 and abs(half_days - round(half_days)) < 0.05:
-        yield split, np.array([-_HOUR, _HOUR]) / channel.step, False
-    moves = np.abs(np.diff(cycle.profile[: cycle.knots], append=cycle.profile[0]))
-    if ticks[split] < cycle.strict_from and moves.max() > 5 * moves.mean():
-        reach = round(period / 4)
-        yield split, np.arange(-reach, reach + 1, max(reach // 100, 1), dtype=float), True
-
-
-def _fitting_shifts(cycle: Record, window: Window, start: int, shifts: Floats) -> Floats:
-    """Those of `shifts` that account for the readings from `start` on, best first."""
-    ticks, old = window.ticks[start:], window.dithered()[max(start - 100, 0) : start]
-    residuals = window.values[start:] - window.seasonal[start:] - old.mean()
-    shifted = cycles.values_at(cycle, (ticks + shifts[:, None]).ravel()).reshape(len(shifts), -1)
-    misfits = np.mean((residuals + cycles.values_at(cycle, ticks) - shifted) ** 2, axis=1)
-    unshifted = np.mean(residuals**2)
-    limit = min(unshifted / 2, 3 * old.var() + unshifted / 10)
-    return shifts[np.argsort(misfits)[: np.sum(misfits < limit)]]
+def _shift(channel: Record, cycle: Record, ticks: float) -> None:
+    now = _now(channel)
+    cycle.phase, cycle.anchor = cycle.phase + cycle.rate * (now + ticks - cycle.anchor), now
+    # Chasing the slip has bent the rate, and the length of a day is known.
+    days = whole_days(channel, cycle)
+    cycle.rate = cycle.steady_rate = cycle.knots / days if days else cycle.steady_rate
+    cycle.moves_with = cycle.moves_without = cycle.lag_sum = cycle.lag_weight = cycle.lag_bins = 0
 
 
 def _skip_recent(channel: Record, cycle: Record) -> None:
