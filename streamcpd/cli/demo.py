@@ -8,8 +8,7 @@ from streamcpd.cli.detecting import detector_options, engine_settings
 
 _INTRODUCTION = (
     "A flow meter on a water main: {count:,} hourly readings in litres a second, from river's "
-    "WaterFlow data set. Its description speaks of three spells of low flow, from losses or "
-    "maintenance, and one peak, from pumping.\n"
+    "WaterFlow data set. It holds three spells of low flow, from losses or maintenance.\n"
 )
 
 

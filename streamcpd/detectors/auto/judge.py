@@ -38,9 +38,9 @@ class Judge:
                 news.append(JointFinding(finding, (column,)))
         if len(group) > 1 and not news:
             news = self._find_jointly(group, pairs)
-        rows, lengths = int(group[0].rows), group["odds"]["length"]
+        rows, odds = int(group[0].rows), group["odds"][group["odds"]["best"].argmax()]
         # Evidence grows slowly against a long run, so the looks at one can be far apart.
-        sensor.next_look = rows + 1 + lengths[group["odds"]["best"].argmax()] // 6
+        sensor.next_look = rows + 1 + odds.length // 6 * (odds.best > self._bars.scores / 3)
         if not news:
             return None
         columns = self._moved(group, news)

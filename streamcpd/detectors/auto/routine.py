@@ -53,7 +53,8 @@ def _rhythm(new: Record, twins: list[Record], past: list[Record]) -> float:
     gaps = [later.tick - earlier.tick for later, earlier in pairwise([new, *twins])]
     if usual := twins[0].interval:
         turns = max(round(gaps[0] / usual), 1)
-        if turns <= _LONGEST_PAUSE and abs(gaps[0] / usual - turns) < 1.5 * _SLACK:
+        longest_pause = _LONGEST_PAUSE if len(twins) > _TURNS_OF_PROOF else 2
+        if turns <= longest_pause and abs(gaps[0] / usual - turns) < 1.5 * _SLACK:
             return 0.75 * usual + 0.25 * gaps[0] / turns
     # A sensor that has swung since its first reading needs fewer turns to show that it is normal.
     needed = min(max(math.ceil(new.tick / (gaps[0] or 1) - 1.2), 1), _TURNS_OF_PROOF)

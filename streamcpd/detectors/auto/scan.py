@@ -32,6 +32,8 @@ def scan(
             channel = groups[slot, column]
             channels.take(channel, times[i], values[i, column])
             attention |= _needs_attention(channel, bars[0])
+            if channel.held == LONGEST_GLITCH + 1:  # a jump does not wait for a slower suspicion
+                sensors[slot].next_look = 0
             pooled += spare_odds(channel, bars[0])
         rows = groups[slot, 0].rows
         for p in range(len(pairings)):
