@@ -1,6 +1,6 @@
 """One worker against a real broker: throughput, memory, restore time and latency.
 
-python -m benchmarks.service_speed [--sensors N] [--messages N] [--live-seconds S] [--soak]
+python -m benchmarks.service_speed [--sensors N] [--messages N] [--live-rate N] [--soak]
 
 It takes about three minutes for each number of sensors, and wants the machine to itself.
 """
@@ -76,10 +76,12 @@ async def fill(rig, plant, count):
             await asyncio.gather(*await send(producer, rig.topic, plant.messages(10_000)))
 
 
-async def bare_rate(rig, count):
+async def bare_rate(rig, count, fetch_bytes):
     """Messages a second of a loop that only fetches and calls `json.loads`."""
     async with AIOKafkaConsumer(
-        bootstrap_servers=rig.broker.address, auto_offset_reset="earliest"
+        bootstrap_servers=rig.broker.address,
+        auto_offset_reset="earliest",
+        max_partition_fetch_bytes=fetch_bytes,
     ) as consumer:
         consumer.assign([TopicPartition(rig.topic, number) for number in range(PARTITIONS)])
         began, cpu, read = time.monotonic(), time.process_time(), 0
@@ -162,10 +164,12 @@ def restore(rig):
     return worker, max(sample.value for sample in worker.samples("restore_seconds"))
 
 
-def measure(rig, sensors, messages, live_seconds):
+def measure(rig, sensors, messages, live_seconds, live_rate):
     plant = Plant(sensors)
     asyncio.run(fill(rig, plant, messages))
-    bare, bare_cpu = asyncio.run(bare_rate(rig, min(messages, 2_000_000)))
+    bare, bare_cpu = max(  # with aiokafka's size of a fetch or the worker's, whichever is faster
+        asyncio.run(bare_rate(rig, min(messages, 1_500_000), size)) for size in (1 << 20, 4 << 20)
+    )
     rate, cpu, peak, _ = work_off(rig, messages)
     worker, restored = restore(rig)
     figures = {
@@ -177,9 +181,9 @@ def measure(rig, sensors, messages, live_seconds):
         "Restore after a stop": f"{restored:.1f} s",
     }
     if live_seconds:
-        delays, achieved = asyncio.run(latencies(rig, plant, rate / 2, live_seconds))
+        delays, achieved = asyncio.run(latencies(rig, plant, live_rate or rate / 2, live_seconds))
         middle, high = np.percentile(delays, [50, 99]) * 1000
-        figures["Half load, messages/s and alerts"] = f"{achieved:,.0f} and {len(delays)}"
+        figures["Live feed, messages/s and alerts"] = f"{achieved:,.0f} and {len(delays)}"
         figures["Latency, median and 99th percentile"] = f"{middle:.0f} and {high:.0f} ms"
         age = max(sample.value for sample in worker.samples("checkpoint_age_seconds"))
         worker.kill()
@@ -189,7 +193,7 @@ def measure(rig, sensors, messages, live_seconds):
     return figures
 
 
-def soak(rig, sensors, messages, _):
+def soak(rig, sensors, messages, *_):
     asyncio.run(fill(rig, Plant(sensors), messages))
     *_, peak, fifths = work_off(rig, messages, "--checkpoint-every", 20)
     return {
@@ -202,13 +206,15 @@ def soak(rig, sensors, messages, _):
 @click.option("--sensors", "sizes", multiple=True, default=[100, 10_000])
 @click.option("--messages", default=4_000_000, help="The backlog; a multiple of 10,000.")
 @click.option("--live-seconds", default=75, help="Long enough to take in a checkpoint.")
+@click.option("--live-rate", type=int, help="Messages a second; by default half the most.")
 @click.option("--soak", "soaking", is_flag=True, help="Only watch the memory, for long.")
-def main(sizes, messages, live_seconds, soaking):
+def main(sizes, messages, live_seconds, live_rate, soaking):
     columns = []
     for sensors in sizes:
         with tempfile.TemporaryDirectory() as folder, Rig(shared_broker(), Path(folder)) as rig:
             rig.create(PARTITIONS)
-            columns.append((soak if soaking else measure)(rig, sensors, messages, live_seconds))
+            trial = soak if soaking else measure
+            columns.append(trial(rig, sensors, messages, live_seconds, live_rate))
         rig.broker.admin(lambda admin: admin.delete_topics([rig.topic, rig.state_topic]))
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     print_table(["", *(f"{sensors:,} sensors" for sensors in sizes)], rows)

@@ -1,6 +1,7 @@
 """`streamcpd run`: the service."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -60,6 +61,8 @@ def command(**options: Any) -> None:
     Example:
       streamcpd run --brokers localhost:9092 --topic readings --alerts-topic alerts
     """
+    # A worker is for one core: writing the archive must not take the others for a moment.
+    os.environ.setdefault("POLARS_MAX_THREADS", "1")
     settings = service_settings(options)
 
     from streamcpd.service.logs import set_up_logs

@@ -79,8 +79,13 @@ class Feed:
         """The same, with transactions that were still open."""
         return self._consumer.highwater(self._partition)
 
+    def hold(self) -> None:
+        """Fetch nothing ahead. Near the end, that would only make the next batch stale."""
+        self._consumer.pause(self._partition)
+
     async def fetch(self, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
         """Wait `seconds` for records. A client that has stopped fetching raises `TimeoutError`."""
+        self._consumer.resume(self._partition)
         fetched = await self._consumer.getmany(timeout_ms=seconds * 1000, max_records=most)
         answer = self._consumer.last_poll_timestamp(self._partition)
         if fetched or answer != self._last_answer:

@@ -45,8 +45,8 @@ _CENSUS_SECONDS = 2.0
 _WORKER_RECORDS = 80_000  # in one batch of each of a worker's partitions together
 _LEAST_RECORDS = 100
 _MOST_BATCH_SECONDS = 1.0
-_SLICE_BYTES, _BACKLOG_SLICE_BYTES = 1 << 20, 32 << 20
-_SLICE_PAUSE = 0.05  # so that no message meets two slices on its way to an alert
+_SLICE_BYTES, _SLICE_RECORDS, _MOST_SLICES = 1 << 20, 2500, 8
+_SLICE_PAUSE = 0.25  # so that snapshots take a small share of the core
 _HELD_FILES = 4  # files' worth of rows that may wait for the archive
 
 
@@ -87,7 +87,7 @@ class _Tenure:
         self._processor = processor
         self._position = position
         self._archiver = archiver
-        self._committed_offset = -1
+        self._committed_offset, self._batch = -1, 0
         self._committed_at = self._counted_at = self._caught_up_at = 0.0
         self._caught_up = self._drained = False
         self._lock = asyncio.Lock()
@@ -129,6 +129,8 @@ class _Tenure:
             offset = await feed.position()
             # Judged now, since a busy feed has always moved on by the end of the batch.
             self._caught_up = feed.end is not None and offset >= feed.end
+            if records and self._caught_up:
+                feed.hold()
             async with self._turn():
                 taken = time.monotonic()
                 outcome = await self._job.decoding(self._processor.take, records, offset)
@@ -136,6 +138,7 @@ class _Tenure:
                     metrics.batch_time.observe(seconds := time.monotonic() - taken)
                     affordable = _affordable(affordable, len(records), seconds)
                 await self._publish(outcome)
+            self._batch = len(records)
             del records
             await self._update_status()
             if self._caught_up:
@@ -204,12 +207,12 @@ class _Tenure:
                 part for each in snapshots for part in self._store.put(SENSOR + each.sensor, each)
             ]
 
-        # An alert waits for one slice at most. In a backlog it is late anyway.
-        hurried = self._drained or not self._caught_up or self._crowded
+        hurried = self._drained or self._crowded
         async with self._turn():
-            size = _BACKLOG_SLICE_BYTES if hurried else _SLICE_BYTES
-            await self.commit(await self._compute(records, size))
-        if not hurried:
+            # An alert waits for one slice at most. In a backlog, slices grow with the batches.
+            slices = _MOST_SLICES if hurried else min(self._batch // _SLICE_RECORDS, _MOST_SLICES)
+            await self.commit(await self._compute(records, max(slices, 1) * _SLICE_BYTES))
+        if due and not hurried:
             await asyncio.sleep(_SLICE_PAUSE)
 
     async def _make_room(self) -> None:
@@ -236,9 +239,12 @@ class _Tenure:
 
     @property
     def _checkpoint_due(self) -> float:
-        """The last one may be another machine's, whose clock may be ahead."""
-        last = self._status.checkpointed or 0
-        return last + self._settings.checkpoint_every if last <= time.time() else 0
+        """Each partition has its own moment in the interval, so that the work is spread out."""
+        last, every = self._status.checkpointed or 0, self._settings.checkpoint_every
+        if last > time.time():
+            return 0  # It was made on a machine whose clock is ahead.
+        moment = every * self._job.partition.partition / self._job.partition_count
+        return last + every - (last - moment) % every
 
     @property
     def _held(self) -> int:

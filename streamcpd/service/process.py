@@ -16,6 +16,7 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.archive.folder import Folder
+from streamcpd.service.cores import keep_together
 from streamcpd.service.endpoints import Probes, serving
 from streamcpd.service.job import Context, describe
 from streamcpd.service.metrics import Metrics
@@ -76,9 +77,10 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
         if start.done():
             start.result()
             log.info("started", extra={"group": settings.group, "metrics_port": port})
-            pulse = asyncio.create_task(watchdog.run())
+            chores = [*map(asyncio.create_task, (watchdog.run(), keep_together(context.compute)))]
             await worker.run()
-            pulse.cancel()
+            for chore in chores:
+                chore.cancel()
     log.info("stopped")
 
 

@@ -4,6 +4,8 @@ docs/recovery.md gives these rules as a table.
 """
 
 import asyncio
+import ctypes
+import sys
 import time
 from collections.abc import Sequence
 
@@ -59,6 +61,7 @@ async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequ
         for name in some:
             if problem := processor.load(name, store.take(SENSOR + name, Snapshot)):
                 problems.append(problem.with_traceback(None))
+        _give_back_memory()
 
     for start in range(0, len(names), _SLICE):
         await job.context.compute(load, names[start : start + _SLICE])
@@ -79,3 +82,9 @@ async def _stand_in_offset(job: Job, checkpoint: Checkpoint | None, first: int, 
     if checkpoint:
         return checkpoint.offset
     return end if settings.start == "latest" and not settings.rekey else first
+
+
+def _give_back_memory() -> None:
+    """glibc would keep what the loaded records took, so that each state is held twice."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from streamcpd.service.cores import roam
+
 Result = TypeVar("Result")
 
 
@@ -14,6 +16,7 @@ def in_thread(work: Callable[[], Result]) -> asyncio.Future[Result]:
     future: Future[Result] = Future()
 
     def run() -> None:
+        roam()
         if future.set_running_or_notify_cancel():
             try:
                 future.set_result(work())
