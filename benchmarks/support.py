@@ -16,7 +16,11 @@ def shared(relative):
 
 
 def shared_module(name):
-    spec = importlib.util.spec_from_file_location(name, shared(f"{name}.py"))
+    return import_file(shared(f"{name}.py"))
+
+
+def import_file(path):
+    spec = importlib.util.spec_from_file_location(path.stem, path)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

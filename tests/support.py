@@ -1,6 +1,5 @@
 """What tests of every part need: the command, public data, and real programs."""
 
-import importlib.util
 import os
 import socket
 import subprocess
@@ -9,8 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.support import SHARED, import_file
+
 ROOT = Path(__file__).parents[1]
-SHARED = Path(os.environ.get("SHARED_DIR", ROOT.parent / "shared"))
 
 
 def shared(relative):
@@ -21,10 +21,7 @@ def shared(relative):
 
 
 def shared_module(name):
-    spec = importlib.util.spec_from_file_location(name, shared(f"{name}.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return import_file(shared(f"{name}.py"))
 
 
 def lacking(reason):

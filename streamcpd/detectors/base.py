@@ -1,6 +1,7 @@
 """What every detector is to a Python user: a river drift detector on one series."""
 
 import inspect
+import math
 from abc import abstractmethod
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ from streamcpd.errors import InputError, StateError
 from streamcpd.stored import seal, unseal
 
 _MAGIC, _VERSION = b"SCPD", 1
+_ONE_SLOT = np.zeros(1, np.int64)
 
 
 class _Saved(msgspec.Struct):
@@ -44,6 +46,7 @@ class ChangeDetector(DriftDetector):
         """What the last reading revealed, if anything."""
         self._timeline = Table(TIMELINE)
         self._timeline.reset(0)
+        self._oddities = np.zeros(len(ODDITIES), np.int64)
         self._watch: Watch | None = None
         self._width = 0
         self._clock = False
@@ -64,7 +67,18 @@ class ChangeDetector(DriftDetector):
 
     def update(self, x: Any, time: Any = None) -> None:
         """Take one reading: a number, or one for each channel. None and NaN are gaps."""
-        self.update_many([x], None if time is None else [time])
+        plain = isinstance(x, float | int) and (time is None or isinstance(time, float | int))
+        if not (plain and self._watch and self._width == 1 and math.isfinite(x)):
+            self.update_many([x], None if time is None else [time])
+            return
+        # The usual case, without the checks and copies that a batch needs.
+        stamps = np.array([math.nan if time is None else time], float)
+        indices, stamps, times = place(self._timeline.rows, _ONE_SLOT, stamps, self._oddities)
+        self._note(None)
+        if not math.isnan(times[0]):
+            batch = Batch(_ONE_SLOT, indices, stamps, times, np.array([[x]], float))
+            for _, change in self._watch.feed(batch):
+                self._note(change)
 
     def update_many(self, values: ArrayLike, times: ArrayLike | None = None) -> list[Change]:
         """Take readings of shape (n,) or (n, channels), and return the changes that they reveal.
@@ -75,7 +89,7 @@ class ChangeDetector(DriftDetector):
         stamps, clock = as_stamps(times, len(table))
         if not len(table):
             return []
-        slots, oddities = np.zeros(len(table), np.int64), np.zeros(len(ODDITIES), np.int64)
+        slots = np.zeros(len(table), np.int64)
         usable = np.isfinite(table).any(axis=1)
         if usable.any() and self._watch is None:
             self._start(table.shape[1], clock)
@@ -84,7 +98,7 @@ class ChangeDetector(DriftDetector):
                 f"values have {table.shape[1]} channels, where earlier ones had {self._width}; "
                 "use one detector for each set of channels"
             )
-        indices, stamps, placed = place(self._timeline.rows, slots, stamps, oddities)
+        indices, stamps, placed = place(self._timeline.rows, slots, stamps, self._oddities)
         usable &= np.isfinite(placed)
         batch = Batch(slots[usable], indices[usable], stamps[usable], placed[usable], table[usable])
         changes = [change for _, change in self._watch.feed(batch)] if self._watch else []
