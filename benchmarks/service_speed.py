@@ -42,7 +42,10 @@ class Plant:
         """The next messages, as a list of (key, value) for each partition."""
         rows, codes = np.divmod(np.arange(self.sent, self.sent + count), self.sensors)
         self.sent += count
-        high = (rows + self._phases[codes]) // ROWS_BETWEEN_STEPS % 2
+        # Later steps are uneven, or the detector would learn them as a cycle.
+        later = np.maximum(rows - ROWS_BETWEEN_STEPS, 0) * (1 + codes / self.sensors)
+        sway = 2000 * np.sin(later / 7300) + 1000 * np.sin(later / 4700)
+        high = (rows + self._phases[codes] + sway) // ROWS_BETWEEN_STEPS % 2
         values = 20 + 2 * high + self._random.normal(0, 0.2, count)
         stamps = ((START + rows) * 1000 + codes * 1000 // self.sensors).astype("datetime64[ms]")
         pairs = [
