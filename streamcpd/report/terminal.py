@@ -40,7 +40,9 @@ class AlertPrinter:
 
     def _table(self, changes: list[Change]) -> Table:
         # Fixed widths keep the rows of later batches under the same headings.
-        table = Table(box=None, show_header=not self.count, pad_edge=False, expand=sys.stdout.isatty())
+        table = Table(
+            box=None, show_header=not self.count, pad_edge=False, expand=sys.stdout.isatty()
+        )
         table.add_column("sensor", width=14, overflow="fold")
         table.add_column("time", width=20, overflow="fold")
         table.add_column("row", width=7, justify="right", overflow="fold")

@@ -120,3 +120,21 @@ def test_a_change_of_correlation(noise, before, after):
 def test_healthy_channels_are_silent_together(noise):
     own = np.random.default_rng(9).normal(size=(ROWS, 8))
     assert Detector().update_many(np.c_[own + 2 * noise[:, None], noise, noise, 0 * noise]) == []
+
+
+@pytest.mark.parametrize("length", [100, 300])
+def test_even_steps_are_not_taken_for_a_cycle(noise, length):
+    levels = np.repeat(5.0 * np.arange(10), length)
+    changes = Detector().update_many(levels + noise[: len(levels)])
+    assert [change.index for change in changes] == pytest.approx(length * np.arange(1, 10), abs=2)
+    assert [change.before.mean for change in changes] == pytest.approx(5 * np.arange(9), abs=1)
+
+
+@pytest.mark.parametrize(("period", "turns"), [(1440, 12), (10_080, 8), (86_400, 6)])
+def test_long_sharp_cycles_fall_silent_and_a_step_is_still_found(period, turns):
+    rows = np.arange(period * turns)
+    step = len(rows) - period // 3
+    values = 10.0 * (rows % period < 0.4 * period) + 4 * (rows >= step)
+    changes = Detector().update_many(values + np.random.default_rng(0).normal(size=len(rows)))
+    late = [change.index for change in changes if change.index > 2 * period]
+    assert late == pytest.approx([step], abs=3)

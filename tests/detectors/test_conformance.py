@@ -1,6 +1,8 @@
 """What every detector must do, whatever its method."""
 
+import copy
 import gc
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -154,3 +156,12 @@ def test_damaged_bytes_are_refused(name):
 def test_an_unknown_setting_is_named(name):
     with pytest.raises(InputError, match="'colour'"):
         make_detector(name, {"colour": "red"})
+
+
+@every_detector
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+def test_a_copy_carries_on_by_itself(name, duplicate):
+    values, detector = eventful()[0], make_detector(name)
+    detector.update_many(values[:190])
+    twin = duplicate(detector)
+    assert twin.update_many(values[190:]) == detector.update_many(values[190:]) != []

@@ -65,7 +65,8 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
     if not clean_step and (departures := _departures(window, split)) is not None:
         return _transition(window, split, departures)
     if shifted or same_process > max(new_scale, new_process):
-        return _step_or_ramp(window, step, ramp, new_noise)
+        expected = window.dithered()[step.split] - look.unit * look.forward[0][step.split, lane]
+        return _step_or_ramp(window, step, ramp, new_noise, expected)
     if len(new) < _SURE_RUN or new[-4:] @ new[-4:] > 0.7 * new @ new:
         return None  # The evidence is all in the last few readings, which may be a step.
     change = plain(window, split, "variance")
@@ -101,7 +102,9 @@ def _transition(window: Window, split: int, departures: Floats) -> Diagnosis | N
     return plain(window, split, "trend") if len(departures) >= _LONGEST_TRANSITION else None
 
 
-def _step_or_ramp(window: Window, step: _Shift, ramp: _Shift, new_noise: float) -> Diagnosis | None:
+def _step_or_ramp(
+    window: Window, step: _Shift, ramp: _Shift, new_noise: float, expected: float
+) -> Diagnosis | None:
     lead = (step.gain - ramp.gain + 1) / new_noise
     shift = step if lead > 0 else ramp
     run = len(window.rows) - shift.split
@@ -116,8 +119,8 @@ def _step_or_ramp(window: Window, step: _Shift, ramp: _Shift, new_noise: float) 
     if shift is ramp:
         return Diagnosis(ramp.split, "trend", before, replace(after, slope=before.slope + size))
     # On a slope or a wander, the mean of the past is not where the step began.
-    if abs(after.mean - before.mean - size) > max(0.1 * abs(size), 2 * after.std):
-        before = replace(before, mean=after.mean - size)
+    if abs(expected - before.mean) > 0.15 * abs(size):
+        before = replace(before, mean=expected)
     # A reading well on its way belongs to the step, even if it is nearer the old level.
     early = (window.residuals[step.split - 1] - before.mean) * np.sign(size)
     on_its_way = early > max(2.3 * before.std, 0.35 * abs(size))

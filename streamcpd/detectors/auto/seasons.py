@@ -13,6 +13,7 @@ from streamcpd.detectors.auto.slips import excuses, fitting_shifts, whole_days
 from streamcpd.detectors.auto.window import Window, open_window, relearn
 
 _PROBATION = 5  # turns in which a cycle's edges must be punctual, to be held to it
+_STAIRS_OF_PROOF = 20
 _LONGEST_SILENCE = 600.0  # ticks
 
 
@@ -33,7 +34,8 @@ def search(channel: Record, levels: int = -1) -> bool:
     free, least_variance = [cycle for cycle in channel.cycles if not cycle.knots], floor(channel)
     for level, tape in enumerate(channel.tapes if free else ()):
         if levels >> level & 1 and tape.closed >= 24:
-            if fold := best_fold(tape, level, least_variance, *_demands(channel, level)):
+            fold = best_fold(tape, level, least_variance, *_demands(channel, level))
+            if fold and not (channel.changes and _is_staircase(tape, fold)):
                 _take_up(channel, free[0], *_sharpened(channel, level, fold))
                 return True
             tape.refusals += levels > 0
@@ -48,6 +50,14 @@ def _demands(channel: Record, level: int) -> tuple[float, float]:
     eventful = level > 1 and channel.changes > 0
     doubts = (eventful or channel.precedents["interval"].any()) + min(channel.letdowns, 20)
     return 1.8 + 2 * doubts, 0.15 if eventful else 0.04
+
+
+def _is_staircase(tape: Record, fold: Fold) -> bool:
+    """A few even steps look like a sawtooth on a slope, but they are changes, not a cycle."""
+    values, span = tapes.read(tape, tapes.LENGTH), round(fold.period)
+    drifts = np.nan_to_num(values[span:] - values[:-span])
+    drifting = np.abs(drifts).mean() > 0.4 * np.ptp(fold.profile)
+    return bool(drifting and len(values) < _STAIRS_OF_PROOF * span)
 
 
 def _sharpened(channel: Record, level: int, fold: Fold) -> tuple[int, Fold]:
