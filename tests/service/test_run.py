@@ -10,7 +10,7 @@ import pytest
 from streamcpd.service.archive.folder import file_name
 from streamcpd.service.topics import ensure_topic
 from tests.broker import unique, wait_for
-from tests.service.rig import by_sensor, get, messages, plant, replayed
+from tests.service.rig import Rig, by_sensor, get, messages, plant, replayed
 from tests.support import free_port, shared, streamcpd
 
 ANY_PORT = {"STREAMCPD_METRICS_PORT": "0"}
@@ -108,6 +108,18 @@ def test_a_warm_start_gives_the_alerts_that_follow_the_logs_and_no_others(rig, t
     rig.drained(rig.start("--warm-up", log)).stop()
     assert rig.alerts() == [a for a in replayed(readings) if a["detected_index"] >= 400] != []
     assert rig.archived()["index"].min() == 400
+
+
+def test_a_new_deployment_warms_up_from_an_old_ones_archive(rig, tmp_path):
+    readings = plant(sensors=4, rows=900)
+    pairs = messages(readings)
+    rig.create().send(pairs[: 4 * 400])
+    rig.drained(rig.start()).stop()
+    (tmp_path / "new").mkdir()
+    with Rig(rig.broker, tmp_path / "new") as new:
+        new.create().send(pairs[4 * 300 :])
+        new.drained(new.start("--warm-up", rig.archive)).stop()
+        assert new.alerts() == [a for a in replayed(readings) if a["detected_index"] >= 400] != []
 
 
 def test_added_partitions_are_taken_up(rig):
