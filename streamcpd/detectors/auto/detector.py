@@ -20,7 +20,7 @@ class Detector(ChangeDetector):
     """Learns what is normal for a sensor, and reports when that changes. It needs no tuning.
 
     Cycles, ramps, wandering, spikes, rounding and gaps are normal. A reading costs constant time,
-    and a channel about 50 KB.
+    and a channel about 55 KB.
 
     Parameters
     ----------
