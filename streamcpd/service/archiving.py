@@ -1,6 +1,7 @@
 """Calling the archive from the event loop, and waiting for it when it is down."""
 
 import asyncio
+import threading
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -12,6 +13,13 @@ from streamcpd.service.job import Job, describe
 from streamcpd.service.threads import Result, in_thread
 
 _MOST_PAUSE = 10
+_STAGING = threading.Lock()
+
+
+def _one_at_a_time(work: Callable[[], Result]) -> Result:
+    """Partitions fill their files together, and staging them all at once would starve alerts."""
+    with _STAGING:
+        return work()
 
 
 class Archiver:
@@ -32,7 +40,8 @@ class Archiver:
 
     async def stage(self, arrivals: Sequence[Arrival]) -> None:
         if self._writer and arrivals:
-            self.shelf = await self._persist(partial(self._writer.stage, self.shelf, arrivals))
+            work = partial(self._writer.stage, self.shelf, arrivals)
+            self.shelf = await self._persist(partial(_one_at_a_time, work))
 
     async def publish(self) -> None:
         if self._writer and (moves := self.shelf.moves):
