@@ -66,3 +66,8 @@ def test_the_factors_for_a_new_process_are_those_of_two_dense_fits():
     ]
     np.testing.assert_allclose(look.by_extent[2] - look._cost_of_fresh_start(), expected, atol=1e-5)
     assert look.splits[look.factors.argmax()] == 25
+
+
+def test_a_state_lacks_attributes_as_python_expects():
+    """numba probes its arguments, and Python 3.13 prints any other exception."""
+    assert not hasattr(np.zeros(1, lanes.LANES)[0], "_numba_type_")

@@ -8,8 +8,13 @@ import numpy as np
 class _Row(np.void):  # type: ignore[misc]
     """Like `np.record`, at a fraction of its cost."""
 
-    __getattr__ = np.void.__getitem__
     __setattr__ = np.void.__setitem__
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except ValueError:
+            raise AttributeError(name) from None
 
 
 def layout(**fields: Any) -> np.dtype:
