@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import DownloadColumn, Progress
 
 from streamcpd.readings.observer import Observer
+from streamcpd.report.terminal import printable
 
 _LONG_WORK_SECONDS = 0.5
 
@@ -32,8 +33,7 @@ class Display(Observer):
 
     def note(self, text: str) -> None:
         with self.aside():
-            # A file's own text must not act as a terminal's control codes.
-            click.echo("".join(c if c.isprintable() else repr(c)[1:-1] for c in text), err=True)
+            click.echo(printable(text), err=True)
 
     def progress(self, done: int, total: int | None) -> None:
         self._bar.update(self._task, completed=done, total=total)

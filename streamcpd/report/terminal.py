@@ -13,8 +13,6 @@ from rich.text import Text
 
 from streamcpd.change import Change, Stamp
 
-FORMATS = ("table", "jsonl")
-
 _BARS = " ▁▂▃▄▅▆▇█"
 _COLOURS = {"level": "cyan", "trend": "green", "variance": "yellow", "dynamics": "blue"}
 
@@ -81,6 +79,11 @@ def _to_the_second(time: Stamp) -> str:
     return re.sub(r"\.\d+Z$", "Z", str(time))
 
 
+def printable(text: str) -> str:
+    """Keep a user's text from acting as a terminal's control codes."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
 def _plain(text: str) -> Text:
-    """Keep a user's text from acting as markup or as a terminal's control codes."""
-    return Text("".join(char if char.isprintable() else repr(char)[1:-1] for char in text))
+    """Keep a user's text from acting as markup, too."""
+    return Text(printable(text))

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from streamcpd.errors import InputError
+from streamcpd.report.terminal import printable
 from streamcpd_offline.resegment.judge import Judge
 from streamcpd_offline.resegment.ranges import judge_range, rows_between
 from streamcpd_offline.resegment.settings import WorkerSettings
@@ -58,9 +59,7 @@ def print_verdicts(verdicts: Iterable[Verdict], format: str | None) -> None:
         name = "/".join(filter(None, (verdict.stream, verdict.channel)))
         cells = name, str(verdict.time), verdict.index, verdict.outcome, verdict.alert_id
         line = _ROW.format(*cells, verdict.reason)
-        print(
-            "".join(char if char.isprintable() else repr(char)[1:-1] for char in line), flush=True
-        )
+        print(printable(line), flush=True)
 
 
 def _tracked(sensors: list[str], console: Console) -> Iterator[str]:

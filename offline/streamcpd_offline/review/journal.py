@@ -8,6 +8,7 @@ from typing import Literal
 import msgspec
 
 from streamcpd.change import Change, Stamp
+from streamcpd.disk import sync
 from streamcpd.errors import InputError, StateError, StreamcpdError
 
 _FORMAT, _VERSION = "streamcpd-review", 1
@@ -102,7 +103,7 @@ class Journal:
         self._new = not data and self.path.is_file()
         if _HEADER.startswith(data):
             self._write(_HEADER[len(data) :])
-            _sync_folder(self.path.parent)
+            sync(self.path.parent)
             return
         header, *lines = data.split(b"\n")
         self._check(header)
@@ -153,12 +154,3 @@ class Journal:
                 f"the answer was not saved in {self.path} ({error.strerror}); "
                 "make room there and answer again"
             ) from error
-
-
-def _sync_folder(folder: Path) -> None:
-    """A new file's name is on disk only once its folder is."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -1,6 +1,5 @@
 """An archive's folder, on a disk or in an object store: what is where, and durable writes."""
 
-import os
 import re
 from contextlib import suppress
 from datetime import date
@@ -12,6 +11,7 @@ import fsspec
 import msgspec
 from fsspec.implementations.local import LocalFileSystem
 
+from streamcpd.disk import sync
 from streamcpd.errors import InputError
 
 MARKER = "_streamcpd.json"
@@ -110,14 +110,14 @@ class Folder:
         except OSError:
             path.unlink(missing_ok=True)  # A full disk must not fill with attempts.
             raise
-        _sync(path)
-        _sync(path.parent)
+        sync(path)
+        sync(path.parent)
 
     def move(self, source: str, target: str) -> None:
         """Put `source` in place of `target`, which readers see whole, before or after."""
         self._make_parent(target)
         if self._local:
-            _sync(Path(self._path(source)).replace(self._path(target)).parent)
+            sync(Path(self._path(source)).replace(self._path(target)).parent)
         else:
             self._files.mv(self._path(source), self._path(target))
 
@@ -140,11 +140,3 @@ class Folder:
 
     def _make_parent(self, name: str) -> None:
         self._files.makedirs(self._path(name).rpartition("/")[0], exist_ok=True)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
