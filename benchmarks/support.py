@@ -46,7 +46,10 @@ def fast_bocpd_rate(values):
     return len(values) / cpu_seconds(work)
 
 
-def print_table(header, rows):
+def print_table(header, rows, title=None):
+    """Print a Markdown table. `python -m benchmarks --write` finds it in the docs by its title."""
+    if title:
+        print(f"**{title}**\n")
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
