@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from streamcpd.cli.detecting import detector_options, engine_settings
+from streamcpd.cli.output import FORMATS
 
 _INTRODUCTION = (
     "A flow meter on a water main: {count:,} hourly readings in litres a second, from river's "
@@ -13,7 +14,7 @@ _INTRODUCTION = (
 
 
 @click.command()
-@click.option("--format", type=click.Choice(["table", "jsonl"]), default="table", show_default=True)
+@click.option("--format", type=FORMATS, default="table", show_default=True)
 @detector_options
 def command(format: str, **options: Any) -> None:
     """Watch a real flow meter's log, and show the alerts.

@@ -10,6 +10,7 @@ import click
 
 from streamcpd.change import Change
 from streamcpd.cli.detecting import detector_options, engine_settings
+from streamcpd.cli.output import format_option, report_option
 from streamcpd.cli.reading import read_files, reading_options
 
 if TYPE_CHECKING:
@@ -26,17 +27,8 @@ _ODDITIES = {
 
 @click.command()
 @click.argument("files", nargs=-1, required=True)
-@click.option(
-    "--format",
-    type=click.Choice(["table", "jsonl"]),
-    help="How to print alerts.  [default: table on a terminal, else jsonl]",
-)
-@click.option(
-    "--report",
-    type=click.Path(path_type=Path),
-    metavar="OUT.html",
-    help="Also write a page with the series and their changes.",
-)
+@format_option
+@report_option
 @detector_options
 @reading_options
 @click.option(
