@@ -2,7 +2,6 @@ PYTHON ?= python3
 # GPflow's TensorFlow has no wheels for the newest Pythons.
 GPFLOW_PYTHON ?= $(PYTHON)
 BIN := .venv/bin
-SOURCES := $(shell find streamcpd offline -name '*.py')
 
 .PHONY: demo demo-live test lint bench bench-accuracy clean
 
@@ -15,7 +14,7 @@ demo-live: .venv/installed
 # One thread each: the tests already fill the cores.
 test: export OMP_NUM_THREADS = 1
 test: export OPENBLAS_NUM_THREADS = 1
-test: lint .venv/fresh-kernels .venv-gpflow/installed
+test: lint .venv-gpflow/installed
 	$(BIN)/pytest -q -n 2 --dist loadfile
 	NUMBA_CACHE_DIR=.venv-gpflow/kernels .venv-gpflow/bin/pytest -q -o addopts=--import-mode=importlib \
 		-ra tests/with_gpflow tests/auto/test_reported_cases.py tests/engine
@@ -26,15 +25,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-SPEED := auto bocpd adaga readings changeforest segment review service
-ACCURACY := auto online_papers offline icpd feedback
+# For example: make bench ONLY="auto_speed --write"
+bench: .venv/installed-dev .venv-gpflow/installed
+	$(BIN)/python -m benchmarks $(ONLY)
 
-bench: .venv/installed-dev .venv/fresh-kernels .venv-gpflow/installed
-	for name in $(SPEED); do $(BIN)/python -m benchmarks.$${name}_speed || exit; done
-	NUMBA_CACHE_DIR=.venv-gpflow/kernels .venv-gpflow/bin/python -m benchmarks.segcpgp_speed
-
-bench-accuracy: .venv/installed-dev .venv/fresh-kernels
-	for name in $(ACCURACY); do $(BIN)/python -m benchmarks.$${name}_accuracy || exit; done
+bench-accuracy: .venv/installed-dev .venv-gpflow/installed
+	$(BIN)/python -m benchmarks accuracy
 
 clean:
 	rm -rf .venv .venv-gpflow
@@ -51,10 +47,4 @@ clean:
 .venv-gpflow/installed: pyproject.toml
 	$(GPFLOW_PYTHON) -m venv .venv-gpflow
 	.venv-gpflow/bin/pip install -q --no-compile -e '.[gpflow,test]'
-	touch $@
-
-# numba does not notice when a kernel calls an edited one in another file.
-.venv/fresh-kernels: $(SOURCES) | .venv/installed
-	find streamcpd offline -name '*.nb[ic]' -delete
-	rm -rf .venv-gpflow/kernels
 	touch $@

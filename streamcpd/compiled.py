@@ -8,11 +8,14 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from streamcpd.kernel_cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordered sums let loops vectorise. NaN and infinity keep their meaning, since they mark gaps.
 _RELAXED = {"reassoc", "contract", "arcp", "nsz"}
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_NOTICE = "streamcpd is compiling for this machine, which later runs need not do"
 
 
 def _name_by_layout(kind: Any) -> tuple[str, tuple[int]]:
@@ -29,9 +32,9 @@ class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, event: Any) -> None:
-        if not self.said:
+        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("streamcpd"):
             self.said = True
-            logging.getLogger(__name__).info("compiling for this machine; later runs start at once")
+            logging.getLogger(__name__).warning(_NOTICE)
 
     def on_end(self, event: Any) -> None:
         pass
@@ -42,14 +45,21 @@ event.register("numba:compile", _CompileNotice())
 
 def kernel(function: Function) -> Function:
     """Compile `function`, and cache the result on disk."""
-    return cast(Function, numba.njit(fastmath=_RELAXED, **_OPTIONS)(function))
+    return _compile(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile `function` into its callers, so that a loop that calls it still vectorises."""
-    return cast(Function, numba.njit(fastmath=_RELAXED, forceinline=True, **_OPTIONS)(function))
+    return _compile(function, forceinline=True)
 
 
 def in_python(function: Function) -> Function:
     """The uncompiled form, which is the quicker to call from Python when a function is tiny."""
     return cast(Function, getattr(function, "py_func", function))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(fastmath=_RELAXED, **_OPTIONS, **options)(function)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        keep_on_disk(dispatcher)
+    return cast(Function, dispatcher)

@@ -1,6 +1,5 @@
 """The `streamcpd` command. Command modules import what is heavy only when they run."""
 
-import logging
 import os
 import sys
 from importlib.metadata import entry_points
@@ -43,8 +42,3 @@ class _Commands(click.Group):
 @click.version_option(package_name="streamcpd")
 def main() -> None:
     """Find where sensors change their behaviour, live from Kafka or in archived logs."""
-    if sys.stderr.isatty():
-        notices = logging.getLogger("streamcpd.compiled")
-        notices.setLevel(logging.INFO)
-        notices.addHandler(logging.StreamHandler())
-        notices.propagate = False
