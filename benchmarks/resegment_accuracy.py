@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.support import print_table, shared, shared_module
 from streamcpd.service.archive.reader import Archive
-from streamcpd.service.connection import Connection
+from streamcpd.service.kafka.connection import Connection
 from streamcpd_offline.verdict_topic import read_alerts, read_verdicts
 from streamcpd_offline.verdicts import apply_verdicts
 from tests.broker import shared_broker

@@ -19,8 +19,8 @@ import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import NewTopic
 
-from streamcpd.service.connection import Connection
-from streamcpd.service.topics import partition_counts
+from streamcpd.service.kafka.connection import Connection
+from streamcpd.service.kafka.topics import partition_counts
 from tests.support import ROOT, free_port, lacking
 
 

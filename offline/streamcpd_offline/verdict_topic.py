@@ -12,10 +12,10 @@ from aiokafka.errors import KafkaError
 
 from streamcpd.change import Change
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.service.connection import Connection
-from streamcpd.service.feed import Feed
-from streamcpd.service.topics import ensure_topic, partition_counts
-from streamcpd.service.transactions import Outgoing, Transactions
+from streamcpd.service.kafka.connection import Connection
+from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.topics import ensure_topic, partition_counts
+from streamcpd.service.kafka.transactions import Outgoing, Transactions
 from streamcpd_offline.verdicts import Verdict
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import click
 from streamcpd.errors import InputError
 
 if TYPE_CHECKING:
-    from streamcpd.service.connection import Connection
+    from streamcpd.service.kafka.connection import Connection
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -55,7 +55,7 @@ def connection_options(command: Command) -> Command:
 
 def connection(options: Mapping[str, Any]) -> "Connection":
     """Build the connection. A secret is never a flag, which any user of the machine can read."""
-    from streamcpd.service.connection import Connection
+    from streamcpd.service.kafka.connection import Connection
 
     if not options["brokers"]:
         raise InputError("say where Kafka is, with --brokers HOST:PORT or STREAMCPD_BROKERS")

@@ -38,8 +38,8 @@ def command(files: tuple[str, ...], topic: str, **options: Any) -> None:
     import logging
     from itertools import chain
 
+    from streamcpd.service.kafka.topics import check_name
     from streamcpd.service.publisher import publish
-    from streamcpd.service.topics import check_name
 
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     kafka, batches = connection(options), read_files(files, options)

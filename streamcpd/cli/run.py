@@ -65,9 +65,9 @@ def command(**options: Any) -> None:
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
     settings = service_settings(options)
 
-    from streamcpd.service.logs import set_up_logs
-    from streamcpd.service.process import Launch, run_worker
-    from streamcpd.service.supervisor import supervise
+    from streamcpd.service.monitoring.logs import set_up_logs
+    from streamcpd.service.worker.process import Launch, run_worker
+    from streamcpd.service.worker.supervisor import supervise
 
     reading = msgspec.convert(options["config"].get("warm_up_files", {}), ReadOptions)
     past = partial(_read_past, options["warm_up"], reading)

@@ -13,9 +13,9 @@ from aiokafka import AIOKafkaProducer, errors
 from streamcpd.errors import StreamcpdError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import encode
-from streamcpd.service.connection import Connection, close_quietly
+from streamcpd.service.kafka.connection import Connection, close_quietly
+from streamcpd.service.kafka.topics import ensure_topic, partition_counts
 from streamcpd.service.threads import in_thread
-from streamcpd.service.topics import ensure_topic, partition_counts
 
 _PATIENCE = 60
 _IN_FLIGHT = 5000

@@ -7,8 +7,8 @@ from typing import Literal
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
 from streamcpd.readings.options import MessageOptions
-from streamcpd.service.connection import Connection
-from streamcpd.service.topics import check_name
+from streamcpd.service.kafka.connection import Connection
+from streamcpd.service.kafka.topics import check_name
 
 _OWN_ENDINGS = (".state", ".rekeyed", ".dead-letters", ".alerts", ".verdicts")
 

@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from streamcpd.service.archive.writer import write_archive
-from streamcpd.service.connection import Connection
+from streamcpd.service.kafka.connection import Connection
 from streamcpd_offline.verdict_topic import publish_verdicts, read_alerts, read_verdicts
 from streamcpd_offline.verdicts import Verdict, apply_verdicts
 from tests.broker import unique

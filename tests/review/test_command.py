@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from streamcpd.cli.main import main
 from streamcpd.readings.batch import Readings
 from streamcpd.service.archive.writer import write_archive
-from streamcpd.service.connection import Connection
+from streamcpd.service.kafka.connection import Connection
 from streamcpd_offline.review.alerts import Spot
 from streamcpd_offline.verdict_topic import publish_verdicts, read_verdicts
 from streamcpd_offline.verdicts import Verdict, apply_verdicts

@@ -18,7 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from streamcpd.engine.engine import Engine
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import encode
-from streamcpd.service.topics import group_offsets
+from streamcpd.service.kafka.topics import group_offsets
 from tests.broker import unique, wait_for
 from tests.support import ROOT, free_port
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from streamcpd.service.archive.folder import file_name
-from streamcpd.service.topics import ensure_topic
+from streamcpd.service.kafka.topics import ensure_topic
 from tests.broker import unique, wait_for
 from tests.service.rig import Rig, by_sensor, get, messages, plant, replayed
 from tests.support import free_port, shared, streamcpd

@@ -4,7 +4,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from streamcpd.service.topics import partition_counts
+from streamcpd.service.kafka.topics import partition_counts
 from tests.broker import wait_for
 from tests.service.rig import messages, plant, replayed
 

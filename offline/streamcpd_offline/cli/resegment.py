@@ -108,7 +108,7 @@ def command(**options: Any) -> None:
     if since is not None and until is not None and since >= until:
         raise InputError("--since is not before --until; give the earlier time to --since")
 
-    from streamcpd.service.logs import set_up_logs
+    from streamcpd.service.monitoring.logs import set_up_logs
 
     log_format = options["log_format"] or ("text" if sys.stderr.isatty() else "json")
     set_up_logs(log_format, options["log_level"])

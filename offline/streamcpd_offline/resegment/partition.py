@@ -17,11 +17,11 @@ from aiokafka import TopicPartition
 
 from streamcpd.errors import StateError, StreamcpdError
 from streamcpd.service.archive.reader import Extent
-from streamcpd.service.feed import Feed
-from streamcpd.service.job import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
-from streamcpd.service.logs import About
-from streamcpd.service.topics import group_offsets
-from streamcpd.service.transactions import Outgoing, Transactions, read_compacted
+from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.topics import group_offsets
+from streamcpd.service.kafka.transactions import Outgoing, Transactions, read_compacted
+from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
+from streamcpd.service.monitoring.logs import About
 from streamcpd_offline.resegment.desk import Desk, partition_of
 from streamcpd_offline.resegment.judge import Step
 from streamcpd_offline.resegment.ledger import Ledger

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from streamcpd.errors import InputError
-from streamcpd.service.connection import Connection
-from streamcpd.service.topics import check_name
+from streamcpd.service.kafka.connection import Connection
+from streamcpd.service.kafka.topics import check_name
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,10 +13,10 @@ from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitio
 from prometheus_client import disable_created_metrics
 
 from streamcpd.errors import InputError
-from streamcpd.service.connection import close_quietly
-from streamcpd.service.endpoints import Probes, serving
-from streamcpd.service.job import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
-from streamcpd.service.topics import COMPACTED, ensure_topic, partition_counts
+from streamcpd.service.kafka.connection import close_quietly
+from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, partition_counts
+from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
+from streamcpd.service.monitoring.endpoints import Probes, serving
 from streamcpd_offline.resegment.desk import Desk
 from streamcpd_offline.resegment.judge import Judge
 from streamcpd_offline.resegment.partition import PartitionJob

@@ -1,7 +1,7 @@
 """Answers to Kafka as verdicts, and the alerts that they are about from it."""
 
 from streamcpd.change import Change
-from streamcpd.service.connection import Connection
+from streamcpd.service.kafka.connection import Connection
 from streamcpd_offline.review.background import Background
 from streamcpd_offline.review.lessons import verdicts
 from streamcpd_offline.review.review import Review

@@ -7,7 +7,7 @@ import os
 import threading
 import time
 
-from streamcpd.service.job import Context
+from streamcpd.service.jobs.job import Context
 
 log = logging.getLogger(__name__)
 

@@ -16,14 +16,14 @@ from streamcpd.engine.engine import Engine
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder
+from streamcpd.service.analysis.dead_letters import DeadLetter, decode
+from streamcpd.service.analysis.roster import Entry, Roster
+from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.table import Stretch
 from streamcpd.service.archive.writer import DAY_MS, Arrival
-from streamcpd.service.dead_letters import DeadLetter, decode
-from streamcpd.service.metrics import Census, Outcome
-from streamcpd.service.roster import Entry, Roster
+from streamcpd.service.jobs.store import Checkpoint, Position, Snapshot, pack, unpack
+from streamcpd.service.monitoring.metrics import Census, Outcome
 from streamcpd.service.settings import ServiceSettings
-from streamcpd.service.store import Checkpoint, Position, Snapshot, pack, unpack
-from streamcpd.service.warm_up import WarmUp
 
 # A sensor is not silent before it has missed this many of its usual steps.
 _SILENT_STEPS = 5

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
-from streamcpd.service.connection import Connection, close_quietly
-from streamcpd.service.feed import Feed
+from streamcpd.service.kafka.connection import Connection, close_quietly
+from streamcpd.service.kafka.feed import Feed
 
 
 class Outgoing(NamedTuple):

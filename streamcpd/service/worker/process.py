@@ -15,16 +15,17 @@ from streamcpd.engine.engine import Engine
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder
+from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.folder import Folder
 from streamcpd.service.cores import keep_together
-from streamcpd.service.endpoints import Probes, serving
-from streamcpd.service.job import Context, describe
-from streamcpd.service.metrics import Metrics
+from streamcpd.service.jobs.job import Context
+from streamcpd.service.kafka.trouble import describe
+from streamcpd.service.monitoring.endpoints import Probes, serving
+from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.threads import in_thread
-from streamcpd.service.warm_up import WarmUp
-from streamcpd.service.watchdog import Watchdog
-from streamcpd.service.worker import Worker
+from streamcpd.service.worker.member import Worker
+from streamcpd.service.worker.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
 

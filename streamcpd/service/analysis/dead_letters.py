@@ -7,7 +7,7 @@ from aiokafka import ConsumerRecord
 
 from streamcpd.readings.messages import REASONS as UNREADABLE
 from streamcpd.readings.messages import Decoded, MessageDecoder
-from streamcpd.service.transactions import Outgoing
+from streamcpd.service.kafka.transactions import Outgoing
 
 REASONS = (*UNREADABLE, "no_key", "key_changed", "sensor_limit", "channel_limit")
 

@@ -10,10 +10,9 @@ import time
 from collections.abc import Sequence
 
 from streamcpd.errors import StateError
-from streamcpd.service.feed import Feed
-from streamcpd.service.job import Job
-from streamcpd.service.processor import Processor
-from streamcpd.service.store import (
+from streamcpd.service.analysis.processor import Processor
+from streamcpd.service.jobs.job import Job
+from streamcpd.service.jobs.store import (
     CHECKPOINT,
     POSITION,
     SENSOR,
@@ -22,7 +21,8 @@ from streamcpd.service.store import (
     Snapshot,
     Store,
 )
-from streamcpd.service.topics import group_offsets
+from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.topics import group_offsets
 
 # Sensors loaded at a time, so that the worker's other partitions have turns.
 _SLICE = 200

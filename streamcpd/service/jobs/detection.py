@@ -29,14 +29,14 @@ from contextlib import asynccontextmanager
 from streamcpd.errors import StreamcpdError
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.options import MessageOptions
-from streamcpd.service.archiving import Archiver
-from streamcpd.service.feed import Feed
-from streamcpd.service.job import Claim, Job
-from streamcpd.service.metrics import NOTICE_SECONDS, Outcome
-from streamcpd.service.processor import Processor
-from streamcpd.service.recovery import bearings, load_sensors
-from streamcpd.service.store import CHECKPOINT, POSITION, SENSOR, Notice, Position
-from streamcpd.service.transactions import Outgoing
+from streamcpd.service.analysis.processor import Processor
+from streamcpd.service.jobs.archiving import Archiver
+from streamcpd.service.jobs.job import Claim, Job
+from streamcpd.service.jobs.recovery import bearings, load_sensors
+from streamcpd.service.jobs.store import CHECKPOINT, POSITION, SENSOR, Notice, Position
+from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.transactions import Outgoing
+from streamcpd.service.monitoring.metrics import NOTICE_SECONDS, Outcome
 
 _TICK = 0.2
 _LEAST_BATCH_SECONDS = 0.02  # Batches of a few messages would burn a core for nothing.
@@ -50,7 +50,7 @@ _SLICE_PAUSE = 0.25  # so that snapshots take a small share of the core
 _HELD_FILES = 4  # files' worth of rows that may wait for the archive
 
 
-class PartitionJob(Job):
+class DetectionJob(Job):
     async def work(self, claim: Claim) -> None:
         settings = self.settings
         async with Feed(settings.connection, self.partition, settings.stall_timeout) as feed:

@@ -10,9 +10,9 @@ import msgspec
 from aiokafka import TopicPartition
 
 from streamcpd.errors import InputError, StateError
+from streamcpd.service.analysis.roster import Entry
 from streamcpd.service.archive.writer import Shelf
-from streamcpd.service.roster import Entry
-from streamcpd.service.transactions import Outgoing
+from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.stored import seal, unseal
 
 Content = TypeVar("Content")

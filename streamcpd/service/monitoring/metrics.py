@@ -13,8 +13,8 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from streamcpd.change import KINDS, Change
 from streamcpd.detectors.timeline import ODDITIES
-from streamcpd.service.dead_letters import REASONS, DeadLetter
-from streamcpd.service.store import Notice
+from streamcpd.service.analysis.dead_letters import REASONS, DeadLetter
+from streamcpd.service.jobs.store import Notice
 
 NOTICE_SECONDS = 300
 STATE_PROBLEMS = ("settings", "damaged", "retention", "truncated")

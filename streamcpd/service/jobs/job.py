@@ -14,25 +14,18 @@ from typing import Any, NamedTuple
 from aiokafka import TopicPartition, errors
 
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.service.logs import About
-from streamcpd.service.metrics import Metrics, Outcome, Status
+from streamcpd.service.analysis.warm_up import WarmUp
+from streamcpd.service.jobs.store import Store
+from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, topic_configs
+from streamcpd.service.kafka.transactions import Transactions, read_compacted
+from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
+from streamcpd.service.monitoring.logs import About
+from streamcpd.service.monitoring.metrics import Metrics, Outcome, Status
 from streamcpd.service.settings import ServiceSettings
-from streamcpd.service.store import Store
 from streamcpd.service.threads import Result
-from streamcpd.service.topics import COMPACTED, ensure_topic, topic_configs
-from streamcpd.service.transactions import Transactions, read_compacted
-from streamcpd.service.warm_up import WarmUp
 
 log = logging.getLogger(__name__)
 
-
-KAFKA_TROUBLE = (errors.KafkaError, OSError)
-FORBIDDEN = (
-    errors.TopicAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-    errors.ClusterAuthorizationFailedError,
-)
 
 _MOST_RECORD_BYTES = 1 << 20
 _STEADY_SECONDS = 60
@@ -184,15 +177,3 @@ class Job(ABC):
             extra={"cause": describe(error)},
             exc_info=not isinstance(error, (*KAFKA_TROUBLE, StreamcpdError)),
         )
-
-
-def describe(error: BaseException) -> str:
-    text = str(error) or type(error).__name__
-    return f"{text} ({describe(error.__cause__)})" if error.__cause__ else text
-
-
-def forbidden(error: Exception) -> InputError:
-    return InputError(
-        f"Kafka does not allow this user something it needs ({error}); "
-        "grant the rights listed in docs/operations.md"
-    )

@@ -9,7 +9,8 @@ from functools import partial
 from streamcpd.errors import InputError
 from streamcpd.service.archive.folder import Folder
 from streamcpd.service.archive.writer import Arrival, Shelf, Writer
-from streamcpd.service.job import Job, describe
+from streamcpd.service.jobs.job import Job
+from streamcpd.service.kafka.trouble import describe
 from streamcpd.service.threads import Result, in_thread
 
 _MOST_PAUSE = 10

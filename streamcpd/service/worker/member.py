@@ -16,11 +16,12 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from streamcpd.errors import InputError
-from streamcpd.service.connection import close_quietly
-from streamcpd.service.job import FORBIDDEN, KAFKA_TROUBLE, Context, Job, describe, forbidden
-from streamcpd.service.partition import PartitionJob
-from streamcpd.service.rekey import RekeyJob
-from streamcpd.service.topics import ensure_topic, partition_counts
+from streamcpd.service.jobs.detection import DetectionJob
+from streamcpd.service.jobs.job import Context, Job
+from streamcpd.service.jobs.rekey import RekeyJob
+from streamcpd.service.kafka.connection import close_quietly
+from streamcpd.service.kafka.topics import ensure_topic, partition_counts
+from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 
 log = logging.getLogger(__name__)
 
@@ -195,7 +196,7 @@ class Worker(ConsumerRebalanceListener):
             rekeys = self._settings.rekey and partition.topic != self._settings.rekeyed_topic
             if rekeys and partition.partition > 0:
                 continue
-            kind = RekeyJob if rekeys else PartitionJob
+            kind = RekeyJob if rekeys else DetectionJob
             job = kind(self._context, partition, self._sizes[partition.topic])
             task = asyncio.create_task(job.run())
             task.add_done_callback(self._job_ended)

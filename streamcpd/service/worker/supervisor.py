@@ -18,9 +18,9 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.service.endpoints import Probes, serving
-from streamcpd.service.logs import set_up_logs
-from streamcpd.service.process import STOP_SIGNALS, Launch, run_worker
+from streamcpd.service.monitoring.endpoints import Probes, serving
+from streamcpd.service.monitoring.logs import set_up_logs
+from streamcpd.service.worker.process import STOP_SIGNALS, Launch, run_worker
 
 log = logging.getLogger(__name__)
 

@@ -14,12 +14,12 @@ import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.readings.messages import MessageDecoder, encode
-from streamcpd.service.dead_letters import decode
-from streamcpd.service.feed import Feed
-from streamcpd.service.job import Claim, Job
-from streamcpd.service.metrics import Outcome
-from streamcpd.service.topics import group_offsets
-from streamcpd.service.transactions import Outgoing
+from streamcpd.service.analysis.dead_letters import decode
+from streamcpd.service.jobs.job import Claim, Job
+from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.topics import group_offsets
+from streamcpd.service.kafka.transactions import Outgoing
+from streamcpd.service.monitoring.metrics import Outcome
 
 OFFSETS = "rekeyed"
 

@@ -6,7 +6,7 @@ from typing import Self
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from streamcpd.service.connection import Connection, close_quietly
+from streamcpd.service.kafka.connection import Connection, close_quietly
 
 
 class Feed:

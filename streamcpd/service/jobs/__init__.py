@@ -1,0 +1,1 @@
+"""What a worker does for each of its partitions, exactly once. Begin at `detection.py`."""

@@ -1,0 +1,1 @@
+"""The processes of `streamcpd run`, and their membership of the consumer group."""
