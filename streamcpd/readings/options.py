@@ -1,13 +1,16 @@
 """What users can say about their files and messages. Whatever they leave out is worked out."""
 
-from typing import Annotated, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import msgspec
 
-MessageFormat = Literal[
-    "auto", "json", "telegraf", "line", "connect", "senml", "prometheus", "number", "avro"
-]
-FILE_FORMATS = ("csv", "xlsx", "parquet", *(f for f in get_args(MessageFormat) if f != "avro"))
+from streamcpd.readings.messages.formats import FORMATS
+
+if TYPE_CHECKING:
+    MessageFormat = str
+else:
+    MessageFormat = Literal["auto", *FORMATS]
+FILE_FORMATS = ("auto", "csv", "xlsx", "parquet", *(name for name in FORMATS if name != "avro"))
 
 _Positive = Annotated[int, msgspec.Meta(gt=0)]
 

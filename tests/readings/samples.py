@@ -2,12 +2,16 @@
 
 import json
 import math
+import os
 
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.options import MessageOptions
 
 T, ISO = 1_700_000_000, "2023-11-14T22:13:20Z"
 RECORD_TIME = T + 100.5
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
+LITTER = [bytes([byte]) for byte in b'",;\n\r\t \\={}[]:-#\0\xff']
+LITTER += [b"1e999", b"9" * 30, b"null", b"NaN", b"[]", b"{}", b"\xd9\xa3"]
 
 _BOTH = {"temp": 21.5, "rpm": 1450}
 _TELEGRAF = {"name": "pump", "tags": {"site": "a"}, "fields": _BOTH | {"s": "ok"}, "timestamp": T}
@@ -108,6 +112,15 @@ def as_bytes(message):
     if message is None or isinstance(message, bytes):
         return message
     return (message if isinstance(message, str) else json.dumps(message)).encode()
+
+
+def damaged(rng, data):
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 4)):
+        at = rng.randrange(min(len(data), rng.choice([40, 200, len(data)])) + 1)
+        piece = rng.choice([*LITTER, b"", rng.randbytes(1), data[: rng.randrange(30)]])
+        data[at : at + rng.choice([0, 1, 1, 5])] = piece * rng.choice([1, 1, 1, 3, 50])
+    return bytes(data[: rng.randrange(len(data) + 1)] if rng.random() < 0.2 else data)
 
 
 def decode(messages, key_bytes=b"p", **options):

@@ -1,4 +1,5 @@
-import json
+import codecs
+import random
 from base64 import b64encode
 
 import numpy as np
@@ -11,7 +12,17 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder, encode
 from streamcpd.readings.options import MessageOptions
-from tests.readings.samples import ISO, MESSAGES, RECORD_TIME, T, decode, rows_of
+from tests.readings.samples import (
+    ISO,
+    MESSAGES,
+    RECORD_TIME,
+    ROUNDS,
+    T,
+    as_bytes,
+    damaged,
+    decode,
+    rows_of,
+)
 
 
 @pytest.mark.parametrize("case", MESSAGES)
@@ -128,14 +139,50 @@ def test_a_message_s_result_does_not_depend_on_its_batch(messages):
     ]
 
 
-@given(st.lists(FLAT, min_size=20, max_size=40), st.sampled_from([{}, {"key": "sensor"}]))
-def test_the_shortcut_for_flat_messages_changes_nothing(messages, options):
-    messages += [{"ts": T * 1000 + i, "v": "ok" if i == 7 else i} for i in range(30)]
+def assert_shortcuts_change_nothing(messages, options):
     # A byte-order mark sends a message the general way.
     quick = decode(messages, **options)
-    general = decode(["\ufeff" + json.dumps(message) for message in messages], **options)
-    assert rows_of(quick.readings) == rows_of(general.readings)
-    assert quick.rejected == general.rejected
+    general = decode([codecs.BOM_UTF8 + as_bytes(message) for message in messages], **options)
+    assert repr(rows_of(quick.readings)) == repr(rows_of(general.readings))
+    assert [each[:2] for each in quick.rejected] == [each[:2] for each in general.rejected]
+
+
+NESTED = st.dictionaries(
+    FIELDS | st.sampled_from(["fields", "v.w"]),
+    LEAVES | FLAT | st.lists(LEAVES | FLAT, max_size=2),
+    max_size=3,
+)
+OPTIONS = [{}, {"key": "sensor"}, {"values": ("v", "v.w")}, {"max_depth": 1}, {"max_channels": 1}]
+
+
+@given(st.lists(FLAT | NESTED, min_size=10, max_size=30), st.sampled_from(OPTIONS))
+def test_the_shortcut_for_json_changes_nothing(messages, options):
+    messages += [{"ts": T * 1000 + i, "v": "ok" if i == 7 else i} for i in range(30)]
+    messages += [{"m": {"ts": T + i}, "v": {"w": [i] * (i // 9)}, "w": i} for i in range(30)]
+    assert_shortcuts_change_nothing(messages, options)
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS))
+@pytest.mark.parametrize("options", OPTIONS)
+def test_the_shortcut_for_line_protocol_changes_nothing(options, seed):
+    rng = random.Random(seed)
+    fields = ["v=1.5", "v=2i", "v=3u", "w=t", "w=-4e3", "w=nan", 'w="a b"', 's="x,y=1"', "v=oops"]
+    lines = [
+        f"{rng.choice(['a', 'a,sensor=é', 'b,z=1,sensor=c'])} "
+        + ",".join(rng.choices(fields, [9, 9, 1, 1, 9, 1, 1, 1, 1], k=rng.randint(1, 3)))
+        + rng.choice(["", f" {T}", f" {T}000000001\n"])
+        for _ in range(3000)
+    ]
+    lines[::5] = [damaged(rng, line.encode()) for line in lines[::5]]
+    lines = [line for line in map(as_bytes, lines) if line[:1] > b"\1"]  # not Avro's first byte
+    assert_shortcuts_change_nothing(lines, options)
+    assert_shortcuts_change_nothing(sorted(lines, key=len), options)
+
+
+def test_values_pick_channels_in_any_format():
+    for case in ("line protocol", "SenML", "Telegraf"):
+        decoded = decode([MESSAGES[case][2]], values=("temp",))
+        assert decoded.readings.channels == ["temp"]
 
 
 NAMES = st.sampled_from(["time", "id", "sensor", "value", "name", "t", "fields", "a.b", "schema"])

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import random
 from datetime import UTC, datetime, timedelta
 
@@ -11,32 +10,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from streamcpd.errors import InputError
-from streamcpd.readings.messages import REASONS
-from tests.readings.samples import MESSAGES, as_bytes, decode
+from tests.readings.samples import ROUNDS, as_bytes, damaged
 from tests.readings.test_dialects import TWINS
 from tests.readings.test_formats import FILES
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 NAMES = ["temp", "Flow Rate", "p (bar)", "µ", "Öl", "a,b", 'say "x"', "V1", "speed_2"]
 PATTERNS = ["%FT%TZ", "%F %T", "%d/%m/%Y %T", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %T", "%d %b %Y %T"]
-LITTER = [
-    b'"',
-    b",",
-    b";",
-    b"\n",
-    b"\r",
-    b" ",
-    b"\\",
-    b"=",
-    b"{",
-    b"}",
-    b"[",
-    b"]",
-    b":",
-    b"-",
-    b"#",
-]
-LITTER += [b"\0", b"\xff", b"1e999", b"9" * 30, b"null", b"NaN", b"[]", b"{}", b"\xd9\xa3", b"\t"]
 
 
 def random_table(rng):
@@ -85,15 +64,6 @@ def test_a_table_in_any_dialect_reads_back(folder, seed):
     assert_array_equal(series.times, [moment.timestamp() for moment in moments])
 
 
-def damaged(rng, data):
-    data = bytearray(data)
-    for _ in range(rng.randint(1, 4)):
-        at = rng.randrange(min(len(data), rng.choice([40, 200, len(data)])) + 1)
-        piece = rng.choice([*LITTER, b"", rng.randbytes(1), data[: rng.randrange(30)]])
-        data[at : at + rng.choice([0, 1, 1, 5])] = piece * rng.choice([1, 1, 1, 3, 50])
-    return bytes(data[: rng.randrange(len(data) + 1)] if rng.random() < 0.2 else data)
-
-
 @pytest.mark.parametrize("seed", range(4 * ROUNDS))
 def test_a_damaged_file_is_read_or_refused(folder, seed):
     rng, read = random.Random(seed), 0
@@ -105,16 +75,3 @@ def test_a_damaged_file_is_read_or_refused(folder, seed):
         read += 1
         assert not any(np.isinf(series.values).any() for series in found.values())
     assert read > 10
-
-
-@pytest.mark.parametrize("seed", range(ROUNDS))
-@pytest.mark.parametrize("format", ["auto", "telegraf", "senml", "connect", "prometheus", "line"])
-def test_a_damaged_message_is_read_or_rejected(format, seed):
-    rng = random.Random(seed)
-    messages = [damaged(rng, as_bytes(case[2])) for case in MESSAGES.values() for _ in range(200)]
-    decoded = decode(messages, format=format)
-    fates = [*set(decoded.row_messages.tolist()), *(each.message for each in decoded.rejected)]
-    assert sorted(fates) == list(range(len(messages)))
-    assert {each.reason for each in decoded.rejected} <= set(REASONS)
-    assert np.isfinite(decoded.readings.cell_values).all()
-    assert not np.isinf(decoded.readings.times).any()

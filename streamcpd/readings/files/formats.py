@@ -10,20 +10,16 @@ from streamcpd.readings.files.header import NoNumbersError
 from streamcpd.readings.files.json_table import (
     JsonTable,
     JsonTexts,
-    documents,
-    first_line,
+    first_lines,
     is_json,
     lines_of,
 )
 from streamcpd.readings.files.log import Log
-from streamcpd.readings.files.message_log import MessageLog
+from streamcpd.readings.files.message_log import MessageLog, format_of
 from streamcpd.readings.files.parquet import Parquet
 from streamcpd.readings.files.source import Source
 from streamcpd.readings.files.table_log import TableLog
-from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.files.text import Text
-from streamcpd.readings.messages.formats import format_of
-from streamcpd.readings.messages.line_protocol import is_line_protocol
 from streamcpd.readings.options import ReadOptions
 
 _ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
@@ -44,30 +40,29 @@ def open_log(source: Source, options: ReadOptions) -> Log:
 
 
 def _open_text(text: Text, format: str, options: ReadOptions) -> Log:
-    if format == "auto":
-        lines = [line for line in map(first_line, text.start.split(b"\n", 200)[:200]) if line][:3]
-        if is_json(text.start):
-            return _open_json(text, format, options)
-        format = (
-            "line" if any(is_line_protocol(x.decode(errors="replace")) for x in lines) else "csv"
-        )
+    lines = first_lines(text.start)[:3]
+    if format == "auto" and not is_json(lines):
+        found = (name for name in map(format_of, lines) if name not in (None, "json", "number"))
+        format = next(found, None) or "csv"
     if format in ("csv", "number"):
         return TableLog(Delimited(text, options), options)
-    if format == "line":
-        return MessageLog(partial(lines_of, text), format, options)
-    if not first_line(text.start):
+    if not lines:
         raise NoNumbersError("it is empty")
-    return _open_json(text, format, options)
+    if format == "json" or is_json(lines):
+        return _open_json(text, format, options)
+    return MessageLog(partial(lines_of, text), format, options)
 
 
 def _open_json(text: Text, format: str, options: ReadOptions) -> Log:
     texts = JsonTexts(text)
-    first = list(documents(list(islice(chain.from_iterable(texts.batches(True)), 3)), Tally()))
-    if format in ("auto", "senml") and texts.is_array and format_of(first) == "senml":
+    first = list(islice(chain.from_iterable(texts.batches(ahead=True)), 3))
+    # The items of a SenML pack depend on each other.
+    is_pack = texts.is_array and format_of(b"[%b]" % b",".join(first)) == "senml"
+    if is_pack and format in ("auto", "senml"):
         return MessageLog(texts.as_one, "senml", options)
-    if format == "auto" and first:
-        format = format_of(first[0])
-    if format in ("auto", "json"):
+    if format == "auto":
+        format = next(filter(None, map(format_of, first)), "json")
+    if format in ("json", "number"):
         return TableLog(JsonTable(texts, text.remark), options)
     return MessageLog(texts.batches, format, options)
 

@@ -16,21 +16,24 @@ from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.files.text import Text
 
+_FIRST_LINES = 200
 _BATCH = 20_000
 _BATCH_CELLS = 2_000_000
 _FLAT_LINES = msgspec.json.Decoder(dict[str, int | float | str | bool | None])
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _NO_RECORD = (b"#", b"//", b"```")
+_JSON_START = re.compile(rb'\{\s*("|\}|$)|\[\s*([{\[\]]|$)|\[[-\d.e, ]+\]?,?$')
 _STRING_OR_TRAILING_COMMA = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|,\s*+(?=[\]}])', re.DOTALL)
 
 
-def first_line(start: bytes) -> bytes:
-    lines = (line.strip() for line in start.split(b"\n", 200)[:200])
-    return next((line for line in lines if line and not line.startswith(_NO_RECORD)), b"")
+def first_lines(start: bytes) -> list[bytes]:
+    """Those that are neither empty nor comments."""
+    lines = start.split(b"\n", _FIRST_LINES)[:_FIRST_LINES]
+    return [line for line in lines if line.strip() and not line.lstrip().startswith(_NO_RECORD)]
 
 
-def is_json(start: bytes) -> bool:
-    return bool(re.match(rb'\{\s*("|\}|$)|\[\s*([{\[\]]|$)|\[[-\d.e, ]+\]?,?$', first_line(start)))
+def is_json(lines: list[bytes]) -> bool:
+    return bool(lines and _JSON_START.match(lines[0].strip()))
 
 
 class JsonTexts:
@@ -39,8 +42,7 @@ class JsonTexts:
     def __init__(self, text: Text) -> None:
         self._text = text
         self._items: list[msgspec.Raw] | None = None
-        lines = [line for line in text.start.split(b"\n", 200)[:200] if first_line(line)]
-        if not self._has_one_a_line(lines):
+        if not self._has_one_a_line(first_lines(text.start)):
             self._items = _split_document(text.whole())
 
     @property
@@ -92,7 +94,7 @@ def _too_deep() -> InputError:
     return InputError(f"its JSON is nested more than {limits.NESTING} deep, which is the limit")
 
 
-def documents(texts: list[bytes], tally: Tally) -> Iterator[Any]:
+def _documents(texts: list[bytes], tally: Tally) -> Iterator[Any]:
     for text in texts:
         try:
             yield parse_json(text, limits.NESTING)
@@ -130,7 +132,7 @@ def _flat_records(texts: list[bytes], tally: Tally) -> list[dict[str, Any]]:
         try:
             rows.append(_FLAT_LINES.decode(text))
         except (msgspec.DecodeError, ValueError):
-            rows.extend(row for document in documents([text], tally) for row in _records(document))
+            rows.extend(row for document in _documents([text], tally) for row in _records(document))
     return rows
 
 

@@ -1,23 +1,38 @@
 """A file of messages, one a line: line protocol, Telegraf's JSON, SenML and the others."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import msgspec
 import numpy as np
 
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.batch import Readings
+from streamcpd.readings.documents import TooDeepError
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import numeral
 from streamcpd.readings.files.header import NoNumbersError
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.messages import Decoded, MessageDecoder
+from streamcpd.readings.messages.message import UnreadableError
+from streamcpd.readings.messages.reader import MessageReader
 from streamcpd.readings.options import MessageOptions, ReadOptions
 
 Batches = Callable[[bool], Iterator[list[bytes]]]
 """Gives the messages from the first; its argument asks for a look ahead."""
 
-_TITLES = {"line": "line protocol", "senml": "SenML", "connect": "Kafka Connect"}
+_READER = MessageReader(MessageOptions(max_depth=limits.NESTING))
+
+
+def format_of(payload: bytes) -> str | None:
+    """The format in which a message can be read, though it may hold no measurement."""
+    with suppress(UnreadableError, TooDeepError):
+        message = _READER.message(payload)
+        name = _READER.format_of(message)
+        if not message.is_json:  # Most lines of text only resemble some format.
+            list(_READER.formats[name].rows(message))
+        return name
+    return None
 
 
 class MessageLog:
@@ -61,7 +76,7 @@ class MessageLog:
                 raise unknown("channel", channel, seen)
 
     def describe(self) -> list[str]:
-        return [f"{_TITLES.get(self._format, self._format.title())} messages"]
+        return [f"{_READER.formats[self._format].title} messages"]
 
     def _decode(self, messages: list[bytes], name: str) -> Decoded:
         nothing = [None] * len(messages)

@@ -1,7 +1,21 @@
 """Messages as sensors send them, to readings and back."""
 
-from streamcpd.readings.messages.decoder import Decoded, MessageDecoder, Rejected
-from streamcpd.readings.messages.encoder import encode
-from streamcpd.readings.messages.rows import REASONS
+from typing import TYPE_CHECKING
+
+from streamcpd.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from streamcpd.readings.messages.decoder import Decoded, MessageDecoder, Rejected
+    from streamcpd.readings.messages.encoder import encode
+    from streamcpd.readings.messages.message import REASONS
 
 __all__ = ["REASONS", "Decoded", "MessageDecoder", "Rejected", "encode"]
+
+__getattr__ = lazy_exports(
+    __name__,
+    REASONS="message",
+    Decoded="decoder",
+    MessageDecoder="decoder",
+    Rejected="decoder",
+    encode="encoder",
+)

@@ -1,13 +1,13 @@
 """The rows of a batch of messages, gathered in any order and put back in theirs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.readings.batch import Readings, coded
-from streamcpd.readings.messages.rows import Row, number
+from streamcpd.readings.messages.message import Row, number
 
 
 class Collector:
@@ -23,9 +23,8 @@ class Collector:
 
     def add(self, message: int, row: Row, unnamed: str) -> None:
         time, clock = row.instant
-        self.extend(
-            [message], [row.sensor or unnamed], [time], [clock], row.values, row.values.values()
-        )
+        self._rows([message], [row.sensor or unnamed], [time], [clock], row.values)
+        self._values += row.values.values()
 
     def extend(
         self,
@@ -33,10 +32,23 @@ class Collector:
         sensors: Sequence[str],
         times: Sequence[float],
         clocks: Sequence[bool],
-        channels: Iterable[str],
-        values: Iterable[Any],
+        columns: Mapping[str, Sequence[Any]],
     ) -> None:
-        """Add rows that have the same channels, with their `values` row after row."""
+        """Add rows that have the same channels."""
+        self._rows(messages, sensors, times, clocks, columns)
+        start = len(self._values)
+        self._values += [None] * (len(messages) * len(columns))
+        for at, column in enumerate(columns.values(), start):
+            self._values[at :: len(columns)] = column
+
+    def _rows(
+        self,
+        messages: Sequence[int],
+        sensors: Sequence[str],
+        times: Sequence[float],
+        clocks: Sequence[bool],
+        channels: Iterable[str],
+    ) -> None:
         codes = [self._channels.setdefault(name, len(self._channels)) for name in channels]
         self._messages += messages
         self._sensors += sensors
@@ -44,7 +56,6 @@ class Collector:
         self._clocks += clocks
         self._widths += [len(codes)] * len(messages)
         self._cell_channels += codes * len(messages)
-        self._values += values
 
     def finish(self, missing: Sequence[float]) -> tuple[Readings, Ints]:
         """The readings, and each row's message."""

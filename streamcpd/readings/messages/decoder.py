@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from streamcpd.arrays import Ints
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.instants import InstantReader
 from streamcpd.readings.messages.collector import Collector
-from streamcpd.readings.messages.flat import FlatReader
-from streamcpd.readings.messages.formats import MessageReader
-from streamcpd.readings.messages.rows import Origin, UnreadableError
+from streamcpd.readings.messages.message import UnreadableError
+from streamcpd.readings.messages.reader import MessageReader
+from streamcpd.readings.messages.shortcuts.base import Group
+from streamcpd.readings.messages.shortcuts.json import JsonShortcut
+from streamcpd.readings.messages.shortcuts.line import LineShortcut
 from streamcpd.readings.options import MessageOptions
 
 
@@ -36,9 +37,12 @@ class MessageDecoder:
     def __init__(self, options: MessageOptions | None = None) -> None:
         self._options = options = options or MessageOptions()
         self._reader = MessageReader(options)
-        self._times = InstantReader(options.time_format, options.timezone)
         self._key_name = lru_cache(maxsize=1 << 16)(self._reader.key_name)
-        self._flat = FlatReader(options, self._times)
+        self._shortcuts = [
+            kind(self._reader)
+            for kind in (JsonShortcut, LineShortcut)
+            if options.format in ("auto", kind.format)
+        ]
 
     def decode(
         self,
@@ -54,13 +58,25 @@ class MessageDecoder:
         rows, rejected = Collector(), []
         names = list(map(self._key_name, keys))
         stamps = [math.nan if ms is None or ms < 0 else ms / 1e3 for ms in stamps_ms]
-        for position in self._flat.take(rows, payloads, names, stamps):
+        batch = Group(range(len(payloads)), payloads, names, stamps, payloads)
+        for position in self._take_ordinary(rows, batch):
             if (payload := payloads[position]) is None:
                 continue
-            origin = Origin(names[position], stamps[position], self._times)
             try:
-                for row in self._reader.rows(payload, origin):
+                message = self._reader.message(payload, names[position], stamps[position])
+                for row in self._reader.rows(message):
                     rows.add(position, row, unnamed)
             except UnreadableError as error:
                 rejected.append(Rejected(position, error.reason, str(error)))
         return Decoded(*rows.finish(self._options.missing), rejected)
+
+    def _take_ordinary(self, rows: Collector, batch: Group) -> Sequence[int]:
+        """Add what the shortcuts can read, and return the positions of the rest."""
+        most, left = self._options.max_bytes, batch.positions
+        if not all(batch.payloads) or max(map(len, batch.payloads), default=0) > most:
+            fitting = [each if each and len(each) <= most else b"" for each in batch.payloads]
+            batch = batch._replace(payloads=fitting)
+        for shortcut in self._shortcuts:
+            if left:
+                left = shortcut.take(rows, batch if left is batch.positions else batch.part(left))
+        return left

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from streamcpd.readings import names
 from streamcpd.readings.documents import flatten, unpack
 from streamcpd.readings.instants import LEAST_EPOCH, Instant
-from streamcpd.readings.messages.rows import Origin, Row, UnreadableError, brief, numbers
+from streamcpd.readings.messages.message import Message, Row, UnreadableError, brief, numbers
 from streamcpd.readings.options import MessageOptions
 
 
@@ -38,7 +38,7 @@ def roles_of(fields: tuple[str, ...], options: MessageOptions) -> Roles:
     return Roles(tuple(times), tuple(maybe_times), tuple(sensors), tuple(labels), measurements)
 
 
-def record_rows(document: Any, origin: Origin, options: MessageOptions) -> Iterator[Row]:
+def record_rows(document: Any, message: Message, options: MessageOptions) -> Iterator[Row]:
     """Read a number, a record, a list of records, or an envelope round such a list."""
     if options.records:
         envelope, records = _at_path(document, options.records)
@@ -52,7 +52,7 @@ def record_rows(document: Any, origin: Origin, options: MessageOptions) -> Itera
     if len(shared) > options.max_channels and records:
         raise UnreadableError("too_many_channels", f"its envelope has {len(shared)} fields")
     if not records:
-        yield _row(shared, origin, options, listed=False)
+        yield _row(shared, message, options, listed=False)
         return
     # The envelope names and dates every record, but its own measurements were taken only once.
     roles = roles_of(tuple(shared), options)
@@ -62,7 +62,7 @@ def record_rows(document: Any, origin: Origin, options: MessageOptions) -> Itera
         fields = flatten(record)
         inherited = labels if position else shared
         fields |= {name: value for name, value in inherited.items() if name not in fields}
-        yield _row(fields, origin, options, listed=True)
+        yield _row(fields, message, options, listed=True)
 
 
 def _at_path(document: Any, path: str) -> tuple[dict[str, Any], list[Any]]:
@@ -77,10 +77,10 @@ def _at_path(document: Any, path: str) -> tuple[dict[str, Any], list[Any]]:
     return rest, [record if type(record) is dict else {"value": record} for record in records]
 
 
-def _row(fields: dict[str, Any], origin: Origin, options: MessageOptions, listed: bool) -> Row:
+def _row(fields: dict[str, Any], message: Message, options: MessageOptions, listed: bool) -> Row:
     roles = roles_of(tuple(fields), options)
     dated = [field for field in roles.maybe_times if _looks_dated(fields[field])]
-    sensor, source = _sensor(fields, roles, origin, options, listed)
+    sensor, source = _sensor(fields, roles, message, options, listed)
     chosen = [f for f in roles.measurements if f in fields and f != source and f not in dated]
     values = numbers({field: fields[field] for field in chosen})
     for label in roles.labels:
@@ -88,7 +88,7 @@ def _row(fields: dict[str, Any], origin: Origin, options: MessageOptions, listed
         if (type(name) is str or (options.channel and name is not None)) and name != sensor:
             values = _relabelled(values, str(name))
             break
-    return Row(sensor, _instant(fields, [*roles.times, *dated], origin, options), values)
+    return Row(sensor, _instant(fields, [*roles.times, *dated], message, options), values)
 
 
 def _looks_dated(value: Any) -> bool:
@@ -104,19 +104,19 @@ def _relabelled(values: dict[str, float], name: str) -> dict[str, float]:
 
 
 def _sensor(
-    fields: dict[str, Any], roles: Roles, origin: Origin, options: MessageOptions, listed: bool
+    fields: dict[str, Any], roles: Roles, message: Message, options: MessageOptions, listed: bool
 ) -> tuple[str | None, str | None]:
     """The sensor's name, and the field that gave it."""
     if options.key:
         return required_name(fields, options.key), options.key
-    if listed or not origin.key:  # One list may hold the readings of a whole gateway.
+    if listed or not message.key:  # One list may hold the readings of a whole gateway.
         for field in roles.sensors:
             value = fields[field]
             is_name = type(value) is str or (type(value) is int and names.is_id(field))
             # A bare id is as often the message's as the sensor's.
             if is_name and names.words(field) != "id":
-                return origin.sensor(str(value)), field
-    return origin.key, None
+                return message.sensor(str(value)), field
+    return message.key, None
 
 
 def required_name(fields: dict[str, Any], path: str) -> str:
@@ -126,14 +126,14 @@ def required_name(fields: dict[str, Any], path: str) -> str:
 
 
 def _instant(
-    fields: dict[str, Any], candidates: list[str], origin: Origin, options: MessageOptions
+    fields: dict[str, Any], candidates: list[str], message: Message, options: MessageOptions
 ) -> Instant:
     if options.time and options.time not in fields:
         raise UnreadableError("bad_time", f"it has no time at {brief(options.time)}")
     given = [fields[field] for field in candidates]
     match given:
         case [str(clock), str(day), *_] if ":" in clock[:3] and ":" not in day:
-            return origin.instant(f"{day} {clock}")
+            return message.instant(f"{day} {clock}")
         case []:
-            return origin.instant(None)
-    return origin.instant(given[0])
+            return message.instant(None)
+    return message.instant(given[0])

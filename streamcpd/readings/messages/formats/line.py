@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from streamcpd.readings.messages.rows import UnreadableError, brief
+from streamcpd.readings.messages.formats.base import Format
+from streamcpd.readings.messages.formats.telegraf import metric_row
+from streamcpd.readings.messages.message import Message, Row, UnreadableError, brief
 
 _NAME = r"(?:[^\\ ,=]++|\\.)++"
 _TAG_VALUE = r"(?:[^\\ ,]++|\\.)++"
@@ -19,11 +21,18 @@ _ESCAPE = re.compile(r"\\([ ,=])")
 _BOOLEANS = {"t": 1.0, "true": 1.0, "f": 0.0, "false": 0.0}
 
 
-def is_line_protocol(line: str) -> bool:
-    return bool(_LINE.fullmatch(line.strip()))
+class Reader(Format):
+    title = "line protocol"
+    example = b"pump,site=a temp=21.5,rpm=1450i 1772359200000000000"
+
+    def recognises(self, message: Message) -> bool:
+        return b"=" in message.payload
+
+    def rows(self, message: Message) -> Iterator[Row]:
+        return (metric_row(each, message, self.options.key) for each in _metrics(message.text))
 
 
-def metrics(text: str) -> Iterator[dict[str, Any]]:
+def _metrics(text: str) -> Iterator[dict[str, Any]]:
     """Each line as the document that Telegraf's JSON would hold, without its text fields."""
     for line in map(str.strip, text.split("\n")):
         if not line or line.startswith("#"):
@@ -35,7 +44,7 @@ def metrics(text: str) -> Iterator[dict[str, Any]]:
             "name": _unescaped(name),
             "tags": {_unescaped(tag): _unescaped(value) for tag, value in _TAGS.findall(tags)},
             "fields": {
-                _unescaped(field): _value(value)
+                _unescaped(field): field_value(value)
                 for field, value in _FIELDS.findall(fields)
                 if not value.startswith('"')
             },
@@ -47,7 +56,7 @@ def _unescaped(text: str) -> str:
     return _ESCAPE.sub(r"\1", text) if "\\" in text else text
 
 
-def _value(text: str) -> float:
+def field_value(text: str) -> float:
     try:
         return float(text[:-1] if text[-1] in "iu" else text)
     except ValueError:

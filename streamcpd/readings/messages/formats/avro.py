@@ -4,15 +4,17 @@ import io
 import json
 import time
 from base64 import b64encode
-from http.client import HTTPException
+from collections.abc import Iterator
 from typing import Any
-from urllib.error import HTTPError
 from urllib.parse import quote, unquote, urlsplit
-from urllib.request import Request, urlopen
 from uuid import UUID
 
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.readings.messages.rows import UnreadableError
+from streamcpd.readings.documents import check_depth
+from streamcpd.readings.messages.formats.base import Format
+from streamcpd.readings.messages.message import Message, Row, UnreadableError
+from streamcpd.readings.messages.records import record_rows
+from streamcpd.readings.options import MessageOptions
 
 _ID_BYTES = {0: 4, 1: 16}  # by the first byte: a number or a GUID
 _TIMEOUT_SECONDS = 10
@@ -24,7 +26,32 @@ def is_framed(payload: bytes) -> bool:
     return bool(payload) and len(payload) > _ID_BYTES.get(payload[0], len(payload))
 
 
-class AvroReader:
+class Reader(Format):
+    title = "Avro"
+    example = b"\0\0\0\0\1\0\0\0\0\0\x80\x35\x40"  # schema 1, and a double
+    picks_values = True
+
+    def __init__(self, options: MessageOptions) -> None:
+        super().__init__(options)
+        if options.format == "avro" and not options.schema_registry:
+            raise InputError("the format avro needs schema_registry, the registry's URL")
+        self._registry = _Registry(options.schema_registry) if options.schema_registry else None
+
+    def recognises(self, message: Message) -> bool:
+        return is_framed(message.payload)
+
+    def rows(self, message: Message) -> Iterator[Row]:
+        document = self.unframe(message.payload)
+        check_depth(document, self.options.max_depth)
+        return record_rows(document, message, self.options)
+
+    def unframe(self, payload: bytes) -> Any:
+        if not self._registry:
+            raise UnreadableError("unknown_schema", "it looks like Avro; set schema_registry")
+        return self._registry.read(payload)
+
+
+class _Registry:
     """Asks the registry once for each schema. The URL may hold `user:password@`."""
 
     def __init__(self, registry: str) -> None:
@@ -81,6 +108,10 @@ class AvroReader:
         return self._fastavro.parse_schema(json.loads(entry["schema"]), named)
 
     def _fetch(self, path: str) -> dict[str, Any]:
+        from http.client import HTTPException  # These are slow to import, and seldom needed.
+        from urllib.error import HTTPError
+        from urllib.request import Request, urlopen
+
         request = Request(f"{self._url}/{path}")
         if self._login:
             request.add_unredirected_header("Authorization", f"Basic {self._login}")

@@ -1,10 +1,12 @@
-"""What every message format is turned into, and how one is refused."""
+"""One message, the rows that it is turned into, and how it is refused."""
 
+import codecs
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, get_args
 
+from streamcpd.readings.documents import TooDeepError, parse_json
 from streamcpd.readings.instants import Instant, InstantReader
 
 Reason = Literal[
@@ -42,20 +44,47 @@ class Row(NamedTuple):
     """NaN is a gap."""
 
 
-class Origin(NamedTuple):
-    """What is known of a message besides its payload."""
+class Message:
+    """A record's payload, as bytes, as text or as JSON, and what else is known of it."""
 
-    key: str | None
-    stamp: float
-    """The record's time in seconds since 1970, or NaN."""
-    times: InstantReader
+    __slots__ = ("_body", "_document", "_max_depth", "_times", "is_json", "key", "payload", "stamp")
+
+    def __init__(
+        self, payload: bytes, key: str | None, stamp: float, times: InstantReader, max_depth: int
+    ) -> None:
+        self.payload, self.key = payload, key
+        self.stamp = stamp
+        """The record's time in seconds since 1970, or NaN."""
+        self._body = payload.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\n\0")
+        self.is_json = self._body[:1] in b'{["'
+        """Whether it begins as JSON does."""
+        self._document: Any = None
+        self._times, self._max_depth = times, max_depth
+
+    @property
+    def text(self) -> str:
+        try:
+            return self._body.decode()
+        except UnicodeDecodeError:
+            raise UnreadableError("malformed", "it is not UTF-8 text") from None
+
+    @property
+    def document(self) -> Any:
+        if self._document is None:
+            try:
+                self._document = parse_json(self._body, self._max_depth)
+            except TooDeepError:
+                raise
+            except ValueError as error:
+                raise UnreadableError("malformed", f"it is not JSON: {error}") from None
+        return self._document
 
     def instant(self, value: Any) -> Instant:
         """Read the message's own time, or fall back on the record's."""
         if value is None or value == "":
             return self.stamp, not math.isnan(self.stamp)
         try:
-            return self.times.read(value, self.stamp)
+            return self._times.read(value, self.stamp)
         except (ValueError, OverflowError):
             raise UnreadableError(
                 "bad_time",
@@ -89,20 +118,6 @@ def number(value: Any) -> float | None:
 
 def numbers(fields: Mapping[str, Any]) -> dict[str, float]:
     return {name: found for name, value in fields.items() if (found := number(value)) is not None}
-
-
-def merged(rows: Iterable[Row]) -> list[Row]:
-    """Make one row of a sensor's readings of different channels at the same time."""
-    result: list[Row] = []
-    latest: dict[tuple[str | None, Instant], Row] = {}
-    for row in rows:
-        earlier = latest.get(row[:2])
-        if earlier and earlier.values.keys().isdisjoint(row.values):
-            earlier.values.update(row.values)
-        else:
-            result.append(row)
-            latest[row[:2]] = row
-    return result
 
 
 def brief(value: Any) -> str:

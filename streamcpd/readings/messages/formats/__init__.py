@@ -1,0 +1,13 @@
+"""The formats of messages. Each is a module here, with a `Format` called `Reader`."""
+
+FORMATS = (
+    "avro",
+    "connect",
+    "senml",
+    "telegraf",
+    "prometheus",
+    "json",
+    "number",
+    "line",
+)
+"""A message has the first format that recognises it, so the particular precede the general."""

@@ -1,0 +1,78 @@
+"""SenML in JSON (RFC 8428)."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from streamcpd.readings.instants import Instant, from_epoch
+from streamcpd.readings.messages.formats.base import Format
+from streamcpd.readings.messages.message import Message, Row, UnreadableError, brief
+
+_LEAST_ABSOLUTE_TIME = 2**28
+_LABELS = {"bn", "bt", "bu", "bv", "bs", "bver", "n", "u", "v", "vs", "vb", "vd", "s", "t", "ut"}
+
+
+class _Record(msgspec.Struct):
+    bn: str | None = None
+    bt: float | None = None
+    bv: float | None = None
+    bs: float | None = None
+    n: str = ""
+    t: float = 0.0
+    v: float | None = None
+    vb: bool | None = None
+    s: float | None = None
+
+
+class Reader(Format):
+    title = "SenML"
+    example = b'[{"bn": "pump7/", "bt": 1772359200, "n": "temp", "v": 21.5}]'
+
+    def recognises(self, message: Message) -> bool:
+        document = message.is_json and message.document
+        first = document[0] if type(document) is list and document else None
+        if type(first) is not dict:
+            return False
+        named = type(first.get("n")) is str and ("v" in first or first.keys() <= _LABELS)
+        return named or type(first.get("bn")) is str or ("bt" in first and first.keys() <= _LABELS)
+
+    def rows(self, message: Message) -> Iterator[Row]:
+        """The base name is the sensor, and the name is the channel."""
+        base_name, base_time, base_value, base_sum = "", 0.0, 0.0, 0.0
+        for record in _records(message.document):
+            base_name = base_name if record.bn is None else record.bn
+            base_time = base_time if record.bt is None else record.bt
+            base_value = base_value if record.bv is None else record.bv
+            base_sum = base_sum if record.bs is None else record.bs
+            if record.v is not None:
+                value = base_value + record.v
+            elif record.vb is not None:
+                value = float(record.vb)
+            elif record.s is not None:
+                value = base_sum + record.s
+            else:
+                continue
+            sensor = message.sensor(base_name.rstrip("/:._-"))
+            yield Row(sensor, _instant(base_time + record.t, message), {record.n or "value": value})
+
+
+def _records(pack: Any) -> list[_Record]:
+    try:
+        records = msgspec.convert(pack, list[_Record])
+    except msgspec.ValidationError as error:
+        raise UnreadableError("malformed", f"it is not SenML: {error}") from None
+    for label in (label for record in pack for label in record if label.endswith("_")):
+        raise UnreadableError("malformed", f"the SenML label {brief(label)} must be understood")
+    return records
+
+
+def _instant(seconds: float, message: Message) -> Instant:
+    if seconds < _LEAST_ABSOLUTE_TIME:
+        seconds += message.stamp
+    if math.isnan(seconds):
+        return math.nan, False
+    if abs(seconds) > 1e18:
+        raise UnreadableError("bad_time", f"{seconds} is no time")
+    return from_epoch(seconds, "s"), True

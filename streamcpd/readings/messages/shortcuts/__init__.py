@@ -1,0 +1,1 @@
+"""The commonest messages, read a column at a time. The rows are just those of `MessageReader`."""

@@ -1,0 +1,105 @@
+"""Sorts a batch into groups of like messages, and hands back those that are odd."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import chain
+from typing import Any, ClassVar, NamedTuple
+
+from streamcpd.readings.messages.collector import Collector
+from streamcpd.readings.messages.message import MAX_NAME, UnreadableError
+from streamcpd.readings.messages.reader import MessageReader
+
+Columns = dict[str, Sequence[Any]]
+
+_FEW = 8
+
+
+class Group(NamedTuple):
+    """Some messages of a batch."""
+
+    positions: Sequence[int]
+    payloads: Sequence[Any]
+    keys: Sequence[str | None]
+    stamps: Sequence[float]
+    parsed: Sequence[Any]
+
+    def part(self, chosen: Sequence[int]) -> "Group":
+        return Group(*([column[at] for at in chosen] for column in self))  # type: ignore[arg-type]
+
+    def split(self, marks: Iterable[Hashable]) -> list["Group"]:
+        places = defaultdict(list)
+        for at, mark in enumerate(marks):
+            places[mark].append(at)
+        return [self] if len(places) == 1 else list(map(self.part, places.values()))
+
+
+class Block(NamedTuple):
+    """One row for each message of a group."""
+
+    sensors: Sequence[Any]
+    times: Sequence[Any] | None
+    """As written. None stands for the records' own."""
+    values: Columns
+
+
+class Shortcut(ABC):
+    format: ClassVar[str]
+    shapes: ClassVar[tuple[Callable[[Any], Hashable], ...]]
+    """Ways to tell parsed messages apart by their fields, the cheapest first."""
+
+    def __init__(self, reader: MessageReader) -> None:
+        self.reader, self.options = reader, reader.options
+
+    @abstractmethod
+    def parse(self, payloads: Sequence[bytes]) -> list[Any]:
+        """Something false for each message that is not of the kind."""
+
+    @abstractmethod
+    def columns(self, parsed: Sequence[Any]) -> Columns | None:
+        """The values of each field, unless the messages differ in their fields."""
+
+    @abstractmethod
+    def block(self, group: Group, columns: Columns) -> Block | None:
+        """None if these fields need the general reader; `ValueError` if some message does."""
+
+    def take(self, rows: Collector, batch: Group) -> Sequence[int]:
+        """Add the ordinary messages to `rows`, and return the positions of the others."""
+        batch = batch._replace(parsed=self.parse(batch.payloads))
+        if not any(batch.parsed):
+            return batch.positions
+        parts = [batch] if all(batch.parsed) else batch.split(map(bool, batch.parsed))
+        return sorted(chain.from_iterable(self._take(rows, part) for part in parts))
+
+    def _take(self, rows: Collector, group: Group) -> Sequence[int]:
+        if not group.parsed[0]:
+            return group.positions
+        try:
+            if (columns := self.columns(group.parsed)) is not None:
+                block = self._is_own(group.payloads[0]) and self.block(group, columns)
+                return () if block and self._add(rows, group, block) else group.positions
+            splits = (group.split(map(shape, group.parsed)) for shape in self.shapes)
+            parts = next((parts for parts in splits if len(parts) > 1), [])
+        except (ValueError, OverflowError, RecursionError, UnreadableError):
+            parts = []
+        if not parts:  # Halve a group that holds an odd message, so that the rest stay fast.
+            if (size := len(group.positions)) <= _FEW:
+                return group.positions
+            parts = [group.part(range(size // 2)), group.part(range(size // 2, size))]
+        return [position for part in parts for position in self._take(rows, part)]
+
+    def _is_own(self, payload: bytes) -> bool:
+        return self.reader.format_of(self.reader.message(payload)) == self.format
+
+    def _add(self, rows: Collector, group: Group, block: Block) -> bool:
+        sensors, written, values = block
+        if not 0 < len(values) <= self.options.max_channels or max(map(len, values)) > MAX_NAME:
+            return False
+        if max(map(len, sensors)) > MAX_NAME:
+            raise ValueError("a sensor's name is too long")
+        if written is None:
+            times, clocks = group.stamps, [stamp == stamp for stamp in group.stamps]
+        else:
+            times, clocks = self.reader.times.read_all(written, group.stamps)
+        rows.extend(group.positions, sensors, times, clocks, values)
+        return True
