@@ -1,22 +1,36 @@
 """Many series segmented side by side, with the same results as one after another."""
 
-import time
-import warnings
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-import joblib
+import numpy as np
 
+from streamcpd.change import Change
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.readings.series import Series
+from streamcpd_offline.alerts import to_changes
 from streamcpd_offline.methods import make_method
 from streamcpd_offline.segmentation import Segmentation, Segmenter
+from streamcpd_offline.workers import can_fork, map_in_workers, usable_cores
 
-# Workers take about this long to start, so a small job is done sooner without them.
-_SECONDS_ALONE = 2.0
-_READINGS_ALONE = 100_000
+# The default method is through this many readings before workers could make up for their start.
+_READINGS_ALONE = 20_000
+_READINGS_ALONE_WITHOUT_FORK = 400_000
+_REHEARSAL_ROWS = 40
+
+
+class Job(NamedTuple):
+    series: Series
+    first_index: int = 0
+    """Of its first row, among all the sensor's rows."""
+
+
+class Outcome(NamedTuple):
+    changes: list[Change]
+    segmentation: Segmentation
 
 
 class Recipe(NamedTuple):
@@ -24,6 +38,8 @@ class Recipe(NamedTuple):
     settings: Mapping[str, Any]
     seed: int = 0
     false_alarm_every: float | None = None
+    joint: bool = False
+    keep_evidence: bool = False
 
     def method(self, rows: int, threads: int) -> Segmenter:
         offered: dict[str, Any] = {"seed": self.seed, "threads": threads}
@@ -35,31 +51,16 @@ class Recipe(NamedTuple):
 
 
 def segment_each(
-    work: Sequence[Series], recipe: Recipe, cores: int | None = None, keep_evidence: bool = True
-) -> Generator[Segmentation, None, None]:
-    """Yield each series' segmentation, in order."""
-    cores, started, done = cores or joblib.cpu_count(), time.monotonic(), 0
-    while done < len(work):
-        is_long = time.monotonic() > started + _SECONDS_ALONE
-        is_large = work[done].values.size > _READINGS_ALONE
-        if (is_long or is_large) and min(cores, len(work) - done) > 1:
-            yield from _in_workers(work[done:], recipe, cores, keep_evidence)
-            return
-        yield _segment(work[done], recipe, cores, keep_evidence)
-        done += 1
-
-
-def _in_workers(
-    work: Sequence[Series], recipe: Recipe, cores: int, keep_evidence: bool
-) -> Generator[Segmentation, None, None]:
-    """Processes rather than threads, since much of a search is Python."""
-    workers = min(cores, len(work))
-    jobs = (
-        joblib.delayed(_segment)(each, recipe, cores // workers, keep_evidence) for each in work
-    )
-    warnings.filterwarnings("ignore", module="joblib")  # it complains when the reader stops early
+    jobs: Sequence[Job], recipe: Recipe, cores: int | None = None
+) -> Generator[Outcome, None, None]:
+    """Yield each job's outcome, in order."""
+    cores = 1 if _is_brief(jobs, recipe) else cores or usable_cores()
+    if (workers := min(cores, len(jobs))) < 2:
+        yield from map(partial(_segment, recipe, cores), jobs)
+        return
+    _rehearse(recipe)
     try:
-        yield from joblib.Parallel(workers, return_as="generator", max_nbytes=None)(jobs)
+        yield from map_in_workers(partial(_segment, recipe, cores // workers), jobs, workers)
     except BrokenExecutor as error:
         raise StreamcpdError(
             "a worker was killed, most likely for want of memory; try --threads 1, "
@@ -67,9 +68,22 @@ def _in_workers(
         ) from error
 
 
-def _segment(series: Series, recipe: Recipe, threads: int, keep_evidence: bool) -> Segmentation:
+def _is_brief(jobs: Sequence[Job], recipe: Recipe) -> bool:
+    most = _READINGS_ALONE if can_fork() else _READINGS_ALONE_WITHOUT_FORK
+    return recipe.name == "auto" and sum(job.series.values.size for job in jobs) < most
+
+
+def _rehearse(recipe: Recipe) -> None:
+    """Compile or load the method's kernels here, or every worker would."""
+    noise = np.random.default_rng(0).normal(size=_REHEARSAL_ROWS)
+    recipe._replace(false_alarm_every=None).method(len(noise), threads=1).segment(noise)
+
+
+def _segment(recipe: Recipe, threads: int, job: Job) -> Outcome:
+    series = job.series
     try:
         found = recipe.method(len(series.times), threads).segment(series.values, series.times)
     except InputError as error:
         raise InputError(f"{series.sensor} ({', '.join(series.channels)}): {error}") from error
-    return found if keep_evidence else replace(found, evidence=())
+    changes = to_changes(series, found, recipe.name, recipe.joint, job.first_index)
+    return Outcome(changes, found if recipe.keep_evidence else replace(found, evidence=()))

@@ -11,7 +11,7 @@ from streamcpd.engine.muting import Feedback
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.series import Series
 from streamcpd.service.archive.writer import write_archive
-from streamcpd_offline import jobs
+from streamcpd_offline import jobs, workers
 from tests.support import streamcpd
 
 ROWS = np.arange(600)
@@ -81,12 +81,16 @@ def test_the_seed_decides_the_output(log):
     assert evidence(1) == evidence(1) != evidence(2)
 
 
-def test_workers_give_what_one_core_gives(monkeypatch):
-    work = [Series("s", ("v",), ROWS * 1.0, each[:, None]) for each in (TEMP, FLOW, TEMP[::-1])]
-    recipe = jobs.Recipe("auto", {})
-    alone = [each.splits for each in jobs.segment_each(work, recipe, cores=1)]
-    monkeypatch.setattr(jobs, "_READINGS_ALONE", 0)
-    assert [each.splits for each in jobs.segment_each(work, recipe, cores=2)] == alone
+@pytest.mark.parametrize("forking", [True, False])
+def test_workers_give_what_one_core_gives(monkeypatch, forking):
+    columns = (TEMP, FLOW, TEMP[::-1])
+    work = [jobs.Job(Series("s", ("v",), ROWS * 1.0, each[:, None]), 7) for each in columns]
+    alone = list(jobs.segment_each(work, jobs.Recipe("auto", {}), cores=1))
+    assert alone[0].changes[0].index == 207
+    monkeypatch.setattr(jobs, "_is_brief", lambda *_: False)
+    if not forking:
+        monkeypatch.setattr(workers, "can_fork", lambda: False)
+    assert list(jobs.segment_each(work, jobs.Recipe("auto", {}), cores=2)) == alone
 
 
 def test_part_of_the_archive_keeps_the_sensors_indices(tmp_path):

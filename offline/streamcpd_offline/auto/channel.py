@@ -7,6 +7,7 @@ from scipy.ndimage import median_filter, percentile_filter
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd_offline.auto.cycles import find_period
+from streamcpd_offline.auto.ranks import quantile
 
 _SPIKE_WINDOW = 7  # so a burst of up to three readings is a spike
 _SPIKE_STEPS = 3
@@ -22,7 +23,7 @@ class Channel:
         self.rows = known[_fresh(column[known])]
         self.ticks = _ticks(times[self.rows])
         scaled = column[self.rows] / np.abs(column[self.rows]).max()
-        self.readings = without_spikes(scaled - np.median(scaled))
+        self.readings = without_spikes(scaled - quantile(scaled, 0.5))
         self.readings /= self.readings.std() or 1.0
 
     @cached_property
@@ -47,7 +48,7 @@ def _fresh(readings: Floats) -> Ints:
     """
     starts = np.flatnonzero(np.diff(readings, prepend=np.inf))
     lengths = np.diff(starts, append=len(readings))
-    usual = int(np.quantile(lengths, 0.75))
+    usual = int(quantile(lengths, 0.75))
     if len(starts) < _LEAST_HELD or not 2 <= usual <= _LONGEST_HOLD or quantum(readings):
         return np.arange(len(readings))
     return np.flatnonzero((np.arange(len(readings)) - starts.repeat(lengths)) % (usual + 1) == 0)
@@ -58,7 +59,7 @@ def _ticks(times: Floats) -> Floats:
     steps = np.diff(times)
     if np.mean(steps == 0) > 0.1:  # the clock is coarser than the sampling
         return np.arange(len(times), dtype=np.float64)
-    usual = np.median(steps)
+    usual = quantile(steps, 0.5)
     steps = np.minimum(steps / steps[np.abs(steps - usual) <= 0.75 * usual].mean(), len(times) / 2)
     if steps.mean() > _LONGEST_BRIDGE:
         steps = np.minimum(steps, 2 * _LONGEST_BRIDGE)
@@ -68,7 +69,7 @@ def _ticks(times: Floats) -> Floats:
 def without_spikes(readings: Floats) -> Floats:
     """Put the local median in place of a reading that is several usual steps from it."""
     steps = np.abs(np.diff(readings, prepend=readings[0]))
-    least = max(float(np.quantile(steps, 0.75)), quantum(readings))
+    least = max(quantile(steps, 0.75), quantum(readings))
     usual = np.maximum(percentile_filter(steps, 75, min(51, len(steps)), mode="mirror"), least)
     median = median_filter(readings, min(_SPIKE_WINDOW, len(readings)), mode="mirror")
     return np.where(np.abs(readings - median) > _SPIKE_STEPS * usual, median, readings)
@@ -80,5 +81,5 @@ def quantum(readings: Floats) -> float:
     moves = steps[steps > 0]
     if not 20 <= len(moves) <= 0.8 * len(steps):
         return 0.0
-    unit = float(np.quantile(moves, 0.1))
+    unit = quantile(moves, 0.1)
     return unit if np.mean(np.abs(moves - unit) < 0.1 * unit) > 0.25 else 0.0

@@ -22,6 +22,7 @@ _NEIGHBOURS = 3
 _SHORTEST = 5  # blocks
 # Comparing is quadratic, so a long series goes in pages of blocks, with context on each side.
 _PAGE, _CONTEXT = 480, 80
+_QUERIES_AT_ONCE = 128  # so that their likenesses stay in the cache
 _DEVIATIONS = 5.5
 _LEAST_SEPARATION = 0.15
 
@@ -84,8 +85,14 @@ def _likeness(readings: Floats, width: int) -> Floats32:
     blocks = len(windows) // width
     queries = windows[np.arange(blocks * _QUERIES) * width // _QUERIES]
     best = np.full((len(queries), blocks), -1, np.float32)
-    for offset in range(width):
-        np.maximum(best, queries @ windows[offset::width].T, out=best)
+    by_offset = np.ascontiguousarray(windows.reshape(blocks, width, width).transpose(1, 2, 0))
+    for start in range(0, len(queries), _QUERIES_AT_ONCE):
+        own = slice(start, start + _QUERIES_AT_ONCE)
+        for references in by_offset:
+            np.maximum(best[own], queries[own] @ references, out=best[own])
+    # Windows of the same block, or of the next, overlap.
+    rows = np.arange(len(queries))[:, None]
+    best[rows, (rows // _QUERIES + [-1, 0, 1]).clip(0, blocks - 1)] = -np.inf
     return best
 
 
@@ -97,26 +104,41 @@ def _scores(
     scores = np.zeros(count + 1)
     if count < 2 * _SHORTEST:
         return scores
-    surplus = _surplus_edges(likeness[start * _QUERIES : stop * _QUERIES, start:stop])
+    edges = _edges(likeness[start * _QUERIES : stop * _QUERIES, start:stop])
+    to_earlier, by_chance = _surplus(edges, count)
     splits = np.arange(_SHORTEST, count - _SHORTEST + 1)
     share = splits / count
-    inside = np.cumsum(2 * np.tril(surplus).sum(axis=1))[splits - 1] / (share * (1 - share))
-    by_chance = np.sqrt(2 * np.sum(surplus**2))
-    edges = 2 * count * _QUERIES * _NEIGHBOURS
-    scores[splits] = np.maximum(inside, 0) / max(deviations * by_chance, separation * edges)
+    inside = np.cumsum(2 * to_earlier)[splits - 1] / (share * (1 - share))
+    scores[splits] = np.maximum(inside, 0) / max(deviations * by_chance, separation * edges.size)
     return scores
 
 
-def _surplus_edges(likeness: Floats32) -> Floats:
-    """(blocks, blocks): the edges between two blocks, less what their popularity explains."""
-    blocks = np.arange(likeness.shape[1])
-    apart = np.abs(blocks[:, None] - blocks) > 1  # or the windows overlap
-    distances = np.where(apart.repeat(_QUERIES, axis=0), -likeness, np.inf)
-    nearest = np.argpartition(distances, _NEIGHBOURS - 1, axis=1)[:, :_NEIGHBOURS]
-    pairs = blocks.repeat(_QUERIES)[:, None] * len(blocks) + nearest
-    edges = np.bincount(pairs.ravel(), minlength=apart.size).reshape(apart.shape)
-    surplus = (edges + edges.T - 2 * edges.sum() / apart.sum()) * apart
+def _edges(likeness: Floats32) -> Ints:
+    """(2, edges): the earlier and the later block of each query and each of its neighbours."""
+    left, queries, nearest = likeness.copy(), np.arange(len(likeness)), []
+    for _ in range(_NEIGHBOURS):
+        nearest.append(left.argmax(axis=1))
+        left[queries, nearest[-1]] = -np.inf
+    return np.sort([np.tile(queries // _QUERIES, _NEIGHBOURS), np.concatenate(nearest)], axis=0)
+
+
+def _surplus(edges: Ints, count: int) -> tuple[Floats, float]:
+    """Each block's surplus of edges with earlier ones, and the deviation of their sum by chance.
+
+    The surplus of two blocks that lie apart is their edges less the popularity of each. Its sums
+    need no matrix of all the pairs.
+    """
+
+    def over_partners(values: Floats) -> Floats:
+        return values.sum() - np.convolve(values, np.ones(3), "same")
+
+    degrees, partners = np.bincount(edges.ravel(), minlength=count), over_partners(np.ones(count))
+    popularity = np.full(count, edges.shape[1] / partners.sum())
     for _ in range(2):
-        means = surplus.sum(axis=1) / apart.sum(axis=1)
-        surplus = (surplus - means[:, None] - means + means.mean()) * apart
-    return surplus
+        means = (degrees - over_partners(popularity)) / partners - popularity
+        popularity += means - means.mean() / 2
+    to_earlier = np.bincount(edges[1], minlength=count).astype(np.float64)
+    to_earlier[2:] -= np.arange(1, count - 1) * popularity[2:] + np.cumsum(popularity)[:-2]
+    _, repeats = np.unique(edges[0] * count + edges[1], return_counts=True)
+    explained = popularity @ (2 * degrees - partners * popularity - over_partners(popularity))
+    return to_earlier, 2 * float(np.sqrt(repeats @ repeats - explained))

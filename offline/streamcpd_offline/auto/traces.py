@@ -47,7 +47,7 @@ class Trace(NamedTuple):
 def traces_of(channels: Sequence[Channel]) -> list[list[Trace]]:
     """Each channel is trusted as far as it is steady, relative to the steadiest."""
     levels = [_without_cycle(channel) for channel in channels]
-    steady = np.array([steadiness(level) for level in levels])
+    steady = np.array([steadiness(level) if len(levels) > 1 else 1.0 for level in levels])
     return [
         [level, _roughness_trace(level)] if len(level.rows) >= 2 * _SHORTEST_ROUGHNESS else [level]
         for level in map(_level_trace, channels, levels, steady / steady.max())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamcpd.arrays import Floats
+from streamcpd_offline.auto.ranks import quantile
 
 _LEAST_STEADINESS = 0.02
 _MOST_INERTIA = 20
@@ -34,7 +35,7 @@ def inertia(level: Floats, grain: float) -> float:
 def without_jumps(level: Floats) -> Floats:
     """Close the few steps that dwarf the rest, which would otherwise set the scale."""
     steps = np.diff(level)
-    return np.cumsum(np.where(np.abs(steps) > 5 * np.quantile(np.abs(steps), 0.95), 0, steps))
+    return np.cumsum(np.where(np.abs(steps) > 5 * quantile(np.abs(steps), 0.95), 0, steps))
 
 
 def _curvature(level: Floats, lag: int) -> float:

@@ -1,6 +1,5 @@
 """changeforest as users meet it: its settings, and the parts put together."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import cache, partial
@@ -26,6 +25,7 @@ from streamcpd_offline.inputs import (
     whole_number,
 )
 from streamcpd_offline.segmentation import Segmentation, Split
+from streamcpd_offline.workers import usable_cores
 
 _SHORTEST_SEEDED = 20
 _DONORS = 25  # readings on each side that a gap is filled from, at least
@@ -110,7 +110,7 @@ class ChangeForest:
         margin = max(ceil(self.min_relative_length * count), dependence.block, 2)
         shortest = max(2 * margin, _SHORTEST_SEEDED)
         seeded = list(seeded_intervals(count, shortest)) if self.segmentation == "seeded" else []
-        threads = self.threads or os.cpu_count() or 1
+        threads = self.threads or usable_cores()
         with ThreadPoolExecutor(threads) as pool:
             search = cache(self._search(values, dependence, margin, pool, threads))
             found = divide(search, count, margin, self.significance, seeded)

@@ -14,6 +14,7 @@ from streamcpd.change import KINDS
 from streamcpd.cli.configured import FROM_ENVIRONMENT, config_option
 from streamcpd.cli.connecting import connection, connection_options
 from streamcpd.cli.detecting import engine_settings, parse_assignments
+from streamcpd.cli.output import FORMATS
 from streamcpd.cli.serving import Duration
 from streamcpd.engine.settings import SensorRules
 from streamcpd.errors import InputError
@@ -89,7 +90,7 @@ class _Time(click.ParamType):
 @click.option("--metrics-host", default="127.0.0.1", help="The address for them.")
 @click.option("--log-format", type=click.Choice(["json", "text"]), help="Text on a terminal.")
 @click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
-@click.option("--format", type=click.Choice(["table", "jsonl"]), help="How --once prints.")
+@click.option("--format", type=FORMATS, help="How --once prints.")
 def command(**options: Any) -> None:
     """Segment the archive with hindsight, and publish a verdict on each live alert.
 

@@ -8,6 +8,7 @@ import click
 
 from streamcpd.change import Change
 from streamcpd.cli.detecting import parse_assignments
+from streamcpd.cli.output import format_option, report_option
 from streamcpd.cli.reading import read_files, reading_options
 from streamcpd.engine.muting import read_feedback
 from streamcpd_offline.methods import METHODS
@@ -33,17 +34,8 @@ _FEW_READINGS = 10
     metavar="N",
     help="Samples between false changes on a healthy sensor.  [default: the method's own]",
 )
-@click.option(
-    "--format",
-    type=click.Choice(["table", "jsonl"]),
-    help="How to print changes.  [default: table on a terminal, else jsonl]",
-)
-@click.option(
-    "--report",
-    type=click.Path(path_type=Path),
-    metavar="OUT.html",
-    help="Also write a page with the series, their changes and the evidence.",
-)
+@format_option
+@report_option
 @click.option(
     "--feedback",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -79,29 +71,34 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
     from streamcpd.readings.series import gather
     from streamcpd.report.html import check_writable, write_report
     from streamcpd.report.terminal import AlertPrinter
-    from streamcpd_offline.alerts import subjects, to_changes
+    from streamcpd_offline.alerts import subjects
     from streamcpd_offline.cli.progress import Headway
-    from streamcpd_offline.jobs import Recipe, segment_each
+    from streamcpd_offline.jobs import Job, Recipe, segment_each
 
     if report:
         check_writable(report)
     feedback = read_feedback(options["feedback"]) if options["feedback"] else None
-    settings = parse_assignments(options["set"])
-    recipe = Recipe(options["method"], settings, options["seed"], options["false_alarm_every"])
+    recipe = Recipe(
+        options["method"],
+        parse_assignments(options["set"]),
+        options["seed"],
+        options["false_alarm_every"],
+        joint,
+        keep_evidence=bool(report),
+    )
     recipe.method(rows=1, threads=1)  # a bad setting should not wait for the files to be read
     display, printer = Display(), AlertPrinter(options["format"])
-    sensors = gather(read_files(files, options, display))
+    sensors, first = gather(read_files(files, options, display)), display.first_indices
     work = [subject for sensor in sensors for subject in subjects(sensor, joint)]
     _note_the_thin(work, display)
 
     found: list[Change] = []
     details: dict[str, Any] = {}
     evidence = {}
-    results = segment_each(work, recipe, options["threads"], keep_evidence=bool(report))
-    with closing(Headway(work)) as progress, closing(results):
-        for subject, result in zip(work, results, strict=True):
-            first_index = display.first_indices.get(subject.sensor, 0)
-            changes = to_changes(subject, result, recipe.name, joint, first_index)
+    jobs = [Job(subject, first.get(subject.sensor, 0)) for subject in work]
+    outcomes = segment_each(jobs, recipe, options["threads"])
+    with closing(Headway(work)) as progress, closing(outcomes):
+        for subject, (changes, result) in zip(work, outcomes, strict=True):
             changes = [feedback.apply(change) for change in changes] if feedback else changes
             with progress.past(subject):
                 printer.print(changes)
@@ -113,7 +110,6 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
     display.note(_summary(found, sensors))
     if report:
         title = f"streamcpd segment: {recipe.name}"
-        first = display.first_indices
         write_report(
             report, sensors, found, evidence, title=title, details=details, first_indices=first
         )
