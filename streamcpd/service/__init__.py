@@ -1,1 +1,9 @@
-"""The Kafka service."""
+"""The Kafka service. Each package imports only those below it.
+
+worker/      the processes, and their membership of the consumer group
+jobs/        the work on one partition; `detection.py` has the loop from fetch to commit
+monitoring/  metrics, probes and logs
+analysis/    messages to alerts: decode, admit, detect
+archive/     readings as Parquet
+kafka/       clients whose every wait is bounded
+"""

@@ -3,12 +3,27 @@
 import asyncio
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from streamcpd.service.cores import roam
 
 Result = TypeVar("Result")
+
+
+class EngineThread:
+    """The one thread that touches engines, so that heartbeats and commits go on meanwhile."""
+
+    def __init__(self) -> None:
+        self.silence = 0.0
+        """Seconds since the event loop last heard from it. The watchdog counts."""
+        self._executor = ThreadPoolExecutor(1, "engine")
+
+    async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        try:
+            return await asyncio.wrap_future(self._executor.submit(work, *arguments))
+        finally:
+            self.silence = 0.0
 
 
 def in_thread(work: Callable[[], Result]) -> asyncio.Future[Result]:

@@ -13,7 +13,7 @@ from streamcpd.cli.serving import service_settings
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.archive.table import to_table
-from streamcpd.service.jobs.store import Checkpoint, Position, Snapshot
+from streamcpd.service.state import Checkpoint, Position, Snapshot
 
 FLAGS = "--brokers k:1 --topic t --archive a --max-sensors 4 --max-channels 2 --evict-after 1e-9"
 SETTINGS = service_settings(command.make_context("run", FLAGS.split()).params)

@@ -16,14 +16,15 @@ from streamcpd.engine.engine import Engine
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder
-from streamcpd.service.analysis.dead_letters import DeadLetter, decode
-from streamcpd.service.analysis.roster import Entry, Roster
+from streamcpd.service.analysis.dead_letters import DeadLetter
+from streamcpd.service.analysis.decoding import decode
+from streamcpd.service.analysis.results import Census, Outcome
+from streamcpd.service.analysis.roster import Roster
 from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.table import Stretch
 from streamcpd.service.archive.writer import DAY_MS, Arrival
-from streamcpd.service.jobs.store import Checkpoint, Position, Snapshot, pack, unpack
-from streamcpd.service.monitoring.metrics import Census, Outcome
 from streamcpd.service.settings import ServiceSettings
+from streamcpd.service.state import Checkpoint, Position, Snapshot, pack, unpack
 
 # A sensor is not silent before it has missed this many of its usual steps.
 _SILENT_STEPS = 5
@@ -66,8 +67,8 @@ class Processor:
         self._silent_until = published.offset
         self._evicted, self._evicted_at = checkpoint.evicted, checkpoint.evicted_at
         self._engine = Engine(settings.engine)
-        self._roster = Roster(settings.max_sensors, settings.max_channels, self._newcomer)
-        self._roster.entries = dict(checkpoint.sensors)
+        self._roster = Roster(settings.max_sensors, settings.max_channels, warm_up)
+        self._roster.entries.update(checkpoint.sensors)
         self._restored: dict[str, Snapshot] = {}
         self._changed: set[str] = set()
         self._recovering = True
@@ -168,17 +169,17 @@ class Processor:
         return outcome
 
     def _analyse(self, records: Sequence[ConsumerRecord]) -> Outcome:
+        """A reading's way: decoded, admitted, set aside for the archive, shown to the engine."""
         (readings, messages, _), letters = decode(self._decoder, records, self._keys_from)
-        keys = None
-        if self._keys_from is not None and self._settings.messages.key and not self._settings.rekey:
-            keys = [records[message].key for message in messages.tolist()]
-        admitted = self._roster.admit(readings, keys)
+
+        admitted = self._roster.admit(readings, self._keys_to_check(records, messages))
         refused = {int(messages[row]): why for row, *why in reversed(admitted.refusals)}
         letters += [DeadLetter(records[message], *why) for message, why in sorted(refused.items())]
+        self._warm(admitted.warmed)
 
         messages = messages[admitted.rows]
-        offsets = np.array([record.offset for record in records])[messages]
-        stamps_ms = np.array([record.timestamp or -1 for record in records])
+        offsets = np.fromiter([record.offset for record in records], np.int64)[messages]
+        stamps_ms = np.fromiter([record.timestamp or -1 for record in records], np.int64)
         if self.unwritten and len(messages):
             stretch = Stretch(admitted.readings, admitted.indices, offsets)
             self.unwritten.arrivals.append(Arrival(stretch, _days(stamps_ms[messages])))
@@ -196,6 +197,14 @@ class Processor:
             stamp_ms=int(stamps_ms.max()),
         )
 
+    def _keys_to_check(
+        self, records: Sequence[ConsumerRecord], messages: Ints
+    ) -> list[bytes | None] | None:
+        """Each row's key, where a field names the sensor and the key chooses the partition."""
+        if self._keys_from is None or not self._settings.messages.key or self._settings.rekey:
+            return None
+        return [records[message].key for message in messages.tolist()]
+
     def _detect(self, readings: Readings, offsets: Ints) -> list[tuple[int, Change]]:
         if self._recovering and len(readings):
             covered = np.array([self._covered(name) for name in readings.sensors])
@@ -207,13 +216,12 @@ class Processor:
         """The offset before which the sensor's detectors have had every message."""
         return self._restored[name].offset if name in self._restored else 0
 
-    def _newcomer(self, name: str, clock: bool) -> Entry:
-        if not (self._warm_up and (entry := self._warm_up.entry(name, clock))):
-            return Entry(clock)
-        if name not in self._engine.sensors:
-            self._engine.load(name, self._warm_up.state(name))
-            self._changed.add(name)
-        return entry
+    def _warm(self, names: list[str]) -> None:
+        """Give newcomers what was learned of them from logs, unless a snapshot knows more."""
+        for name in names:
+            if self._warm_up and name not in self._engine.sensors:
+                self._engine.load(name, self._warm_up.state(name))
+                self._changed.add(name)
 
     def _finish_recovery(self) -> None:
         """Where readings or the roster were lost, number rows on as the alerts will."""

@@ -7,28 +7,20 @@ so reading those again after a crash decides the same.
 import copy
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from streamcpd.arrays import Bools, Ints
 from streamcpd.readings.batch import Readings
+from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.table import ranks
+from streamcpd.service.state import Entry
 
-
-class Entry(msgspec.Struct, array_like=True, gc=False):
-    clock: bool
-    rows: int = 0
-    seen: float = 0.0
-    """When a row was last accepted, by the worker's clock."""
-    channels: frozenset[str] = frozenset()
-    key: int | None = None
-    """A checksum of its messages' key, where the key does not name it."""
-    known_until: float | None = None
-    """Rows up to this time were in the warm-up."""
+_KNOWN_UNTIL, _CHANNELS, _ROWS = map(attrgetter, ("known_until", "channels", "rows"))
 
 
 class Refusal(NamedTuple):
@@ -45,45 +37,51 @@ class Admitted(NamedTuple):
     refusals: list[Refusal]
     skipped: int
     """Rows that the warm-up had covered."""
+    warmed: list[str]
+    """New sensors that the warm-up knows."""
 
 
 class Roster:
-    def __init__(
-        self, max_sensors: int, max_channels: int, newcomer: Callable[[str, bool], Entry]
-    ) -> None:
+    def __init__(self, max_sensors: int, max_channels: int, warm_up: WarmUp | None) -> None:
         self.entries: dict[str, Entry] = {}
         self.leaving: frozenset[str] = frozenset()
         """Sensors that are gone, but still had their places when these readings first came."""
         self._max_sensors = max_sensors
         self._max_channels = max_channels
-        self._newcomer = newcomer
+        self._warm_up = warm_up
 
     def copy(self) -> dict[str, Entry]:
         return {name: copy.copy(entry) for name, entry in self.entries.items()}
 
     def admit(self, readings: Readings, keys: Sequence[bytes | None] | None = None) -> Admitted:
         """Accept what the limits allow. With each row's key, a sensor must keep to its first."""
-        known = self.entries
-        named = zip(readings.sensors, readings.sensor_clocks(), strict=True)
-        entries = [known.get(name) or self._enrol(name, clock) for name, clock in named]
+        entries = list(map(self.entries.get, readings.sensors))
+        warmed = [] if all(entries) else self._enrol(readings, entries)
+        accepted = list(filter(None, entries))
+        rows, skipped = np.arange(len(readings)), 0
         refusals: list[Refusal] = []
-        kept, skipped = np.ones(len(readings), bool), 0
-        if keys or any(entry is None or entry.known_until is not None for entry in entries):
+        if keys or len(accepted) < len(entries) or set(map(_KNOWN_UNTIL, accepted)) - {None}:
             kept = self._screen(readings, entries, keys, refusals)
-            skipped = len(kept) - int(kept.sum()) - len(refusals)
-            readings = readings.take(kept)
-        rows = np.flatnonzero(kept)
-        accepted = [known[name] for name in readings.sensors]
+            readings, rows = readings.take(kept), rows[kept]
+            accepted = [self.entries[name] for name in readings.sensors]
+            skipped = len(kept) - len(rows) - len(refusals)
         readings, over = self._within_channel_limit(readings, accepted)
         refusals += [refusal._replace(row=int(rows[refusal.row])) for refusal in over]
-        return Admitted(readings, rows, _number(readings, accepted), refusals, skipped)
+        return Admitted(readings, rows, _number(readings, accepted), refusals, skipped, warmed)
 
-    def _enrol(self, name: str, clock: bool) -> Entry | None:
-        if name in self.leaving or len(self.entries) + len(self.leaving) >= self._max_sensors:
-            return None
-        entry = self.entries[name] = self._newcomer(name, clock)
-        entry.seen = time.time()
-        return entry
+    def _enrol(self, readings: Readings, entries: list[Entry | None]) -> list[str]:
+        """Fill in `entries` for the new sensors that have room, and name the warmed ones."""
+        warmed, clocks = [], readings.sensor_clocks()
+        for code, name in enumerate(readings.sensors):
+            full = len(self.entries) + len(self.leaving) >= self._max_sensors
+            if entries[code] or full or name in self.leaving:
+                continue
+            learned = self._warm_up.entry(name, clocks[code]) if self._warm_up else None
+            entry = entries[code] = self.entries[name] = learned or Entry(clocks[code])
+            entry.seen = time.time()
+            if learned:
+                warmed.append(name)
+        return warmed
 
     def _screen(
         self,
@@ -112,6 +110,8 @@ class Roster:
     ) -> tuple[Readings, list[Refusal]]:
         """Leave out the values of each sensor's channels beyond its first `max_channels`."""
         names, width = readings.channels, len(readings.channels)
+        if all(known.issuperset(names) for known in set(map(_CHANNELS, entries))):
+            return readings, []
         pairs = readings.row_sensors[readings.cell_rows] * width + readings.cell_channels
         excess = []
         for pair in dict.fromkeys(pairs.tolist()):
@@ -148,7 +148,7 @@ def _keeps_to_its_key(entry: Entry, key: bytes | None) -> bool:
 
 
 def _number(readings: Readings, entries: list[Entry]) -> Ints:
-    firsts = np.array([entry.rows for entry in entries], np.int64)
+    firsts = np.fromiter(map(_ROWS, entries), np.int64, len(entries))
     counts = np.bincount(readings.row_sensors, minlength=len(entries))
     now = time.time()
     for entry, rows in zip(entries, (firsts + counts).tolist(), strict=True):

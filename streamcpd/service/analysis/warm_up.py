@@ -10,8 +10,7 @@ import numpy as np
 from streamcpd.engine.engine import Engine
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.batch import Readings
-from streamcpd.service.analysis.roster import Entry
-from streamcpd.service.jobs.store import pack, unpack
+from streamcpd.service.state import Entry, pack, unpack
 
 
 class _Learned(NamedTuple):

@@ -27,7 +27,9 @@ class Stretch(NamedTuple):
 def ranks(codes: Ints) -> Ints:
     """For each code, how many of the same come before it."""
     counts = np.bincount(codes)
-    ranked = np.empty_like(codes)
+    ranked = np.zeros_like(codes)
+    if counts.max(initial=0) <= 1:
+        return ranked
     ranked[np.argsort(codes, kind="stable")] = np.arange(len(codes)) - np.repeat(
         np.cumsum(counts) - counts, counts
     )

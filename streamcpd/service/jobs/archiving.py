@@ -47,7 +47,7 @@ class Archiver:
     async def publish(self) -> None:
         if self._writer and (moves := self.shelf.moves):
             self.shelf = await self._persist(partial(self._writer.publish, self.shelf))
-            self._job.context.metrics.archived.inc(len(moves))
+            self._job.metrics.archived.inc(len(moves))
 
     async def expire(self) -> None:
         """Once a day, a topic's first partition deletes what is past the retention."""
@@ -87,5 +87,5 @@ class Archiver:
                 return result
 
     def _report(self, text: str, error: Exception) -> None:
-        self._job.context.metrics.archive_failures.inc()
+        self._job.metrics.archive_failures.inc()
         self._job.log.error(text, extra={"archive": self._folder.shown, "cause": describe(error)})

@@ -6,22 +6,20 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition, errors
 
-from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.service.analysis.warm_up import WarmUp
-from streamcpd.service.jobs.store import Store
+from streamcpd.errors import InputError, StateError, StreamcpdError
+from streamcpd.service.analysis.results import Outcome
+from streamcpd.service.jobs.context import Context
+from streamcpd.service.jobs.store import Content, Store
 from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, topic_configs
 from streamcpd.service.kafka.transactions import Transactions, read_compacted
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.logs import About
-from streamcpd.service.monitoring.metrics import Metrics, Outcome, Status
-from streamcpd.service.settings import ServiceSettings
+from streamcpd.service.monitoring.metrics import Status
 from streamcpd.service.threads import Result
 
 log = logging.getLogger(__name__)
@@ -29,28 +27,6 @@ log = logging.getLogger(__name__)
 
 _MOST_RECORD_BYTES = 1 << 20
 _STEADY_SECONDS = 60
-
-
-@dataclass
-class Context:
-    """What the jobs of one worker share."""
-
-    settings: ServiceSettings
-    metrics: Metrics
-    warm_up: WarmUp | None = None
-    settled: asyncio.Event = field(default_factory=asyncio.Event)
-    """Set while the group has no rebalance under way, as far as this worker knows."""
-    stopping: asyncio.Event = field(default_factory=asyncio.Event)
-    silence: float = 0.0
-    """Seconds since the event loop last heard from the engine's thread. The watchdog counts."""
-    _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "engine"))
-
-    async def compute(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        """Run `work` on the one thread that touches engines, while the heartbeats go on."""
-        try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
-        finally:
-            self.silence = 0.0
 
 
 class Claim(NamedTuple):
@@ -68,6 +44,8 @@ class Job(ABC):
         self.partition_count = partition_count
         self.context = context
         self.settings = context.settings
+        self.metrics = context.metrics
+        self.compute = context.engine_thread.run
         self.partition = partition
         self.log = About(log, partition._asdict())
         self._began = 0.0
@@ -92,7 +70,7 @@ class Job(ABC):
                 raise forbidden(error) from None
             except Exception as error:
                 self._report(error)
-            self.status.live = False
+            self.status.live = self.status.caught_up = False
             gc.collect()  # The states that were given up must not be held beside their successors.
             if time.monotonic() - self._began > _STEADY_SECONDS:
                 pause = 0.0
@@ -104,7 +82,7 @@ class Job(ABC):
         """Compute `work`, waiting out a schema registry that is down: no message is at fault."""
         while True:
             try:
-                return await self.context.compute(work, *arguments)
+                return await self.compute(work, *arguments)
             except InputError:
                 raise
             except StreamcpdError as error:
@@ -118,7 +96,7 @@ class Job(ABC):
 
     def announce(self, outcome: Outcome) -> None:
         """Count and log a batch whose alerts and dead letters are committed."""
-        self.context.metrics.count(outcome)
+        self.metrics.count(outcome)
         for change, _ in outcome.alerts:
             facts = {"id": change.id, "sensor": change.stream, "summary": change.summary}
             self.log.info("muted alert" if change.muted else "alert", extra=facts)
@@ -128,8 +106,16 @@ class Job(ABC):
                 extra={"offset": letter.record.offset, "detail": letter.detail},
             )
 
+    def recall(self, store: Store, name: str, shape: type[Content]) -> Content | None:
+        """A stored value; None if there is none, or if it is damaged."""
+        try:
+            return store.take(name, shape)
+        except StateError as error:
+            self.report_state("damaged", "a damaged state record is set aside", detail=str(error))
+            return None
+
     def report_state(self, cause: str, text: str, **facts: object) -> None:
-        self.context.metrics.state_problems.labels(cause).inc()
+        self.metrics.state_problems.labels(cause).inc()
         self.log.error(text, extra=facts)
 
     @asynccontextmanager
@@ -142,7 +128,7 @@ class Job(ABC):
         # Fence first and read afterwards, or a former owner could commit between the two.
         async with Transactions(settings.connection, name, patience, size) as transactions:
             records = await read_compacted(settings.connection, state, patience)
-            yield Claim(transactions, Store(state, size, records, self._report_damage), size)
+            yield Claim(transactions, Store(state, size, records), size)
 
     async def _prepare_topics(self, state: str) -> int:
         """See to the state topic, and return the least limit on the size of a record."""
@@ -161,9 +147,6 @@ class Job(ABC):
         limits = [int(each.get("max.message.bytes", _MOST_RECORD_BYTES)) for each in configs]
         return min(*limits, _MOST_RECORD_BYTES)
 
-    def _report_damage(self, error: Exception) -> None:
-        self.report_state("damaged", "a damaged state record is set aside", detail=str(error))
-
     def _report(self, error: Exception) -> None:
         if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
             cause, text = "fenced", "another worker has claimed the partition"
@@ -171,7 +154,7 @@ class Job(ABC):
             cause, text = "stalled", "Kafka did not answer in time"
         else:
             cause, text = "error", "the partition was interrupted"
-        self.context.metrics.restarts.labels(cause).inc()
+        self.metrics.restarts.labels(cause).inc()
         self.log.warning(
             f"{text}; it goes on from its last commit",
             extra={"cause": describe(error)},

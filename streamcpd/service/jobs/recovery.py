@@ -12,25 +12,19 @@ from collections.abc import Sequence
 from streamcpd.errors import StateError
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.store import (
-    CHECKPOINT,
-    POSITION,
-    SENSOR,
-    Checkpoint,
-    Position,
-    Snapshot,
-    Store,
-)
+from streamcpd.service.jobs.store import CHECKPOINT, POSITION, SENSOR, Store
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
+from streamcpd.service.state import Checkpoint, Position, Snapshot
 
 # Sensors loaded at a time, so that the worker's other partitions have turns.
 _SLICE = 200
 
 
-async def bearings(job: Job, store: Store, feed: Feed) -> tuple[Position, Checkpoint]:
+async def starting_point(job: Job, store: Store, feed: Feed) -> tuple[Position, Checkpoint]:
     """How far alerts are published, and where to read from."""
-    position, checkpoint = store.take(POSITION, Position), store.take(CHECKPOINT, Checkpoint)
+    position = job.recall(store, POSITION, Position)
+    checkpoint = job.recall(store, CHECKPOINT, Checkpoint)
     first, end = await feed.bounds()
     if position is None:
         position = Position(await _stand_in_offset(job, checkpoint, first, end))
@@ -59,12 +53,12 @@ async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequ
 
     def load(some: list[str]) -> None:
         for name in some:
-            if problem := processor.load(name, store.take(SENSOR + name, Snapshot)):
+            if problem := processor.load(name, job.recall(store, SENSOR + name, Snapshot)):
                 problems.append(problem.with_traceback(None))
         _give_back_memory()
 
     for start in range(0, len(names), _SLICE):
-        await job.context.compute(load, names[start : start + _SLICE])
+        await job.compute(load, names[start : start + _SLICE])
     if problems:
         text = "stored detector states do not fit these settings; their sensors learn anew"
         job.report_state("settings", text, sensors=len(problems), first=str(problems[0]))

@@ -14,12 +14,12 @@ import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.readings.messages import MessageDecoder, encode
-from streamcpd.service.analysis.dead_letters import decode
+from streamcpd.service.analysis.decoding import decode
+from streamcpd.service.analysis.results import Outcome
 from streamcpd.service.jobs.job import Claim, Job
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.kafka.transactions import Outgoing
-from streamcpd.service.monitoring.metrics import Outcome
 
 OFFSETS = "rekeyed"
 
@@ -91,7 +91,7 @@ class RekeyJob(Job):
                 outgoing, outcome = await self.decoding(self._rekey, claim, decoder, records)
                 outgoing += claim.store.put(OFFSETS, {p.partition: at for p, at in offsets.items()})
                 await claim.transactions.commit(outgoing, offsets, self.settings.group)
-                self.context.metrics.rekeyed.inc(len(records))
+                self.metrics.rekeyed.inc(len(records))
                 self.announce(outcome)
                 committed = offsets
             feeds = [lane.feed for lane in lanes.values()]
@@ -116,7 +116,7 @@ class RekeyJob(Job):
     async def _stored_offsets(
         self, claim: Claim, partitions: list[TopicPartition]
     ) -> dict[int, int]:
-        if stored := claim.store.take(OFFSETS, dict[int, int]):
+        if stored := self.recall(claim.store, OFFSETS, dict[int, int]):
             return stored
         settings = self.settings
         async with asyncio.timeout(settings.stall_timeout), settings.connection.admin() as admin:

@@ -39,7 +39,8 @@ class Transactions:
             client_id="streamcpd",
             transactional_id=transactional_id,
             max_batch_size=batch_bytes,
-            retry_backoff_ms=50,
+            # A transaction that follows another closely is told to try again, and its alerts wait.
+            retry_backoff_ms=20,
         )
 
     async def __aenter__(self) -> Self:

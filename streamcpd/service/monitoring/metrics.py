@@ -11,10 +11,11 @@ from aiokafka import TopicPartition
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from streamcpd.change import KINDS, Change
+from streamcpd.change import KINDS
 from streamcpd.detectors.timeline import ODDITIES
-from streamcpd.service.analysis.dead_letters import REASONS, DeadLetter
-from streamcpd.service.jobs.store import Notice
+from streamcpd.service.analysis.dead_letters import REASONS
+from streamcpd.service.analysis.results import Census, Outcome
+from streamcpd.service.state import Notice
 
 NOTICE_SECONDS = 300
 STATE_PROBLEMS = ("settings", "damaged", "retention", "truncated")
@@ -23,32 +24,12 @@ _SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
 
 @dataclass
-class Outcome:
-    """What came of a batch."""
-
-    alerts: list[tuple[Change, int]] = field(default_factory=list)
-    """Each with the timestamp of the message that decided it."""
-    dead_letters: list[DeadLetter] = field(default_factory=list)
-    messages: int = 0
-    readings: int = 0
-    skipped: int = 0
-    oddities: dict[str, int] = field(default_factory=dict)
-    stamp_ms: int = 0
-
-
-@dataclass
-class Census:
-    warming: list[str] = field(default_factory=list)
-    watched: list[str] = field(default_factory=list)
-    silent: dict[str, float] = field(default_factory=dict)
-    """When each was last heard."""
-
-
-@dataclass
 class Status:
     """One partition. The metrics' thread reads it, so fields are replaced and never changed."""
 
     live: bool = False
+    caught_up: bool = False
+    """Whether the last fetch reached the partition's end."""
     lag: int | None = None
     progressed: float = field(default_factory=time.time)
     checkpointed: float | None = None

@@ -16,8 +16,9 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from streamcpd.errors import InputError
+from streamcpd.service.jobs.context import Context
 from streamcpd.service.jobs.detection import DetectionJob
-from streamcpd.service.jobs.job import Context, Job
+from streamcpd.service.jobs.job import Job
 from streamcpd.service.jobs.rekey import RekeyJob
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.topics import ensure_topic, partition_counts
@@ -29,7 +30,7 @@ _TICK = 0.05
 _SURVEY_SECONDS, _WAITING_SURVEY_SECONDS = 5.0, 0.5
 
 
-class Worker(ConsumerRebalanceListener):
+class Member(ConsumerRebalanceListener):
     def __init__(self, context: Context) -> None:
         self._context = context
         self._settings = context.settings

@@ -18,13 +18,13 @@ from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.folder import Folder
 from streamcpd.service.cores import keep_together
-from streamcpd.service.jobs.job import Context
+from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.trouble import describe
 from streamcpd.service.monitoring.endpoints import Probes, serving
 from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.threads import in_thread
-from streamcpd.service.worker.member import Worker
+from streamcpd.service.worker.member import Member
 from streamcpd.service.worker.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -60,12 +60,12 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
     settings = launch.settings
     metrics = Metrics(settings.named_sensors, settings.max_sensors)
     context = Context(settings, metrics)
-    worker, watchdog = Worker(context), Watchdog(context)
+    member, watchdog = Member(context), Watchdog(context.engine_thread, settings.stall_timeout)
     for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, context.stopping.set)
 
     def unready() -> str:
-        return worker.unready() if start.done() else "starting"
+        return member.unready() if start.done() else "starting"
 
     start = asyncio.create_task(_start(launch, context))
     probes = Probes(metrics.registry, watchdog.unhealthy, unready)
@@ -78,8 +78,12 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
         if start.done():
             start.result()
             log.info("started", extra={"group": settings.group, "metrics_port": port})
-            chores = [*map(asyncio.create_task, (watchdog.run(), keep_together(context.compute)))]
-            await worker.run()
+            chores = [
+                *map(
+                    asyncio.create_task, (watchdog.run(), keep_together(context.engine_thread.run))
+                )
+            ]
+            await member.run()
             for chore in chores:
                 chore.cancel()
     log.info("stopped")

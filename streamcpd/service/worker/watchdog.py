@@ -7,7 +7,7 @@ import os
 import threading
 import time
 
-from streamcpd.service.jobs.job import Context
+from streamcpd.service.threads import EngineThread
 
 log = logging.getLogger(__name__)
 
@@ -17,25 +17,25 @@ _TICK = 0.25
 class Watchdog:
     """Unhealthy after `stall_timeout` without a pulse; after twice that, it ends the process."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._limit = context.settings.stall_timeout
+    def __init__(self, thread: EngineThread, stall_timeout: float) -> None:
+        self._thread = thread
+        self._limit = stall_timeout
 
     def unhealthy(self) -> str:
-        silence = self._context.silence
+        silence = self._thread.silence
         return f"stuck for {silence:.0f} s" if silence > self._limit else ""
 
     async def run(self) -> None:
         threading.Thread(target=self._watch, daemon=True).start()
         while True:
-            await self._context.compute(lambda: None)
+            await self._thread.run(lambda: None)
             await asyncio.sleep(_TICK)
 
     def _watch(self) -> None:
         # Counting ticks rather than reading a clock forgives a process that was frozen as a whole.
-        while self._context.silence <= 2 * self._limit:
+        while self._thread.silence <= 2 * self._limit:
             time.sleep(_TICK)
-            self._context.silence += _TICK
+            self._thread.silence += _TICK
         log.critical("the worker is stuck, and ends so that it can be started again")
         faulthandler.dump_traceback()
         os._exit(1)

@@ -1,0 +1,31 @@
+"""What a processor has to tell."""
+
+from dataclasses import dataclass, field
+
+from streamcpd.change import Change
+from streamcpd.service.analysis.dead_letters import DeadLetter
+
+
+@dataclass
+class Outcome:
+    """What came of a batch."""
+
+    alerts: list[tuple[Change, int]] = field(default_factory=list)
+    """Each with the timestamp of the message that decided it."""
+    dead_letters: list[DeadLetter] = field(default_factory=list)
+    messages: int = 0
+    readings: int = 0
+    skipped: int = 0
+    oddities: dict[str, int] = field(default_factory=dict)
+    stamp_ms: int = 0
+    """The latest timestamp among the messages."""
+
+
+@dataclass
+class Census:
+    """A partition's sensors, by their state."""
+
+    warming: list[str] = field(default_factory=list)
+    watched: list[str] = field(default_factory=list)
+    silent: dict[str, float] = field(default_factory=dict)
+    """When each was last heard."""

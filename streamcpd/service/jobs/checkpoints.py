@@ -1,0 +1,117 @@
+"""Storing a partition's state while its batches go on: steps 5 to 9 of `detection.py`."""
+
+import asyncio
+import time
+
+from streamcpd.errors import StreamcpdError
+from streamcpd.service.analysis.processor import Processor
+from streamcpd.service.archive.writer import Shelf
+from streamcpd.service.jobs.archiving import Archiver
+from streamcpd.service.jobs.job import Job
+from streamcpd.service.jobs.ledger import Ledger
+from streamcpd.service.jobs.store import CHECKPOINT, SENSOR, Store
+from streamcpd.service.kafka.transactions import Outgoing
+from streamcpd.service.state import Checkpoint
+
+_TICK = 0.2
+_SLICE_BYTES = 1 << 20  # of snapshots; an alert waits for one slice at most
+_HURRIED_SLICE_BYTES = 8 << 20
+_SLICE_PAUSE = 0.25  # so that snapshots take a small share of the core
+_HELD_FILES = 4  # files' worth of rows that may wait for the archive
+
+
+class Checkpoints:
+    def __init__(
+        self, job: Job, store: Store, ledger: Ledger, processor: Processor, shelf: Shelf
+    ) -> None:
+        self._job, self._settings, self._status = job, job.settings, job.status
+        self._store = store
+        self._ledger = ledger
+        self._processor = processor
+        self._archiver = Archiver(job, shelf)
+        self._finishing = False
+
+    async def run(self) -> None:
+        """Write one whenever it is due, and a last one after `finish`."""
+        processor, archiver, last = self._processor, self._archiver, False
+        await archiver.publish()
+        while not last:
+            await self._wait_until_due()
+            async with self._ledger.turn():
+                if self._settings.archive and not processor.unwritten:
+                    raise StreamcpdError("the archive is back, and must be given what it missed")
+                last = self._finishing
+                checkpoint, arrivals, changed = await self._job.compute(processor.cut)  # 5
+            await archiver.stage(arrivals)  # 6
+            del arrivals
+            await self._commit_snapshots(changed)  # 7
+            await self._commit(checkpoint)  # 8
+            await archiver.publish()  # 9
+            await archiver.expire()
+
+    def finish(self) -> None:
+        """No more batches will come."""
+        self._finishing = True
+
+    async def make_room(self) -> None:
+        """Wait for an archive that is slow. For one that is down, let Kafka keep the rows."""
+        while self._crowded and not self._job.context.stopping.is_set():
+            if self._status.archive_failing:
+                async with self._ledger.turn():
+                    self._processor.unwritten = None
+                self._job.log.warning("rows for the archive will be read again when it is back")
+            await asyncio.sleep(_TICK / 10)
+
+    async def _wait_until_due(self) -> None:
+        """Meanwhile, stage each file's worth of rows."""
+        while not self._finishing and time.time() < self._due:
+            if self._held < self._settings.archive_file_values:
+                await asyncio.sleep(_TICK)
+                continue
+            async with self._ledger.turn():
+                arrivals = self._processor.take_unwritten()
+            await self._archiver.stage(arrivals)
+            del arrivals
+
+    async def _commit_snapshots(self, sensors: list[str]) -> None:
+        while sensors:
+            hurried = self._finishing or self._crowded
+            size = _SLICE_BYTES if self._status.caught_up and not hurried else _HURRIED_SLICE_BYTES
+            async with self._ledger.turn():
+                await self._ledger.commit(await self._job.compute(self._slice, sensors, size))
+            if sensors and not hurried:
+                await asyncio.sleep(_SLICE_PAUSE)
+
+    def _slice(self, sensors: list[str], most_bytes: int) -> list[Outgoing]:
+        snapshots = self._processor.snapshots(sensors, most_bytes)
+        return [part for each in snapshots for part in self._store.put(SENSOR + each.sensor, each)]
+
+    async def _commit(self, checkpoint: Checkpoint) -> None:
+        compute, store = self._job.compute, self._store
+        async with self._ledger.turn():
+            checkpoint.shelf = self._archiver.shelf
+            # In a backlog, a sensor that looks idle may only be waiting its turn.
+            caught_up = self._status.caught_up
+            idle = await compute(self._processor.evict, checkpoint) if caught_up else []
+            records = await compute(store.put, CHECKPOINT, checkpoint)
+            records += [gone for name in idle for gone in store.delete(SENSOR + name)]
+            await self._ledger.commit(records)
+        self._status.checkpointed = checkpoint.time
+        self._job.metrics.evictions.inc(len(idle))
+
+    @property
+    def _due(self) -> float:
+        """Each partition has its own moment in the interval, so that the work is spread out."""
+        last, every = self._status.checkpointed or 0, self._settings.checkpoint_every
+        if last > time.time():
+            return 0  # It was made on a machine whose clock is ahead.
+        moment = every * self._job.partition.partition / self._job.partition_count
+        return last + every - (last - moment) % every
+
+    @property
+    def _held(self) -> int:
+        return self._processor.unwritten.size if self._processor.unwritten else 0
+
+    @property
+    def _crowded(self) -> bool:
+        return self._held > _HELD_FILES * self._settings.archive_file_values

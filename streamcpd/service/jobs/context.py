@@ -1,0 +1,20 @@
+"""What the jobs of one worker share."""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from streamcpd.service.analysis.warm_up import WarmUp
+from streamcpd.service.monitoring.metrics import Metrics
+from streamcpd.service.settings import ServiceSettings
+from streamcpd.service.threads import EngineThread
+
+
+@dataclass
+class Context:
+    settings: ServiceSettings
+    metrics: Metrics
+    warm_up: WarmUp | None = None
+    engine_thread: EngineThread = field(default_factory=EngineThread)
+    settled: asyncio.Event = field(default_factory=asyncio.Event)
+    """Set while the group has no rebalance under way, as far as this worker knows."""
+    stopping: asyncio.Event = field(default_factory=asyncio.Event)

@@ -1,0 +1,73 @@
+"""What outlives a worker. docs/recovery.md describes how it is stored."""
+
+import cramjam
+import msgspec
+
+from streamcpd.service.archive.writer import Shelf
+
+
+class Entry(msgspec.Struct, array_like=True, gc=False):
+    """What a partition's roster knows of one sensor."""
+
+    clock: bool
+    rows: int = 0
+    seen: float = 0.0
+    """When a row was last accepted, by the worker's clock."""
+    channels: frozenset[str] = frozenset()
+    key: int | None = None
+    """A checksum of its messages' key, where the key does not name it."""
+    known_until: float | None = None
+    """Rows up to this time were in the warm-up."""
+
+
+class Notice(msgspec.Struct, array_like=True):
+    """An alert that the metrics still name, whichever worker has the partition."""
+
+    time: float
+    sensor: str
+    channel: str
+    kind: str
+
+
+class Position(msgspec.Struct):
+    """Written by every commit."""
+
+    offset: int
+    """The alerts and dead letters of all earlier messages are published."""
+    stamp_ms: int = 0
+    """The latest timestamp among those messages."""
+    keys_from: int | None = None
+    """Where the topic came to have several partitions, so that messages need keys."""
+    notices: list[Notice] = []
+
+
+class Checkpoint(msgspec.Struct):
+    """Where reading begins after a restart. Snapshots and the archive cover all before."""
+
+    offset: int
+    time: float
+    era: int = 0
+    """Grows when the topic's offsets begin again."""
+    sensors: dict[str, Entry] = {}
+    evicted: frozenset[str] = frozenset()
+    evicted_at: int = 0
+    shelf: Shelf = Shelf()
+
+
+class Snapshot(msgspec.Struct):
+    """One sensor's detectors, after its messages before `offset`."""
+
+    sensor: str
+    era: int
+    offset: int
+    entry: Entry
+    """For a roster that has been lost."""
+    packed: bytes
+
+
+def pack(state: bytes) -> bytes:
+    return bytes(cramjam.lz4.compress_block(state))
+
+
+def unpack(packed: bytes) -> bytes:
+    return bytes(cramjam.lz4.decompress_block(packed))
