@@ -1,13 +1,14 @@
-"""One worker against a real broker: throughput, memory, restore time and latency.
+"""One worker against a real broker: throughput, memory, latency and restore time.
 
 python -m benchmarks.service_speed [--sensors N] [--messages N] [--live-rate N] [--soak]
 
-It takes about three minutes for each number of sensors, and wants the machine to itself.
+It takes about five minutes, and wants the machine to itself.
 """
 
 import asyncio
 import gc
 import json
+import math
 import re
 import tempfile
 import time
@@ -24,8 +25,9 @@ from benchmarks.support import print_table
 from tests.broker import shared_broker
 from tests.service.rig import START, Rig
 
-PARTITIONS = 4
+MOST_PARTITIONS = 4
 ROWS_BETWEEN_STEPS = 5000
+TICKS_A_SECOND = 100
 DEFAULTS = ("--checkpoint-every", 60, "--session-timeout", 10, "--log-level", "warning")
 
 
@@ -34,6 +36,7 @@ class Plant:
 
     def __init__(self, sensors):
         self.sensors, self.sent = sensors, 0
+        self.partitions = math.gcd(sensors, MOST_PARTITIONS)  # Each sensor keeps to one.
         self._random = np.random.default_rng(0)
         self._phases = self._random.integers(0, ROWS_BETWEEN_STEPS, sensors)
         self._keys = [b"plant/pump%d" % number for number in range(sensors)]
@@ -54,8 +57,8 @@ class Plant:
                 codes.tolist(), stamps.astype("S23").tolist(), values.tolist(), strict=True
             )
         ]
-        first = self.sent - count
-        return [pairs[(n - first) % PARTITIONS :: PARTITIONS] for n in range(PARTITIONS)]
+        first, every = self.sent - count, self.partitions
+        return [pairs[(n - first) % every :: every] for n in range(every)]
 
 
 async def send(producer, topic, parts):
@@ -70,7 +73,7 @@ async def send(producer, topic, parts):
 
 
 def producer_for(rig):
-    return AIOKafkaProducer(bootstrap_servers=rig.broker.address, max_batch_size=1 << 19)
+    return AIOKafkaProducer(bootstrap_servers=rig.broker.address, max_batch_size=1 << 20)
 
 
 async def fill(rig, plant, count):
@@ -79,14 +82,14 @@ async def fill(rig, plant, count):
             await asyncio.gather(*await send(producer, rig.topic, plant.messages(10_000)))
 
 
-async def bare_rate(rig, count, fetch_bytes):
+async def bare_rate(rig, plant, count, fetch_bytes):
     """Messages a second of a loop that only fetches and calls `json.loads`."""
     async with AIOKafkaConsumer(
         bootstrap_servers=rig.broker.address,
         auto_offset_reset="earliest",
         max_partition_fetch_bytes=fetch_bytes,
     ) as consumer:
-        consumer.assign([TopicPartition(rig.topic, number) for number in range(PARTITIONS)])
+        consumer.assign([TopicPartition(rig.topic, number) for number in range(plant.partitions)])
         began, cpu, read = time.monotonic(), time.process_time(), 0
         while read < count:
             for records in (await consumer.getmany(timeout_ms=1000)).values():
@@ -130,8 +133,8 @@ def work_off(rig, count, *options):
 
 async def latencies(rig, plant, rate, seconds):
     """Seconds from handing the deciding reading to the producer to reading its alert."""
-    each, firsts, times, delays = round(rate / 100), [], [], []
-    ticks = [(plant.sent, plant.messages(each)) for _ in range(int(seconds * 100))]
+    each, firsts, times, delays = round(rate / TICKS_A_SECOND), [], [], []
+    ticks = [(plant.sent, plant.messages(each)) for _ in range(seconds * TICKS_A_SECOND)]
     gc.freeze()
 
     async def listen(consumer):
@@ -152,12 +155,12 @@ async def latencies(rig, plant, rate, seconds):
         await consumer.seek_to_end()
         listening, began = asyncio.create_task(listen(consumer)), time.monotonic()
         for tick, (first, parts) in enumerate(ticks):
-            await asyncio.sleep(began + tick / 100 - time.monotonic())
+            await asyncio.sleep(began + tick / TICKS_A_SECOND - time.monotonic())
             firsts.append(first)
             times.append(time.monotonic())
             await send(producer, rig.topic, parts)
         achieved = len(ticks) * each / (time.monotonic() - began)
-        await asyncio.sleep(3)
+        await asyncio.sleep(3)  # for the last alerts
         listening.cancel()
     return np.array(delays), achieved
 
@@ -167,60 +170,74 @@ def restore(rig):
     return worker, max(sample.value for sample in worker.samples("restore_seconds"))
 
 
-def measure(rig, sensors, messages, live_seconds, live_rate):
-    plant = Plant(sensors)
+def measure(rig, plant, messages, live_seconds, live_rate):
+    # Many sensors make checkpoints costly, so their live feed must take in every partition's.
+    many = plant.sensors > 1000
+    messages = messages or (4_000_000 if many else 3_000_000)
     asyncio.run(fill(rig, plant, messages))
     bare, bare_cpu = max(  # with aiokafka's size of a fetch or the worker's, whichever is faster
-        asyncio.run(bare_rate(rig, min(messages, 1_500_000), size)) for size in (1 << 20, 4 << 20)
+        asyncio.run(bare_rate(rig, plant, min(messages, 1_500_000), size))
+        for size in (1 << 20, 4 << 20)
     )
     rate, cpu, peak, _ = work_off(rig, messages)
-    worker, restored = restore(rig)
-    figures = {
-        "Bare loop, messages/s": f"{bare:,.0f}",
-        "Worker, messages/s": f"{rate:,.0f}",
-        "Worker / bare loop": f"{rate / bare:.0%}",
-        "CPU a message, bare loop and worker": f"{bare_cpu * 1e6:.1f} and {cpu * 1e6:.1f} µs",
-        "Peak memory": f"{peak:,.0f} MB",
-        "Restore after a stop": f"{restored:.1f} s",
-    }
-    if live_seconds:
-        delays, achieved = asyncio.run(latencies(rig, plant, live_rate or rate / 2, live_seconds))
-        middle, high = np.percentile(delays, [50, 99]) * 1000
-        figures["Live feed, messages/s and alerts"] = f"{achieved:,.0f} and {len(delays)}"
-        figures["Latency, median and 99th percentile"] = f"{middle:.0f} and {high:.0f} ms"
-        age = max(sample.value for sample in worker.samples("checkpoint_age_seconds"))
-        worker.kill()
-        worker, restored = restore(rig)
-        figures["Restore after kill -9"] = f"{restored:.1f} s, {age:.0f} s after a checkpoint"
-    figures["Peak memory in a restore"] = f"{megabytes(worker, 'VmHWM'):,.0f} MB"
-    return figures
-
-
-def soak(rig, sensors, messages, *_):
-    asyncio.run(fill(rig, Plant(sensors), messages))
-    *_, peak, fifths = work_off(rig, messages, "--checkpoint-every", 20)
+    worker, after_stop = restore(rig)
+    seconds, began = live_seconds or (75 if many else 30), cpu_seconds(worker)
+    delays, achieved = asyncio.run(latencies(rig, plant, live_rate or rate / 2, seconds))
+    load = (cpu_seconds(worker) - began) / seconds
+    middle, high = np.percentile(delays, [50, 99]) * 1000
+    age = max(sample.value for sample in worker.samples("checkpoint_age_seconds"))
+    peak = max(peak, megabytes(worker, "VmHWM"))
+    worker.kill()
+    worker, after_kill = restore(rig)
     return {
-        "Memory in each fifth of the backlog": ", ".join(f"{mb:,.0f}" for mb in fifths) + " MB",
-        "Peak memory": f"{peak:,.0f} MB",
+        "The service on a backlog": {
+            "Messages": f"{messages:,}",
+            "Bare aiokafka loop, messages/s": f"{bare:,.0f}",
+            "Worker, messages/s": f"{rate:,.0f}",
+            "Worker / bare loop": f"{rate / bare:.0%}",
+            "CPU a message: bare loop, worker": f"{bare_cpu * 1e6:.1f}, {cpu * 1e6:.1f} µs",
+        },
+        "The service on a live feed": {
+            "Messages/s": f"{achieved:,.0f}",
+            "Share of a core": f"{load:.0%}",
+            "Alerts": f"{len(delays):,} in {seconds} s",
+            "Latency, median": f"{middle:.0f} ms",
+            "Latency, 99th percentile": f"{high:.0f} ms",
+        },
+        "The service's memory and restores": {
+            "Peak memory, restores included": f"{max(peak, megabytes(worker, 'VmHWM')):,.0f} MB",
+            "Restore after a stop": f"{after_stop:.1f} s",
+            "Restore after `kill -9` on the live feed": f"{after_kill:.1f} s",
+            "Age of the oldest checkpoint at the kill": f"{age:.0f} s",
+        },
     }
+
+
+def soak(rig, plant, messages, *_):
+    messages = messages or 10_000_000
+    asyncio.run(fill(rig, plant, messages))
+    *_, fifths = work_off(rig, messages, "--checkpoint-every", 20)
+    peaks = {f"Peak in fifth {n} of the backlog": f"{mb:,.0f} MB" for n, mb in enumerate(fifths, 1)}
+    return {"The service's memory in a soak": peaks}
 
 
 @click.command(help=__doc__)
-@click.option("--sensors", "sizes", multiple=True, default=[100, 10_000])
-@click.option("--messages", default=4_000_000, help="The backlog; a multiple of 10,000.")
-@click.option("--live-seconds", default=75, help="Long enough to take in a checkpoint.")
+@click.option("--sensors", "sizes", multiple=True, default=[1, 100, 10_000])
+@click.option("--messages", type=int, help="The backlog; a multiple of 10,000.")
+@click.option("--live-seconds", type=int, help="The length of the live feed.")
 @click.option("--live-rate", type=int, help="Messages a second; by default half the most.")
 @click.option("--soak", "soaking", is_flag=True, help="Only watch the memory, for long.")
 def main(sizes, messages, live_seconds, live_rate, soaking):
-    columns = []
-    for sensors in sizes:
+    trial, columns = soak if soaking else measure, []
+    for plant in map(Plant, sizes):
         with tempfile.TemporaryDirectory() as folder, Rig(shared_broker(), Path(folder)) as rig:
-            rig.create(PARTITIONS)
-            trial = soak if soaking else measure
-            columns.append(trial(rig, sensors, messages, live_seconds, live_rate))
+            rig.create(plant.partitions)
+            columns.append(trial(rig, plant, messages, live_seconds, live_rate))
         rig.broker.admin(lambda admin: admin.delete_topics([rig.topic, rig.state_topic]))
-    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    print_table(["", *(f"{sensors:,} sensors" for sensors in sizes)], rows)
+    header = ["", *(f"{size:,} sensor{'s' * (size > 1)}" for size in sizes)]
+    for title, figures in columns[0].items():
+        rows = [[name, *(column[title][name] for column in columns)] for name in figures]
+        print_table(header, rows, title=title)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 FROM python:3.12-slim AS build
 ARG EXTRAS=avro,s3
 RUN python -m venv /opt/streamcpd
-COPY pyproject.toml README.md /source/
+COPY pyproject.toml README.md LICENSE /source/
 COPY streamcpd /source/streamcpd
 COPY offline /source/offline
 RUN /opt/streamcpd/bin/pip install --no-cache-dir "/source[${EXTRAS}]"
