@@ -1,9 +1,12 @@
 PYTHON ?= python3
-# GPflow's TensorFlow has no wheels for the newest Pythons.
-GPFLOW_PYTHON ?= $(PYTHON)
+# GPflow needs Python 3.11 or 3.12.
+GPFLOW_PYTHON ?= $(shell for each in $(PYTHON) python3.12 python3.11; do \
+	$$each -V 2>/dev/null | grep -q ' 3\.1[12]\.' && echo $$each && break; done)
+NO_GPFLOW := GPflow and the lower bounds are NOT tested: they need Python 3.11 or 3.12. \
+	Install one, and if it is not on your path, add GPFLOW_PYTHON=/path/to/python3.12
 BIN := .venv/bin
 
-.PHONY: demo demo-live test lint bench bench-accuracy clean
+.PHONY: demo demo-live test test-newest test-oldest check-install lint bench bench-accuracy clean
 
 demo: .venv/installed
 	$(BIN)/streamcpd demo
@@ -11,13 +14,29 @@ demo: .venv/installed
 demo-live: .venv/installed
 	$(BIN)/python deploy/demo_live.py
 
+test: lint test-newest test-oldest
+
 # One thread each: the tests already fill the cores.
-test: export OMP_NUM_THREADS = 1
-test: export OPENBLAS_NUM_THREADS = 1
-test: lint .venv-gpflow/installed
+test-newest test-oldest: export OMP_NUM_THREADS = 1
+test-newest test-oldest: export OPENBLAS_NUM_THREADS = 1
+
+test-newest: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
-	NUMBA_CACHE_DIR=.venv-gpflow/kernels .venv-gpflow/bin/pytest -q -o addopts=--import-mode=importlib \
-		-ra tests/with_gpflow tests/auto/test_reported_cases.py tests/engine
+
+# GPflow's tests, and enough of the others to use every dependency at its lower bound.
+OLDEST_TESTS := tests/with_gpflow tests/auto/test_reported_cases.py tests/engine
+
+ifeq ($(GPFLOW_PYTHON),)
+test-oldest:
+	@echo "$(NO_GPFLOW)" && test -z "$$CI"
+else
+test-oldest: .venv-gpflow/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-gpflow/kernels .venv-gpflow/bin/pytest -q -n 2 --dist loadfile \
+		-o addopts=--import-mode=importlib -ra $(OLDEST_TESTS)
+endif
+
+check-install:
+	$(PYTHON) .ci/check-install $(PYTHONS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -44,7 +63,8 @@ clean:
 	$(BIN)/pip install -q -e '.[dev]'
 	touch $@
 
-.venv-gpflow/installed: pyproject.toml
-	$(GPFLOW_PYTHON) -m venv .venv-gpflow
-	.venv-gpflow/bin/pip install -q --no-compile -e '.[gpflow,test]'
+.venv-gpflow/installed: pyproject.toml .ci/floors
+	$(or $(GPFLOW_PYTHON),$(error $(NO_GPFLOW))) -m venv .venv-gpflow
+	.venv-gpflow/bin/python .ci/floors > .venv-gpflow/floors.txt
+	.venv-gpflow/bin/pip install -q --no-compile -c .venv-gpflow/floors.txt -e '.[avro,gpflow,test]'
 	touch $@
