@@ -3,6 +3,7 @@
 import logging
 import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -51,6 +52,12 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile `function` into its callers, so that a loop that calls it still vectorises."""
     return _compile(function, forceinline=True)
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile `function` by itself, for compiled code to call by the result's `address`."""
+    on_disk = Path(function.__code__.co_filename).is_file()  # not if it was typed at a prompt
+    return numba.cfunc(signature, fastmath=_RELAXED, error_model="numpy", cache=on_disk)(function)
 
 
 def in_python(function: Function) -> Function:

@@ -1,22 +1,69 @@
 """Kernels as two flat arrays, which compiled code evaluates without compiling anew for each.
 
-A kernel is multiplied out into a sum of products. Each row of `code` is one factor: its family,
-where its values start in `parameters`, and the rows at which its product starts and ends.
-Every family depends on two inputs only through their `distance` and their `dot` product.
+A kernel is multiplied out into a sum of products, and each row of its `code` is one factor. A
+factor's formula is compiled apart and called by its address. So only the formulas in use are
+compiled, and a new or edited one leaves all else that is cached valid.
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.compiled import inlined, kernel
+from streamcpd.compiled import callback, inlined, kernel
 
-RBF, MATERN12, MATERN32, MATERN52, RQ, PERIODIC, COSINE, SPECTRAL, LINEAR, CONSTANT = range(10)
-FAMILY, OFFSET, FIRST, END = range(4)
+Formula: TypeAlias = Callable[..., tuple[float, ...]]
 
-_SIZES = (2, 2, 2, 2, 3, 3, 2, 3, 1, 1)
-_FAR = 1e100  # lengthscales; farther would overflow on the way to a covariance of 0
+# The columns of `code`: a `Factor`, and the rows at which its product starts and ends.
+ADDRESS, SIZE, STATIONARY, OFFSET, FIRST, END = range(6)
+_MOST_PARAMETERS = 3
+
+
+class Factor(NamedTuple):
+    formula: Formula
+    size: int
+    """How many parameters it has, the variance among them."""
+    stationary: bool
+    offset: int
+    """Where its parameters start."""
+
+
+Terms: TypeAlias = list[list[Factor]]
+
+
+class Code(np.ndarray):
+    """Addresses hold in one process only, so a copy or a pickle is encoded again."""
+
+    terms: Terms
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return encode, (self.terms,)
+
+    def __deepcopy__(self, memo: Any) -> "Code":
+        return encode(self.terms)
+
+
+def encode(terms: Terms) -> Code:
+    rows: list[tuple[int, ...]] = []
+    for term in terms:
+        span = len(rows), len(rows) + len(term)
+        rows += [(_compile(each.formula, each.size).address, *each[1:], *span) for each in term]
+    code = np.array(rows, np.int64).view(Code)
+    code.terms = terms
+    return code
+
+
+@cache
+def _compile(formula: Formula, size: int) -> Any:
+    if size > _MOST_PARAMETERS:
+        raise TypeError(f"{formula.__qualname__} has over two parameters; make it a product")
+    return callback(formula, types.UniTuple(types.float64, size + 1)(*[types.float64] * size))
 
 
 @kernel
@@ -43,15 +90,17 @@ def add_gradient(
         for other in range(code[row, FIRST], code[row, END]):
             if other != row:
                 others *= _factor(code, other, parameters, distance, dot)[0]
-        value, second, third, slope = _factor(code, row, parameters, distance, dot)
-        family, at = code[row, FAMILY], code[row, OFFSET]
+        value, slope, second, third = _factor(code, row, parameters, distance, dot)
+        size, at = code[row, SIZE], code[row, OFFSET]
         gradient[at] += weight * others * value
-        if _SIZES[family] > 1:
+        if size > 1:
             gradient[at + 1] += weight * others * second
-        if _SIZES[family] > 2:
+        if size > 2:
             gradient[at + 2] += weight * others * third
-        by_distance += others * slope
-        by_dot += others * parameters[at] if family == LINEAR else 0.0
+        if code[row, STATIONARY]:
+            by_distance += others * slope
+        else:
+            by_dot += others * slope
         total += others * value if row == code[row, FIRST] else 0.0
     return total, by_distance, by_dot
 
@@ -121,62 +170,29 @@ def separation(left: Floats, i: int, right: Floats, j: int) -> tuple[float, floa
 def _factor(
     code: Ints, row: int, parameters: Floats, distance: float, dot: float
 ) -> tuple[float, float, float, float]:
-    """The value; its derivatives by the logs of the 2nd and 3rd parameters, and by distance."""
-    family, at = code[row, FAMILY], code[row, OFFSET]
+    """The value; its derivatives by distance or dot, and by the 2nd and 3rd parameters' logs."""
+    address, at = code[row, ADDRESS], code[row, OFFSET]
+    x, second, third = distance if code[row, STATIONARY] else dot, 0.0, 0.0
+    if code[row, SIZE] == 1:
+        value, slope = _call(address, (x,))
+    elif code[row, SIZE] == 2:
+        value, slope, second = _call(address, (x, parameters[at + 1]))
+    else:
+        value, slope, second, third = _call(address, (x, parameters[at + 1], parameters[at + 2]))
     variance = parameters[at]
-    if family >= LINEAR:
-        return variance * dot if family == LINEAR else variance, 0.0, 0.0, 0.0
-    last = parameters[at + _SIZES[family] - 1]
-    value, second, third, slope = _correlation(family, distance, parameters[at + 1], last)
-    return variance * value, variance * second, variance * third, variance * slope
+    return variance * value, variance * slope, variance * second, variance * third
 
 
-@kernel
-def _correlation(
-    family: int, distance: float, scale: float, last: float
-) -> tuple[float, float, float, float]:
-    """As `_factor`, at unit variance. `scale` is the second parameter, `last` the last."""
-    if family == PERIODIC:
-        angle = math.pi * distance / last
-        square = (math.sin(angle) / scale) ** 2
-        value = math.exp(-square / 2)
-        by_angle = -value * math.sin(2 * angle) / (2 * scale**2)
-        return value, value * square, -by_angle * angle, by_angle * math.pi / last
-    reach = min(distance / scale, _FAR)
-    if family == COSINE:
-        value, by_reach = _wave(reach)
-        return value, -by_reach * reach, 0.0, by_reach / scale
-    if family == RQ:
-        spread = reach**2 / (2 * last)
-        logarithm = math.log1p(spread)
-        value = math.exp(-last * logarithm)
-        by_reach = -value * reach / (1 + spread)
-        by_shape = value * last * (spread / (1 + spread) - logarithm)
-        return value, -by_reach * reach, by_shape, by_reach / scale
-    value, by_reach = _decay(family, reach)
-    if family == SPECTRAL:
-        wave, by_turns = _wave(distance / last)
-        slope = by_reach * wave / scale + value * by_turns / last
-        return value * wave, -by_reach * reach * wave, -value * by_turns * distance / last, slope
-    return value, -by_reach * reach, 0.0, by_reach / scale
+def _typed_call(_: Any, address: Any, numbers: Any) -> Any:
+    """Call the formula at `address`, which returns one number more than it takes."""
+    size, number = len(numbers), ir.DoubleType()
+    formula = ir.FunctionType(ir.ArrayType(number, size + 1), [number] * size).as_pointer()
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given = [builder.extract_value(arguments[1], i) for i in range(size)]
+        return builder.call(builder.inttoptr(arguments[0], formula), given)
+
+    return types.UniTuple(types.float64, size + 1)(address, numbers), emit
 
 
-@inlined
-def _wave(turns: float) -> tuple[float, float]:
-    return math.cos(2 * math.pi * turns), -2 * math.pi * math.sin(2 * math.pi * turns)
-
-
-@inlined
-def _decay(family: int, reach: float) -> tuple[float, float]:
-    """A Matérn or Gaussian correlation at `reach` lengthscales, and its derivative."""
-    if family in (RBF, SPECTRAL):
-        value = math.exp(-(reach**2) / 2)
-        return value, -reach * value
-    rate = 1.0 if family == MATERN12 else math.sqrt(3.0 if family == MATERN32 else 5.0)
-    u = rate * reach
-    fall = math.exp(-u)
-    if family == MATERN12:
-        return fall, -fall
-    if family == MATERN32:
-        return (1 + u) * fall, -rate * u * fall
-    return (1 + u + u * u / 3) * fall, -rate * u * (1 + u) / 3 * fall
+_call: Callable[..., Any] = intrinsic(_typed_call)

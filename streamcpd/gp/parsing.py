@@ -2,27 +2,15 @@
 
 import ast
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from pkgutil import resolve_name
 from typing import Any
 
 from streamcpd.errors import InputError, unknown
-from streamcpd.gp import kernels
 from streamcpd.gp.from_gpflow import convert, is_gpflow
 from streamcpd.gp.kernels import Kernel, Product, Sum
+from streamcpd.gp.registry import KERNELS
 
-KERNELS: dict[str, Callable[..., Kernel]] = {
-    "rbf": kernels.RBF,
-    "matern12": kernels.Matern12,
-    "matern32": kernels.Matern32,
-    "matern52": kernels.Matern52,
-    "rq": kernels.RationalQuadratic,
-    "periodic": kernels.Periodic,
-    "cosine": kernels.Cosine,
-    "linear": kernels.Linear,
-    "constant": kernels.Constant,
-    "spectral": kernels.Spectral,
-    "sm": kernels.spectral_mixture,
-}
 _EXAMPLE = "write it like matern52, rq+constant or rbf(lengthscale=20)*periodic(period=24)"
 
 
@@ -73,8 +61,9 @@ def _from_data(data: Mapping[str, Any]) -> Kernel:
 def _build(name: str, arguments: Mapping[str, Any]) -> Kernel:
     if name not in KERNELS:
         raise unknown("kernel", name, KERNELS)
-    accepted = inspect.signature(KERNELS[name]).parameters
+    make = resolve_name(KERNELS[name])
+    accepted = inspect.signature(make).parameters
     for argument in arguments:
         if argument not in accepted:
             raise unknown(f"parameter of {name}", argument, accepted)
-    return KERNELS[name](**arguments)
+    return make(**arguments)

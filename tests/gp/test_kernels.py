@@ -1,15 +1,24 @@
+"""What holds for every registered kernel, and for sums and products."""
+
+import copy
+import doctest
 import json
+import pickle
+import subprocess
 import sys
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from streamcpd import Adaga, GPBocpd
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.gp import flat
 from streamcpd.gp.from_gpflow import import_gpflow
-from streamcpd.gp.kernels import RBF, Constant, Linear, Periodic
-from streamcpd.gp.parsing import KERNELS, as_kernel
+from streamcpd.gp.kernels import RBF, Constant, Decaying, Linear, Periodic
+from streamcpd.gp.parsing import as_kernel
+from streamcpd.gp.registry import KERNELS
 
 LEFT, RIGHT = np.array([-1.3, 0.0, 0.4, 2.9]), np.array([0.4, 1.1, -2.0])
 R = np.abs(LEFT[:, None] - RIGHT)
@@ -41,8 +50,47 @@ def test_a_kernel_follows_its_formula(text):
     assert_allclose(as_kernel(text)(LEFT, RIGHT), FORMULAS[text], atol=1e-14)
 
 
-def test_every_kernel_has_a_formula():
-    assert {text.partition("(")[0] for text in FORMULAS} == set(KERNELS)
+@pytest.mark.parametrize("name", KERNELS)
+def test_every_kernel_has_a_formula_above_or_a_true_example_in_its_docstring(name):
+    make = resolve_name(KERNELS[name])
+    examples = doctest.DocTestFinder().find(make)
+    results = [doctest.DocTestRunner().run(example) for example in examples]
+    assert not any(result.failed for result in results)
+    listed = name in {text.partition("(")[0] for text in FORMULAS}
+    assert listed or any(result.attempted for result in results)
+
+
+@pytest.mark.parametrize("text", TEXTS)
+def test_a_kernel_is_a_covariance(text):
+    kernel = scrambled(text)
+    points = np.random.default_rng(2).normal(0, 2, (40, 1 if kernel.scalar_only else 3))
+    assert np.linalg.eigvalsh(kernel(points)).min() > -1e-9
+
+
+@pytest.mark.parametrize("name", [name for name in KERNELS if as_kernel(name).stationary])
+def test_the_variance_of_a_stationary_kernel_is_what_it_says(name):
+    assert as_kernel(name)([7.0]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_both_detectors_find_a_fall_in_noise_with_it(name):
+    values = np.random.default_rng(0).normal(0, [1.0] * 45 + [0.01] * 25)
+    mode = "incremental" if as_kernel(name).stationary else "full"
+    for detector in Adaga(name, mode=mode), GPBocpd("gpts", kernel=name):
+        assert any(change.detected_index >= 45 for change in detector.update_many(values))
+
+
+def test_a_pickled_detector_finds_its_formulas_in_another_process():
+    values = np.random.default_rng(0).normal(size=30)
+    detector = GPBocpd("gpts", kernel="rq+cosine(period=9)")
+    detector.update_many(values)
+    script = (
+        "import pickle, sys; detector = pickle.load(sys.stdin.buffer);"
+        "print(detector.trace([1.0]).log_density[0])"
+    )
+    pickled = pickle.dumps(copy.deepcopy(detector))
+    printed = subprocess.check_output([sys.executable, "-c", script], input=pickled)
+    assert float(printed) == pytest.approx(detector.trace([1.0]).log_density[0])
 
 
 def test_sums_and_products_combine_the_matrices():
@@ -84,9 +132,9 @@ def test_text_and_json_give_the_kernel_back(text):
     assert as_kernel(json.loads(json.dumps(kernel.to_data()))) == kernel
 
 
-@pytest.mark.parametrize("text", ["rbf", "matern32", "matern52", "rq"])
-def test_a_huge_distance_gives_no_covariance(text):
-    assert as_kernel(text)([0.0], [1e300]) == pytest.approx(0)
+@pytest.mark.parametrize("name", [n for n in KERNELS if isinstance(as_kernel(n), Decaying)])
+def test_a_huge_distance_gives_no_covariance(name):
+    assert as_kernel(name)([0.0], [1e300]) == pytest.approx(0)
 
 
 @pytest.mark.parametrize(

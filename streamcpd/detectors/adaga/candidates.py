@@ -38,7 +38,9 @@ def candidates_for(kernel: Kernel) -> Candidates:
         return Candidates((), 1.0)
     stationary = Sum.of(*rest)
     if not stationary.stationary:
-        raise InputError(f"kernel {kernel} has linear in a product, which needs mode=full")
+        raise InputError(
+            f"kernel {kernel} is more than stationary terms plus linear ones, so it needs mode=full"
+        )
     unit, stretches = normalised(stationary), PERIODS if _periods(stationary) else LENGTHSCALES
     kernels = tuple(_scaled(unit, stretch, 1.0) for stretch in stretches)
     return Candidates(kernels, (linear / _variance(stationary)) ** 0.5)

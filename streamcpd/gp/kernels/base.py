@@ -1,13 +1,4 @@
-"""Covariance functions. They are immutable, and combine with `+` and `*`.
-
->>> kernel = RationalQuadratic(lengthscale=20) + Constant()
->>> str(kernel)
-'rq(lengthscale=20.0)+constant'
->>> kernel([0.0], [0.0, 20.0]).round(3).tolist()
-[[2.0, 1.667]]
-
-In the formulas r is the distance between two inputs, and every kernel is times its `variance`.
-"""
+"""What every kernel can do, and the sums and products of kernels."""
 
 import itertools
 import math
@@ -21,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamcpd.arrays import Floats, Ints
+from streamcpd.arrays import Floats
 from streamcpd.errors import InputError
 from streamcpd.gp import flat
 
@@ -66,22 +57,19 @@ class Kernel(ABC):
         return self._rebuilt(iter(values))
 
     @cached_property
-    def code(self) -> Ints:
+    def code(self) -> flat.Code:
         """The structure, for `streamcpd.gp.flat`."""
-        rows: list[tuple[int, int, int, int]] = []
-        for term in self._terms(0):
-            rows += [(family, at, len(rows), len(rows) + len(term)) for family, at in term]
-        return np.array(rows, np.int64)
+        return flat.encode(self._terms(0))
 
     @property
+    @abstractmethod
     def stationary(self) -> bool:
         """Whether it depends on distance alone."""
-        return not any(isinstance(leaf, Linear) for leaf in self.leaves)
 
     @property
+    @abstractmethod
     def scalar_only(self) -> bool:
         """Whether it is a valid covariance only for inputs of one dimension."""
-        return any(isinstance(leaf, Periodic | Cosine | Spectral) for leaf in self.leaves)
 
     @property
     @abstractmethod
@@ -95,8 +83,8 @@ class Kernel(ABC):
     def _rebuilt(self, values: Iterator[float]) -> Self: ...
 
     @abstractmethod
-    def _terms(self, offset: int) -> list[list[tuple[int, int]]]:
-        """Multiplied out: for each product, its factors' families and parameter offsets."""
+    def _terms(self, offset: int) -> flat.Terms:
+        """Multiplied out, given where its parameters start."""
 
     def _inputs(self, left: ArrayLike, right: ArrayLike | None) -> tuple[Floats, Floats]:
         rows, columns = as_points(left), as_points(left if right is None else right)
@@ -115,7 +103,16 @@ def as_points(inputs: ArrayLike) -> Floats:
 
 @dataclass(frozen=True)
 class Leaf(Kernel):
-    family: ClassVar[int]
+    """A family of kernels: `variance` times a `formula`, with at most two more fields.
+
+    `formula` is a static method, which is compiled when it is first used. It takes the distance
+    between two inputs (or, unless `stationary`, their dot product) and then the other fields. It
+    returns its value, its derivative by the first argument, and those by the others' logarithms.
+    """
+
+    formula: ClassVar[flat.Formula]
+    stationary: ClassVar[bool] = True
+    scalar_only: ClassVar[bool] = False
     variance: float = 1.0
 
     def __post_init__(self) -> None:
@@ -138,87 +135,8 @@ class Leaf(Kernel):
     def _rebuilt(self, values: Iterator[float]) -> Self:
         return type(self)(*(next(values) for _ in fields(self)))
 
-    def _terms(self, offset: int) -> list[list[tuple[int, int]]]:
-        return [[(self.family, offset)]]
-
-
-@dataclass(frozen=True)
-class Decaying(Leaf):
-    lengthscale: float = 1.0
-
-
-class RBF(Decaying):
-    """exp(-r² / 2l²), the squared exponential."""
-
-    name, family = "rbf", flat.RBF
-
-
-class Matern12(Decaying):
-    """exp(-r / l)."""
-
-    name, family = "matern12", flat.MATERN12
-
-
-class Matern32(Decaying):
-    """(1 + u) exp(-u), with u = √3 r / l."""
-
-    name, family = "matern32", flat.MATERN32
-
-
-class Matern52(Decaying):
-    """(1 + u + u² / 3) exp(-u), with u = √5 r / l."""
-
-    name, family = "matern52", flat.MATERN52
-
-
-@dataclass(frozen=True)
-class RationalQuadratic(Decaying):
-    """(1 + r² / (2 alpha l²)) ^ -alpha."""
-
-    name, family = "rq", flat.RQ
-    alpha: float = 1.0
-
-
-@dataclass(frozen=True)
-class Periodic(Leaf):
-    """exp(-sin²(π r / period) / 2l²). Its `lengthscale` l has no unit."""
-
-    name, family = "periodic", flat.PERIODIC
-    lengthscale: float = 1.0
-    period: float = 1.0
-
-
-@dataclass(frozen=True)
-class Cosine(Leaf):
-    """cos(2π r / period)."""
-
-    name, family = "cosine", flat.COSINE
-    period: float = 1.0
-
-
-@dataclass(frozen=True)
-class Spectral(Decaying):
-    """exp(-r² / 2l²) cos(2π r / period): one component of a spectral mixture."""
-
-    name, family = "spectral", flat.SPECTRAL
-    period: float = 1.0
-
-
-class Linear(Leaf):
-    """The dot product of the inputs. Add a `Constant` for an offset."""
-
-    name, family = "linear", flat.LINEAR
-
-
-class Constant(Leaf):
-    name, family = "constant", flat.CONSTANT
-
-
-def spectral_mixture(components: int = 4) -> Kernel:
-    """A sum of `Spectral` kernels. Their periods differ, or a fit could not tell them apart."""
-    if not isinstance(components, int) or not 1 <= components <= 32:
-        raise InputError(f"sm has {components!r} components; give a whole number from 1 to 32")
-    return Sum.of(*(Spectral(1 / components, 2.0**i, 2.0**i) for i in range(components)))
+    def _terms(self, offset: int) -> flat.Terms:
+        return [[flat.Factor(type(self).formula, len(fields(self)), self.stationary, offset)]]
 
 
 @dataclass(frozen=True)
@@ -231,6 +149,14 @@ class Combination(Kernel):
         return parts[0] if len(parts) == 1 else cls(tuple(parts))
 
     @property
+    def stationary(self) -> bool:
+        return all(part.stationary for part in self.parts)
+
+    @property
+    def scalar_only(self) -> bool:
+        return any(part.scalar_only for part in self.parts)
+
+    @property
     def leaves(self) -> tuple[Leaf, ...]:
         return tuple(leaf for part in self.parts for leaf in part.leaves)
 
@@ -240,7 +166,7 @@ class Combination(Kernel):
     def _rebuilt(self, values: Iterator[float]) -> Self:
         return type(self)(tuple(part._rebuilt(values) for part in self.parts))
 
-    def _terms_of_parts(self, offset: int) -> Iterator[list[list[tuple[int, int]]]]:
+    def _terms_of_parts(self, offset: int) -> Iterator[flat.Terms]:
         for part in self.parts:
             yield part._terms(offset)
             offset += len(part.parameters)
@@ -252,7 +178,7 @@ class Sum(Combination):
     def __str__(self) -> str:
         return "+".join(map(str, self.parts))
 
-    def _terms(self, offset: int) -> list[list[tuple[int, int]]]:
+    def _terms(self, offset: int) -> flat.Terms:
         return list(itertools.chain(*self._terms_of_parts(offset)))
 
 
@@ -262,6 +188,6 @@ class Product(Combination):
     def __str__(self) -> str:
         return "*".join(f"({part})" if isinstance(part, Sum) else str(part) for part in self.parts)
 
-    def _terms(self, offset: int) -> list[list[tuple[int, int]]]:
+    def _terms(self, offset: int) -> flat.Terms:
         choices = itertools.product(*self._terms_of_parts(offset))
         return [list(itertools.chain(*choice)) for choice in choices]
