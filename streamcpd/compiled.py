@@ -3,11 +3,10 @@
 import logging
 import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import ccallback, event
 
 from streamcpd.kernel_cache import keep_on_disk
 
@@ -49,15 +48,18 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile `function` by itself, for compiled code to call by the result's `address`."""
+    options = {"fastmath": _RELAXED, "error_model": "numpy"}
+    compiled = ccallback.CFunc(function, (signature.args, signature.return_type), {}, options)
+    keep_on_disk(compiled)
+    compiled.compile()
+    return compiled
+
+
 def inlined(function: Function) -> Function:
     """Compile `function` into its callers, so that a loop that calls it still vectorises."""
     return _compile(function, forceinline=True)
-
-
-def callback(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile `function` by itself, for compiled code to call by the result's `address`."""
-    on_disk = Path(function.__code__.co_filename).is_file()  # not if it was typed at a prompt
-    return numba.cfunc(signature, fastmath=_RELAXED, error_model="numpy", cache=on_disk)(function)
 
 
 def in_python(function: Function) -> Function:

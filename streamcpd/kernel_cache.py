@@ -19,6 +19,9 @@ _IMPORT = re.compile(r"^from (streamcpd\S*) import (\([^)]*|.*)", re.MULTILINE)
 
 def keep_on_disk(dispatcher: Any) -> None:
     """Cache beside the source, else in the user's cache folder, else in a temporary one."""
+    function = dispatcher.__wrapped__
+    if not Path(function.__code__.co_filename).is_file():  # it was typed at a prompt
+        return
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # neither of the first two can be written
@@ -28,7 +31,7 @@ def keep_on_disk(dispatcher: Any) -> None:
         return
     # numba looks at the kernel's own file alone, and would run old callees after an upgrade.
     index = dispatcher._cache._cache_file
-    index._source_stamp = index._source_stamp, _imports_digest(dispatcher.py_func.__module__)
+    index._source_stamp = index._source_stamp, _imports_digest(function.__module__)
 
 
 @cache

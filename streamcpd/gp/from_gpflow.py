@@ -1,5 +1,6 @@
 """GPflow's kernels and fitted models, converted. The only module that imports GPflow."""
 
+from platform import python_version
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -34,8 +35,9 @@ def import_gpflow() -> ModuleType:
         import gpflow
     except ImportError as error:
         raise StreamcpdError(
-            f"this needs GPflow and TensorFlow, which cannot be imported ({error}); "
-            'run pip install ".[gpflow]" in a clone of streamcpd'
+            f"this needs GPflow and TensorFlow, which cannot be imported ({error}). They work only "
+            f"on Python 3.11 and 3.12, and this is {python_version()}; with one of those, run "
+            "pip install '.[gpflow]' in a clone of streamcpd"
         ) from error
     return gpflow
 

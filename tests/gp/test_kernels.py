@@ -159,5 +159,5 @@ def test_a_bad_kernel_is_explained(given, message):
 
 def test_without_gpflow_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "gpflow", None)
-    with pytest.raises(StreamcpdError, match=r'pip install ".\[gpflow\]"'):
+    with pytest.raises(StreamcpdError, match=r"pip install '.\[gpflow\]'"):
         import_gpflow()
