@@ -1,3 +1,4 @@
+# For the hosts of compose.yaml.
 global:
   scrape_interval: 5s
   evaluation_interval: 5s

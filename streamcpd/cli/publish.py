@@ -38,11 +38,17 @@ def command(files: tuple[str, ...], topic: str, **options: Any) -> None:
     import logging
     from itertools import chain
 
+    from streamcpd.cli.display import Display
     from streamcpd.service.kafka.topics import check_name
     from streamcpd.service.publisher import publish
 
+    class WithoutBar(Display):
+        def progress(self, done: int, total: int | None) -> None:
+            """A pipe may never end, and a bar would wipe out what its writer prints."""
+
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    kafka, batches = connection(options), read_files(files, options)
+    kafka = connection(options)
+    batches = read_files(files, options, WithoutBar() if "-" in files else None)
     # A file that cannot be read should leave no topic behind.
     batches = chain([next(batches)], batches)
     stored = asyncio.run(

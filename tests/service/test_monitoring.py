@@ -33,6 +33,10 @@ def run(*words, **options):
 def test_the_rules_pass_their_own_tests_and_the_configurations_load():
     run(program("promtool"), "test", "rules", DEPLOY / "prometheus/rules.test.yml")
     run(program("promtool"), "check", "config", DEPLOY / "prometheus/prometheus.yml")
+    stack, local = (
+        (DEPLOY / "prometheus" / name).read_text() for name in ("prometheus.yml", "local.yml")
+    )
+    assert yaml.safe_load(re.sub(r'"\w+:', '"127.0.0.1:', stack)) == yaml.safe_load(local)
     run(program("amtool"), "check-config", DEPLOY / "prometheus/alertmanager.yml")
 
 

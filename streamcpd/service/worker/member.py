@@ -1,4 +1,4 @@
-"""One member of the consumer group, which runs a job for each partition that it is given.
+"""One member of the consumer group, which learns what partitions this worker has.
 
 The group's consumer only holds the membership and fetches nothing. So a rebalance, which in
 aiokafka takes every partition away and resets every position, leaves the jobs that stay untouched.
@@ -17,16 +17,17 @@ from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitio
 
 from streamcpd.errors import InputError
 from streamcpd.service.jobs.context import Context
-from streamcpd.service.jobs.detection import DetectionJob
-from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.rekey import RekeyJob
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.topics import ensure_topic, partition_counts
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
+from streamcpd.service.monitoring.metrics import Metrics
+from streamcpd.service.settings import ServiceSettings
+from streamcpd.service.worker.crew import Crew
 
 log = logging.getLogger(__name__)
 
 _TICK = 0.05
+_LEAVING_SECONDS = 10
 _SURVEY_SECONDS, _WAITING_SURVEY_SECONDS = 5.0, 0.5
 
 
@@ -38,9 +39,7 @@ class Member(ConsumerRebalanceListener):
         self._consumer: AIOKafkaConsumer | None = None
         self._assigned: set[TopicPartition] | None = None
         self._sizes: dict[str, int] = {}
-        self._jobs: dict[TopicPartition, tuple[Job, asyncio.Task[None]]] = {}
-        self._ending: set[asyncio.Task[None]] = set()
-        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._crew = Crew(context)
 
     def unready(self) -> str:
         """Why the worker is not yet doing its whole share, if it is not."""
@@ -58,21 +57,15 @@ class Member(ConsumerRebalanceListener):
         member = asyncio.create_task(self._be_a_member())
         stop = asyncio.create_task(self._context.stopping.wait())
         try:
-            ends: list[asyncio.Future] = [member, stop, self._failure]
-            await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
-            for ended in (member, self._failure):
-                if ended.done():
-                    ended.result()
+            ends: list[asyncio.Future] = [member, stop, self._crew.failure]
+            for ended in (await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))[0]:
+                ended.result()
             # Leaving first would hand the partitions to workers that fence this checkpoint.
-            if live := [task for job, task in self._jobs.values() if job.status.live]:
-                _, late = await asyncio.wait(live, timeout=self._settings.stop_timeout)
-                if late:
-                    log.warning("no time for a last checkpoint; the next start will read more")
+            await self._crew.finish()
         finally:
-            tasks = [member, stop, *(task for _, task in self._jobs.values())]
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait([*tasks, *self._ending], timeout=10)
+            member.cancel()
+            stop.cancel()
+            await asyncio.wait([member, stop, *self._crew.cancel()], timeout=_LEAVING_SECONDS)
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self._assigned = None
@@ -135,16 +128,16 @@ class Member(ConsumerRebalanceListener):
     async def _follow(self, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer) -> None:
         """Subscribe to the inputs that exist, and match the jobs to the assignment."""
         assigned = self._assigned
-        self._sizes = await self._survey(admin)
+        self._sizes = await _survey(admin, self._settings, self._metrics)
         if set(self._sizes) != set(consumer.subscription()):
             self.on_partitions_revoked(())
             if self._sizes:
                 consumer.subscribe(sorted(self._sizes), listener=self)
             else:
                 consumer.unsubscribe()
-                self._match_jobs(set())
+                self._crew.take_on(set(), self._sizes)
         elif assigned is not None and assigned is self._assigned:
-            self._match_jobs({each for each in assigned if each.topic in self._sizes})
+            self._crew.take_on(assigned, self._sizes)
             self._context.settled.set()
 
     async def _idle(self, consumer: AIOKafkaConsumer) -> None:
@@ -158,25 +151,6 @@ class Member(ConsumerRebalanceListener):
             if self._assigned is not None and not self._context.settled.is_set():
                 return
 
-    async def _survey(self, admin: AIOKafkaAdminClient) -> dict[str, int]:
-        settings = self._settings
-        every = await partition_counts(admin)
-        sizes = {topic: size for topic, size in every.items() if size and settings.reads(topic)}
-        missing = [topic for topic in settings.topics if topic not in sizes]
-        missing = missing if missing or sizes else [str(settings.topic_pattern)]
-        if missing and missing != self._metrics.missing_topics:
-            log.warning("waiting for a topic that does not exist", extra={"topics": missing})
-        self._metrics.missing_topics = missing
-        if sizes and settings.rekey:
-            # It never grows by itself, since that would move sensors away from their states.
-            size = every.get(settings.rekeyed_topic) or max(sizes.values())
-            if settings.rekeyed_topic not in every:
-                await ensure_topic(
-                    admin, settings.rekeyed_topic, size, None, settings.create_topics
-                )
-            sizes[settings.rekeyed_topic] = size
-        return sizes
-
     async def _is_member(self, admin: AIOKafkaAdminClient, name: str) -> bool:
         """Ask the broker, since a stuck client believes that all is well."""
         with suppress(errors.CoordinatorNotAvailableError):  # as on a new cluster
@@ -185,26 +159,22 @@ class Member(ConsumerRebalanceListener):
             return any(client == name for _, client, *_ in members)
         return False
 
-    def _match_jobs(self, partitions: set[TopicPartition]) -> None:
-        if self._context.stopping.is_set():
-            return
-        for partition, (job, task) in list(self._jobs.items()):
-            if partition not in partitions or job.partition_count != self._sizes[partition.topic]:
-                job.log.info("giving the partition up")
-                task.cancel()
-                self._ending.add(self._jobs.pop(partition)[1])
-        for partition in partitions - self._jobs.keys():
-            rekeys = self._settings.rekey and partition.topic != self._settings.rekeyed_topic
-            if rekeys and partition.partition > 0:
-                continue
-            kind = RekeyJob if rekeys else DetectionJob
-            job = kind(self._context, partition, self._sizes[partition.topic])
-            task = asyncio.create_task(job.run())
-            task.add_done_callback(self._job_ended)
-            self._jobs[partition] = job, task
-        self._metrics.statuses = {each: job.status for each, (job, _) in self._jobs.items()}
 
-    def _job_ended(self, task: asyncio.Task[None]) -> None:
-        self._ending.discard(task)
-        if not task.cancelled() and (error := task.exception()) and not self._failure.done():
-            self._failure.set_exception(error)
+async def _survey(
+    admin: AIOKafkaAdminClient, settings: ServiceSettings, metrics: Metrics
+) -> dict[str, int]:
+    """The size of each topic to read. Those that are missing are reported."""
+    every = await partition_counts(admin)
+    sizes = {topic: size for topic, size in every.items() if size and settings.reads(topic)}
+    missing = [topic for topic in settings.topics if topic not in sizes]
+    missing = missing if missing or sizes else [str(settings.topic_pattern)]
+    if missing and missing != metrics.missing_topics:
+        log.warning("waiting for a topic that does not exist", extra={"topics": missing})
+    metrics.missing_topics = missing
+    if sizes and settings.rekey:
+        # It never grows by itself, since that would move sensors away from their states.
+        size = every.get(settings.rekeyed_topic) or max(sizes.values())
+        if settings.rekeyed_topic not in every:
+            await ensure_topic(admin, settings.rekeyed_topic, size, None, settings.create_topics)
+        sizes[settings.rekeyed_topic] = size
+    return sizes
