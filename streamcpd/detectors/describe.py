@@ -1,5 +1,6 @@
 """From the readings on either side of a change to its kind, its figures and a sentence."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,10 @@ import numpy as np
 
 from streamcpd.arrays import Floats
 from streamcpd.change import Kind, Regime
+from streamcpd.detectors.line import Line
 from streamcpd.detectors.summary import summarise
+
+_LEAST_VARIANCE = 1e-12  # of the squared range
 
 
 class Description(NamedTuple):
@@ -35,13 +39,14 @@ def describe(
     """
     if not moved:
         moved = _moved(times, values, split) if len(channels) > 1 else (0,)
-    old, new = _sides(times, values[:, moved[0]], split)
-    if kind is None:
-        gains = _gains(old, new)
-        kind = "stuck" if _is_stuck(old, new) else max(gains, key=gains.__getitem__)
+    if kind is None or regimes is None:
+        old, new = _sides(times, values[:, moved[0]], split)
+        kind, regimes = (
+            kind or _kind(old, new),
+            regimes or (old.line().regime(), new.line().regime()),
+        )
     names = tuple(channels[column] for column in moved)
-    before, after = regimes or (old.regime(), new.regime())
-    return Description(kind, names, before, after, summarise(names, kind, before, after, clock))
+    return Description(kind, names, *regimes, summarise(names, kind, *regimes, clock))
 
 
 def likeliest_step(values: Floats) -> int:
@@ -59,32 +64,15 @@ class _Side(NamedTuple):
     times: Floats
     values: Floats
 
-    def regime(self) -> Regime:
-        if not len(self.values):
-            return Regime(0.0, 0.0, 0.0)
-        unit = float(np.abs(self.values).max()) or 1.0  # so that squares cannot overflow
-        scaled = self.values / unit
-        return Regime(unit * float(scaled.mean()), unit * float(scaled.std()), self.slope())
-
-    def slope(self) -> float:
-        centred = self.times - self.times.mean()
-        spread = float(centred @ centred)
-        return float(centred / spread @ (self.values - self.values[0])) if spread else 0.0
-
-    def line(self, times: Floats) -> Floats:
-        """The straight line through these readings, level unless they clearly slope."""
-        rise = self.slope() * (self.times - self.times.mean())
-        sloping = len(rise) > 4 and rise.var() > 0.5 * self.values.var()
-        return self.values.mean() + sloping * self.slope() * (times - self.times.mean())
+    def line(self) -> Line:
+        return Line.through(self.times, self.values)
 
 
 def _sides(times: Floats, values: Floats, split: int) -> tuple[_Side, _Side]:
     present = np.isfinite(values)
-    early = np.arange(len(values)) < split
-    return (
-        _Side(times[present & early], values[present & early]),
-        _Side(times[present & ~early], values[present & ~early]),
-    )
+    times, values = times[present].astype(float), values[present].astype(float)
+    split = np.count_nonzero(present[:split])
+    return _Side(times[:split], values[:split]), _Side(times[split:], values[split:])
 
 
 def _moved(times: Floats, values: Floats, split: int) -> list[int]:
@@ -93,9 +81,12 @@ def _moved(times: Floats, values: Floats, split: int) -> list[int]:
     return [int(column) for column in np.argsort(-gains, kind="stable") if gains[column] >= enough]
 
 
-def _is_stuck(old: _Side, new: _Side) -> bool:
-    frozen = len(new.values) >= 4 and not np.ptp(new.values)
-    return frozen and len(old.values) >= 4 and np.mean(np.diff(old.values) == 0) < 0.5
+def _kind(old: _Side, new: _Side) -> Kind:
+    frozen = len(new.values) >= 4 and not new.line().std
+    if frozen and len(old.values) >= 4 and np.mean(np.diff(old.values) == 0) < 0.5:
+        return "stuck"
+    gains = _gains(old, new)
+    return max(gains, key=gains.__getitem__)
 
 
 def _gains(old: _Side, new: _Side) -> dict[Kind, float]:
@@ -104,23 +95,25 @@ def _gains(old: _Side, new: _Side) -> dict[Kind, float]:
         return {"level": 0.0}
     unit = float(np.ptp(np.concatenate([old.values, new.values]))) or 1.0
     old, new = (_Side(side.times, (side.values - old.values[0]) / unit) for side in (old, new))
-    usual, departure = old.values - old.line(old.times), new.values - old.line(new.times)
-    since = new.times - old.times[-1]
-    without_step = departure - departure.mean()
-    without_ramp = departure - since * (since @ departure) / (since @ since or 1.0)
+    line = old.line()
+    if len(old.values) <= 4 or line.scatter**2 >= line.std**2 / 2:  # no clear slope
+        line = line._replace(slope=0.0)
+    usual, departure = old.values - line.at(old.times), new.values - line.at(new.times)
+    since, count = new.times - old.times[-1], len(departure)
+    without_step = departure - departure.sum() / count
+    without_ramp = departure - since * ((since @ departure) / (since @ since or 1.0))
     rest = min(without_step, without_ramp, key=lambda residuals: residuals @ residuals)
-    count, floor = len(departure), 1e-12
-    noise = max(usual.var(), rest.var(), floor)
-    ratio = (rest.var() + floor) / (usual.var() + floor)
-    memory_shift = np.arctanh(_memory(rest)) - np.arctanh(_memory(usual))
+    before, after = Line.through(old.times, usual).std ** 2, Line.through(since, rest).std ** 2
+    noise = max(before, after, _LEAST_VARIANCE)
+    ratio = (after + _LEAST_VARIANCE) / (before + _LEAST_VARIANCE)
     return {
         "level": (departure @ departure - without_step @ without_step) / noise,
         "trend": (departure @ departure - without_ramp @ without_ramp) / noise - 2,
-        "variance": (count - 1) * np.log(ratio) ** 2 / 2,
-        "dynamics": (count - 4) * memory_shift**2,
+        "variance": (count - 1) * math.log(ratio) ** 2 / 2,
+        "dynamics": (count - 4) * (_memory(rest) - _memory(usual)) ** 2,
     }
 
 
 def _memory(residuals: Floats) -> float:
-    """The correlation of neighbouring readings."""
-    return float(residuals[1:] @ residuals[:-1] / (1.001 * residuals @ residuals or 1.0))
+    """The correlation of neighbouring readings, as Fisher's z."""
+    return math.atanh(residuals[1:] @ residuals[:-1] / (1.001 * (residuals @ residuals) or 1.0))

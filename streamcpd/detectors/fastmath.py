@@ -50,6 +50,15 @@ def rolled(count: int) -> int:
 
 
 @inlined
+def argmax(values: Floats) -> int:
+    """The place of the first of the largest. Quicker to compile than numpy's."""
+    best, largest = 0, values[0]
+    for i in range(len(values)):
+        best, largest = (i, values[i]) if values[i] > largest else (best, largest)
+    return best
+
+
+@inlined
 def log_sum_exp(terms: Floats) -> float:
     """At least one of `terms` must be finite."""
     largest = terms[0]

@@ -44,7 +44,7 @@ def dense_evidence(lane, ticks, values):
 
 @pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
 def test_every_lane_is_its_gaussian_process(order):
-    errors, variances = lanes.sweep(TICKS[order], VALUES[order])
+    errors, variances = lanes.sweep(TICKS[order], VALUES[order]).swapaxes(0, 1)
     for lane in range(lanes.COUNT):
         expected = dense_errors(lane, TICKS[order], VALUES[order])
         np.testing.assert_allclose(errors[2:, lane], expected[0], atol=1e-6)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from streamcpd.arrays import Record, Records
+from streamcpd.compiled import inlined
 from streamcpd.detectors.auto.layout import layout
 
 PARTS = ("cycles", "windows", "motifs", "routine")
@@ -31,6 +32,7 @@ def set_bars(false_alarm_every: float, width: int, without: Collection[str]) -> 
     return table
 
 
+@inlined
 def youth(bars: Record, rows: int) -> float:
     """From 1 down to 0. A young stream has little evidence to give, and few alarms to its name."""
     return max(1 - rows / bars.young, 0.0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamcpd.arrays import Floats, Record
+from streamcpd.arrays import Floats, Ints, Record
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import cycle as cycles
 from streamcpd.detectors.auto import grain as grains
@@ -14,12 +14,13 @@ from streamcpd.detectors.auto import motifs, periods
 from streamcpd.detectors.auto import odds as run_odds
 from streamcpd.detectors.auto import tape as tapes
 from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.prefetch import LINE
 
 WINDOW = 512
 MOST_CYCLES = 3
 PRECEDENTS = 24
 
-_LARGEST_VALUE = 1e100
+_LARGEST_VALUE, _LARGEST_TICK = 1e100, 1e15
 _FIRST_READINGS = 8  # are only gathered, since they set the usual step
 _OUTLIER = 4.5  # deviations
 _MOST_HELD = 6
@@ -59,6 +60,19 @@ CHANNEL = layout(
 )
 
 
+def _busy_offsets() -> Ints:
+    """One in each cache line that every reading touches."""
+    at = {name: offset for name, (_, offset) in CHANNEL.fields.items()}
+    tape_ends = at["tapes"] + tapes.TAPE.itemsize * np.arange(1, tapes.LEVELS + 1)
+    cycle_heads = at["cycles"] + cycles.CYCLE.itemsize * np.arange(MOST_CYCLES)
+    filters = range(at["grain"], at["motifs"] + LINE, LINE)
+    ends = at["promising"], at["tapes"] - 1, *tape_ends - 1, *tape_ends - 56
+    return np.array([0, *filters, *ends, *cycle_heads])
+
+
+BUSY = _busy_offsets()
+
+
 @kernel
 def take(channel: Record, time: float, value: float) -> None:
     """Take in one row, in which `value` may be NaN."""
@@ -76,7 +90,7 @@ def take(channel: Record, time: float, value: float) -> None:
     if check_step and _retime(channel):
         return
     if channel.step:
-        tick = min((time - channel.origin) / channel.step, 1e15)
+        tick = tick_at(channel, time)
         seasonal, sure = _seasonal(channel, tick)
         channel.seasonal[place] = seasonal if sure else np.nan
         if sure:
@@ -85,6 +99,17 @@ def take(channel: Record, time: float, value: float) -> None:
     blur = math.sqrt(grains.floor(channel.grain))
     if blur:
         motifs.take(channel.motifs, row, value + blur * grains.dither(row), blur)
+
+
+def in_use(channel: Record) -> list[Record]:
+    """The cycles that the channel follows."""
+    places = channel.cycles
+    return [places[c] for c, knots in enumerate(places["knots"].tolist()) if knots]
+
+
+@inlined
+def tick_at(channel: Record, time: float) -> float:
+    return min((time - channel.origin) / (channel.step if channel.step else 1.0), _LARGEST_TICK)
 
 
 @kernel
@@ -173,13 +198,18 @@ def _record(channel: Record, tick: float, residual: float) -> None:
 
 
 @kernel
-def refilter(channel: Record, rows: Floats, ticks: Floats, residuals: Floats) -> None:
+def refilter(channel: Record, rows: Ints, ticks: Floats, residuals: Floats) -> None:
     """Forget the lanes and habits, and learn them again from these readings."""
+    _forget(channel)
+    for i in range(len(rows)):
+        _filter(channel, rows[i], ticks[i], residuals[i])
+
+
+@kernel
+def _forget(channel: Record) -> None:
     channel.lanes.seen, channel.held, channel.doubted = 0, 0, 0
     habit.forget(channel.habits)
     run_odds.clear(channel.odds)
-    for i in range(len(rows)):
-        _filter(channel, int(rows[i]), ticks[i], residuals[i])
 
 
 @kernel
@@ -195,11 +225,11 @@ def _retime(channel: Record) -> bool:
         channel.cycles[c].knots = 0
     for level in range(tapes.LEVELS):
         tapes.wipe(channel.tapes[level])
-    refilter(channel, np.zeros(0), np.zeros(0), np.zeros(0))
+    _forget(channel)
     for row in range(max(first, channel.regime_start), channel.rows):
         channel.seasonal[row % WINDOW] = 0.0
         value = channel.values[row % WINDOW]
-        tick = min((channel.times[row % WINDOW] - channel.origin) / channel.step, 1e15)
+        tick = tick_at(channel, channel.times[row % WINDOW])
         if value == value:
             _filter(channel, row, tick, value)
             _record(channel, tick, value)

@@ -21,15 +21,19 @@ def despike(values: Floats, floor: float) -> Floats:
 
 @kernel
 def _replace_glitches(values: Floats, deviation: float) -> Floats:
-    cleaned, scatter = np.empty(len(values)), np.empty(_SPAN)
-    for i, value in enumerate(values):
-        start = min(max(i - LONGEST_GLITCH, 0), len(values) - _SPAN)
-        cleaned[i], median = value, _median(values[start : start + _SPAN])
-        if abs(value - median) > _FAR * deviation:
-            for k in range(_SPAN):
-                scatter[k] = abs(values[start + k] - median)
-            if abs(value - median) > _FAR * 1.2 * _median(scatter):
-                cleaned[i] = median
+    cleaned, scatter, far = np.empty(len(values)), np.empty(_SPAN), _FAR * deviation
+    for i in range(len(values)):
+        start, value = min(max(i - LONGEST_GLITCH, 0), len(values) - _SPAN), values[i]
+        cleaned[i], strangers = value, 0
+        for k in range(_SPAN):
+            strangers += abs(values[np.uint64(start + k)] - value) > far
+        if strangers <= LONGEST_GLITCH:  # then the median is near, and need not be found
+            continue
+        median = _median(values[start : start + _SPAN])
+        for k in range(_SPAN):
+            scatter[k] = abs(values[start + k] - median)
+        if abs(value - median) > max(far, _FAR * 1.2 * _median(scatter)):
+            cleaned[i] = median
     return cleaned
 
 

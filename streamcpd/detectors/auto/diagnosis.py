@@ -9,8 +9,10 @@ from streamcpd.arrays import Floats, Record
 from streamcpd.change import Kind, Regime
 from streamcpd.detectors.auto import cycle as cycles
 from streamcpd.detectors.auto import lanes as gp
+from streamcpd.detectors.auto.channel import in_use
 from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight
 from streamcpd.detectors.auto.window import Window
+from streamcpd.detectors.line import Line
 
 _SURE_RUN = 10  # readings that it takes to tell the kinds apart, unless a step is plain
 _NEW_PROCESS_LEAD = 3.5  # log odds by which `dynamics` must beat `variance`
@@ -49,7 +51,8 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
     if _misfits_cycle(channel, window, split):
         return plain(window, split, "dynamics")
     errors = _whitened(look.forward, lane)
-    deviation = np.sqrt(np.mean(errors[gp.UNSCORED : split] ** 2)) or 1.0
+    old = errors[gp.UNSCORED : split]
+    deviation = (old @ old / len(old)) ** 0.5 or 1.0
     errors /= deviation
     # Forms of this height give sizes in the sensor's own units.
     height = 1 / (deviation * look.unit)
@@ -65,7 +68,9 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
     if not clean_step and (departures := _departures(window, split)) is not None:
         return _transition(window, split, departures)
     if shifted or same_process > max(new_scale, new_process):
-        expected = window.dithered()[step.split] - look.unit * look.forward[0][step.split, lane]
+        expected = (
+            window.dithered[step.split] - look.unit * look.forward[step.split, gp.ERROR, lane]
+        )
         return _step_or_ramp(window, step, ramp, new_noise, expected)
     if len(new) < _SURE_RUN or new[-4:] @ new[-4:] > 0.7 * new @ new:
         return None  # The evidence is all in the last few readings, which may be a step.
@@ -77,24 +82,19 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
 
 def _departures(window: Window, split: int) -> Floats | None:
     """How far each new reading is from the old line, if they have plainly gone off to one side."""
-    old, values = slice(max(split - 100, 0), split), window.residuals
-    line = _regime(window.ticks[old], values[old], True)
-    ticks = window.ticks[split:] - window.ticks[old].mean()
-    departures = values[split:] - line.mean - line.slope * ticks
-    departures *= np.sign(departures[-1]) / ((line.std**2 + window.floor) ** 0.5 or 1.0)
-    return (
-        departures
-        if departures[-3:].min() > _AWAY and departures.min() > -3 - departures[-1] / 8
-        else None
-    )
+    line = window.line(max(split - 100, 0), split)
+    departures = window.residuals[split:] - line.at(window.ticks[split:])
+    departures *= np.sign(departures[-1]) / ((line.scatter**2 + window.floor) ** 0.5 or 1.0)
+    gone = min(departures[-3:]) > _AWAY and departures.min() > -3 - departures[-1] / 8
+    return departures if gone else None
 
 
 def _transition(window: Window, split: int, departures: Floats) -> Diagnosis | None:
     """A move that takes several readings is a change of level once it stops, or else of trend."""
     start = min(int(np.argmax(departures > _AWAY / 2)), 8)
-    arrival = int(np.argmax(departures > 0.85 * np.median(departures[-3:])))
+    arrival = int(np.argmax(departures > 0.85 * sorted(departures[-3:])[1]))
     if len(departures) - arrival >= max(SHORTEST_RUN, arrival // 2):
-        after = _regime(window.ticks[split + arrival :], window.residuals[split + arrival :], False)
+        after = window.line(split + arrival).regime()
         start = min(start, arrival)
         return plain(window, split + start, "level")._replace(
             after=after, transition=arrival - start
@@ -130,12 +130,12 @@ def _step_or_ramp(
 def frozen(channel: Record, window: Window) -> Diagnosis:
     present = np.flatnonzero(window.values != channel.grain.last)
     split = min(int(present[-1]) + 1 if len(present) else 1, len(window.rows) - 1)
-    before = _regime(window.ticks[:split], window.values[:split], False)
+    before = Line.through(window.ticks[:split], window.values[:split]).regime()
     return Diagnosis(split, "stuck", before, Regime(float(channel.grain.last), 0.0, 0.0))
 
 
-def _whitened(passed: tuple[Floats, Floats], lane: int) -> Floats:
-    return passed[0][:, lane] / np.sqrt(passed[1][:, lane])
+def _whitened(passed: Floats, lane: int) -> Floats:
+    return passed[:, gp.ERROR, lane] / np.sqrt(passed[:, gp.VARIANCE, lane])
 
 
 def _best_shift(look: Hindsight, lane: int, errors: Floats, form: Floats) -> _Shift:
@@ -154,8 +154,8 @@ def _misfits_cycle(channel: Record, window: Window, split: int) -> bool:
     """Whether the new residuals swing with a cycle rather than stand off from it."""
     ticks, new = window.ticks[split:], window.residuals[split:]
     columns = []
-    for cycle in channel.cycles:
-        turned = cycle.knots and cycles.period(cycle) < 4 * (ticks[-1] - ticks[0])
+    for cycle in in_use(channel):
+        turned = cycles.period(cycle) < 4 * (ticks[-1] - ticks[0])
         if turned and np.ptp(new) < 3 * np.ptp(cycle.profile[: cycle.knots]):
             own, later = (
                 cycles.values_at(cycle, ticks + d * cycles.period(cycle)) for d in (0, 0.25)
@@ -166,22 +166,15 @@ def _misfits_cycle(channel: Record, window: Window, split: int) -> bool:
     design = np.array([np.ones(len(new)), *(c / (np.abs(c).max() or 1) for c in columns)]).T
     new = new - new.mean()
     left = new - design @ np.linalg.lstsq(design, new, rcond=None)[0]
-    noise = np.var(np.diff(window.dithered()[:split])) / 2
+    noise = np.var(np.diff(window.dithered[:split])) / 2
     return bool(new.var() > 3 * max(noise, left @ left / (len(new) - design.shape[1])))
 
 
 def plain(window: Window, split: int, kind: Kind) -> Diagnosis:
-    old = slice(max(split - _CONTEXT, 0), split)
+    lines = window.line(max(split - _CONTEXT, 0), split), window.line(split)
     # For a change of variance, a slow drift is not part of the spread.
     before, after = (
-        _regime(window.ticks[part], window.residuals[part], kind == "variance")
-        for part in (old, slice(split, None))
+        Regime(line.mean, line.scatter if kind == "variance" else line.std, line.slope)
+        for line in lines
     )
     return Diagnosis(split, kind, before, after)
-
-
-def _regime(ticks: Floats, values: Floats, about_line: bool) -> Regime:
-    ticks, deviations = ticks - ticks.mean(), values - values.mean()
-    slope = float(ticks @ deviations / (ticks @ ticks or 1.0))
-    spread = (deviations - about_line * slope * ticks).std()
-    return Regime(float(values.mean()), float(spread), slope)

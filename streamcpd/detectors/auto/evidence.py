@@ -11,16 +11,21 @@ from streamcpd.detectors.auto import grain as grains
 from streamcpd.detectors.auto import habits
 from streamcpd.detectors.auto import odds as run_odds
 from streamcpd.detectors.auto.bars import youth
+from streamcpd.detectors.auto.channel import in_use
 from streamcpd.detectors.auto.diagnosis import Diagnosis, diagnose, frozen, plain
 from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight
 from streamcpd.detectors.auto.window import Window, open_window, relearn
+from streamcpd.detectors.fastmath import log_sum_exp
 
 _SHORTEST_RUN_IN_CYCLE = 12  # fewer readings cannot tell a step from a cycle gone astray
 # Further log odds: healthy sensors stray in spread, in slope or slowly more often than by steps.
 _SUBTLE, _SLOW = 2.0, 1.5
+_PROMPT_RUN = 20  # readings in which a shift shows, if it is not slow
 _SWING = 40.0  # how much a scale that is known to drift discounts a change of it
 _COMEBACK, _PLAIN_COMEBACK = 2.0, 10.0  # deviations
-_STALE_LEAD = 12.0  # log odds
+# The habits are stale if, over a run this long, the window falls short and the scores lead it.
+_STALE_RUN, _STALE_SHORTFALL, _STALE_LEAD = 12, 3.0, 12.0
+_FEW_HABITS = 100  # readings
 _REACH = 64  # readings by which a change may predate what the scores suspect
 
 
@@ -68,11 +73,12 @@ def look_back(channel: Record, window: Window, length: int) -> Hindsight:
     earlier_share = max(1 - len(window.rows) / max(channel.habits.fitted, 1), 0)
     prior = earlier_share * channel.habits.lane_evidence
     prior += (1 - earlier_share) * channel.habits.lane_prior
-    return Hindsight(window.ticks, window.dithered(), prior, 2 * length + _REACH)
+    return Hindsight(window.ticks, window.dithered, prior, 2 * length + _REACH)
 
 
 def clustering(channel: Record) -> float:
-    return max(in_python(run_odds.clustering)(channel.odds, moment) for moment in range(3))
+    odds = channel.odds
+    return in_python(run_odds.clustering)(odds, odds.trusted_excess.argmax())
 
 
 def confirm(channel: Record, bars: Record) -> Finding | None:
@@ -81,25 +87,34 @@ def confirm(channel: Record, bars: Record) -> Finding | None:
     if not Hindsight.fits(len(window.rows)):
         return None
     look = look_back(channel, window, channel.odds.length)
-    choice, gaussian = int(look.factors.argmax()), float(np.logaddexp.reduce(look.factors))
-    bar, doubt = _strictness(channel, bars, window, int(look.splits[choice]))
+    choice, gaussian = int(look.factors.argmax()), log_sum_exp(look.factors)
+    split = int(look.splits[choice])
+    bar, doubt = _strictness(channel, bars, window, split)
     heavy_tails = min(look.tail_correction(choice), 0) if gaussian > bar else 0
     evidence = (gaussian + doubt * heavy_tails) / clustering(channel) ** doubt
-    run = len(window.rows) - int(look.splits[choice])
     if evidence < bar:
         _maybe_dismiss(channel, bars, bar - evidence)
         return None
-    diagnosis = diagnose(channel, window, look, choice) if _is_ripe(window, run) else None
-    if diagnosis is None:
+    run = len(window.rows) - split
+    if not _is_ripe(window, run) or not (diagnosis := diagnose(channel, window, look, choice)):
         return None
     if diagnosis.kind in ("variance", "dynamics"):
-        restless = channel.cycles["restlessness"][channel.cycles["knots"] > 0] - 1
-        volatility = max(look.volatility(choice), 1 + _SWING * channel.habits.swing, *restless)
-        evidence, bar = min(evidence, gaussian / volatility), bars.windows + _SUBTLE
+        margin = min(evidence, gaussian / _volatility(channel, look, choice))
+        margin -= bars.windows + _SUBTLE
     else:
-        # The longer a shift took to show, the likelier it is a wander.
-        bar += _SLOW * math.log(max(run / 20, 1)) + _SUBTLE * (diagnosis.kind == "trend")
-    return Finding.in_window(window, diagnosis, evidence - bar) if evidence >= bar else None
+        margin = evidence - bar - _doubt_of_shift(diagnosis, run)
+    return Finding.in_window(window, diagnosis, margin) if margin >= 0 else None
+
+
+def _doubt_of_shift(diagnosis: Diagnosis, run: int) -> float:
+    """In log odds. The longer a shift took to show, the likelier it is a wander."""
+    return _SLOW * math.log(max(run / _PROMPT_RUN, 1)) + _SUBTLE * (diagnosis.kind == "trend")
+
+
+def _volatility(channel: Record, look: Hindsight, choice: int) -> float:
+    """By what factor the sensor's spread is known to swing more than that of normal noise."""
+    restless = [cycle.restlessness - 1 for cycle in in_use(channel)]
+    return max(look.volatility(choice), 1 + _SWING * channel.habits.swing, *restless)
 
 
 def _strictness(channel: Record, bars: Record, window: Window, split: int) -> tuple[float, float]:
@@ -121,18 +136,18 @@ def _is_ripe(window: Window, run: int) -> bool:
 
 def _comeback(channel: Record, window: Window, split: int) -> float:
     """If the readings take back the last step, by how many deviations. That needs less proof."""
-    old = window.residuals[:split]
-    step = window.residuals[-SHORTEST_RUN:].mean() - old.mean()
+    old = window.line(0, split)
+    step = window.line(-SHORTEST_RUN).mean - old.mean
     if abs(step + channel.last_step) >= abs(channel.last_step) / 2:
         return 0.0
-    return float(abs(step) / ((old.var() + window.floor) ** 0.5 or 1.0))
+    return float(abs(step) / ((old.std**2 + window.floor) ** 0.5 or 1.0))
 
 
 def _maybe_dismiss(channel: Record, bars: Record, shortfall: float) -> None:
     """If the scores run far ahead of the window's evidence, the habits were stale."""
     lead = channel.odds.best - bars.scores + shortfall
-    if channel.odds.length >= 12 and shortfall > 3 and lead > _STALE_LEAD:
-        if channel.habits.count < 100:
+    if channel.odds.length >= _STALE_RUN and shortfall > _STALE_SHORTFALL and lead > _STALE_LEAD:
+        if channel.habits.count < _FEW_HABITS:
             relearn(channel)  # an early glitch may have misled them
         habits.conclude(channel.habits)
         in_python(run_odds.conclude)(channel.odds)

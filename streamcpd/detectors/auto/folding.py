@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd.arrays import Floats
-from streamcpd.compiled import kernel
+from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto.cycle import MOST_KNOTS, departures
 
 
@@ -45,7 +45,7 @@ def refine(values: Floats, lag: int) -> Fold:
 
 
 def _by_echoes(values: Floats, lag: int) -> float:
-    period, turns, rest = float(lag), 1, np.nan_to_num(departures(values, lag))
+    period, turns, rest = float(lag), 1, np.nan_to_num(departures(values, float(lag)))
     spectrum = np.abs(np.fft.rfft(rest, 2 * len(rest))) ** 2
     overlaps = (
         np.fft.irfft(spectrum)[: int(0.6 * len(rest))]
@@ -63,7 +63,7 @@ def _by_echoes(values: Floats, lag: int) -> float:
 
 
 def _fold(rest: Floats, period: float) -> Fold:
-    period = min(max(period, 2.0), MOST_KNOTS)
+    period = float(min(max(period, 2.0), MOST_KNOTS))
     return Fold(period, *_overlay(rest, period, round(period)))
 
 
@@ -91,7 +91,7 @@ def _overlay(rest: Floats, period: float, knots: int) -> tuple[Floats, Floats, F
     return sums, weights, others, squares / max(count, 1)
 
 
-@kernel
+@inlined
 def _knots_about(place: int, period: float, knots: int) -> tuple[int, int, float]:
     phase = (place / period - math.floor(place / period + 1e-9)) * knots + 1e-9
     left = min(max(int(phase), 0), knots - 1)

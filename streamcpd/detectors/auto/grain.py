@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamcpd.arrays import Floats, Record
+from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto.layout import layout
 
@@ -63,6 +63,13 @@ def observe(grain: Record, value: float) -> None:
     grain.repeats = 0
 
 
+def expect_repeats(grain: Record, is_fault: bool) -> None:
+    """Take a stuck value as the new normal. A fault, though, is no precedent for staying put."""
+    grain.repeat_share, grain.lingering_share, grain.repeats = 1, 1, 0
+    if is_fault:
+        grain.lingering = 0
+
+
 @inlined
 def resolution(grain: Record) -> float:
     if grain.least_move and grain.earlier_least_move:
@@ -100,11 +107,3 @@ def dither(row: int) -> float:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return 12**0.5 * ((bits >> np.uint64(11)) / 2.0**53 - 0.5)
-
-
-@kernel
-def dithers(first_row: int, count: int) -> Floats:
-    noise = np.empty(count)
-    for i in range(count):
-        noise[i] = dither(first_row + i)
-    return noise

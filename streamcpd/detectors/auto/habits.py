@@ -13,6 +13,7 @@ from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import lanes as gp
 from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.fastmath import exp, log, rolled
 
 MEMORY = 2000.0  # readings
 
@@ -29,6 +30,7 @@ _PRIOR = _PRIOR_READINGS * np.diff(
     stdtr(5, 1.2 * _EDGES / np.sqrt(1 - (_EDGES / _REACH) ** 2)), prepend=0, append=1
 )
 _LARGEST_SCORE = 4.0
+_CARRIED = 5.0  # the most log odds that a lane takes with it across a step
 
 HABITS = layout(
     count="i8",
@@ -68,11 +70,17 @@ def forget(habits: Record) -> None:
     _rank_bins(habits)
 
 
+def carry_over(habits: Record, same_process: bool) -> None:
+    """Let the lanes that fitted before a change start ahead after it, if it left the process."""
+    lead = np.maximum(habits.lane_evidence - habits.lane_evidence.max(), -_CARRIED)
+    habits.lane_prior = lead if same_process else 0.0
+
+
 @kernel
 def rate_lanes(habits: Record, lanes: Record, floor: float) -> None:
     """Add the latest prediction to each lane's fit. No one reading may count for much."""
     young = habits.fitted < 8
-    for g in range(gp.COUNT):
+    for g in range(rolled(gp.COUNT)):
         square = (lanes.error[g] ** 2 + floor) / lanes.variance[g]
         habits.block_squares[g] += square if young else min(square, 30 * habits.squares[g] + floor)
         habits.block_product[g] *= lanes.variance[g]
@@ -86,9 +94,9 @@ def _close_block(habits: Record) -> None:
     size = habits.block_size
     habits.fitted = min(habits.fitted + size, MEMORY)
     share = size / habits.fitted
-    for g in range(gp.COUNT):
+    for g in range(rolled(gp.COUNT)):
         habits.squares[g] += share * (habits.block_squares[g] / size - habits.squares[g])
-        log_variance = math.log(habits.block_product[g]) / size
+        log_variance = log(habits.block_product[g]) / size
         habits.log_variance[g] += share * (log_variance - habits.log_variance[g])
         habits.block_squares[g], habits.block_product[g] = 0.0, 1.0
     habits.block_size = 0
@@ -97,10 +105,11 @@ def _close_block(habits: Record) -> None:
 @kernel
 def conclude(habits: Record) -> None:
     """Choose the lane, the rate and the ranks by which the next readings are scored."""
+    for g in range(rolled(gp.COUNT)):
+        loss = log(habits.squares[g] + _TINY) + habits.log_variance[g]
+        habits.lane_evidence[g] = habits.lane_prior[g] - 0.5 * habits.fitted * loss
     best = 0  # lanes come simplest first, and a later one must be clearly better
     for g in range(gp.COUNT):
-        loss = math.log(habits.squares[g] + _TINY) + habits.log_variance[g]
-        habits.lane_evidence[g] = habits.lane_prior[g] - 0.5 * habits.fitted * loss
         if habits.lane_evidence[g] > habits.lane_evidence[best] + 1:
             best = g
     if best != habits.lane:
@@ -126,18 +135,19 @@ def _rank_bins(habits: Record) -> None:
         total += habits.bins[b]
     kept = min(MEMORY / max(total, 1.0), 1.0)
     below, total = 0.0, kept * total + _PRIOR_READINGS
-    habits.edge_scores[0], habits.edge_scores[_BINS] = -_LARGEST_SCORE, _LARGEST_SCORE
     for b in range(_BINS):
         habits.bins[b] *= kept
         below += (habits.bins[b] + _PRIOR[b]) / total
-        if b + 1 < _BINS:
-            habits.edge_scores[b + 1] = _normal_quantile(below)
+        habits.edge_scores[b + 1] = below
+    for b in range(rolled(_BINS)):
+        habits.edge_scores[b + 1] = _normal_quantile(habits.edge_scores[b + 1])
+    habits.edge_scores[0], habits.edge_scores[_BINS] = -_LARGEST_SCORE, _LARGEST_SCORE
 
 
 @inlined
 def _normal_quantile(share: float) -> float:
     """Tukey's lambda approximation, good to 0.01 in the body."""
-    score = 4.91 * (share**0.14 - max(1 - share, 0.0) ** 0.14)
+    score = 4.91 * (exp(0.14 * log(share)) - exp(0.14 * log(max(1 - share, _TINY))))
     return min(max(score, -_LARGEST_SCORE), _LARGEST_SCORE)
 
 
@@ -162,7 +172,7 @@ def score(habits: Record, error: float, floor: float) -> float:
         if known:
             square = min(square, 9 * usual)
             habits.scale_losses[k] *= 1 - 1 / MEMORY
-            habits.scale_losses[k] += 0.5 * (math.log(usual) + _clipped_loss(error**2 / usual))
+            habits.scale_losses[k] += 0.5 * (log(usual) + _clipped_loss(error**2 / usual))
         habits.scales[k] += (square - habits.scales[k]) * max(_SCALE_RATES[k], 1 / habits.count)
     return known * (low + (high - low) * (place - b))
 
@@ -183,6 +193,6 @@ def score_dither(habits: Record, dither: float) -> None:
 
 @inlined
 def _bin(error: float) -> tuple[int, float]:
-    error = min(max(error, -1e6), 1e6)
+    error = error if abs(error) < 1e6 else math.copysign(1e6, error)
     place = (error / math.sqrt(_REACH**2 + error**2) + 1) * _BINS / 2
     return min(int(place), _BINS - 1), place

@@ -9,10 +9,11 @@ from streamcpd.compiled import in_python
 from streamcpd.detectors.auto.channel import WINDOW
 from streamcpd.detectors.auto.diagnosis import diagnose, plain
 from streamcpd.detectors.auto.evidence import Finding, clustering, finding_at, look_back
-from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight, log_sum_exp
+from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight
 from streamcpd.detectors.auto.pairs import correlation
 from streamcpd.detectors.auto.scan import spare_odds
 from streamcpd.detectors.auto.window import open_window
+from streamcpd.detectors.fastmath import log_sum_exp
 
 
 class JointFinding(NamedTuple):

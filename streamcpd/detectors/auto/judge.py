@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Collection
+from operator import attrgetter
 
 import numpy as np
 
 from streamcpd.arrays import Ints, Record, Records
 from streamcpd.change import Regime
 from streamcpd.compiled import in_python
+from streamcpd.detectors.auto import grain as grains
+from streamcpd.detectors.auto import habits, seasons
 from streamcpd.detectors.auto import odds as run_odds
-from streamcpd.detectors.auto import seasons
+from streamcpd.detectors.auto.channel import in_use
 from streamcpd.detectors.auto.evidence import Finding, confirm, find_new_shape, find_stuck
 from streamcpd.detectors.auto.joint import JointFinding, find_new_correlation, find_thin_change
 from streamcpd.detectors.auto.routine import is_routine
@@ -18,7 +21,6 @@ from streamcpd.detectors.auto.window import relearn
 from streamcpd.detectors.bank import Alarm
 
 _SETTLING = 24  # rows too few to have been a regime
-_CARRIED = 5.0  # the most log odds that a lane takes with it across a step
 _SAME_EVENT = 10  # rows after an alert, in which another channel's change is part of it
 _ODDS_AT_BAR = 19.0  # the hazard is such that evidence at its bar has posterior mass 0.95
 
@@ -38,16 +40,18 @@ class Judge:
                 news.append(JointFinding(finding, (column,)))
         if len(group) > 1 and not news:
             news = self._find_jointly(group, pairs)
-        rows, odds = int(group[0].rows), group["odds"][group["odds"]["best"].argmax()]
+        rows, odds = int(group[0].rows), max((each.odds for each in group), key=attrgetter("best"))
         # Evidence grows slowly against a long run, so the looks at one can be far apart.
         sensor.next_look = rows + 1 + odds.length // 6 * (odds.best > self._bars.scores / 3)
         if not news:
             return None
-        columns = self._moved(group, news)
-        pairs[: len(self._pairings)][np.isin(self._pairings, columns).any(axis=1)] = 0
         first = max(news, key=lambda each: each.finding.margin)
-        if len(group) > 1 and first.finding.row <= sensor.alerted_at + _SAME_EVENT:
-            return None
+        columns = first.columns
+        if len(group) > 1:
+            columns = self._moved(group, news)
+            pairs[np.isin(self._pairings, columns).any(axis=1)] = 0
+            if first.finding.row <= sensor.alerted_at + _SAME_EVENT:
+                return None
         sensor.alerted_at = rows
         return _alarm(position, group[first.columns[0]], first, columns)
 
@@ -79,21 +83,18 @@ class Judge:
     def _accept(self, channel: Record, finding: Finding) -> bool:
         """Adapt to a change, and say whether it is news."""
         change = finding.diagnosis
-        news = not _is_aftermath(channel, finding)
-        news = news and not (self._with_routine and is_routine(channel, finding.tick, change))
-        news = news and finding.tick >= channel.quiet_until
+        news = (
+            not _is_aftermath(channel, finding)
+            and not (self._with_routine and is_routine(channel, finding.tick, change))
+            and finding.tick >= channel.quiet_until
+        )
         seasons.adapt(channel, change)
         if change.kind == "stuck":
-            channel.grain.repeat_share = channel.grain.lingering_share = 1
-            channel.grain.repeats = 0
-            channel.grain.lingering *= not news  # a fault is no precedent for staying put
+            grains.expect_repeats(channel.grain, is_fault=news)
         if news:
             channel.motifs.count = channel.motifs.best = 0
         channel.last_step = change.step
-        evidence = channel.habits.lane_evidence
-        channel.habits.lane_prior = np.maximum(evidence - evidence.max(), -_CARRIED) * bool(
-            change.step
-        )
+        habits.carry_over(channel.habits, same_process=bool(change.step))
         _begin_regime(channel, finding.row + change.transition)
         return news
 
@@ -114,7 +115,7 @@ def _is_aftermath(channel: Record, finding: Finding) -> bool:
         change.kind in ("variance", "dynamics")
         and 0.6 < change.after.std / (change.before.std or 1) < 1
     )
-    if slight and any(finding.tick < cycle.strict_from for cycle in seasons.in_use(channel)):
+    if slight and any(finding.tick < cycle.strict_from for cycle in in_use(channel)):
         return True
     turns_back = change.step * channel.last_step < 0
     return 0 <= finding.row - channel.regime_start < _SETTLING and not turns_back

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from streamcpd.arrays import Floats, Record
+from streamcpd.arrays import Floats, Record, Records
 from streamcpd.compiled import kernel
 from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.fastmath import exp, rolled
 
 _NOISELESS = 30.0  # an innovation this large leaves the white noise no say
 _VAGUE_SLOPE, _VAGUE_LEVEL = 1e4, 1e10
@@ -63,6 +64,7 @@ LANES = layout(
 
 # The first two readings only place the level and the slope, so they are not scored.
 UNSCORED = 2
+ERROR, VARIANCE = range(2)
 
 
 @kernel
@@ -84,8 +86,8 @@ def predict(lanes: Record, tick: float, value: float) -> None:
     dt = step if lanes.seen < UNSCORED else dt
     if abs(step - lanes.step) > 0.01 * step:
         lanes.step = step
-        for g in range(COUNT):
-            lanes.decay[g] = math.exp(step * LOG_MEMORY[g]) if WIGGLE[g] else 0.0
+        for g in range(rolled(COUNT)):
+            lanes.decay[g] = exp(step * LOG_MEMORY[g]) * (WIGGLE[g] > 0)
     lanes.tick = tick
     for g in range(COUNT):
         decay, bend = lanes.decay[g], BEND[g] * step
@@ -129,23 +131,24 @@ def correct(lanes: Record) -> None:
         lanes.ww[g] -= wiggle * wiggle * precision
 
 
-def sweep(ticks: Floats, values: Floats) -> tuple[Floats, Floats]:
+def sweep(ticks: Floats, values: Floats) -> Floats:
     """Filter a series, forwards or backwards in time.
 
-    Returns each reading's error and its variance in each lane; 0 and 1 where it is not scored.
+    Returns (readings, `ERROR` and `VARIANCE`, lanes); 0 and 1 where a reading is not scored.
     """
-    errors, variances = np.zeros((len(values), COUNT)), np.ones((len(values), COUNT))
-    lanes = np.zeros(1, LANES)[0]
-    _sweep(lanes, np.ascontiguousarray(ticks), np.ascontiguousarray(values), errors, variances)
-    return errors, variances
+    passed, lanes = np.empty((len(values), 2, COUNT)), np.zeros(1, LANES)
+    _sweep(lanes, np.ascontiguousarray(ticks), np.ascontiguousarray(values), passed)
+    return passed
 
 
 @kernel
-def _sweep(lanes: Record, ticks: Floats, values: Floats, errors: Floats, variances: Floats) -> None:
+def _sweep(scratch: Records, ticks: Floats, values: Floats, passed: Floats) -> None:
+    lanes = scratch[0]
     begin(lanes, ticks[0], values[0])
-    for i in range(1, len(values)):
-        predict(lanes, ticks[i], values[i])
-        if i >= UNSCORED:
-            for g in range(COUNT):
-                errors[i, g], variances[i, g] = lanes.error[g], lanes.variance[g]
-        correct(lanes)
+    for i in range(len(values)):
+        if i:
+            predict(lanes, ticks[i], values[i])
+            correct(lanes)
+        for g in range(rolled(COUNT)):
+            passed[i, ERROR, g] = lanes.error[g] if i >= UNSCORED else 0.0
+            passed[i, VARIANCE, g] = lanes.variance[g] if i >= UNSCORED else 1.0

@@ -1,5 +1,6 @@
 """Structured dtypes whose fields read as attributes, in Python as in compiled code."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,9 @@ class _Row(np.void):  # type: ignore[misc]
 
     __setattr__ = np.void.__setitem__
 
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except ValueError:
-            raise AttributeError(name) from None
-
 
 def layout(**fields: Any) -> np.dtype:
     """Each field is a dtype, or a pair of a dtype and a shape."""
+    for name in fields:
+        setattr(_Row, name, property(itemgetter(name)))
     return np.dtype((_Row, np.dtype(list(fields.items()), align=True)))

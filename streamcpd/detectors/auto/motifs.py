@@ -4,13 +4,12 @@ Every `_MOTIF` readings, the latest stretch finds its nearest neighbour in the r
 no change that may lie anywhere; after one, it lies on the new side far more often than by chance.
 """
 
-import math
-
 import numpy as np
 
 from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.fastmath import log
 
 _MOTIF = 16
 _BLOCKS = 96
@@ -59,7 +58,7 @@ def take(motifs: Record, row: int, value: float, unit: float) -> None:
 def _nearest(motifs: Record, blocks: int) -> int:
     """How many whole blocks lie between the latest and the block where its neighbour starts."""
     latest, size = (motifs.count - _MOTIF) % _LENGTH, blocks * _MOTIF
-    distances = np.empty(size, np.float32)
+    likeness = np.empty(size, np.float32)
     for start in range(size):
         # By angle alone: otherwise a quiet stretch would be everybody's neighbour.
         product, energy = np.float32(0), np.float32(1e-30)
@@ -67,43 +66,50 @@ def _nearest(motifs: Record, blocks: int) -> int:
             move = motifs.moves[np.uint64(start + k)]
             product += move * motifs.moves[np.uint64(latest + k)]
             energy += move * move
-        distances[start] = -product * abs(product / energy)
+        likeness[start] = product * abs(product / energy)
     for overlap in range(-_MOTIF + 1, _MOTIF):
-        distances[(latest + overlap) % size] = np.inf
-    nearest, least = 0, np.float32(np.inf)
-    for start in range(size):
-        if distances[start] < least:
-            nearest, least = start, distances[start]
+        likeness[(latest + overlap) % size] = -1.0
+    nearest = _first_largest(likeness.view(np.int32))
     return max((latest - nearest) % size // _MOTIF - 1, 0)
+
+
+@inlined
+def _first_largest(bits: np.ndarray) -> int:
+    """Positive floats are ordered as their bits are, and a search among integers vectorises."""
+    best = 0
+    for i in range(len(bits)):
+        best = max(best, bits[i] * _LENGTH + _LENGTH - 1 - i)
+    return _LENGTH - 1 - best % _LENGTH
 
 
 @kernel
 def _weigh(motifs: Record, blocks: int, neighbour: int) -> None:
-    latest, total = motifs.count // _MOTIF - 1, 0.0
+    gains, total = np.empty(_BLOCKS), 0.0
     for age in range(blocks - 2):
-        total += _favour(motifs, age)
-    motifs.best, within = 0.0, 0.0
+        total += _favour(motifs, _BAND[age])
+        gains[age] = total
     for age in range(blocks - _SHORTEST_SIDE):
-        within += _favour(motifs, age)
-        block = (latest - 2 - age) % _BLOCKS
         pull = _PULL if neighbour <= age else 1.0
-        motifs.logs[block] += math.log(pull / (1 + (_PULL - 1) * within / total))
+        gains[age] = log(pull / (1 + (_PULL - 1) * gains[age] / total))
+    motifs.best, block = 0.0, (motifs.count // _MOTIF - 3) % _BLOCKS
+    for age in range(blocks - _SHORTEST_SIDE):
+        motifs.logs[block] += gains[age]
         if motifs.logs[block] > motifs.best:
             motifs.best, motifs.best_row = motifs.logs[block], motifs.start_rows[block]
+        block = block - 1 if block else _BLOCKS - 1
     if motifs.best < _CALM:
-        _learn(motifs, blocks, neighbour)
+        _learn(motifs, blocks - 2, neighbour)
 
 
 @inlined
-def _favour(motifs: Record, age: int) -> float:
-    return max((motifs.found[_BAND[age]] + 2) / (motifs.expected[_BAND[age]] + 2), 1.0)
+def _favour(motifs: Record, band: int) -> float:
+    return max((motifs.found[band] + 2) / (motifs.expected[band] + 2), 1.0)
 
 
 @inlined
-def _learn(motifs: Record, blocks: int, neighbour: int) -> None:
+def _learn(motifs: Record, ages: int, neighbour: int) -> None:
     for band in range(_BANDS):
+        in_band = min(max(ages + 1 - (1 << band), 0), 1 << band)
         motifs.found[band] *= 0.998
-        motifs.expected[band] *= 0.998
+        motifs.expected[band] = 0.998 * motifs.expected[band] + in_band / ages
     motifs.found[_BAND[neighbour]] += 1
-    for age in range(blocks - 2):
-        motifs.expected[_BAND[age]] += 1 / (blocks - 2)

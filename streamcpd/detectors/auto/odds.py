@@ -9,19 +9,19 @@ import numpy as np
 from streamcpd.arrays import Record
 from streamcpd.compiled import kernel
 from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.fastmath import argmax, rolled
 
-# Mean, deviation and memory of the scores after a change, and which moment shows it.
 _MEAN, _SPREAD, _MEMORY = range(3)
+# Mean, deviation and memory of the scores after a change.
 _ALTERNATIVES = np.array(
     [
-        *((sign * mean, 1, 0, _MEAN) for mean in (0.3, 0.7, 1.5, 3) for sign in (1, -1)),
-        *((0, deviation, 0, _SPREAD) for deviation in (0.2, 0.55, 1.5, 2.5)),
-        *((0, (1 - r**2) ** 0.5, r, _MEMORY) for r in (-0.85, -0.45, 0.45, 0.85)),
+        *((sign * mean, 1, 0) for mean in (0.3, 0.7, 1.5, 3) for sign in (1, -1)),
+        *((0, deviation, 0) for deviation in (0.2, 0.55, 1.5, 2.5)),
+        *((0, (1 - r**2) ** 0.5, r) for r in (-0.85, -0.45, 0.45, 0.85)),
     ]
 )
-_MEANS, _DEVIATIONS, _MEMORIES, _MOMENTS = _ALTERNATIVES.T.copy()
-_MOMENT = _MOMENTS.astype(np.int64)
-_LOG_DEVIATIONS = np.log(_DEVIATIONS)
+_MEANS, _DEVIATIONS, _MEMORIES = _ALTERNATIVES.T.copy()
+_PRECISIONS, _LOG_DEVIATIONS = 1 / _DEVIATIONS, np.log(_DEVIATIONS)
 _COUNT = len(_ALTERNATIVES)
 
 _BLOCK = 16
@@ -74,13 +74,15 @@ def weigh(odds: Record, score: float, rows: int, settled: bool) -> None:
     """Take in the score of a reading that came `rows` rows after the last."""
     memory = min(max(odds.trusted_memory, -0.9), 0.9)
     white = (score - memory * odds.previous) / (1 - memory**2) ** 0.5
-    best = 0
-    for k in range(_COUNT):
-        surprise = (white - _MEANS[k] - _MEMORIES[k] * odds.previous_white) / _DEVIATIONS[k]
+    of_mean, of_spread = 1 / clustering(odds, _MEAN), 1 / clustering(odds, _SPREAD)
+    of_memory, previous = 1 / clustering(odds, _MEMORY), odds.previous_white
+    for k in range(rolled(_COUNT)):
+        surprise = (white - _MEANS[k] - _MEMORIES[k] * previous) * _PRECISIONS[k]
         gain = 0.5 * (white**2 - surprise**2) - _LOG_DEVIATIONS[k]
-        odds.logs[k] = max(odds.logs[k] + gain / clustering(odds, _MOMENT[k]), 0.0)
-        odds.lengths[k] = odds.lengths[k] + rows if odds.logs[k] > 0 else 0.0
-        best = k if odds.logs[k] > odds.logs[best] else best
+        weight = of_mean if _MEANS[k] else of_memory if _MEMORIES[k] else of_spread
+        odds.logs[k] = max(odds.logs[k] + gain * weight, 0.0)
+        odds.lengths[k] = (odds.lengths[k] + rows) * (odds.logs[k] > 0)
+    best = argmax(odds.logs)
     odds.best, odds.length = odds.logs[best], int(odds.lengths[best])
     if settled:
         _learn(odds, score, white)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import kernel
+from streamcpd.arrays import Floats, Floats32, Record
+from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import lanes as gp
 from streamcpd.detectors.auto import tape as tapes
 from streamcpd.detectors.auto.cycle import MOST_KNOTS
@@ -15,6 +15,7 @@ from streamcpd.detectors.auto.folding import Fold, refine
 
 _CLEAR_ECHO = 5.5  # standard errors
 _ORDER = 10
+_VECTOR = 64  # sums run to a multiple of this, which leaves the processor no odd terms
 _LEAST_GAIN = 12.0  # nats
 
 
@@ -22,40 +23,39 @@ _LEAST_GAIN = 12.0  # nats
 def echoes(tape: Record) -> tuple[Floats, Floats]:
     """The autocorrelation of a tape's moves at each lag, and the same in standard errors."""
     values = tapes.read(tape, tapes.LENGTH)
-    moves = _tamed_moves(values)
-    count = len(moves)
-    energy, present = np.zeros(count + 1), 0
+    moves, count = _tamed_moves(values), max(len(values) - 1, 0)
+    energy = np.zeros(count + 1)
     for i in range(count):
         energy[i + 1] = energy[i] + moves[i] ** 2
-        present += moves[i] != 0
     lags = min(int(0.55 * count), MOST_KNOTS + 2)
     correlations, strengths = np.zeros(lags), np.zeros(lags)
     for lag in range(lags):
-        product, later = np.float32(0), moves[lag:]
-        for i in range(count - lag):
-            product += moves[i] * later[i]
+        product = np.float32(0)
+        for i in range((count - lag + _VECTOR - 1) // _VECTOR * _VECTOR):
+            product += moves[i] * moves[np.uint64(i + lag)]
+        correlations[lag] = product
+    for lag in range(lags):
         norm = math.sqrt(energy[count - lag] * (energy[count] - energy[lag]))
-        correlations[lag] = product / norm if norm > 0 else 0.0
+        correlations[lag] = correlations[lag] / norm if norm > 0 else 0.0
         strengths[lag] = correlations[lag] * math.sqrt(count - lag)
     return correlations, strengths
 
 
 @kernel
-def _tamed_moves(values: Floats) -> np.ndarray:
-    """Differences, centred and scaled, with the largest cut down and zeros for gaps."""
-    moves = np.zeros(max(len(values) - 1, 0), np.float32)
+def _tamed_moves(values: Floats) -> Floats32:
+    """Differences, centred and scaled, with the largest cut down; zeros for gaps, and after."""
+    moves = np.zeros(len(values) + _VECTOR, np.float32)
     total, size, count = 0.0, 0.0, 0
-    for i in range(len(moves)):
-        if not math.isnan(values[i + 1] - values[i]):
-            total, count = total + values[i + 1] - values[i], count + 1
+    for i in range(len(values) - 1):
+        move = values[i + 1] - values[i]
+        total, count = total + (move if move == move else 0.0), count + (move == move)
     mean = total / max(count, 1)
-    for i in range(len(moves)):
+    for i in range(len(values) - 1):
         move = values[i + 1] - values[i] - mean
-        size += 0.0 if math.isnan(move) else abs(move) / count
-    for i in range(len(moves)):
+        size += abs(move) / count if move == move else 0.0
+    for i in range(len(values) - 1 if size > 1e-5 * abs(mean) else 0):
         move = values[i + 1] - values[i] - mean
-        if not math.isnan(move) and size > 1e-5 * abs(mean):
-            moves[i] = min(max(move / size, -8.0), 8.0)
+        moves[i] = min(max(move / size, -8.0), 8.0) if move == move else 0.0
     return moves
 
 
@@ -73,7 +73,7 @@ def peaks(tape: Record, shortest: int, clear: float) -> Floats:
     return heights
 
 
-@kernel
+@inlined
 def shortest_period(level: int) -> int:
     """In bins. On a coarse tape, less than this belongs to a finer one."""
     return 12 if level else 2
@@ -124,7 +124,7 @@ def _candidates(heights: Floats) -> list[int]:
 
 def _log_evidences(ticks: Floats, values: Floats, floor: float) -> Floats:
     """Under the best lane, and under an autoregression, which a mere resonance would satisfy."""
-    errors, variances = gp.sweep(ticks, values)
+    errors, variances = gp.sweep(ticks, values).swapaxes(0, 1)
     squares = ((errors**2 + floor) / variances).sum(axis=0)
     lane_loss = np.min(len(values) * np.log(squares) + np.log(variances).sum(axis=0))
     lagged = sliding_window_view(values - values.mean(), min(_ORDER, len(values) // 8) + 1)

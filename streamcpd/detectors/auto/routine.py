@@ -2,9 +2,11 @@
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 from streamcpd.arrays import Record
 from streamcpd.change import KINDS
+from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import grain as grains
 from streamcpd.detectors.auto.channel import PRECEDENTS
 from streamcpd.detectors.auto.diagnosis import Diagnosis
@@ -17,35 +19,45 @@ _LIKE = 0.6  # the share of their size by which like changes may differ
 _LEVEL = KINDS.index("level")
 
 
+class _Precedent(NamedTuple):
+    """A row of `channel.precedents`."""
+
+    tick: float
+    kind: int
+    before: float
+    after: float
+    interval: float = 0.0
+
+
 def is_routine(channel: Record, tick: float, change: Diagnosis) -> bool:
     """Record `change`, and say whether it keeps up a rhythm or is one more step of rounding."""
-    log = channel.precedents
-    past = [log[i % PRECEDENTS] for i in range(channel.changes)[-PRECEDENTS + 1 :]]
-    new = log[channel.changes % PRECEDENTS]
-    channel.changes += 1
-    new.tick, new.kind = tick, KINDS.index(change.kind)
+    log = channel.precedents.tolist()
+    past = [_Precedent(*log[i % PRECEDENTS]) for i in range(channel.changes)[-PRECEDENTS + 1 :]]
     field = {"level": "mean", "trend": "slope"}.get(change.kind, "std")
-    new.before, new.after = getattr(change.before, field), getattr(change.after, field)
+    sides = getattr(change.before, field), getattr(change.after, field)
+    new = _Precedent(float(tick), KINDS.index(change.kind), *sides)
     twins = [old for old in reversed(past) if _alike(old, new)]
-    new.interval = _rhythm(new, twins, past) if twins else 0.0
-    if new.interval and twins[0].interval:
+    interval = _rhythm(new, twins, past) if twins else 0.0
+    channel.precedents[channel.changes % PRECEDENTS] = new._replace(interval=interval)
+    channel.changes += 1
+    if interval and twins[0].interval:
         # A table over phase cannot follow a rhythm that is only roughly even.
         punctual = abs(math.remainder(tick - twins[0].tick, twins[0].interval)) < _PUNCTUAL
         channel.letdowns = max(channel.letdowns - 1, 0) if punctual else channel.letdowns + 2
-    return bool(new.interval or _is_rounding(new, past, channel.grain))
+    return bool(interval or _is_rounding(new, past, channel.grain))
 
 
-def _alike(one: Record, other: Record) -> bool:
+def _alike(one: _Precedent, other: _Precedent) -> bool:
     if one.kind != other.kind:
         return False
     sizes = one.after - one.before, other.after - other.before
     apart = abs(one.before - other.before) + abs(one.after - other.after)
     if one.kind == _LEVEL and one.interval:
         apart = 2 * abs(sizes[0] - sizes[1])  # a rhythm goes on when the whole sensor shifts
-    return sizes[0] * sizes[1] > 0 and apart < _LIKE * max(map(abs, sizes))
+    return sizes[0] * sizes[1] > 0 and apart < _LIKE * max(abs(sizes[0]), abs(sizes[1]))
 
 
-def _rhythm(new: Record, twins: list[Record], past: list[Record]) -> float:
+def _rhythm(new: _Precedent, twins: list[_Precedent], past: list[_Precedent]) -> float:
     """The interval at which changes like `new` have been coming, or 0.
 
     A fault that recurs at random must stay news, so chance must very seldom pass for a rhythm.
@@ -65,7 +77,7 @@ def _rhythm(new: Record, twins: list[Record], past: list[Record]) -> float:
     return gaps[0] if len(gaps) >= needed and even else 0.0
 
 
-def _is_rounding(new: Record, past: list[Record], grain: Record) -> bool:
-    limit = 1.2 * grains.resolution(grain)
+def _is_rounding(new: _Precedent, past: list[_Precedent], grain: Record) -> bool:
+    limit = 1.2 * in_python(grains.resolution)(grain)
     small = [old.kind == _LEVEL and abs(old.after - old.before) < limit for old in (*past, new)]
     return small[-1] and sum(small) > 2

@@ -5,8 +5,10 @@ from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import channel as channels
 from streamcpd.detectors.auto import grain as grains
 from streamcpd.detectors.auto import pairs as pairwise
+from streamcpd.detectors.auto.bars import youth
 from streamcpd.detectors.auto.despike import LONGEST_GLITCH
 from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.prefetch import prefetch
 
 SENSOR = layout(next_look="i8", alerted_at="i8")  # both are rows
 
@@ -28,6 +30,8 @@ def scan(
     """Return the position of the first reading that needs attention, or the batch's length."""
     for i in range(start, len(slots)):
         slot, attention, pooled = slots[i], False, 0.0
+        if i + 1 < len(slots) and slots[i + 1] != slot:
+            prefetch(groups[slots[i + 1], 0], channels.BUSY)
         for column in range(values.shape[1]):
             channel = groups[slot, column]
             channels.take(channel, times[i], values[i, column])
@@ -62,7 +66,7 @@ def is_suspect(channel: Record, bars: Record) -> bool:
     if channel.odds.length <= LONGEST_GLITCH or 0 < channel.held <= LONGEST_GLITCH:
         return False
     age = channel.rows - channel.regime_start if channel.last_step else channel.rows
-    return channel.odds.best > bars.scores - bars.allowance * max(1 - age / bars.young, 0.0)
+    return channel.odds.best > bars.scores - bars.allowance * youth(bars, age)
 
 
 @inlined

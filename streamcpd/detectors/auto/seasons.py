@@ -5,7 +5,7 @@ import numpy as np
 from streamcpd.arrays import Record
 from streamcpd.detectors.auto import cycle as cycles
 from streamcpd.detectors.auto import tape as tapes
-from streamcpd.detectors.auto.channel import WINDOW, floor
+from streamcpd.detectors.auto.channel import WINDOW, floor, in_use
 from streamcpd.detectors.auto.diagnosis import Diagnosis
 from streamcpd.detectors.auto.folding import Fold, refine
 from streamcpd.detectors.auto.periods import best_fold
@@ -15,10 +15,6 @@ from streamcpd.detectors.auto.window import Window, open_window, relearn
 _PROBATION = 5  # turns in which a cycle's edges must be punctual, to be held to it
 _STAIRS_OF_PROOF = 20
 _LONGEST_SILENCE = 600.0  # ticks
-
-
-def in_use(channel: Record) -> list[Record]:
-    return [cycle for cycle in channel.cycles if cycle.knots]
 
 
 def explain(channel: Record, split: int) -> bool:

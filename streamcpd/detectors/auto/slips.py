@@ -41,7 +41,7 @@ def excuses(
 
 def fitting_shifts(cycle: Record, window: Window, start: int, shifts: Floats) -> Floats:
     """Those of `shifts` that account for the readings from `start` on, best first."""
-    ticks, old = window.ticks[start:], window.dithered()[max(start - 100, 0) : start]
+    ticks, old = window.ticks[start:], window.dithered[max(start - 100, 0) : start]
     residuals = window.values[start:] - window.seasonal[start:] - old.mean()
     shifted = cycles.values_at(cycle, (ticks + shifts[:, None]).ravel()).reshape(len(shifts), -1)
     misfits = np.mean((residuals + cycles.values_at(cycle, ticks) - shifted) ** 2, axis=1)

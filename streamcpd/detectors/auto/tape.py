@@ -1,5 +1,7 @@
 """A sensor's past on even grids of several widths, where cycles are looked for and learned."""
 
+import math
+
 import numpy as np
 
 from streamcpd.arrays import Floats, Record
@@ -31,7 +33,7 @@ def wipe(tape: Record) -> None:
 @kernel
 def write(tape: Record, width: float, tick: float, value: float) -> bool:
     """Add a reading, and return whether it closed a bin."""
-    number = int((tick + 0.5) // width)
+    number = math.floor((tick + 0.5) / width)
     closes = tape.count > 0 and number != tape.open_bin
     if closes:
         mean = tape.total / tape.count
