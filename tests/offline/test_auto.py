@@ -4,7 +4,9 @@ from scipy.signal import lfilter
 
 from streamcpd_offline import AutoSegmenter
 from streamcpd_offline.auto.cycles import find_period
+from streamcpd_offline.auto.ranks import quantile
 from streamcpd_offline.auto.scan import NOISES, split_gains
+from streamcpd_offline.auto.shapes import _surplus
 from tests.support import shared, shared_module
 
 T = np.arange(3000)
@@ -154,3 +156,24 @@ def test_scores_on_labelled_series(name, measure, least):
 def test_the_quiet_feeds_stay_quiet():
     feeds = shared_module("feeds").generate(seed=5)
     assert sum(len(changes(values)) for _, values, fault in feeds if fault is None) <= 3
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 100])
+@pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.75, 1])
+def test_quantile_is_numpys(count, share):
+    assert quantile(NOISE[:count], share) == pytest.approx(np.quantile(NOISE[:count], share))
+
+
+def test_the_surplus_of_edges_matches_the_matrix_of_all_pairs():
+    blocks = np.arange(20)
+    apart = np.abs(blocks[:, None] - blocks) > 1
+    edges = np.random.default_rng(0).choice(np.argwhere(np.triu(apart)), 240).T
+    counts = np.zeros(apart.shape)
+    np.add.at(counts, tuple(edges), 1)
+    surplus = (counts + counts.T - 2 * counts.sum() / apart.sum()) * apart
+    for _ in range(2):
+        means = surplus.sum(axis=1) / apart.sum(axis=1)
+        surplus = (surplus - means[:, None] - means + means.mean()) * apart
+    to_earlier, by_chance = _surplus(edges, len(blocks))
+    assert to_earlier == pytest.approx(np.tril(surplus).sum(axis=1))
+    assert by_chance == pytest.approx(np.sqrt(2 * np.sum(surplus**2)))

@@ -7,6 +7,7 @@ from scipy.special import expit
 from scipy.stats import multivariate_normal
 
 from streamcpd.gp.parsing import as_kernel
+from streamcpd_offline.segcpgp.dense import DenseLikelihood
 from streamcpd_offline.segcpgp.engine import NativeEngine
 
 ROWS = 40
@@ -72,3 +73,22 @@ def test_innovations_and_draws_follow_the_cholesky_factor(case, direction):
     assert variances == pytest.approx(root.diagonal() ** 2)
     assert errors / np.sqrt(variances) == pytest.approx(shocks)
     assert likelihood.draw(regime, shocks) == pytest.approx(root @ shocks)
+
+
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("noise", [1.0, 1e-3, 1e-6])
+@pytest.mark.parametrize("name", ["rbf", "rbf*linear"])
+def test_a_smooth_signal_needs_no_whole_factor(monkeypatch, name, noise, even):
+    rng, kernel = np.random.default_rng(2), as_kernel(name)
+    times = np.linspace(-1, 1, 300) if even else np.sort(rng.uniform(-1, 1, 300))
+    values = np.sin(3 * times) * times + rng.normal(0, noise**0.5, len(times))
+    regimes = np.zeros((2, len(kernel.parameters) + 1))
+    regimes[:, 1], regimes[:, -1] = np.log([0.2, 3.0]), np.log([noise, 2 * noise])
+    likelihood = NativeEngine(kernel).likelihood(times, values)
+    with monkeypatch.context() as patched:
+        patched.setattr(DenseLikelihood, "_solve_thin", lambda *_: None)
+        value, gradient = likelihood.changing(regimes, 0.1, 40.0)
+    monkeypatch.delattr(DenseLikelihood, "_solve_whole")
+    thin_value, thin_gradient = likelihood.changing(regimes, 0.1, 40.0)
+    assert thin_value == pytest.approx(value, rel=1e-8, abs=1e-6)
+    assert thin_gradient == pytest.approx(gradient, rel=1e-5, abs=1e-5)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from streamcpd.errors import InputError
+from streamcpd.gp.kernels import RBF
 from streamcpd.gp.parsing import as_kernel
 from streamcpd_offline import SegCPGP
 from streamcpd_offline.segcpgp.engine import NativeEngine
@@ -27,6 +28,24 @@ def test_the_engines_agree_on_the_likelihood(name):
             lambda likelihood: likelihood.innovations(regimes[1]),
         ):
             assert np.hstack(ask(ours)) == pytest.approx(np.hstack(ask(theirs)), rel=1e-6, abs=1e-6)
+
+
+def test_the_engines_agree_where_the_native_one_takes_a_thin_factor():
+    kernel, times = as_kernel("rbf"), np.arange(400.0)
+    values, regimes = STEP.repeat(8), np.log([[1, 30, 0.5], [2, 5000, 0.1]])
+    ours, theirs = (
+        np.hstack(engine.likelihood(times, values).changing(regimes, 200.3, 0.3))
+        for engine in (NativeEngine(kernel), make_gpflow_engine(kernel))
+    )
+    assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-6)
+
+
+def test_a_kernel_that_gpflow_lacks_is_refused():
+    class Novel(RBF):
+        name = "novel"
+
+    with pytest.raises(InputError, match="no kernel like novel; use engine=native"):
+        SegCPGP(Novel(), engine="gpflow")
 
 
 def test_a_kernel_of_the_users_own_finds_a_change_and_is_left_as_it_was():

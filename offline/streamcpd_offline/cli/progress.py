@@ -1,5 +1,6 @@
 """Progress through a list of series, on standard error."""
 
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -36,7 +37,8 @@ class Headway:
         """Count `series` as done, with the bar out of the way while its changes are printed."""
         self._done += 1
         self._bar.update(self._task, advance=series.values.size, description=self._words())
-        self.close()
+        if not sys.stdout.seekable():  # What goes to a file cannot run into the bar.
+            self.close()
         yield
         if self._on_terminal:
             self._bar.start()

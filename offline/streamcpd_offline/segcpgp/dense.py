@@ -4,16 +4,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.compiled import kernel as compiled
 from streamcpd.gp import flat
 from streamcpd.gp.kernels import Kernel, as_points
+from streamcpd_offline.segcpgp.covariance import collect, spread, thin_factor
 from streamcpd_offline.segcpgp.likelihood import Blended, Slopes, log_density
 from streamcpd_offline.segcpgp.toeplitz import by_covariances, levinson
 
 _ORIGIN = np.zeros((1, 1))
+# A thin factor pays while it has fewer rows than this share of the readings.
+_THIN = 1 / 3
 
 
 class _Pairs(NamedTuple):
@@ -21,11 +23,19 @@ class _Pairs(NamedTuple):
 
     left: Floats
     right: Floats
-    codes: Ints
+    codes: Ints | None
+
+
+class _Solution(NamedTuple):
+    value: float
+    solved: Floats
+    """K⁻¹ times the readings."""
+    precision: Floats
+    """The upper triangle of K⁻¹."""
 
 
 class DenseLikelihood(Blended):
-    """Cubic in the number of readings."""
+    """Cubic in the number of readings, or quadratic where the signal is smooth."""
 
     def __init__(self, kernel: Kernel, times: Floats, values: Floats) -> None:
         self.times, self._values = times, np.ascontiguousarray(values)
@@ -33,11 +43,11 @@ class DenseLikelihood(Blended):
 
     def blend(self, log_parameters: Floats, weights: Floats, noise: Floats) -> Slopes:
         parameters, (left, right, codes) = np.exp(log_parameters), self._pairs
-        tables, root = self._factor(parameters, weights, noise)
-        value = log_density(*whiten(root, self._values))
-        solved = cho_solve((root, True), self._values, check_finite=False)
-        precision = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T
-        by_tables, by_weights = _collect(tables, codes, weights, solved, precision)
+        tables = self._tables(parameters)
+        value, solved, precision = self._solve_thin(tables, weights, noise) or self._solve_whole(
+            tables, weights, noise
+        )
+        by_tables, by_weights = collect(tables, codes, weights, solved, precision)
         by_parameters = [
             flat.pull_back(self._code, own, left, right, by_table.reshape(len(left), -1))[0]
             for own, by_table in zip(parameters, by_tables, strict=True)
@@ -53,13 +63,36 @@ class DenseLikelihood(Blended):
 
     def _root(self, regime: Floats) -> Floats:
         parameters, weights = np.exp(regime), np.ones((1, len(self.times)))
-        return self._factor(parameters[None, :-1], weights, parameters[-1] * weights[0])[1]
+        tables, noise = self._tables(parameters[None, :-1]), parameters[-1] * weights[0]
+        return _cholesky(spread(tables, self._pairs.codes, weights, noise).T)
 
-    def _factor(self, parameters: Floats, weights: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        left, right, codes = self._pairs
-        tables = np.array([flat.matrix(self._code, own, left, right).ravel() for own in parameters])
-        covariance = _spread(tables, codes, weights, noise).T
-        return tables, cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+    def _tables(self, parameters: Floats) -> Floats:
+        left, right, _ = self._pairs
+        return np.array([flat.matrix(self._code, own, left, right).ravel() for own in parameters])
+
+    def _solve_whole(self, tables: Floats, weights: Floats, noise: Floats) -> _Solution:
+        root = _cholesky(spread(tables, self._pairs.codes, weights, noise).T)
+        shocks = blas.dtrsv(root, self._values, lower=True)
+        value = log_density(shocks * root.diagonal(), root.diagonal() ** 2)
+        solved = blas.dtrsv(root, shocks, lower=True, trans=True)
+        return _Solution(value, solved, lapack.dpotri(root, lower=True, overwrite_c=True)[0].T)
+
+    def _solve_thin(self, tables: Floats, weights: Floats, noise: Floats) -> _Solution | None:
+        """By Woodbury's identity, if the signal has a low rank to within rounding."""
+        count, scales = len(noise), 1 / np.sqrt(noise)
+        factor = thin_factor(tables, self._pairs.codes, weights * scales, int(_THIN * count))
+        if not 0 < len(factor) < int(_THIN * count):
+            return None
+        root = _cholesky(np.eye(len(factor)) + factor @ factor.T)
+        values = self._values * scales
+        amounts = lapack.dpotrs(root, factor @ values, lower=True)[0]
+        rest = values - amounts @ factor
+        log_determinant = 2 * np.log(root.diagonal()).sum() + np.log(2 * np.pi * noise).sum()
+        value = -float(log_determinant + rest @ rest + amounts @ amounts) / 2
+        explained = blas.dtrsm(1.0, root, (factor * scales).T, side=1, lower=True, trans_a=True)
+        precision = blas.dsyrk(-1.0, explained, lower=True).T
+        precision.flat[:: count + 1] += 1 / noise
+        return _Solution(value, rest * scales, precision)
 
     @cached_property
     def _pairs(self) -> _Pairs:
@@ -96,8 +129,7 @@ class EvenLikelihood(DenseLikelihood):
 
     @cached_property
     def _pairs(self) -> _Pairs:
-        rows = np.arange(len(self.times))
-        return _Pairs(self._lags, _ORIGIN, np.abs(rows - rows[:, None]))
+        return _Pairs(self._lags, _ORIGIN, None)
 
 
 def whiten(root: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -106,36 +138,9 @@ def whiten(root: Floats, values: Floats) -> tuple[Floats, Floats]:
     return shocks * root.diagonal(), root.diagonal() ** 2
 
 
-@compiled
-def _spread(tables: Floats, codes: Ints, weights: Floats, noise: Floats) -> Floats:
-    """The upper triangle of the covariance."""
-    covariance = np.zeros(codes.shape)
-    for i in range(len(noise)):
-        covariance[i, i] = noise[i]
-        for side in range(len(weights)):
-            weight = weights[side, i]
-            if weight != 0:
-                for j in range(i, len(noise)):
-                    covariance[i, j] += weight * weights[side, j] * tables[side, codes[i, j]]
-    return covariance
-
-
-@compiled
-def _collect(
-    tables: Floats, codes: Ints, weights: Floats, solved: Floats, precision: Floats
-) -> tuple[Floats, Floats]:
-    """The derivatives by the tables and by the weights, wherever a weight is not 0."""
-    by_tables, by_weights = np.zeros(tables.shape), np.zeros(weights.shape)
-    for side in range(len(weights)):
-        for i in range(len(solved)):
-            weight = weights[side, i]
-            if weight != 0:
-                total = 0.0
-                for j in range(i, len(solved)):
-                    slope = (solved[i] * solved[j] - precision[i, j]) * (0.5 if i == j else 1.0)
-                    by_tables[side, codes[i, j]] += slope * weight * weights[side, j]
-                    slope *= tables[side, codes[i, j]]
-                    by_weights[side, j] += slope * weight
-                    total += slope * weights[side, j]
-                by_weights[side, i] += total
-    return by_tables, by_weights
+def _cholesky(matrix: Floats) -> Floats:
+    """The lower factor, in place. scipy's wrapper costs more than a small matrix does."""
+    root, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    return root

@@ -14,6 +14,9 @@ from streamcpd_offline.segcpgp.spectrum import gaussian_mixture, periodogram
 from streamcpd_offline.segcpgp.state_space import StateSpaceLikelihood, has_state_space_form
 from streamcpd_offline.segcpgp.stretch import Channel, is_even
 
+# Where these stand after a spectral component's variance.
+_LENGTHSCALE, _PERIOD = 1, 2
+
 
 class Engine(Protocol):
     size: int
@@ -40,15 +43,20 @@ class Engine(Protocol):
 
 
 class NativeEngine:
-    """A regime holds the logarithms of the kernel's parameters."""
+    """A regime holds the logarithms of the kernel's parameters.
+
+    It takes any kernel. A `lengthscale` or a `period` starts from the channel's times, and any
+    other parameter but the `variance` starts at 1.
+    """
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
         self.size = len(kernel.parameters)
         self.linear_cost = has_state_space_form(kernel)
         names = np.array([*kernel.parameter_names, "noise"])
-        self._slopes = names == "linear.variance"
-        self._variances = np.char.endswith(names, ".variance") & ~self._slopes
+        stationary = np.array([leaf.stationary for leaf in kernel.leaves for _ in asdict(leaf)])
+        self._variances = np.char.endswith(names, ".variance") & np.append(stationary, False)
+        self._slopes = np.char.endswith(names, ".variance") & ~self._variances
         self._lengths = np.char.endswith(names, ".lengthscale") & (names != "periodic.lengthscale")
         self._periods = np.char.endswith(names, ".period")
         self.components = np.flatnonzero(names == "spectral.variance")
@@ -77,10 +85,8 @@ class NativeEngine:
             for start in starts:
                 weights, means, widths = gaussian_mixture(spectrum, len(self.components), rng)
                 start[self.components] = power * weights
-                start[self.components + 1], start[self.components + 2] = (
-                    1 / widths,
-                    2 * np.pi / means,
-                )
+                start[self.components + _LENGTHSCALE] = 1 / widths
+                start[self.components + _PERIOD] = 2 * np.pi / means
         starts[:, self._given] = self._values[self._given]
         return list(np.log(starts))
 
@@ -96,7 +102,8 @@ class NativeEngine:
     def scales(self, regime: Floats, channel: Channel) -> Floats:
         # The phase at the far end of a wave turns with its period, the more for many cycles.
         reach = np.full(len(regime), channel.span)
-        reach[self.components + 2] = np.minimum(np.exp(regime[self.components + 1]), channel.span)
+        lengthscales = np.exp(regime[self.components + _LENGTHSCALE])
+        reach[self.components + _PERIOD] = np.minimum(lengthscales, channel.span)
         return np.where(self._periods, np.minimum(np.exp(regime) / reach, 1.0), 1.0)
 
 

@@ -11,6 +11,7 @@ from streamcpd_offline.segcpgp.engine import Engine, NativeEngine, rough_noise
 from streamcpd_offline.segcpgp.gpflow_models import GPflowLikelihood, Models, gpflow, is_positive
 from streamcpd_offline.segcpgp.stretch import Channel
 
+# GPflow's class for a kernel, where that is not its name with a capital.
 _CLASSES = {
     "rbf": "SquaredExponential",
     "periodic": "SquaredExponential",
@@ -80,7 +81,10 @@ def _to_gpflow(kernel: Kernel) -> tuple[Any, list[Any]]:
         parts, parameters = zip(*map(_to_gpflow, kernel.parts), strict=True)
         combine = gpflow.kernels.Sum if isinstance(kernel, Sum) else gpflow.kernels.Product
         return combine(parts), [parameter for own in parameters for parameter in own]
-    made = getattr(gpflow.kernels, _CLASSES.get(kernel.name, kernel.name.capitalize()))()
+    family = _CLASSES.get(kernel.name, kernel.name.capitalize())
+    if not hasattr(gpflow.kernels, family):
+        raise InputError(f"GPflow has no kernel like {kernel.name}; use engine=native")
+    made = getattr(gpflow.kernels, family)()
     names = ("variance", "lengthscales", "alpha")
     own = [getattr(made, name) for name in names if hasattr(made, name)]
     if kernel.name == "periodic":

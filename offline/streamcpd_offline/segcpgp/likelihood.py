@@ -76,6 +76,10 @@ class Blended(ABC):
 
 def log_density(errors: Floats, variances: Floats) -> float:
     """The log likelihood of readings with these innovations."""
+    check_positive(variances)
+    return -0.5 * float(np.log(2 * np.pi * variances).sum() + errors @ (errors / variances))
+
+
+def check_positive(variances: Floats) -> None:
     if not variances.min() > 0:
         raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return -0.5 * float(np.log(2 * np.pi * variances).sum() + errors @ (errors / variances))

@@ -12,7 +12,7 @@ from streamcpd.gp.from_gpflow import is_gpflow
 from streamcpd.gp.kernels import Constant, Linear
 from streamcpd.gp.parsing import as_kernel
 from streamcpd.report.evidence import Curve
-from streamcpd_offline.inputs import number_between, one_of, prepare, whole_number
+from streamcpd_offline.inputs import number_between, one_of, prepare, true_or_false, whole_number
 from streamcpd_offline.segcpgp import significance
 from streamcpd_offline.segcpgp.changepoint import RISE
 from streamcpd_offline.segcpgp.engine import Engine, NativeEngine
@@ -32,21 +32,34 @@ class SegCPGP:
 
     After Verbeek, Heskes and Shapovalova, "Offline Changepoint Detection With Gaussian Processes".
 
-    Args:
-        kernel: The base kernel: "sm" (a spectral mixture), "matern52", "rbf", "linear",
-            "constant", an expression such as "matern32+linear", or any GPflow kernel.
-        level: A change is kept if its p-value is at most this.
-        null: "scan" allows for the search over locations, "chi2" is the paper's test, and
-            "calibrated" simulates the fitted model up to `draws` times.
-        engine: "native" or "gpflow". By default, GPflow only for its own kernels.
-        noise: "separate" for a noise variance on each side, or the paper's "shared".
-        prune: Charge for each component of a spectral mixture, and drop those not worth it.
-        restarts: Fits of each model, from different starts.
-        min_size: The fewest readings between a change and the end of a stretch.
-        margin: Readings on each side of a change that later tests leave out.
-        window: The most readings in one test. By default there is no limit for Matérn, linear and
-            constant kernels, whose cost is linear, and 500 for the rest, whose cost is cubic.
+    Parameters
+    ----------
+    kernel
+        The base kernel: "sm" (a spectral mixture), "matern52", "rbf", "linear", "constant", an
+        expression such as "matern32+linear", or any GPflow kernel.
+    level
+        A change is kept if its p-value is at most this.
+    null, draws
+        "scan" allows for the search over locations, "chi2" is the paper's test, and "calibrated"
+        simulates the fitted model up to `draws` times.
+    engine
+        "native" or "gpflow". By default, GPflow only for its own kernels.
+    noise
+        "separate" for a noise variance on each side, or the paper's "shared".
+    prune
+        Charge for each component of a spectral mixture, and drop those not worth it.
+    restarts, seed
+        Fits of each model, from different starts.
+    min_size
+        The fewest readings between a change and the end of a stretch.
+    margin
+        Readings on each side of a change that later tests leave out.
+    window
+        The most readings in one test. By default there is no limit for Matérn, linear and
+        constant kernels, whose cost is linear, and 500 for the rest, whose cost is cubic.
 
+    Examples
+    --------
     >>> x = np.random.default_rng(0).normal(np.repeat([0, 5], 60))
     >>> (change,) = SegCPGP("matern52").segment(x).splits
     >>> change.index, change.details["interval"], change.details["gradual"]
@@ -74,14 +87,12 @@ class SegCPGP:
         self.draws = whole_number("draws", draws, 1)
         self.margin = whole_number("margin", margin, 0)
         self.seed = whole_number("seed", seed, 0)
-        if not isinstance(prune, bool):
-            raise InputError(f"prune is {prune!r}; give true or false")
         self._search = Search(
             _make_engine(kernel, engine),
             whole_number("restarts", restarts, 1),
             whole_number("min_size", min_size, 3),
             one_of("noise", noise, ("separate", "shared")) == "shared",
-            prune,
+            true_or_false("prune", prune),
         )
         self.window = _checked_window(window, self._search)
 

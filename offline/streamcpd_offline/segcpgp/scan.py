@@ -4,9 +4,8 @@ import numpy as np
 
 from streamcpd.arrays import Floats
 from streamcpd_offline.segcpgp.fitting import Fit, Fitter
-from streamcpd_offline.segcpgp.stretch import Channel
-
-_FEWEST_READINGS = 4
+from streamcpd_offline.segcpgp.likelihood import check_positive
+from streamcpd_offline.segcpgp.stretch import FEWEST_READINGS, Channel
 
 
 class ChannelScan:
@@ -48,7 +47,7 @@ class ChannelScan:
 
     def _fit_part(self, part: Channel, side: int, row: int) -> Fit:
         starts = [self._regimes[self._choices[side, row]]]
-        if len(part.values) < _FEWEST_READINGS:
+        if len(part.values) < FEWEST_READINGS:
             return Fit(self._best[side, row], starts[0])
         starts += self._engine.starts(part, self._rng)
         fit = self.fitter.fit(part, starts)
@@ -74,8 +73,7 @@ class ChannelScan:
 
 def _running(errors: Floats, variances: Floats, least_scale: float | None) -> Floats:
     """The log likelihood of each prefix. With `least_scale`, each gets its own best variance."""
-    if not variances.min() > 0:
-        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    check_positive(variances)
     counts, misfit = np.arange(1, len(errors) + 1), np.cumsum(errors**2 / variances)
     scale = np.maximum(misfit / counts, least_scale) if least_scale else 1.0
     spread = np.cumsum(np.log(2 * np.pi * variances)) + counts * np.log(scale)

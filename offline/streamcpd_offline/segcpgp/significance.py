@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from streamcpd_offline.segcpgp.search import BestChange, Search
 from streamcpd_offline.segcpgp.stretch import Stretch
@@ -13,7 +13,7 @@ NULLS = ("scan", "chi2", "calibrated")
 
 def chi2_p_value(search: Search, change: BestChange) -> float:
     """The paper's test, which counts location and steepness as two ordinary parameters."""
-    return float(chi2.sf(change.statistic, _added_parameters(search, change) + 2))
+    return float(chdtrc(_added_parameters(search, change) + 2, change.statistic))
 
 
 def scan_p_value(search: Search, change: BestChange) -> float:
@@ -22,8 +22,9 @@ def scan_p_value(search: Search, change: BestChange) -> float:
     if statistic <= freedom + 1:
         return 1.0
     reach = 2 * math.log(len(change.stretch.times) / search.min_size - 1)
-    crossings = chi2.pdf(statistic, freedom) * ((statistic - freedom) * reach + 4)
-    return min(float(crossings), 1.0)
+    half = freedom / 2
+    density = math.exp((half - 1) * math.log(statistic / 2) - statistic / 2 - math.lgamma(half)) / 2
+    return min(density * ((statistic - freedom) * reach + 4), 1.0)
 
 
 def calibrated_p_value(

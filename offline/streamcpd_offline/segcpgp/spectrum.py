@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lombscargle
 
 from streamcpd.arrays import Floats
 from streamcpd_offline.segcpgp.stretch import Channel, is_even
@@ -26,6 +25,8 @@ def periodogram(channel: Channel) -> Spectrum:
         # At even times Lomb-Scargle comes down to the Fourier transform, which is far quicker.
         power = np.abs(np.fft.rfft(channel.values, 4 * count)[1::2]) ** 2
     else:
+        from scipy.signal import lombscargle  # slow to import
+
         power = np.nan_to_num(lombscargle(channel.times, channel.values, frequencies), posinf=0)
     power = np.maximum(power, 1e-300)
     return Spectrum(frequencies, power / power.sum())

@@ -10,7 +10,7 @@ from streamcpd.arrays import Floats, Ints
 _NOISE_FLOOR = 1e-6
 # A channel that moves this often by whole quanta is rounded, and not a noiseless staircase.
 _MOVES_OF_A_ROUNDED_CHANNEL = 12
-_FEWEST_READINGS = 4
+FEWEST_READINGS = 4
 _TICKS_A_STEP = 16
 
 
@@ -52,7 +52,7 @@ class Stretch(NamedTuple):
 
 def _channel(times: Floats, column: Floats) -> Channel | None:
     rows = np.flatnonzero(np.isfinite(column))
-    if len(rows) < _FEWEST_READINGS or column[rows].min() == column[rows].max():
+    if len(rows) < FEWEST_READINGS or column[rows].min() == column[rows].max():
         return None
     values = column[rows] / np.abs(column[rows]).max()  # so that squares cannot overflow
     values = (values - values.mean()) / values.std()

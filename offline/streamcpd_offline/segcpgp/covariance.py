@@ -1,0 +1,101 @@
+"""The covariance of a blend of processes, from a table of each one's distinct values.
+
+`codes[i, j]` is the place in the tables of readings i and j. None stands for their distance in
+rows, which needs no look-up and so lets the loops vectorise.
+"""
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints
+from streamcpd.compiled import inlined, kernel
+
+# A factor may leave this much of each reading's variance out: of the noise's, and of the signal's.
+_NEGLIGIBLE, _ROUNDING = 1e-11, 4e-15
+
+
+@kernel
+def spread(tables: Floats, codes: Ints | None, weights: Floats, noise: Floats) -> Floats:
+    """The upper triangle of the covariance."""
+    count = len(noise)
+    covariance = np.zeros((count, count))
+    for i in range(count):
+        covariance[i, i] = noise[i]
+        _add_row(tables, codes, weights, i, i, covariance[i])
+    return covariance
+
+
+@kernel
+def thin_factor(tables: Floats, codes: Ints | None, weights: Floats, most_rows: int) -> Floats:
+    """F, such that FᵀF is the signal's covariance, by Cholesky with pivots.
+
+    `weights` are in units of the noise. It gives up, and returns `most_rows` rows, where it
+    would need as many.
+    """
+    count = weights.shape[1]
+    factor, unexplained = np.empty((most_rows, count)), np.full(count, -_NEGLIGIBLE)
+    for side in range(len(weights)):
+        for i in range(count):
+            variance = weights[side, i] ** 2 * tables[side, _code(codes, i, i)]
+            unexplained[i] += (1 - _ROUNDING) * variance
+    for rank in range(most_rows):
+        pivot, row = unexplained.argmax(), factor[rank]
+        if not unexplained[pivot] > 0:
+            return factor[:rank]
+        row[:] = 0.0
+        _add_row(tables, codes, weights, pivot, 0, row)
+        for earlier in range(rank):
+            share = factor[earlier, pivot]
+            for j in range(count):
+                row[j] -= share * factor[earlier, j]
+        scale = 1 / np.sqrt(max(row[pivot], unexplained[pivot]))
+        for j in range(count):
+            row[j] *= scale
+            unexplained[j] -= row[j] ** 2
+    return factor
+
+
+@kernel
+def collect(
+    tables: Floats, codes: Ints | None, weights: Floats, solved: Floats, precision: Floats
+) -> tuple[Floats, Floats]:
+    """The log likelihood's derivatives by the tables and by the weights that are not 0.
+
+    It reads the upper triangle of `precision`.
+    """
+    by_tables, by_weights = np.zeros(tables.shape), np.zeros(weights.shape)
+    for side in range(len(weights)):
+        for i in range(len(solved)):
+            weight, own = weights[side, i], solved[i]
+            if weight != 0:
+                total = 0.0
+                for j in range(np.uint64(i), np.uint64(len(solved))):
+                    code = _code(codes, i, j)
+                    slope = (own * solved[j] - precision[i, j]) * (0.5 if i == j else 1.0)
+                    by_tables[side, code] += slope * weight * weights[side, j]
+                    slope *= tables[side, code]
+                    by_weights[side, j] += slope * weight
+                    total += slope * weights[side, j]
+                by_weights[side, i] += total
+    return by_tables, by_weights
+
+
+@inlined
+def _add_row(
+    tables: Floats, codes: Ints | None, weights: Floats, i: int, start: int, row: Floats
+) -> None:
+    """Add the signal's covariances of reading `i` with those from `start` on."""
+    for side in range(len(weights)):
+        weight = weights[side, i]
+        if weight != 0:
+            for j in range(start, i):
+                row[j] += weight * weights[side, j] * tables[side, _code(codes, j, i)]
+            for j in range(np.uint64(i), np.uint64(len(row))):
+                row[j] += weight * weights[side, j] * tables[side, _code(codes, i, j)]
+
+
+@inlined
+def _code(codes: Ints | None, i: int, j: int) -> np.uint64:
+    """For `i` <= `j`. An unsigned index spares the check for a negative one."""
+    if codes is None:
+        return np.uint64(j) - np.uint64(i)
+    return np.uint64(codes[i, j])
