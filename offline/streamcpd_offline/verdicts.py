@@ -12,7 +12,6 @@ SCHEMA = 1
 
 # "withdrawn" takes back what the same source said before.
 Outcome = Literal["confirmed", "moved", "retracted", "missed", "withdrawn"]
-OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
 
 # In rising order of authority.
 Source = Literal["resegment", "engineer"]

@@ -38,7 +38,7 @@ def thin_factor(tables: Floats, codes: Ints | None, weights: Floats, most_rows: 
             variance = weights[side, i] ** 2 * tables[side, _code(codes, i, i)]
             unexplained[i] += (1 - _ROUNDING) * variance
     for rank in range(most_rows):
-        pivot, row = unexplained.argmax(), factor[rank]
+        pivot, row = int(unexplained.argmax()), factor[rank]
         if not unexplained[pivot] > 0:
             return factor[:rank]
         row[:] = 0.0

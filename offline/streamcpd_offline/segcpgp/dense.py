@@ -100,8 +100,10 @@ class DenseLikelihood(Blended):
         if not self._stationary:
             return _Pairs(points, points, np.arange(count**2).reshape(count, count))
         grain = np.ptp(points) * 2.0**-46  # Lags that differ only by rounding count as one.
-        lags, codes = np.unique(np.round(np.abs(points - points.T) / grain), return_inverse=True)
-        return _Pairs(as_points(lags * grain), _ORIGIN, codes.reshape(count, count))
+        distances = np.abs(points - points.T).ravel()
+        lags, codes = np.unique(np.round(distances / grain), return_inverse=True)
+        lags[codes] = distances  # A rounded lag would spoil a thin factor.
+        return _Pairs(as_points(lags), _ORIGIN, codes.reshape(count, count))
 
 
 class EvenLikelihood(DenseLikelihood):
