@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import compress
+from typing import Self, TypeVar
 
 import numpy as np
 
 from streamcpd.arrays import Bools, Floats, Ints
+
+Name = TypeVar("Name")
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,12 @@ class Readings:
         clock: bool = False,
     ) -> Self:
         """Build from `values` of shape (rows, channels), where NaN and infinity are gaps."""
-        present = np.isfinite(values)
-        rows, columns = map(np.ascontiguousarray, np.nonzero(present))
-        return cls(sensors, channels, row_sensors, times, rows, columns, values[present], clock)
+        rows = np.repeat(np.arange(len(values)), len(channels))
+        columns = np.arange(len(rows)) - rows * len(channels)
+        cells = rows, columns, values.flatten()
+        if not (present := np.isfinite(cells[2])).all():
+            cells = rows[present], columns[present], cells[2][present]
+        return cls(sensors, channels, row_sensors, times, *cells, clock)
 
     def sensor_clocks(self) -> Sequence[bool]:
         """For each of `sensors`, whether its times are calendar times."""
@@ -57,17 +63,18 @@ class Readings:
 
     def take(self, kept: Bools) -> Self:
         """The rows that `kept` marks, naming only their own sensors."""
-        codes, row_sensors = np.unique(self.row_sensors[kept], return_inverse=True)
-        cells = kept[self.cell_rows]
+        rows, cells = np.flatnonzero(kept), np.flatnonzero(kept[self.cell_rows])
+        codes = self.row_sensors[rows]
+        sensors, row_sensors = used_names(self.sensors, codes)
         return replace(
             self,
-            sensors=[self.sensors[code] for code in codes.tolist()],
+            sensors=sensors,
             row_sensors=row_sensors,
-            times=self.times[kept],
-            cell_rows=(np.cumsum(kept) - 1)[self.cell_rows[cells]],
+            times=self.times[rows],
+            cell_rows=np.cumsum(kept)[self.cell_rows[cells]] - 1,
             cell_channels=self.cell_channels[cells],
             cell_values=self.cell_values[cells],
-            clocks=self.clocks and [self.clocks[code] for code in codes.tolist()],
+            clocks=self.clocks and used_names(self.clocks, codes)[0],
         )
 
     def only(self, channels: Sequence[str]) -> Self:
@@ -84,7 +91,19 @@ class Readings:
         return len(self.times)
 
 
+def used_names(names: Sequence[Name], codes: Ints) -> tuple[Sequence[Name], Ints]:
+    """Only the names that `codes` point to, and the codes among those."""
+    used = np.zeros(len(names), bool)
+    used[codes] = True
+    if used.all():
+        return names, codes.copy()
+    return list(compress(names, used.tolist())), (np.cumsum(used) - 1)[codes]
+
+
 def coded(names: Sequence[str]) -> tuple[list[str], Ints]:
     """The distinct names in the order of their first use, and the position of each name."""
-    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
-    return list(codes), np.fromiter(map(codes.__getitem__, names), np.int64, len(names))
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) == len(names):
+        return distinct, np.arange(len(names))
+    codes = dict(zip(distinct, range(len(distinct)), strict=True))
+    return distinct, np.fromiter(map(codes.__getitem__, names), np.int64, len(names))

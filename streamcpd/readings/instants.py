@@ -9,6 +9,9 @@ from operator import sub
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
+
+from streamcpd.arrays import Bools, Floats
 from streamcpd.errors import InputError
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -90,21 +93,22 @@ class InstantReader:
             raise ValueError("not a time")
         return (value.timestamp() if value.tzinfo else self._localise(value, near)), True
 
-    def read_all(
-        self, values: Sequence[Any], near: Sequence[float]
-    ) -> tuple[list[float], list[bool]]:
+    def read_all(self, values: Sequence[Any], near: Floats) -> tuple[Floats, Bools]:
         """`read` for each value; faster where all are whole epochs or ISO 8601 with a zone."""
-        if not self._format and set(map(type, values)) == {int}:
-            unit = epoch_unit(min(values))
-            if unit and unit == epoch_unit(max(values)):
-                size = NANOSECONDS[unit]
-                return [value * size // 1000 / 1e6 for value in values], [True] * len(values)
-        elif not self._pattern:
-            with suppress(TypeError, ValueError):
+        count = len(values)
+        with suppress(TypeError, ValueError, OverflowError):
+            if not self._format and set(map(type, values)) == {int}:
+                numbers = np.fromiter(values, np.int64, count)
+                if (unit := epoch_unit(numbers.min())) and unit == epoch_unit(numbers.max()):
+                    size = NANOSECONDS[unit]
+                    micros = numbers // 1000 if size == 1 else numbers * (size // 1000)
+                    return micros / 1e6, np.ones(count, bool)
+            elif not self._pattern:
                 spans = map(sub, map(datetime.fromisoformat, values), repeat(_EPOCH))
-                return list(map(timedelta.total_seconds, spans)), [True] * len(values)
-        instants = list(map(self.read, values, near))
-        return [time for time, _ in instants], [clock for _, clock in instants]
+                seconds = np.fromiter(map(timedelta.total_seconds, spans), np.float64, count)
+                return seconds, np.ones(count, bool)
+        times, clocks = zip(*map(self.read, values, near.tolist()), strict=True)
+        return np.array(times), np.array(clocks)
 
     def _read_text(self, text: str, near: float) -> Instant:
         text = text.strip()

@@ -234,9 +234,71 @@ def test_the_nab_folder_reads_as_it_is(folder):
     found = folder.read(shared("data/nab"))
     assert {name: len(found[name].times) for name in labels} == {n: labels[n]["n"] for n in labels}
     assert all(found[name].clock for name in labels)
+    assert found.keys() == labels.keys()
 
 
 def test_joined_files_may_differ_in_the_case_of_their_headers(folder):
     folder.write(text(rows=ROWS[:20]), "a.csv")
     folder.write(text("TIME,TEMP,Rpm\n", rows=ROWS[20:]), "b.csv")
     assert_known(folder.read(folder.path, name="pump")["pump"])
+
+
+@pytest.mark.parametrize("second", [ROWS[20:], ROWS[29:], ROWS, ROWS[20:][::-1]])
+def test_rows_that_joined_files_share_are_read_once(folder, second):
+    folder.write(text(rows=ROWS[:30]), "pump.log.1")
+    folder.write(text(rows=second), "pump.log")
+    assert_known(folder.read(folder.path)["pump"])
+    shared_rows = len(second) - 18
+    assert f"{shared_rows} row{'s' * (shared_rows > 1)} left out, as an earlier" in folder.notes
+
+
+def test_shared_rows_are_told_for_each_sensor(folder):
+    def rows(sensor, part):
+        return text("", f"{{t}},{sensor},{{temp}},{{rpm}}", ROWS[part])
+
+    header = "time,sensor,temp,rpm\n"
+    folder.write(header + rows("a", slice(30)) + rows("b", slice(10)), "1.csv")
+    folder.write(header + rows("a", slice(20, 48)) + rows("b", slice(10, 48)), "2.csv")
+    folder.write(header + rows("c", slice(48)) + rows("a", slice(25, 35)), "3.csv")
+    found = folder.read(folder.path)
+    for sensor in "abc":
+        assert_known(found[sensor])
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        pytest.param("1700000000,1\n1700000001,2\n", "1700000001,3\n", id="another value"),
+        pytest.param("1700000000,1\n" * 2, "1700000000,1\n" * 3, id="within one second"),
+        pytest.param("0,1\n1,1\n", "0,1\n1,1\n", id="a count that begins anew"),
+    ],
+)
+def test_rows_that_only_resemble_earlier_ones_are_kept(folder, first, second):
+    folder.write("time,v\n" + first, "pump.log.1")
+    folder.write("time,v\n" + second, "pump.log")
+    assert len(folder.read(folder.path)["pump"].times) == (first + second).count("\n")
+
+
+def test_what_is_no_log_in_a_folder_is_left_out_by_name(folder):
+    others = {
+        "labels.json": json.dumps({"pump": {"n": 48, "changes": [3, 9]}}),
+        "site.json": json.dumps({"latitude": 52.5, "longitude": 13.4}),
+        "README.txt": "Version 2\n3 pumps, 1 fan\n",
+        "firmware.dat": bytes(range(256)),
+        "pump.bak": text(),
+    }
+    paths = {name: folder.write(content, name) for name, content in others.items()}
+    folder.write(text())
+    assert list(folder.read(folder.path)) == ["pump"]
+    assert all(name in folder.notes for name in others)
+    assert list(folder.read(paths["labels.json"], paths["site.json"])) == ["labels", "site"]
+
+
+@pytest.mark.parametrize(
+    "odd", ["", '{"t": 0, "m": {"x": 1, "a": [2, 3, 4]}}\n', '{"t": 0, "m": 5}\n', '{"t": 0, "m\n']
+)
+def test_like_json_lines_give_what_unlike_ones_do(folder, odd):
+    lines = json_lines({"t": i, "m": {"x": i % 3 or None, "a": [i, 0.5]}} for i in range(1, 30))
+    quick, general = folder.one(lines + odd), folder.one("# not alike\n" + lines + odd)
+    assert quick.channels == general.channels
+    assert_array_equal(quick.values, general.values)

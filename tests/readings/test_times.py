@@ -58,6 +58,14 @@ def test_written_times(folder, pattern):
     assert_known(folder.one(text("time,temp,rpm\n", f'"{{t:{pattern}}}",{{temp}},{{rpm}}')))
 
 
+@pytest.mark.parametrize("pattern", ["%d-%b-%y %H:%M", "%d.%m.%y", "%B %d, %Y", "%d %b %Y %T"])
+@pytest.mark.parametrize("year", [1969, 1999, 2067])
+def test_every_month_of_two_years_with_each_stamp_twice(folder, pattern, year):
+    moments = [moment for moment in every((year, 1, 1), 100, weeks=1) for _ in range(2)]
+    content = log(f'"{moment:{pattern}}"' for moment in moments)
+    assert_array_equal(folder.one(content).times, seconds(moments))
+
+
 @pytest.mark.parametrize("pattern", ["%Y-%m-%dT%H:%M:%S%z", "%d.%m.%Y %H:%M %Z", "%F %T GMT%z"])
 def test_zones_that_are_written_outrank_the_option(folder, pattern):
     moments = every((2024, 10, 26, 22), 12, minutes=30)

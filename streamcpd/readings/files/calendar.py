@@ -26,10 +26,19 @@ _ZONE_HOURS |= {"eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "
 _ZONE_HOURS |= {"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 
 _COMMON = re.compile(
-    r"(?:(?P<iso>\d{4}-\d\d-\d\d)|\d\d?(?P<mark>[-/.])\d\d?(?P=mark)\d{4})"
-    r"(?:(?P<gap>[T ])\d\d?:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d+)?)?"
+    r"(?P<day>.{6,18}?)(?:(?P<gap>[T ])\d\d?:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d+)?)?"
     r"(?P<half> [AP]M)?(?P<zone>Z|[-+][\d:]{4,5})?)?"
 )
+_COMMON_DAYS = {
+    r"\d{4}([-/])\d\d\1\d\d": "%Y{mark}%m{mark}%d",
+    r"\d\d?([-/.])\d\d?\1(\d\d){1,2}": "%{order[0]}{mark}%{order[1]}{mark}{year}",
+    r"\d\d?([- ])[A-Za-z]{3}\1(\d\d){1,2}": "%d{mark}%b{mark}{year}",
+    r"\d\d?( )[A-Za-z]{4,} \d{4}": "%d %B %Y",
+    r"[A-Za-z]{3}( )\d\d?, \d{4}": "%b %d, %Y",
+    r"[A-Za-z]{4,}( )\d\d?, \d{4}": "%B %d, %Y",
+}
+# Outside these, polars may have put a year of two digits in antiquity, or 69 in the wrong century.
+_TRUSTED_TIMES = (-3e10, 3.12e9)
 # Rewritten so that each time of day has colons: 20240131T235959 and 31.01.2024 23.59.59.
 _RESPELLINGS = (
     (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-.]?(\d\d)[-.]?(\d\d)", "$1-$2-$3 $4:$5:$6"),
@@ -54,10 +63,18 @@ class Calendar:
         self._has_timezone = has_timezone
 
     def read(self, text: pl.Series) -> Stamps:
+        if len(text) < 2 or text.has_nulls() or text[0] != text[1]:
+            return self._read(text)
+        # The sensors of a long table share each stamp, which is read only once.
+        is_new = np.append(True, (text[1:] != text[:-1]).to_numpy())
+        times, local = self._read(text.filter(is_new))
+        places = np.cumsum(is_new) - 1
+        return Stamps(times[places], local if isinstance(local, bool) else local[places])
+
+    def _read(self, text: pl.Series) -> Stamps:
         if pattern := self._common_pattern(text):
-            stamps = read_pattern(text, pattern)
-            # A year of two digits among others of four would pass for one in antiquity.
-            if np.count_nonzero(stamps.times > -3e10) == text.count():
+            stamps, (least, most) = read_pattern(text, pattern), _TRUSTED_TIMES
+            if np.count_nonzero((stamps.times > least) & (stamps.times < most)) == text.count():
                 return stamps
         parts = split_stamps(text)
         midnights = {day: self._midnight(day) for day in parts["date"].drop_nulls().unique()}
@@ -68,14 +85,22 @@ class Calendar:
 
     def _common_pattern(self, text: pl.Series) -> str | None:
         """The pattern of the first value, if it is one that polars reads by itself, and faster."""
-        form = _COMMON.fullmatch(text.head(100).drop_nulls().first() or "")  # type: ignore[arg-type]
-        if not form or (self._order == "ymd" and not form["iso"]):
+        form = _COMMON.fullmatch(next(filter(None, text[:100].to_list()), ""))
+        if not form or not (day := self._day_pattern(form["day"])):
             return None
-        day = "%Y-%m-%d" if form["iso"] else form["mark"].join(f"%{p}" for p in self._order)
         clock = f"{form['gap']}%H:%M" if form["gap"] else ""
         clock += ":%S" * bool(form["seconds"]) + "%.f" * bool(form["fraction"])
         clock = clock.replace("%H", "%I") + " %p" if form["half"] else clock
-        return day.replace("%y", "%Y") + clock + {None: "", "Z": "Z"}.get(form["zone"], "%#z")
+        return day + clock + {None: "", "Z": "Z"}.get(form["zone"], "%#z")
+
+    def _day_pattern(self, day: str) -> str | None:
+        if self._order == "ymd" and not day[:4].isdigit():
+            return None
+        year = "%Y" if day[-4:].isdigit() else "%y"
+        for form, pattern in _COMMON_DAYS.items():
+            if match := re.fullmatch(form, day):
+                return pattern.format(mark=match[1], order=self._order, year=year)
+        return None
 
     def _midnight(self, text: str) -> int | None:
         midnight = dates.parse_date(text, self._order)
@@ -141,7 +166,7 @@ def read_pattern(text: pl.Series, pattern: str) -> Stamps:
         parsed = text.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
     except pl.exceptions.PolarsError as error:
         raise InputError(f"--time-format {pattern}: {str(error).splitlines()[0]}") from error
-    return Stamps(in_seconds(parsed.dt.epoch("us")), not pattern.endswith(("z", "Z")))
+    return Stamps(in_seconds(parsed.to_physical()), not pattern.endswith(("z", "Z")))
 
 
 def in_seconds(micros: pl.Series) -> Floats:

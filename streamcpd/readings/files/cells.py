@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,7 +29,9 @@ _NUMBER = re.compile(
     r")(?:[eEdD](?P<power>[-+]?\d{1,3}))?(?P<minus>-?)"
     r" ?(?P<unit>(?:[^\W\d_]|[%°‰$€£])[\w/%°^·]{0,7})?"
 )
+_SURE_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(rf"(?i)\s*{CLOCK}\s*(z|[a-z]{{3,4}}|[-+][\d:]{{2,5}})?\s*")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 
 
@@ -62,6 +66,7 @@ def other_mark(mark: str) -> str:
     return "," if mark == "." else "."
 
 
+@lru_cache(maxsize=4096)
 def numeral(cell: str) -> Numeral | None:
     if len(cell) > 100:
         return None
@@ -87,11 +92,14 @@ def is_gap(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """Whether it is a time of day with no date."""
-    return bool(re.fullmatch(rf"(?i)\s*{CLOCK}\s*(z|[a-z]{{3,4}}|[-+][\d:]{{2,5}})?\s*", cell))
+    return bool(_CLOCK.fullmatch(cell))
 
 
 def is_date(cell: str) -> bool:
     """Whether it is a date, with or without a time of day."""
+    if _SURE_DATE.fullmatch(cell):
+        with suppress(ValueError):
+            return bool(datetime.fromisoformat(cell))
     if len(cell) > 80 or ((number := numeral(cell)) and not number.unit):
         return False
     stamp = re.match(STAMP, cell.strip())

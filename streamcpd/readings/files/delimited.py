@@ -39,6 +39,7 @@ _SURPLUS = "\0surplus"
 class Delimited(Table):
     def __init__(self, text: Text, options: ReadOptions) -> None:
         self._text = text
+        self._first: tuple[bytes, tuple[pl.DataFrame, bytes]] | None = None
         self.remark = text.remark
         lines = _first_lines(text)
         if options.delimiter:
@@ -61,7 +62,7 @@ class Delimited(Table):
             if block and not block.endswith(b"\n") and not held and self._is_cut(block):
                 tally.add("last line left out, as it is cut short")
             elif block:
-                frame, held = self._parse(block)
+                frame, held = self._parse_once(block)
                 yield self._without_surplus(frame, tally)
         if held.count(b"\n") > 1 and self._text.source.ended:
             raise _unclosed(held.decode())
@@ -87,16 +88,22 @@ class Delimited(Table):
         if self._has_comments and any(m[:1] in block and m in block for m in _COMMENT_MARKS):
             block = _COMMENT_LINE.sub(b"", block)
         width = len(self._names)
-        if width > 1 and count_lines(block) > len(block) / 3:
-            block = re.sub(rb"\n\n+", b"\n", block)
         # Short lines must not swell into a huge frame of empty cells.
-        if count_lines(block) * width > max(_FREE_CELLS, 10 * len(block)):
-            raise InputError(f"its rows have far fewer fields than its {width:,} columns")
+        most = max(_FREE_CELLS, 10 * len(block)) / width
+        if width > 1 and len(block) > most and count_lines(block) > min(most, len(block) / 3):
+            block = re.sub(rb"\n\n+", b"\n", block)
+            if count_lines(block) > most:
+                raise InputError(f"its rows have far fewer fields than its {width:,} columns")
         return single_blanks(block.decode()).encode() if self.delimiter == BLANK else block
 
     def _is_cut(self, line: bytes) -> bool:
         row, _ = next(records([line.decode()], self.delimiter))
         return len(row) < len(self._names) or line.count(b'"') % 2 == 1
+
+    def _parse_once(self, block: bytes) -> tuple[pl.DataFrame, bytes]:
+        """Each look ahead begins with the first block, which in a small file is all there is."""
+        self._first = self._first or (block, self._parse(block))
+        return self._first[1] if block == self._first[0] else self._parse(block)
 
     def _parse(self, block: bytes) -> tuple[pl.DataFrame, bytes]:
         """The block's rows, and the lines of a record that the next block must finish."""
@@ -141,7 +148,7 @@ class Delimited(Table):
 
     def _without_surplus(self, frame: pl.DataFrame, tally: Tally) -> pl.DataFrame:
         """A row with too many fields keeps only its first: the others may have shifted."""
-        surplus, frame = frame[_SURPLUS], frame.drop(_SURPLUS)
+        surplus, frame = frame[_SURPLUS], pl.DataFrame(frame.get_columns()[:-1])
         if not surplus.count() or not (long := surplus.str.strip_chars() != "").any():
             return frame
         example = ", ".join(cell or "" for cell in frame.filter(long).row(0)[:4])

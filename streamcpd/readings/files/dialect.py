@@ -14,7 +14,7 @@ BLANK = " "
 NONE = "\x1f"
 """The delimiter of a file with one column."""
 
-_DELIMITERS = ("\t", ";", "|", ",", NONE, BLANK)
+_MARKS = ("\t", ";", "|", ",")
 _NAMED = {"tab": "\t", "\\t": "\t", "blank": BLANK, "space": BLANK}
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
@@ -58,7 +58,10 @@ def find_delimiter(lines: Sequence[str], decimal_comma: bool) -> str:
     if declared := re.fullmatch(r'"?sep=([\t -~])"?\W*', lines[0], re.IGNORECASE):
         return declared[1]
     body = [row[0][:20_000] for row in last_rows([[line] for line in lines])]
-    merits = {each: _merit(lines, body, each) for each in _DELIMITERS}
+    merits = {each: _merit(lines, body, each) for each in _MARKS}
+    if max(merits.values())[0] > 1:  # Only a mark with a header can score so high.
+        return max(merits, key=merits.__getitem__)
+    merits |= {each: _merit(lines, body, each) for each in (NONE, BLANK)}
     best = max(merits, key=merits.__getitem__)
     if best == "," and all(numeral(line) for line in body) and merits[NONE][0] >= merits[","][0]:
         return _comma_or_none(lines, body, decimal_comma)
@@ -75,7 +78,7 @@ def _merit(lines: Sequence[str], body: list[str], delimiter: str) -> tuple[float
     share = understood / max(1, sum(map(len, cells)))
     heads = split_lines([line[:20_000] for line in lines[:30]], delimiter)
     headed = any(len(row) == width and _is_wordy(row) for row in heads)
-    return round(share + 0.7 * (headed and delimiter not in (NONE, BLANK)), 1), delimiter != BLANK
+    return round(share + 0.7 * (headed and delimiter in _MARKS), 1), delimiter != BLANK
 
 
 def _is_wordy(row: Cells) -> bool:

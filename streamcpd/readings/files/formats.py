@@ -1,7 +1,6 @@
 """Tells a file's format from its content, whatever its name says."""
 
 from functools import partial
-from itertools import chain, islice
 from pathlib import Path
 
 from streamcpd.errors import InputError
@@ -49,19 +48,19 @@ def _open_text(text: Text, format: str, options: ReadOptions) -> Log:
     if not lines:
         raise NoNumbersError("it is empty")
     if format == "json" or is_json(lines):
-        return _open_json(text, format, options)
+        return _open_json(text, lines, format, options)
     return MessageLog(partial(lines_of, text), format, options)
 
 
-def _open_json(text: Text, format: str, options: ReadOptions) -> Log:
+def _open_json(text: Text, lines: list[bytes], format: str, options: ReadOptions) -> Log:
     texts = JsonTexts(text)
-    first = list(islice(chain.from_iterable(texts.batches(ahead=True)), 3))
+    first = next(texts.batches(ahead=True), [])[:3] if texts.is_array else lines
     # The items of a SenML pack depend on each other.
     is_pack = texts.is_array and format_of(b"[%b]" % b",".join(first)) == "senml"
     if is_pack and format in ("auto", "senml"):
         return MessageLog(texts.as_one, "senml", options)
     if format == "auto":
-        format = next(filter(None, map(format_of, first)), "json")
+        format = next(filter(None, map(format_of, (x.strip(b", ") for x in first))), "json")
     if format in ("json", "number"):
         return TableLog(JsonTable(texts, text.remark), options)
     return MessageLog(texts.batches, format, options)

@@ -18,6 +18,7 @@ FIRST_ROWS = 1000
 """How far down the header may be."""
 COMMENT = r"(?:#(?!#|N/A|NV\b|[A-Z/0]+[!?])|##+[^#,;\t\n]|//|```|%[ %])"
 
+_BODY_ROWS, _BODY_CELLS = 30, 3000
 _COMMENT = re.compile(COMMENT)
 _UNIT = re.compile(
     r"[(\[].*|.*[%°/].*|-|(deg\w* ?\w*|rpm|bar|mbar|psi|utc|ts|rn|avg|smp|sec|min|units?|volts?)"
@@ -41,9 +42,9 @@ def is_comment(row: Cells) -> bool:
 
 def last_rows(rows: Sequence[Cells]) -> list[Cells]:
     """The last few that are neither empty nor comments, and so are data if any are."""
-    filled = [row for row in rows if any(map(str.strip, row))]
-    filled = [row for row in filled if not is_comment(row)] or filled
-    most = max(5, min(30, 3000 // max(map(len, filled[-5:]), default=1)))
+    backwards = (row for row in reversed(rows) if _is_filled(row) and not is_comment(row))
+    filled = list(islice(backwards, 2 * _BODY_ROWS))[::-1] or list(filter(_is_filled, rows))
+    most = max(5, min(_BODY_ROWS, _BODY_CELLS // max(map(len, filled[-5:]), default=1)))
     return filled[len(filled) // 2 :][-most:]
 
 
@@ -62,7 +63,7 @@ def find_header(rows: Sequence[Cells], line: int | None = None) -> Header:
         raise InputError(f"--header {line}: there is no such line among the first {len(rows):,}")
     shape = _Shape(body, width)
     if not shape.typed and line is None:
-        first = next(row for row, cells in enumerate(rows) if any(map(str.strip, cells)))
+        first = next(row for row, cells in enumerate(rows) if _is_filled(cells))
         return _named(rows[first], width, first + 1)
     first_row = shape.first_data_row(rows, line or 0)
     if line is not None:
@@ -166,6 +167,10 @@ class _Shape:
             any(map(names.is_time, cells)),
             len(set(cells)),
         )
+
+
+def _is_filled(row: Cells) -> bool:
+    return any(map(str.strip, row))
 
 
 def _cell(row: Cells, at: int) -> str:

@@ -12,9 +12,10 @@ from streamcpd.errors import InputError
 from streamcpd.readings.documents import TooDeepError, flatten, parse_json, unpack, with_nulls
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.header import check_width
+from streamcpd.readings.files.json_lines import like_columns
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
-from streamcpd.readings.files.text import Text
+from streamcpd.readings.files.text import Text, count_lines
 
 _FIRST_LINES = 200
 _BATCH = 20_000
@@ -60,6 +61,12 @@ class JsonTexts:
         for start in range(0, len(self._items), _BATCH):
             yield [bytes(item) for item in self._items[start : start + _BATCH]]
 
+    def blocks(self, ahead: bool) -> Iterator[bytes]:
+        """The same batches, each as lines of text."""
+        if self._items is None:
+            return self._text.blocks(ahead)
+        return (b"\n".join(x.replace(b"\n", b" ") for x in xs) for xs in self.batches(ahead))
+
     @staticmethod
     def _has_one_a_line(lines: list[bytes]) -> bool:
         whole = [line for line in lines[:5] if re.fullmatch(rb"\{.*\},?|\[.*\]", line.strip())]
@@ -69,9 +76,12 @@ class JsonTexts:
 
 
 def lines_of(text: Text, ahead: bool) -> Iterator[list[bytes]]:
-    for block in text.blocks(ahead):
-        lines = (line.strip() for line in block.split(b"\n"))
-        yield [line.rstrip(b",") for line in lines if line and not line.startswith(_NO_RECORD)]
+    return map(_lines, text.blocks(ahead))
+
+
+def _lines(block: bytes) -> list[bytes]:
+    lines = (line.strip() for line in block.split(b"\n"))
+    return [line.rstrip(b",") for line in lines if line and not line.startswith(_NO_RECORD)]
 
 
 def _split_document(data: bytes) -> list[msgspec.Raw]:
@@ -115,15 +125,27 @@ class JsonTable(Table):
 
     def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
         seen: set[str] = set()
-        for texts in self._texts.batches(ahead=tally is None):
-            rows = _flat_records(texts, tally or Tally())
-            columns = dict.fromkeys(chain.from_iterable(rows))
-            seen.update(columns)
-            check_width(len(seen))
-            step = _BATCH_CELLS // max(1, len(columns))
-            for start in range(0, len(rows) if columns else 0, step):
-                part = rows[start : start + step]
-                yield pl.DataFrame({n: _column([row.get(n) for row in part]) for n in columns})
+        for block in self._texts.blocks(ahead=tally is None):
+            for columns in _tables(block, tally or Tally()):
+                seen.update(columns)
+                check_width(len(seen))
+                yield pl.DataFrame({name: _column(values) for name, values in columns.items()})
+
+
+def _tables(block: bytes, tally: Tally) -> Iterator[dict[str, list[Any]]]:
+    first = next(_documents([block.partition(b"\n")[0]], Tally()), None)
+    if type(first) is dict and not _columns(first) and count_lines(block) > 1:
+        check_width(width := len(flatten(first)))
+        if width * count_lines(block) <= _BATCH_CELLS and (columns := like_columns(block, first)):
+            yield columns
+            return
+    rows = _flat_records(_lines(block), tally)
+    names = dict.fromkeys(chain.from_iterable(rows))
+    check_width(len(names))
+    step = _BATCH_CELLS // max(1, len(names))
+    for start in range(0, len(rows) if names else 0, step):
+        part = rows[start : start + step]
+        yield {name: [row.get(name) for row in part] for name in names}
 
 
 def _flat_records(texts: list[bytes], tally: Tally) -> list[dict[str, Any]]:

@@ -131,10 +131,9 @@ class LabelFinder:
         """The share of repeated times, plus how often a series goes back over its span."""
         known = np.isfinite(self._times)
         times, groups = self._times[known], self._groups(labels)[known]
-        if len(times) < 2:
+        if ((steps := steps_within(groups, times)) > 0).all():
             return 0.0
         distinct = pl.DataFrame({"group": groups, "time": times}).n_unique()
-        steps = steps_within(groups, times)
         back = min(steps[steps > 0].sum(), -steps[steps < 0].sum())
         return 1 - distinct / len(times) + min(1.0, back / (np.ptp(times) or 1)) * _turns(steps)
 

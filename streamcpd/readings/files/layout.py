@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -37,10 +38,11 @@ class Layout:
     def label_columns(self) -> list[str]:
         return [*self.labels.keys, *filter(None, [self.labels.channel])]
 
+    @cached_property
     def sample_times(self) -> Floats:
         if self.form is None:
             return np.full(len(self.sample), np.nan)
-        return self.form.read(joined(self.sample, self.time)).times
+        return self.form.read(joined(self.completed(self.sample), self.time)).times
 
     def sample_groups(self) -> np.ndarray:
         return group_codes(self.sample, self.label_columns)
@@ -52,7 +54,11 @@ class Layout:
     def completed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Add those of the layout's columns that a batch of JSON happens to lack."""
         needed = {*self.time, *self.label_columns, *self.wanted} - set(frame.columns)
-        return frame.with_columns(pl.lit(None, pl.String).alias(name) for name in needed)
+        return (
+            frame.with_columns(pl.lit(None, pl.String).alias(n) for n in needed)
+            if needed
+            else frame
+        )
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
@@ -72,7 +78,7 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     layout.time = guessed if time is None else time
     layout.unused = dict.fromkeys([*guessed, *other_times], "time")
     if layout.time:
-        layout.form = _find_form(layout, table, options)
+        _find_form(layout, table, options)
     rest = {name: own[name] for name in own if name not in (*layout.time, *layout.unused)}
     _find_labels(layout, table, rest, keys, channel)
     return layout
@@ -109,13 +115,12 @@ def _given(chosen: Sequence[str], columns: Sequence[str]) -> tuple[str, ...] | N
     return tuple(names.find_column(name, columns) for name in chosen) or None
 
 
-def _find_form(layout: Layout, table: Table, options: ReadOptions) -> TimeForm:
+def _find_form(layout: Layout, table: Table, options: ReadOptions) -> None:
     sample = joined(layout.completed(layout.sample), layout.time)
     column = (joined(layout.completed(frame), layout.time) for frame in _frames(table))
-    form = find_form(sample, column, options, table.delimiter)
-    if form is None or np.isnan(form.read(sample.drop_nulls().head(100)).times).all():
+    layout.form = find_form(sample, column, options, table.delimiter)
+    if np.isnan(layout.sample_times[sample.is_not_null().to_numpy()][:100]).all():
         raise unreadable(layout.time, (some_cells(sample) or [""])[0])
-    return form
 
 
 def _find_labels(
@@ -125,12 +130,13 @@ def _find_labels(
     keys: tuple[str, ...] | None,
     channel: tuple[str, ...] | None,
 ) -> None:
-    finder = LabelFinder(layout.sample, layout.sample_times(), own)
+    finder = LabelFinder(layout.sample, layout.sample_times, own)
     # One sensor's rows may fill the whole sample, with the next sensor's below them.
     constant = [name for name in finder.constant_texts() if not names.is_sensor(own[name])]
     if constant and (further := _frame_that_varies(table, layout.sample, constant)) is not None:
         layout.sample = stacked([layout.sample, *further])
-        finder = LabelFinder(layout.sample, layout.sample_times(), own)
+        del layout.sample_times
+        finder = LabelFinder(layout.sample, layout.sample_times, own)
     labels = finder.find(keys, channel[0] if channel else None)
     layout.labels = Labels(
         tuple(name for name in labels.keys if name not in layout.wanted),

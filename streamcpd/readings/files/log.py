@@ -12,6 +12,8 @@ class Log(Protocol):
     """Whether it names its sensors itself."""
     early_time: float
     """One of its first times, or NaN."""
+    is_lone_record: bool
+    """Whether it is one row without a time, as a file of settings is."""
     date_order: str | None
 
     def readings(self, name: str, tally: Tally) -> Iterator[Readings]:

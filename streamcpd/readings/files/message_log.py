@@ -37,6 +37,7 @@ def format_of(payload: bytes) -> str | None:
 
 class MessageLog:
     date_order: str | None = None
+    is_lone_record = False
 
     def __init__(self, batches: Batches, format: str, options: ReadOptions) -> None:
         self._batches, self._format, self._wanted = batches, format, options.value

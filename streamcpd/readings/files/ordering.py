@@ -1,6 +1,7 @@
 """Rows into the order, and the zone, in which they happened.
 
-The frames here have a `time`, a `local` flag, a `sensor`, perhaps a `channel`, and values.
+The frames here have a `time`, a `local` flag, the numbers of a `sensor` and a `channel`,
+and values.
 """
 
 import tempfile
@@ -66,7 +67,7 @@ def past_midnight(frames: Frames) -> Iterator[pl.DataFrame]:
 
 
 def _series_rows(frame: pl.DataFrame, chosen: np.ndarray) -> Iterator[tuple[tuple, Ints]]:
-    labels = [name for name in ("sensor", "channel") if name in frame.columns]
+    labels = ["sensor", "channel"]
     rows = frame.select(labels).with_row_index("row").filter(chosen).group_by(labels).agg("row")
     for *series, own in rows.iter_rows():
         yield tuple(series), np.array(own)

@@ -4,11 +4,12 @@ import glob
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from streamcpd.errors import InputError
+from streamcpd.readings.files.tally import listed
 
 STANDARD_INPUT = Path("-")
 
@@ -16,6 +17,13 @@ _PACKED = r"(\.(gz|zst|zstd|bz2|xz))?"
 _ROTATED = r"([.-]\d[\d_-]*)?"
 _KNOWN = r"\.(csv|tsv|tab|txt|dat|log|json|jsonl|ndjson|lp|line|influx|senml|parquet|pq|xlsx|xlsm)"
 _LOG_ENDING = re.compile(rf"{_KNOWN}(?P<turn>{_ROTATED}){_PACKED}$", re.IGNORECASE)
+_LOG_NAME = re.compile(rf"{_LOG_ENDING.pattern}|\.(gz|zst)$", re.IGNORECASE)
+_HIDDEN = (".", "~$", "__MACOSX")
+_COMPANION = re.compile(
+    r"readme|licen[cs]e|notes?|changelog|labels|annotations|meta(data)?|manifest|schema"
+    r"|config|settings|(data)?package|requirements",
+    re.IGNORECASE,
+)
 _ANY_ENDING = re.compile(rf"(?<=.)(\.[a-z]\w{{0,7}})??{_PACKED}$", re.IGNORECASE)
 
 
@@ -23,14 +31,18 @@ class Input(NamedTuple):
     path: Path
     name: str
     """The sensor's name, unless the file or the user gives one."""
+    named: bool
+    """Whether the user gave this very file, rather than its folder or a pattern."""
 
 
-def find_inputs(locations: Iterable[str | Path]) -> list[Input]:
-    paths = list(dict.fromkeys(path for each in locations for path in _expand(str(each))))
+def find_inputs(locations: Iterable[str | Path], note: Callable[[str], None]) -> list[Input]:
+    given = [str(each) for each in locations]
+    named = set(map(Path, given))
+    paths = list(dict.fromkeys(path for each in given for path in _expand(each, note)))
     folders = defaultdict(set)
     for path in paths:
         folders[_stem(path)].add(path.absolute().parent)
-    return [Input(path, _name(path, folders[_stem(path)])) for path in paths]
+    return [Input(path, _name(path, folders[_stem(path)]), path in named) for path in paths]
 
 
 def rotation_key(path: Path) -> tuple:
@@ -42,15 +54,10 @@ def rotation_key(path: Path) -> tuple:
     return [int(part) if at % 2 else part for at, part in enumerate(parts)], age, turn
 
 
-def _expand(location: str) -> list[Path]:
+def _expand(location: str, note: Callable[[str], None]) -> list[Path]:
     path = Path(location)
     if path.is_dir():
-        found = [
-            each for each in path.rglob("*") if _is_log(each.relative_to(path)) and each.is_file()
-        ]
-        if not found:
-            raise InputError(f"{location}: the folder holds no file with the ending of a log")
-        return sorted(found, key=rotation_key)
+        return _logs_in(path, note)
     if path == STANDARD_INPUT or path.exists():
         return [path]
     if "://" in location:
@@ -59,12 +66,24 @@ def _expand(location: str) -> list[Path]:
     if not matches:
         what = "no file matches" if re.search(r"[*?]", location) else "no such file"
         raise InputError(f"{location}: {what}")
-    return [path for match in matches for path in _expand(match)]
+    return [path for match in matches for path in _expand(match, note)]
 
 
-def _is_log(relative: Path) -> bool:
-    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts)
-    return not hidden and bool(re.search(rf"(?i){_LOG_ENDING.pattern}|\.(gz|zst)$", relative.name))
+def _logs_in(folder: Path, note: Callable[[str], None]) -> list[Path]:
+    logs, others = [], []
+    for path in sorted(folder.rglob("*"), key=rotation_key):
+        relative = path.relative_to(folder)
+        if path.is_file() and not any(part.startswith(_HIDDEN) for part in relative.parts):
+            if _LOG_NAME.search(path.name) and not _COMPANION.fullmatch(_stem(path)):
+                logs.append(path)
+            else:
+                others.append(str(relative))
+    left_out = f"left out {listed(others)}, as no log is named so; give a file itself to read it"
+    if not logs:
+        raise InputError(f"{folder}: the folder holds no log" + f"; {left_out}" * bool(others))
+    if others:
+        note(f"{folder}: {left_out}")
+    return logs
 
 
 def _stem(path: Path) -> str:

@@ -1,11 +1,10 @@
 """Many files as one stream of readings."""
 
 import codecs
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.dates import AmbiguousDatesError
 from streamcpd.readings.files.formats import open_log
 from streamcpd.readings.files.header import NoNumbersError
+from streamcpd.readings.files.joining import Joiner
 from streamcpd.readings.files.log import Log
 from streamcpd.readings.files.paths import STANDARD_INPUT, Input, find_inputs, rotation_key
 from streamcpd.readings.files.selection import Selection
@@ -38,7 +38,7 @@ def read(
     options, observer = options or ReadOptions(), observer or Observer()
     check_time_format(options.time_format, "excel", "count")
     _check_encoding(options.encoding)
-    batches = _Reader(find_inputs(locations), options, observer).read()
+    batches = _Reader(find_inputs(locations, observer.note), options, observer).read()
     return Selection(options).apply(batches, observer.first_indices)
 
 
@@ -71,6 +71,11 @@ class _Reader:
                         raise
                     undecided.append(each)
                     continue
+                if log.is_lone_record and not each.named and namesakes[each.name] == 1:
+                    raise NoNumbersError(
+                        "it is one record without a time, and so no log; give the file itself to"
+                        " read it"
+                    )
                 shared = log.keyed or self._options.name or namesakes[each.name] > 1
                 if shared and source.path and len(self._inputs) > 1:
                     starts[each] = log.early_time
@@ -79,13 +84,12 @@ class _Reader:
         for each in undecided:
             with self._about(each):
                 starts[each] = self._open(each, like_the_others=True)[1].early_time
-        spellings: dict[tuple[str, str], str] = {}
-        for each in _in_time_order(starts):
-            with self._about(each):
-                source, log = self._open(each, like_the_others=each in undecided)
-                group = "" if log.keyed or self._options.name else each.name
-                for readings in self._read(each, source, log):
-                    yield _respelled(readings, group, spellings)
+        with closing(Joiner()) as joiner:
+            for each in _in_time_order(starts):
+                with self._about(each):
+                    source, log = self._open(each, like_the_others=each in undecided)
+                    joiner.next_file(group="" if log.keyed or self._options.name else each.name)
+                    yield from self._read(each, source, log, joiner if len(starts) > 1 else None)
         if not self._files_read:
             raise InputError("none of the files holds readings")
 
@@ -98,20 +102,24 @@ class _Reader:
         self._date_orders.update(filter(None, [log.date_order]))
         return source, log
 
-    def _read(self, each: Input, source: Source, log: Log) -> Iterator[Readings]:
+    def _read(
+        self, each: Input, source: Source, log: Log, joiner: Joiner | None = None
+    ) -> Iterator[Readings]:
         tally = Tally()
         sensors: dict[str, None] = {}
         channels: dict[str, None] = {}
-        told = None
+        told = latest = None
         for readings in log.readings(self._options.name or each.name, tally):
-            sensors |= dict.fromkeys(readings.sensors)
+            if readings.sensors is not latest:
+                sensors |= dict.fromkeys(latest := readings.sensors)
             used = np.flatnonzero(np.bincount(readings.cell_channels)).tolist()
             channels |= dict.fromkeys(readings.channels[code] for code in used)
             if told is None and channels:
                 told = len(sensors), len(channels)
                 self._note(each, [*_found(sensors, channels), *log.describe()])
             self._observer.progress(self._done + source.consumed, self._total)
-            yield readings
+            if len(new := joiner.join(readings, tally) if joiner else readings):
+                yield new
         if told is None:
             raise NoNumbersError("all its values are missing")
         tally.add(
@@ -139,14 +147,6 @@ class _Reader:
             raise InputError(f"{_title(each)}: {error.strerror}") from error
         except MemoryError:
             raise InputError(f"{_title(each)}: there is not enough memory to read it") from None
-
-
-def _respelled(readings: Readings, group: str, spellings: dict[tuple[str, str], str]) -> Readings:
-    """Keep `Temp` in one file and `TEMP` in the next as one channel."""
-    names = [spellings.setdefault((group, name.casefold()), name) for name in readings.channels]
-    return (
-        dataclasses.replace(readings, channels=names) if len({*names}) == len(names) else readings
-    )
 
 
 def _is_file(path: Path) -> bool:

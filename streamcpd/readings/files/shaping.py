@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from streamcpd.arrays import Floats, Ints
-from streamcpd.readings.batch import Readings
+from streamcpd.arrays import Bools, Floats, Ints
+from streamcpd.readings.batch import Readings, used_names
 from streamcpd.readings.files.header import check_width
+from streamcpd.readings.files.naming import Names
 from streamcpd.readings.files.table import stacked
 
 VALUE = "="
@@ -16,76 +17,85 @@ VALUE = "="
 _MOST_HELD = 200_000
 
 
-def wide_readings(frame: pl.DataFrame, clock: bool) -> Readings:
-    sensors, row_sensors = _coded(frame["sensor"])
-    names, values = _values(frame)
+def wide_readings(frame: pl.DataFrame, sensors: Names, clock: bool) -> Readings:
+    names, codes = used_names(sensors.names, frame["sensor"].to_numpy())
     times = frame["time"].to_numpy(writable=True)
-    return Readings.from_table(sensors, row_sensors, times, names, values, clock)
+    return Readings.from_table(names, codes, times, *_values(frame), clock)
 
 
-def long_readings(frames: Iterable[pl.DataFrame], clock: bool) -> Iterator[Readings]:
+def long_readings(
+    frames: Iterable[pl.DataFrame], sensors: Names, channels: Names, clock: bool
+) -> Iterator[Readings]:
     """Make one row of a sensor's lines for the same time, as its wide twin would have."""
     held = None
-    channels: set[str] = set()
-    run = pl.col("time").rle_id().over("sensor")
     for frame in frames:
+        check_width(len(channels.names))
         frame = frame if held is None else stacked([held, frame])
-        channels.update(frame["channel"].unique())
-        check_width(len(channels))
         # More channels of each sensor's latest time may follow in the next frame.
-        is_open = frame.with_columns(run=run).select(
-            (pl.col("run") == pl.col("run").max().over("sensor")) & pl.col("time").is_not_nan()
-        )["run"]
-        is_open = is_open & (is_open.sum() <= _MOST_HELD)
+        leaders, is_latest = _leaders(frame)
+        is_open = is_latest & (is_latest.sum() <= _MOST_HELD)
         held = frame.filter(is_open)
         if len(held) < len(frame):
-            yield _pivoted(frame.filter(~is_open), clock)
+            yield _pivoted(frame, np.flatnonzero(~is_open), leaders, sensors, channels, clock)
     if held is not None and len(held):
-        yield _pivoted(held, clock)
+        yield _pivoted(held, np.arange(len(held)), _leaders(held)[0], sensors, channels, clock)
 
 
-def _pivoted(frame: pl.DataFrame, clock: bool) -> Readings:
-    lines = (
-        frame.select("sensor", "channel", "time")
-        .with_row_index("line")
-        .with_columns(run=pl.col("time").rle_id().over("sensor"))
-        .with_columns(turn=pl.col("line").cum_count().over("sensor", "run", "channel"))
-        .select(
-            pl.when(pl.col("time").is_nan())
-            .then("line")
-            .otherwise(pl.col("line").first().over("sensor", "run", "turn"))
-        )
-    )
-    leading, line_rows = np.unique(lines.to_series().to_numpy(), return_inverse=True)
-    sensors, line_sensors = _coded(frame["sensor"])
-    labels, line_labels = _coded(frame["channel"])
+def _leaders(frame: pl.DataFrame) -> tuple[Ints, Bools]:
+    """For each line, the first line of its row, and whether it has its sensor's latest time."""
+    sensors = frame["sensor"].to_numpy()
+    order = np.argsort(sensors.astype(np.min_scalar_type(sensors.max())), kind="stable")
+    sensors, times = sensors[order], frame["time"].to_numpy()[order]
+    new_sensor = np.diff(sensors, prepend=-1) != 0
+    new_time = new_sensor | (np.diff(times, prepend=np.nan) != 0)
+    runs = np.cumsum(new_time) - 1
+    firsts = np.flatnonzero(new_time)[runs]
+    # A channel that comes again at the same time begins another row.
+    turns = occurrences(runs << 32 | frame["channel"].to_numpy()[order])
+    if turns.any():
+        _, starts, rows = np.unique(runs << 32 | turns, return_index=True, return_inverse=True)
+        firsts = starts[rows]
+    is_last_run = np.append(new_sensor[new_time][1:], True)
+    leaders, is_latest = np.empty_like(order), np.empty(len(order), bool)
+    leaders[order], is_latest[order] = order[firsts], is_last_run[runs] & ~np.isnan(times)
+    return leaders, is_latest
+
+
+def occurrences(values: Ints) -> Ints:
+    """For each value, how often it has occurred before."""
+    order, places = np.argsort(values, kind="stable"), np.arange(len(values))
+    is_new = np.append(True, np.diff(values[order]) != 0)
+    counts = np.empty_like(order)
+    counts[order] = places - np.maximum.accumulate(places * is_new)
+    return counts
+
+
+def _pivoted(
+    frame: pl.DataFrame, lines: Ints, leaders: Ints, sensors: Names, channels: Names, clock: bool
+) -> Readings:
+    leading = lines[leaders[lines] == lines]
+    lines = lines[np.argsort(leaders[lines], kind="stable")]
+    line_rows = np.cumsum(leaders[lines] == lines) - 1
+    labels, line_labels = used_names(channels.names, frame["channel"].to_numpy()[lines])
     names, values = _values(frame)
-    order = np.argsort(line_rows, kind="stable")
-    places, columns = np.nonzero(np.isfinite(values[order]))
-    chosen = order[places]
+    values = values[lines].ravel()
+    cells = np.flatnonzero(np.isfinite(values))
+    places, columns = np.divmod(cells, max(1, len(names)))
     plain = "value" if len(names) > 1 else "".join(names).lower()
-    channels = [label if n.lower() == plain else f"{label}.{n}" for label in labels for n in names]
+    own, row_sensors = used_names(sensors.names, frame["sensor"].to_numpy()[leading])
     return Readings(
-        sensors,
-        channels,
-        line_sensors[leading],
+        own,
+        [label if n.lower() == plain else f"{label}.{n}" for label in labels for n in names],
+        row_sensors,
         frame["time"].to_numpy()[leading],
-        line_rows[chosen],
-        line_labels[chosen] * len(names) + columns,
-        values[chosen, columns],
+        line_rows[places],
+        line_labels[places] * len(names) + columns,
+        values[cells],
         clock,
     )
 
 
 def _values(frame: pl.DataFrame) -> tuple[list[str], Floats]:
-    columns = [name for name in frame.columns if name.startswith(VALUE)]
-    values = frame[columns].to_numpy(order="c") if columns else np.empty((len(frame), 0))
-    return [name.removeprefix(VALUE) for name in columns], values
-
-
-def _coded(labels: pl.Series) -> tuple[list[str], Ints]:
-    if (labels == labels[0]).all():
-        return [labels[0]], np.zeros(len(labels), np.int64)
-    distinct = labels.unique(maintain_order=True)
-    codes = labels.cast(pl.Enum(distinct)).to_physical()
-    return distinct.to_list(), codes.to_numpy().astype(np.int64)
+    names = [name for name in frame.columns if name.startswith(VALUE)]
+    values = np.array([frame[name].to_numpy() for name in names]).reshape(-1, len(frame))
+    return [name.removeprefix(VALUE) for name in names], values.T

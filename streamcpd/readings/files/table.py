@@ -37,10 +37,10 @@ def as_text(column: pl.Series) -> pl.Series:
 def some_cells(column: pl.Series, most: int = 200) -> list[str]:
     """Cells that are not empty, spread over the column."""
     filled = column.drop_nulls() if column.has_nulls() else column
-    # Uneven strides, so that sensors that take turns are all seen.
-    rows = (
-        {int(n * _GOLDEN % 1 * len(filled)) for n in range(most)}
-        if len(filled) > most
-        else range(len(filled))
-    )
-    return [cell for cell in (str(filled[row]).strip() for row in sorted(rows)) if cell]
+    if len(filled) <= most:
+        cells = filled.to_list()
+    else:  # Uneven strides, so that sensors that take turns are all seen.
+        cells = list(
+            map(filled.item, sorted({int(n * _GOLDEN % 1 * len(filled)) for n in range(most)}))
+        )
+    return [cell for value in cells if (cell := str(value).strip())]

@@ -13,6 +13,7 @@ from streamcpd.readings.files.cells import is_gap
 from streamcpd.readings.files.header import NoNumbersError
 from streamcpd.readings.files.labels import group_codes, steps_within
 from streamcpd.readings.files.layout import find_layout
+from streamcpd.readings.files.naming import Names
 from streamcpd.readings.files.shaping import VALUE, long_readings, wide_readings
 from streamcpd.readings.files.table import Table, as_text
 from streamcpd.readings.files.tally import Tally, listed
@@ -29,7 +30,7 @@ class TableLog:
         self._layout = layout = find_layout(table, options)
         sample = layout.completed(layout.sample)
         self._values = Values(table, _columns(sample, layout.measured(sample.columns)), options)
-        times, groups = layout.sample_times(), layout.sample_groups()
+        times, groups = layout.sample_times, layout.sample_groups()
         steps = np.abs(steps_within(groups, times))
         self._usual_step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
         self._repeats = len(steps) > 10 and np.mean(steps == 0) > 0.3
@@ -38,12 +39,15 @@ class TableLog:
         self._local = self._begun = False
         known = times[np.isfinite(times)]
         self.early_time = float(np.median(known[:9])) if len(known) else np.nan
+        self.is_lone_record = len(times) == 1 and layout.form is None
         self.keyed = bool(layout.labels.keys)
         self.date_order = layout.form.order if layout.form else None
 
     def readings(self, name: str, tally: Tally) -> Iterator[Readings]:
         form = self._layout.form
-        frames: Iterable[pl.DataFrame] = self._typed_frames(name, tally)
+        keys, channel = self._layout.labels
+        sensors, channels = Names(keys, name), Names([channel] if channel else [], "value")
+        frames: Iterable[pl.DataFrame] = self._typed_frames(sensors, channels, tally)
         if self._order == "newest first":
             frames = ordering.reversed_rows(frames)
         if form and form.wraps:
@@ -54,9 +58,11 @@ class TableLog:
         if self._sorts:
             frames = ordering.sorted_rows(frames)
         clock = bool(form and form.clock)
-        if self._layout.labels.channel:
-            return long_readings(frames, clock)
-        return (wide_readings(frame, clock) for frame in frames)
+        if channel:
+            yield from long_readings(frames, sensors, channels, clock)
+        else:
+            yield from (wide_readings(frame, sensors, clock) for frame in frames)
+        tally.add(f"row(s) without a key, taken as sensor {name}", sensors.unnamed)
 
     def describe(self) -> list[str]:
         layout = self._layout
@@ -93,9 +99,11 @@ class TableLog:
         switches = steps_within(sensors, layout.sample_groups().astype(float)) != 0
         if not switches.any():
             return False
-        return bool(np.mean(switches) < 0.05) or _goes_back(sensors, layout.sample_times())
+        return bool(np.mean(switches) < 0.05) or _goes_back(sensors, layout.sample_times)
 
-    def _typed_frames(self, name: str, tally: Tally) -> Iterator[pl.DataFrame]:
+    def _typed_frames(
+        self, sensors: Names, channels: Names, tally: Tally
+    ) -> Iterator[pl.DataFrame]:
         layout = self._layout
         for raw in self._table.frames(tally):
             frame, stamps = self._dated(
@@ -104,17 +112,17 @@ class TableLog:
             if not len(frame):
                 continue
             values = self._values.read(_columns(frame, layout.measured(frame.columns)), tally)
-            finite = sum(int(column.is_finite().sum()) for column in values.values())
-            tally.add("gap(s)", len(values) * len(frame) - finite)
+            finite = sum(np.count_nonzero(np.isfinite(column)) for column in values.values())
+            tally.add("gap(s)", len(values) * len(frame) - int(finite))
             self._begun = True
             self._local |= bool(np.any(stamps.local))
-            typed = pl.DataFrame(
-                {"time": stamps.times, **{VALUE + n: v for n, v in values.items()}}
-            )
-            yield typed.with_columns(
-                local=np.broadcast_to(stamps.local, len(frame)).copy(),
-                **self._labels(frame, name, tally),
-            )
+            typed = {
+                "time": stamps.times,
+                "local": np.full(len(frame), stamps.local),
+                "sensor": sensors.codes(frame),
+                "channel": channels.codes(frame),
+            }
+            yield pl.DataFrame(typed | {VALUE + name: column for name, column in values.items()})
         self._check_numbers()
 
     def _dated(self, frame: pl.DataFrame, tally: Tally) -> tuple[pl.DataFrame, Stamps]:
@@ -135,18 +143,6 @@ class TableLog:
             times = np.where(np.cumsum(~undated) == 0, times[~undated][0], times)
         return frame.filter(kept), Stamps(times[kept], np.broadcast_to(local, len(kept))[kept])
 
-    def _labels(self, frame: pl.DataFrame, name: str, tally: Tally) -> dict[str, pl.Expr]:
-        keys, channel = self._layout.labels
-        labels = {"sensor": pl.lit(name)}
-        if keys:
-            parts = [_label(frame[key]) for key in keys]
-            sensors = pl.select(pl.concat_str(parts, separator="/", ignore_nulls=True)).to_series()
-            tally.add(f"row(s) without a key, taken as sensor {name}", int((sensors == "").sum()))
-            labels["sensor"] = pl.lit(sensors.replace("", name))
-        if channel:
-            labels["channel"] = pl.lit(_label(frame[channel]).fill_null("value"))
-        return labels
-
     def _check_numbers(self) -> None:
         without = self._values.named("text", "empty")
         if self._layout.wanted and without:
@@ -159,13 +155,6 @@ class TableLog:
 
 def _columns(frame: pl.DataFrame, names: list[str]) -> list[pl.Series]:
     return list(map(frame.get_column, names))
-
-
-def _label(column: pl.Series) -> pl.Series:
-    text = as_text(column).str.strip_chars().replace("", None)
-    if text.str.len_bytes().sum() != text.str.len_chars().sum():
-        text = text.str.normalize("NFC").str.replace_all("[\xa0\u202f]", " ")
-    return text.str.strip_suffix(".0") if column.dtype.is_float() else text
 
 
 def _goes_back(sensors: np.ndarray, times: np.ndarray) -> bool:

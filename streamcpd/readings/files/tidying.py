@@ -11,19 +11,17 @@ from streamcpd.readings.files.cells import is_gap, numeral
 from streamcpd.readings.files.tally import Tally
 
 _SUMMARIES = ("total", "totals", "sum", "average", "mean", "summe", "gesamt")
+_FOOTER_ROWS = 3
+_TELLING_COLUMNS = 4
 _NO_DATA = "line(s) without data left out"
 
 
 def tidied(frame: pl.DataFrame, header: Sequence[str], tally: Tally) -> pl.DataFrame:
     """Drop what can be told from the first column. In a lone column, an empty row is a gap."""
-    if not frame.width or frame.dtypes[0] != pl.String:
-        return frame
-    first = frame.to_series().fill_null("")
-    # Where every row begins with a digit, none needs a closer look.
-    if str(first.min()) >= "0" and str(first.max())[:1] <= "9":
+    if not frame.width or frame.dtypes[0] != pl.String or _is_plain(frame, header):
         return frame
     headings = [_plain(cell) for cell in header]
-    words = first.str.strip_chars().str.to_lowercase()
+    words = frame.to_series().fill_null("").str.strip_chars().str.to_lowercase()
     dropped = np.zeros(len(frame), bool)
     if frame.width > 1 and (words == "").any():
         blank = pl.all().cast(pl.String).str.strip_chars().fill_null("") == ""
@@ -34,6 +32,18 @@ def tidied(frame: pl.DataFrame, header: Sequence[str], tally: Tally) -> pl.DataF
     for row in np.flatnonzero(marked & ~dropped).tolist():
         dropped[row] = _is_no_data(frame, row, headings, tally)
     return frame.filter(~dropped)
+
+
+def _is_plain(frame: pl.DataFrame, header: Sequence[str]) -> bool:
+    """Whether a column in which every row begins with a digit spares us a closer look."""
+    for at, column in enumerate(frame.get_columns()[:_TELLING_COLUMNS]):
+        if column.dtype != pl.String or column.has_nulls():
+            continue
+        if str(column.min()) >= "0" and str(column.max())[:1] <= "9":
+            last = map(_plain, frame.to_series()[-_FOOTER_ROWS:])
+            is_like_a_name = "".join(header[at : at + 1])[:1].isdigit()
+            return not at or not (is_like_a_name or any(cell in _SUMMARIES for cell in last))
+    return False
 
 
 def _plain(cell: object) -> str:
@@ -58,7 +68,7 @@ def _is_no_data(frame: pl.DataFrame, row: int, headings: list[str], tally: Tally
             )
         return True
     # A sensor may be called Total, but then it has more than one row, and a time.
-    if cells[0] in _SUMMARIES and row >= len(frame) - 3 and not _recurs(frame, row):
+    if cells[0] in _SUMMARIES and row >= len(frame) - _FOOTER_ROWS and not _recurs(frame, row):
         tally.add(_NO_DATA, 1, repr(frame.item(row, 0)))
         return True
     return False

@@ -37,8 +37,8 @@ def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[tuple[str, 
         rank = _rank(sample[name], own[name], kind, first=position == 0 and len(own) > 1)
         if rank is not None:
             candidates.append(_Candidate((name,), rank))
-    if not candidates:
-        return (), []
+    if len(candidates) < 2:
+        return (candidates[0].columns if candidates else ()), []
     # The day of an export or of a calibration is a date too, but it hardly varies.
     variety = {each: sample[list(each.columns)].n_unique() for each in candidates}
     named = [variety[each] for each in candidates if each.rank < 5] or variety.values()

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
+from streamcpd.arrays import Floats
 from streamcpd.errors import InputError
 from streamcpd.readings.files.calendar import mapped
 from streamcpd.readings.files.cells import (
@@ -50,7 +52,7 @@ class Values:
             n.value(self._given_mark or ".") for n in map(numeral, options.missing) if n
         ]
         texts = [column for column in sample if column.dtype == pl.String]
-        self._mark = proven_mark(numeral(c) for text in texts[:50] for c in some_cells(text, 50))
+        self._some_cells = [cell for text in texts[:50] for cell in some_cells(text, 50)]
 
     def named(self, *kinds: str) -> list[str]:
         return [name for name, column in self._columns.items() if column.kind in kinds]
@@ -59,15 +61,15 @@ class Values:
     def decimal_comma(self) -> bool:
         return any(column.mark == "," for column in self._columns.values())
 
-    def read(self, columns: list[pl.Series], tally: Tally) -> dict[str, pl.Series]:
-        """The columns that are measurements so far, with null or NaN for a gap."""
+    def read(self, columns: list[pl.Series], tally: Tally) -> dict[str, Floats]:
+        """The columns that are measurements so far, with NaN for a gap."""
         found = {}
         for text in columns:
             column = self._columns.setdefault(text.name, _Column())
-            if (numbers := self._read(text, column, tally)) is not None:
+            if (typed := self._read(text, column, tally)) is not None:
+                found[text.name] = numbers = typed.to_numpy()
                 if self._missing:
-                    numbers = numbers.set(numbers.is_in(self._missing).fill_null(False), None)
-                found[text.name] = numbers
+                    found[text.name] = np.where(np.isin(numbers, self._missing), np.nan, numbers)
         return found
 
     def _read(self, text: pl.Series, column: _Column, tally: Tally) -> pl.Series | None:
@@ -79,6 +81,11 @@ class Values:
         if column.kind not in ("number", "boolean"):
             return None
         text = text.cast(pl.String)
+        if (
+            column.mark is None
+            and (whole := text.cast(pl.Int64, strict=False)).count() == text.count()
+        ):
+            return whole.cast(pl.Float64)
         if column.mark is None and text.str.contains("[.,]").any():
             column.mark = self._given_mark or self._find_mark(text, column)
         numbers = _plain_numbers(text, column.mark)
@@ -90,7 +97,9 @@ class Values:
     def _classify(self, text: pl.Series, column: _Column) -> None:
         if (
             not column.words
-            and 0 < text.count() == text.cast(pl.Float64, strict=False).is_finite().sum()
+            and 0
+            < text.count()
+            == np.isfinite(text.cast(pl.Float64, strict=False).to_numpy()).sum()
         ):
             column.kind = "number"
             return
@@ -127,8 +136,8 @@ class Values:
         if ambiguous is None:
             return None
         column.doubtful = ambiguous
-        if self._mark or self._delimiter == ",":
-            return self._mark or "."
+        if (mark := proven_mark(map(numeral, self._some_cells))) or self._delimiter == ",":
+            return mark or "."
         # Whole hundreds among them suggest 998 and 1.002, where the mark parts thousands.
         if not text.str.contains(r"^\s*-?[1-9]\d\d\s*$").any():
             if "." in ambiguous:

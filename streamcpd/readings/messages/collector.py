@@ -1,97 +1,109 @@
 """The rows of a batch of messages, gathered in any order and put back in theirs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcpd.arrays import Floats, Ints
+from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.readings.batch import Readings, coded
 from streamcpd.readings.messages.message import Row, number
 
 
+class _Rows(NamedTuple):
+    messages: Ints
+    times: Floats
+    clocks: Bools
+    widths: Ints
+    """How many of the following cells are each row's."""
+    channels: Ints
+    values: Floats
+
+
 class Collector:
     def __init__(self) -> None:
-        self._messages: list[int] = []
+        self._blocks: list[_Rows] = []
         self._sensors: list[str] = []
-        self._times: list[float] = []
-        self._clocks: list[bool] = []
-        self._widths: list[int] = []
         self._channels: dict[str, int] = {}
-        self._cell_channels: list[int] = []
-        self._values: list[Any] = []
+        self._singles: list[tuple[int, str, Row]] = []
 
     def add(self, message: int, row: Row, unnamed: str) -> None:
-        time, clock = row.instant
-        self._rows([message], [row.sensor or unnamed], [time], [clock], row.values)
-        self._values += row.values.values()
+        self._singles.append((message, row.sensor or unnamed, row))
 
     def extend(
         self,
         messages: Sequence[int],
         sensors: Sequence[str],
-        times: Sequence[float],
-        clocks: Sequence[bool],
+        times: Floats,
+        clocks: Bools,
         columns: Mapping[str, Sequence[Any]],
     ) -> None:
         """Add rows that have the same channels."""
-        self._rows(messages, sensors, times, clocks, columns)
-        start = len(self._values)
-        self._values += [None] * (len(messages) * len(columns))
-        for at, column in enumerate(columns.values(), start):
-            self._values[at :: len(columns)] = column
-
-    def _rows(
-        self,
-        messages: Sequence[int],
-        sensors: Sequence[str],
-        times: Sequence[float],
-        clocks: Sequence[bool],
-        channels: Iterable[str],
-    ) -> None:
-        codes = [self._channels.setdefault(name, len(self._channels)) for name in channels]
-        self._messages += messages
+        shape = len(messages), len(columns)
+        channels, values = np.empty(shape, np.int64), np.empty(shape)
+        channels[:] = self._codes(columns)
+        for at, column in enumerate(columns.values()):
+            values[:, at] = _floats(column)
+        widths = np.full(len(messages), len(columns))
         self._sensors += sensors
-        self._times += times
-        self._clocks += clocks
-        self._widths += [len(codes)] * len(messages)
-        self._cell_channels += codes * len(messages)
+        self._blocks.append(
+            _Rows(_ints(messages), times, clocks, widths, channels.ravel(), values.ravel())
+        )
 
     def finish(self, missing: Sequence[float]) -> tuple[Readings, Ints]:
         """The readings, and each row's message."""
-        messages = _ints(self._messages)
-        rows = np.argsort(messages, kind="stable")
-        cell_rows = np.repeat(np.argsort(rows, kind="stable"), _ints(self._widths))
-        values = _floats(self._values)
-        present = np.flatnonzero(np.isfinite(values) & ~np.isin(values, missing))
-        cells = present[np.argsort(cell_rows[present], kind="stable")]
-        sensors, row_sensors = coded(self._sensors)
-        clocks = self._first_clocks(row_sensors, rows, len(sensors))
-        readings = Readings(
-            sensors,
-            list(self._channels),
-            row_sensors[rows],
-            _floats(self._times)[rows],
-            cell_rows[cells],
-            _ints(self._cell_channels)[cells],
-            values[cells],
-            clock=any(clocks),
-            clocks=clocks,
+        if self._singles or not self._blocks:
+            self._add_singles()
+        (sensors, row_sensors), rows = coded(self._sensors), self._blocks[0]
+        if len(self._blocks) > 1:
+            rows = _Rows(*map(np.concatenate, zip(*self._blocks, strict=True)))
+            order = np.argsort(rows.messages, kind="stable")
+            row_sensors, rows = row_sensors[order], _reordered(rows, order)
+        present = np.isfinite(rows.values)
+        if missing:
+            present &= ~np.isin(rows.values, missing)
+        cells = np.repeat(np.arange(len(rows.times)), rows.widths), rows.channels, rows.values
+        if not present.all():
+            cells = cells[0][present], cells[1][present], cells[2][present]
+        clock, clocks = bool(rows.clocks.any()), None
+        if clock and not rows.clocks.all():
+            clocks = rows.clocks[np.unique(row_sensors, return_index=True)[1]].tolist()
+            clock = any(clocks)
+        channels = list(self._channels)
+        readings = Readings(sensors, channels, row_sensors, rows.times, *cells, clock, clocks)
+        return readings, rows.messages
+
+    def _add_singles(self) -> None:
+        rows = [row for _, _, row in self._singles]
+        self._sensors += [sensor for _, sensor, _ in self._singles]
+        self._blocks.append(
+            _Rows(
+                _ints([message for message, _, _ in self._singles]),
+                _floats([row.instant[0] for row in rows]),
+                np.array([row.instant[1] for row in rows], bool),
+                _ints([len(row.values) for row in rows]),
+                _ints(self._codes(name for row in rows for name in row.values)),
+                _floats([value for row in rows for value in row.values.values()]),
+            )
         )
-        return readings, messages[rows]
 
-    def _first_clocks(self, row_sensors: Ints, rows: Ints, count: int) -> list[bool]:
-        if all(self._clocks):
-            return [True] * count
-        _, firsts = np.unique(row_sensors[rows], return_index=True)
-        return [self._clocks[row] for row in rows[firsts].tolist()]
+    def _codes(self, channels: Iterable[str]) -> list[int]:
+        return [self._channels.setdefault(name, len(self._channels)) for name in channels]
 
 
-def _ints(values: list[int]) -> Ints:
+def _reordered(rows: _Rows, order: Ints) -> _Rows:
+    cells = np.argsort(np.repeat(rows.messages, rows.widths), kind="stable")
+    by_row = rows.messages[order], rows.times[order], rows.clocks[order], rows.widths[order]
+    return _Rows(*by_row, rows.channels[cells], rows.values[cells])
+
+
+def _ints(values: Sequence[int]) -> Ints:
+    if isinstance(values, range):
+        return np.arange(values.start, values.stop)
     return np.fromiter(values, np.int64, len(values))
 
 
-def _floats(values: list[Any]) -> Floats:
+def _floats(values: Sequence[Any]) -> Floats:
     try:
         return np.fromiter(values, np.float64, len(values))
     except (TypeError, ValueError, OverflowError):

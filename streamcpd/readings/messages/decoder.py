@@ -1,9 +1,10 @@
 """A batch of messages in, one `Readings` out."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
 
 from streamcpd.arrays import Ints
 from streamcpd.readings.batch import Readings
@@ -57,13 +58,14 @@ class MessageDecoder:
         """
         rows, rejected = Collector(), []
         names = list(map(self._key_name, keys))
-        stamps = [math.nan if ms is None or ms < 0 else ms / 1e3 for ms in stamps_ms]
+        stamps = np.fromiter(stamps_ms, np.float64, len(stamps_ms)) / 1e3
+        stamps[stamps < 0] = np.nan
         batch = Group(range(len(payloads)), payloads, names, stamps, payloads)
         for position in self._take_ordinary(rows, batch):
             if (payload := payloads[position]) is None:
                 continue
             try:
-                message = self._reader.message(payload, names[position], stamps[position])
+                message = self._reader.message(payload, names[position], stamps.item(position))
                 for row in self._reader.rows(message):
                     rows.add(position, row, unnamed)
             except UnreadableError as error:

@@ -6,6 +6,9 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from streamcpd.arrays import Floats
 from streamcpd.readings.messages.collector import Collector
 from streamcpd.readings.messages.message import MAX_NAME, UnreadableError
 from streamcpd.readings.messages.reader import MessageReader
@@ -21,11 +24,15 @@ class Group(NamedTuple):
     positions: Sequence[int]
     payloads: Sequence[Any]
     keys: Sequence[str | None]
-    stamps: Sequence[float]
+    stamps: Floats
     parsed: Sequence[Any]
 
     def part(self, chosen: Sequence[int]) -> "Group":
-        return Group(*([column[at] for at in chosen] for column in self))  # type: ignore[arg-type]
+        def of(column: Sequence[Any]) -> list[Any]:
+            return [column[at] for at in chosen]
+
+        stamps = self.stamps[chosen]
+        return Group(of(self.positions), of(self.payloads), of(self.keys), stamps, of(self.parsed))
 
     def split(self, marks: Iterable[Hashable]) -> list["Group"]:
         places = defaultdict(list)
@@ -98,7 +105,7 @@ class Shortcut(ABC):
         if max(map(len, sensors)) > MAX_NAME:
             raise ValueError("a sensor's name is too long")
         if written is None:
-            times, clocks = group.stamps, [stamp == stamp for stamp in group.stamps]
+            times, clocks = group.stamps, ~np.isnan(group.stamps)
         else:
             times, clocks = self.reader.times.read_all(written, group.stamps)
         rows.extend(group.positions, sensors, times, clocks, values)
