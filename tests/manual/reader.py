@@ -40,6 +40,7 @@ _IMPLIED = {
     "publish": {},
     "review": {},
 }
+_FILE_TOOLS = ("cat", "echo", "head", "ls", "printf")
 _ENDING_FLAGS = {"--once", "--export", "--save-feedback", "--help"}
 _open = build_opener(ProxyHandler({})).open
 
@@ -86,7 +87,8 @@ class Reader:
         if re.match(rf"(\S*/)?({'|'.join(map(re.escape, NOT_TYPED))})( |$)", line.strip()):
             _check_names(words)
             return subprocess.CompletedProcess(line, 0, "", "")
-        assert "streamcpd" in words, f"nothing tests this line; see NOT_TYPED: {line}"
+        known = "streamcpd" in words or words[0] in _FILE_TOOLS
+        assert known, f"nothing tests this line; see NOT_TYPED: {line}"
         assert not re.search(r"://|-host\b", line), f"tests keep to loopback: {line}"
         if _needs_kafka(words) or _never_ends(words):
             assert words[0] == "streamcpd", f"only a plain command can be led to Kafka: {line}"
@@ -170,7 +172,7 @@ def _words(line):
 
 
 def _command(words):
-    return words[words.index("streamcpd") + 1]
+    return words[words.index("streamcpd") + 1] if "streamcpd" in words else None
 
 
 def _needs_kafka(words):

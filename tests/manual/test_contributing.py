@@ -38,6 +38,7 @@ def source(tmp_path_factory):
 
 
 def test_the_commands_use_what_was_added(source, tmp_path):
+    assert len(blocks(PAGE, "python")) == len(blocks(PAGE, "diff")) == 3
     reader = Reader(tmp_path, in_process=False)
     for block in blocks(PAGE, "sh", "console"):
         reader.follow(block)
