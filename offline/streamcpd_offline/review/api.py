@@ -17,7 +17,7 @@ from streamcpd_offline.review.presenting import state, subject
 from streamcpd_offline.review.review import Review
 
 _OWN_FILES = ("index.html", "review.css", "review.js", "plots.js", "icon.svg")
-_SHARED_FILES = ("chart.css", "chart.js")
+_SHARED_FILES = ("chart.css", "view.js", "chart.js", "line.js")
 _TYPES = {
     "html": "text/html; charset=utf-8",
     "css": "text/css; charset=utf-8",

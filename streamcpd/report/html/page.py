@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from streamcpd.readings.series import Series
     from streamcpd.report.html.content import EvidenceBySubject
 
+_SCRIPTS = ("view.js", "chart.js", "line.js", "evidence.js", "report.js")
+
 
 def asset(name: str) -> str:
     """The text of a script or style sheet, such as chart.js."""
@@ -58,7 +60,7 @@ def write_report(
 
     check_writable(path)
     content = sensors(series, changes, evidence or {}, details or {}, first_indices or {})
-    script = asset("chart.js") + asset("report.js")
+    script = "".join(map(asset, _SCRIPTS))
     page = Template(asset("report.html")).substitute(
         title=escape(title),
         style=asset("chart.css") + asset("report.css"),

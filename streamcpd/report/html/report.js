@@ -10,7 +10,6 @@
   const MUTED = "#94a3b8";
   const TABLE_PAGE = 200;
 
-  const { element } = Charts;
   const byId = (id) => document.getElementById(id);
   const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
   const colourOf = (change) => (change.muted ? MUTED : COLOURS[change.kind]);
@@ -40,15 +39,7 @@
 
   function timeLabel({ times, clock }) {
     const each = times.doubles === undefined ? null : numbers(times);
-    return (row) => {
-      const time = each ? each[row] : times.start + row * times.step;
-      const date = new Date(Math.round(time * 1000));
-      if (!clock || Number.isNaN(date.getTime())) return String(Number(time.toPrecision(15)));
-      return date
-        .toISOString()
-        .replace("T", " ")
-        .replace(/(\.000)?Z$/, "");
-    };
+    return (row) => formatTime(each ? each[row] : times.start + row * times.step, clock);
   }
 
   /** Marks for the changes, and a band on every second segment. */
@@ -75,9 +66,9 @@
           rows: numbers(curve.rows),
           values: numbers(curve.values),
         }));
-        new Charts.Curves(holder, view, { ...options, curves: unpacked });
+        new Curves(holder, view, { ...options, curves: unpacked });
       } else {
-        new Charts.Heat(holder, view, {
+        new Heat(holder, view, {
           ...options,
           rows: numbers(rows),
           edges,
@@ -91,7 +82,7 @@
     sensor = wanted;
     byId("sensor").selectedIndex = sensors.indexOf(sensor);
     byId("charts").replaceChildren();
-    view = new Charts.View(sensor.rows, { label: timeLabel(sensor) });
+    view = new View(sensor.rows, { label: timeLabel(sensor) });
     view.onChange(({ from, to }) => {
       const ends = [Math.ceil(from), Math.min(Math.floor(to), sensor.rows - 1)];
       const [first, last] = ends.map((row) => (row + sensor.firstIndex).toLocaleString("en"));
@@ -100,7 +91,7 @@
     view.reset();
     for (const { name, values, evidence } of sensor.channels) {
       const own = sensor.changes.filter((change) => [null, name].includes(change.channel));
-      new Charts.Line(byId("charts"), view, {
+      new Line(byId("charts"), view, {
         title: name,
         values: numbers(values),
         height: sensor.channels.length > 2 ? 130 : 210,

@@ -1,4 +1,5 @@
 // The close-up and the overview of one series, with its segmentation drawn over the readings.
+// View, Line and formatTime come from the report's scripts, which index.html loads.
 
 const MOST_CHANNELS = 4;
 const PIXELS_FOR_A_LINE = 7; // where marks are denser than this, they shrink to ticks
@@ -16,7 +17,7 @@ function spread(values, from, to) {
 }
 
 /** Adds `statuses` (sorted pairs of row and status), `marker` and `lens` (a View to outline). */
-class Segmented extends Charts.Line {
+class Segmented extends Line {
   plot(pen, scale) {
     const { view, statuses = [], marker, lens } = this;
     const shown = statuses.filter(([row]) => row >= view.from && row <= view.to);
@@ -67,12 +68,6 @@ function drawMark(pen, x, colour, height, dashed, width = 1.5) {
   pen.fill(new Path2D(`M${x - 3 * width} 6h${6 * width}l${-3 * width} ${5 * width}z`));
 }
 
-function formatTime(time, clock) {
-  const date = new Date(time * 1000);
-  if (!clock || Number.isNaN(date.getTime())) return String(Number(time.toPrecision(12)));
-  return date.toISOString().replace("T", " ").replace(/(\.000)?Z/, "");
-}
-
 /** Its axis leaves out the date within half a day, and the seconds beyond. */
 function timedView(times, clock) {
   const label = (row) => {
@@ -80,7 +75,7 @@ function timedView(times, clock) {
     if (!text.includes(" ")) return text;
     return Math.abs(seconds) < 43200 ? text.slice(11) : text.slice(0, 16);
   };
-  const view = new Charts.View(times.length, { label });
+  const view = new View(times.length, { label });
   return view;
 }
 

@@ -2,7 +2,6 @@
 // Names of sensors and channels are users' text, so they are only ever set as textContent.
 import { Plots } from "./plots.js";
 
-const { element } = Charts;
 const byId = (id) => document.getElementById(id);
 const POLL_MILLISECONDS = 400;
 const COUNTS = { confirmed: "confirmed", candidate: "still open", muted: "like those you rejected", rejected: "rejected" };
