@@ -26,17 +26,17 @@ class BocpdBank(Bank):
         self.series = Table(series_dtype(self._runs))
         self.channels = Table((np.dtype(parts, align=True), (width,)))
         self.scratch = np.zeros(width, scratch_dtype(*shape))
-        self.record(0)
+        self.tape: tuple[Records, Floats] | None = None
 
     def record(self, readings: int) -> tuple[Records, Floats]:
-        """Have each scan fill the returned tape, a row for each reading. With 0, stop."""
+        """Have each scan fill `tape`, a row for each reading, until that is set to None."""
         moments = np.zeros((readings, self._width, 2))
-        self._tape = np.zeros(readings, tape_dtype(self._runs)), moments
-        return self._tape
+        self.tape = np.zeros(readings, tape_dtype(self._runs)), moments
+        return self.tape
 
     def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
         tables, batch = (self.series.rows, self.channels.rows, self.scratch), (slots, times, values)
-        found = scan(self.regressor, self.prior, self.plan, tables, batch, start, self._tape)
+        found = scan(self.regressor, self.prior, self.plan, tables, batch, start, self.tape)
         return Alarm(*found) if found[0] >= 0 else None
 
     def reset(self, slot: int) -> None:

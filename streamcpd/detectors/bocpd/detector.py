@@ -82,7 +82,7 @@ class GPBocpd(ChangeDetector):
         try:
             changes = self.update_many(table, times)
         finally:
-            bank.record(0)
+            bank.tape = None
         return read_tape(tape, table, usable, changes, first_row)
 
     def predict(self, x: Any = None, time: Any = None) -> Prediction:

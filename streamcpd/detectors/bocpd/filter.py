@@ -54,21 +54,21 @@ def scan(
     tables: tuple[Records, Records, Records],
     batch: tuple[Ints, Floats, Floats],
     start: int,
-    tape: tuple[Records, Floats],
+    tape: tuple[Records, Floats] | None,
 ) -> tuple[int, int, float]:
     """Run to the first alarm, and return its position (-1 if none), run length and confidence.
 
-    `tables` holds the series, their channels, and scratch for each column. `tape` is empty, or
-    has a row for each reading: a record, and each channel's predictive mean and variance.
+    `tables` holds the series, their channels, and scratch for each column. `tape` has a row for
+    each reading: a record, and each channel's predictive mean and variance. If it is None, the
+    code that fills it is not even compiled.
     """
-    all_series, channels, scratches = tables
-    (slots, times, values), (records, moments) = batch, tape
+    (all_series, channels, scratches), (slots, times, values) = tables, batch
     for i in range(start, len(slots)):
         series = all_series[slots[i]]
         step = tick(series.clock, times[i], plan.time_unit)
         first, end, leader = _open_runs(series, plan)
-        if len(records):
-            _open_record(records[i], series)
+        if tape is not None:
+            _open_record(tape[0][i], series)
         for column in range(values.shape[1]):
             channel, scratch = channels[slots[i], column], scratches[column]
             value = _bounded(values[i, column])
@@ -76,16 +76,16 @@ def scan(
                 mixture.restart(channel.lanes, prior, run)
                 regressor.begin_run(channel.memory, run)
             regressor.predict_lanes(channel.memory, channel.lanes, scratch, step)
-            if len(records):
-                forecast = _forecast(records[i], channel.lanes, scratch, prior, value)
-                moments[i, column, 0], moments[i, column, 1] = forecast
+            if tape is not None:
+                forecast = _forecast(tape[0][i], channel.lanes, scratch, prior, value)
+                tape[1][i, column, 0], tape[1][i, column, 1] = forecast
             if not math.isnan(value):
                 _weigh(series, channel.lanes, scratch, prior, value)
                 scratch.spike = not scratch.kept[leader]
                 regressor.update_lanes(channel.memory, channel.lanes, scratch, value)
         confidence, length = _conclude(series, plan)
-        if len(records):
-            _close_record(records[i], series)
+        if tape is not None:
+            _close_record(tape[0][i], series)
         if length:
             return i, length, confidence
     return -1, 0, 0.0
