@@ -102,9 +102,9 @@ def _may_reject(window: Prior, subwindow: Prior, slack: float) -> bool:
 
 @kernel
 def _sum_of_squares(matrix: Floats) -> float:
-    total = 0.0
-    for value in matrix.ravel():
-        total += value * value
+    total, entries = 0.0, matrix.ravel()
+    for i in range(len(entries)):
+        total += entries[i] ** 2
     return total
 
 

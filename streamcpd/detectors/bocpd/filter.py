@@ -11,7 +11,7 @@ from streamcpd.detectors.bocpd import mixture, runs
 from streamcpd.detectors.bocpd.mixture import Prior
 from streamcpd.detectors.bocpd.regressors.base import Regressor
 from streamcpd.detectors.bocpd.units import CLOCK, tick
-from streamcpd.detectors.fastmath import log_sum_exp
+from streamcpd.detectors.fastmath import argmax, log_sum_exp
 
 _LARGEST = 1e305  # so that the difference of two readings is finite
 
@@ -102,7 +102,7 @@ def _open_runs(series: Record, plan: Plan) -> tuple[int, int, int]:
     series.count += 1
     if series.count > 1:
         newest = runs.open_run(series.log_mass, series.lengths, plan.hazard, plan.log_survival)
-        return newest, newest + 1, runs.strongest(series.log_mass)
+        return newest, newest + 1, argmax(series.log_mass)
     for slot in range(len(series.log_mass)):
         series.log_mass[slot], series.lengths[slot] = -math.inf if slot else 0.0, 1
     # The first readings only settle the units, so no run that begins among them is news.

@@ -108,7 +108,7 @@ def score(lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
     for run in range(runs):
         scratch.target[run] = in_frame(value, lanes.origin[run], lanes.unit[run])
         scratch.shape[run] = prior.strength + lanes.seen[run] / 2
-        scratch.largest[run], scratch.total[run] = -math.inf, 0.0
+        scratch.largest[run] = -math.inf
     for component in range(components):
         for run in range(runs):
             lane = component, run
@@ -117,15 +117,26 @@ def score(lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
             density = _log_density(prior, error, variance, scratch.shape[run], rate)
             joint = scratch.joint[lane] = lanes.log_weight[lane] + density
             scratch.largest[run] = joint if joint > scratch.largest[run] else scratch.largest[run]
+    _sum_lanes(scratch, components, runs)
+    for run in range(runs):
+        constant = log_gamma_ratio(scratch.shape[run]) if prior.student else 0.0
+        scratch.score[run] = (
+            scratch.total[run] + constant - math.log(2 * math.pi) / 2 - log(lanes.unit[run])
+        )
+
+
+@inlined
+def _sum_lanes(scratch: Record, components: int, runs: int) -> None:
+    """Put the log of the sum of each run's joint densities in `scratch.total`."""
+    for run in range(runs):
+        scratch.total[run] = scratch.largest[run] if components == 1 else 0.0
+    if components == 1:
+        return
     for component in range(components):
         for run in range(runs):
             scratch.total[run] += exp(scratch.joint[component, run] - scratch.largest[run])
     for run in range(runs):
         scratch.total[run] = scratch.largest[run] + log(scratch.total[run])
-        constant = log_gamma_ratio(scratch.shape[run]) if prior.student else 0.0
-        scratch.score[run] = (
-            scratch.total[run] + constant - math.log(2 * math.pi) / 2 - log(lanes.unit[run])
-        )
 
 
 @inlined

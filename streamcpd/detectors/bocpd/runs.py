@@ -43,15 +43,6 @@ def weakest(log_mass: Floats) -> int:
 
 
 @inlined
-def strongest(log_mass: Floats) -> int:
-    found, most = 0, log_mass[0]
-    for slot in range(rolled(len(log_mass))):
-        if log_mass[slot] > most:
-            found, most = slot, log_mass[slot]
-    return found
-
-
-@inlined
 def normalise(log_mass: Floats) -> float:
     """Make the probabilities sum to 1, and return the log of what they summed to."""
     total = log_sum_exp(log_mass)

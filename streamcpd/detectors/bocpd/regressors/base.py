@@ -15,7 +15,11 @@ from numba.extending import overload_method
 
 from streamcpd.arrays import Record
 
-_JIT = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_JIT = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "forceinline": True,
+}
 _OPTIONS: dict[str, Any] = {"strict": False, "jit_options": _JIT}
 
 
