@@ -13,7 +13,7 @@ from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.readings.series import Series
 from streamcpd_offline.alerts import to_changes
 from streamcpd_offline.methods import make_method
-from streamcpd_offline.segmentation import Segmentation, Segmenter
+from streamcpd_offline.segmentation import Segmentation, Segmenter, Split
 from streamcpd_offline.workers import can_fork, map_in_workers, usable_cores
 
 # The default method is through this many readings before workers could make up for their start.
@@ -58,7 +58,7 @@ def segment_each(
     if (workers := min(cores, len(jobs))) < 2:
         yield from map(partial(_segment, recipe, cores), jobs)
         return
-    _rehearse(recipe)
+    _rehearse(recipe, max((job.series for job in jobs), key=lambda series: len(series.times)))
     try:
         yield from map_in_workers(partial(_segment, recipe, cores // workers), jobs, workers)
     except BrokenExecutor as error:
@@ -73,10 +73,13 @@ def _is_brief(jobs: Sequence[Job], recipe: Recipe) -> bool:
     return recipe.name == "auto" and sum(job.series.values.size for job in jobs) < most
 
 
-def _rehearse(recipe: Recipe) -> None:
-    """Compile or load the method's kernels here, or every worker would."""
-    noise = np.random.default_rng(0).normal(size=_REHEARSAL_ROWS)
-    recipe._replace(false_alarm_every=None).method(len(noise), threads=1).segment(noise)
+def _rehearse(recipe: Recipe, like: Series) -> None:
+    """Compile or load the kernels here, or every worker would. Noise is the quickest to judge."""
+    times = like.times[:_REHEARSAL_ROWS]
+    noise = np.random.default_rng(0).normal(size=(len(times), len(like.channels)))
+    series = replace(like, times=times, values=noise)
+    _segment(recipe._replace(false_alarm_every=None), 1, Job(series))
+    to_changes(series, Segmentation(len(times), [Split(len(times) // 2)]), recipe.name, recipe.joint)
 
 
 def _segment(recipe: Recipe, threads: int, job: Job) -> Outcome:

@@ -140,3 +140,9 @@ def test_the_report_never_writes_over_a_log(log):
     before = log.read_bytes()
     assert segment("--report", log, log).exit_code == 2
     assert log.read_bytes() == before
+
+
+def test_workers_take_sensors_of_one_row(tmp_path):
+    (tmp_path / "s.csv").write_text("time,sensor,v\n1,a,1\n1,b,2\n")
+    done = segment(tmp_path / "s.csv", "--key", "sensor", "--method", "changeforest")
+    assert (done.exit_code, done.stdout) == (0, "")
