@@ -3,16 +3,15 @@
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from streamcpd.cli.detecting import Command
 from streamcpd.errors import InputError
 
 if TYPE_CHECKING:
     from streamcpd.service.kafka.connection import Connection
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 

@@ -1,0 +1,55 @@
+"""The first section of docs/operations.md, typed into bash with only its ports changed."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from tests.broker import LocalBroker
+from tests.service.test_monitoring import program
+from tests.support import ROOT, free_port
+
+
+def test_the_walk_through_ends_in_a_firing_alert_and_leaves_nothing_behind(tmp_path):
+    LocalBroker().remove()  # It skips without Java.
+    program("prometheus-alertmanager")
+    ports = {port: str(free_port()) for port in ("9090", "9092", "9093", "9464")}
+
+    def moved(text):
+        return re.sub("|".join(ports), lambda port: ports[port[0]], text)
+
+    # A clone as the page expects it, whose environment is the tests' own.
+    (tmp_path / "deploy/prometheus").mkdir(parents=True)
+    for name in ("local-kafka", "plant.py", "prometheus/rules.yml", "prometheus/alertmanager.yml"):
+        (tmp_path / "deploy" / name).symlink_to(ROOT / "deploy" / name)
+    local = "deploy/prometheus/local.yml"
+    (tmp_path / local).write_text(moved((ROOT / local).read_text()))
+    (tmp_path / ".venv/bin").mkdir(parents=True)
+    (tmp_path / ".venv/bin/activate").write_text(f"PATH={Path(sys.executable).parent}:$PATH")
+    (scratch := tmp_path / "scratch").mkdir()
+
+    section = moved((ROOT / "docs/operations.md").read_text().split("\n## ")[1])
+    _, servers, service, ask, end = re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
+    wait = f"until {ask.strip()} | grep SensorChanged; do sleep 1; done\n"
+    shell = subprocess.Popen(
+        ["bash", "-c", servers + service + wait + end],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(scratch), "STREAMCPD_METRICS_PORT": ports["9464"]},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+    try:
+        alerts, log = shell.communicate(timeout=400)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)
+    assert re.search(r"(pump1|pump2|boiler|freezer|fan) changed .* active", alerts)
+    assert '"stopped"' in log
+    assert "no time for a last checkpoint" not in log
+    assert "Traceback" not in log
+    assert (shell.returncode, list(scratch.iterdir())) == (0, [])
