@@ -3,7 +3,6 @@
 import logging
 import zlib
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,11 +11,15 @@ from numba.core import ccallback, event
 from streamcpd.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Result = TypeVar("Result")
 
 # Reordered sums let loops vectorise. NaN and infinity keep their meaning, since they mark gaps.
 _RELAXED = {"reassoc", "contract", "arcp", "nsz"}
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": _RELAXED,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _NOTICE = "streamcpd is compiling for this machine, which later runs need not do"
 
 
@@ -69,20 +72,13 @@ def exact(function: Function) -> Function:
     return _compile(function, fastmath=False)
 
 
-def bound(function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-    """A call of a kernel on these same objects, without numba's check of their types each time."""
-    if not hasattr(function, "compile"):  # under NUMBA_DISABLE_JIT
-        return partial(function, *arguments)
-    return partial(function.compile(tuple(map(numba.typeof, arguments))), *arguments)
-
-
 def in_python(function: Function) -> Function:
     """The uncompiled form, which is the quicker to call from Python when a function is tiny."""
     return cast(Function, getattr(function, "py_func", function))
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(**{"fastmath": _RELAXED} | _OPTIONS | options)(function)
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         keep_on_disk(dispatcher)
     return cast(Function, dispatcher)

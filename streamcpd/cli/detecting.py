@@ -9,9 +9,11 @@ import click
 import msgspec
 
 from streamcpd.change import KINDS
+from streamcpd.detectors.registry import DETECTORS
 from streamcpd.engine.muting import read_feedback
 from streamcpd.engine.settings import EngineSettings, SensorRules
 from streamcpd.errors import InputError
+from streamcpd.gp.registry import KERNELS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -20,9 +22,15 @@ _OPTIONS = (
         "--detector",
         multiple=True,
         metavar="NAME",
-        help="auto (default), adaga, nsgp, gpts, argp, iid or river:ADWIN. Repeat to run several.",
+        help=f"{', '.join(DETECTORS)}, or one of river's such as river:ADWIN. "
+        "Repeat to run several.  [default: auto]",
     ),
-    click.option("--set", multiple=True, metavar="NAME=VALUE", help="Set a detector's parameter."),
+    click.option(
+        "--set",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help=f"Set a detector's parameter. A kernel is one of {', '.join(KERNELS)}.",
+    ),
     click.option(
         "--model",
         type=click.Path(dir_okay=False, path_type=Path),

@@ -1,6 +1,8 @@
 """What a detection method provides: the states of many series, advanced a batch at a time."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from numpy.typing import DTypeLike
@@ -42,6 +44,13 @@ class Bank(ABC):
         Reading `i` belongs to the series in `slots[i]`. A series' times never decrease, and may
         repeat. `values` is (readings, channels); each row has a finite value, and NaN elsewhere.
         """
+
+    def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
+        """`scan` for arrays of one reading that are refilled between calls. No slot may be added.
+
+        A compiled bank makes a single `update` cheap by overriding this with `binding.bound`.
+        """
+        return partial(self.scan, slots, times, values, 0)
 
     @abstractmethod
     def reset(self, slot: int) -> None:

@@ -1,7 +1,6 @@
 """What every detector is to a Python user: a river drift detector on one series."""
 
 import inspect
-import math
 from abc import abstractmethod
 from typing import Any, Self
 
@@ -15,6 +14,7 @@ from streamcpd.detectors.bank import Bank
 from streamcpd.detectors.inputs import as_stamps, as_values
 from streamcpd.detectors.registry import make_detector
 from streamcpd.detectors.rules import Rules
+from streamcpd.detectors.stepper import Stepper
 from streamcpd.detectors.table import Table
 from streamcpd.detectors.timeline import ODDITIES, TIMELINE, place
 from streamcpd.detectors.watch import Batch, SlotState, Subject, Watch
@@ -22,7 +22,6 @@ from streamcpd.errors import InputError, StateError
 from streamcpd.stored import seal, unseal
 
 _MAGIC, _VERSION = b"SCPD", 1
-_ONE_SLOT = np.zeros(1, np.int64)
 
 
 class _Saved(msgspec.Struct):
@@ -48,6 +47,7 @@ class ChangeDetector(DriftDetector):
         self._timeline.reset(0)
         self._oddities = np.zeros(len(ODDITIES), np.int64)
         self._watch: Watch | None = None
+        self._stepper: Stepper | None = None
         self._width = 0
         self._clock = False
 
@@ -67,18 +67,12 @@ class ChangeDetector(DriftDetector):
 
     def update(self, x: Any, time: Any = None) -> None:
         """Take one reading: a number, or one for each channel. None and NaN are gaps."""
-        plain = isinstance(x, float | int) and (time is None or isinstance(time, float | int))
-        if not (plain and self._watch and self._width == 1 and math.isfinite(x)):
+        if self._stepper is None and self._watch:
+            self._stepper = Stepper(self._watch, self._timeline.rows, self._oddities, self._width)
+        if self._stepper and self._stepper.load(x, time):
+            self._note(self._stepper.step())
+        else:
             self.update_many([x], None if time is None else [time])
-            return
-        # The usual case, without the checks and copies that a batch needs.
-        stamps = np.array([math.nan if time is None else time], float)
-        indices, stamps, times = place(self._timeline.rows, _ONE_SLOT, stamps, self._oddities)
-        self._note(None)
-        if not math.isnan(times[0]):
-            batch = Batch(_ONE_SLOT, indices, stamps, times, np.array([[x]], float))
-            for _, change in self._watch.feed(batch):
-                self._note(change)
 
     def update_many(self, values: ArrayLike, times: ArrayLike | None = None) -> list[Change]:
         """Take readings of shape (n,) or (n, channels), and return the changes that they reveal.

@@ -71,7 +71,7 @@ class _Side(NamedTuple):
 def _sides(times: Floats, values: Floats, split: int) -> tuple[_Side, _Side]:
     present = np.isfinite(values)
     times, values = times[present].astype(float), values[present].astype(float)
-    split = np.count_nonzero(present[:split])
+    split = int(np.count_nonzero(present[:split]))
     return _Side(times[:split], values[:split]), _Side(times[split:], values[split:])
 
 

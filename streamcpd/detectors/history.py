@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints, Record, Records
-from streamcpd.compiled import kernel
+from streamcpd.compiled import inlined, kernel
 
 RECENT = 256
 SPARSE = 128
@@ -44,16 +44,19 @@ def record(
     histories: Records, slots: Ints, indices: Ints, stamps: Floats, values: Floats, start: int
 ) -> None:
     for i in range(start, len(slots)):
-        history = histories[slots[i]]
-        _store(history, history.count % RECENT, indices[i], stamps[i], values[i])
-        if history.count % STRIDE == 0:
-            place = RECENT + history.count // STRIDE % SPARSE
-            _store(history, place, indices[i], stamps[i], values[i])
-        history.last_index = indices[i]
-        history.count += 1
+        remember(histories[slots[i]], indices[i], stamps[i], values[i])
 
 
-@kernel
+@inlined
+def remember(history: Record, index: int, stamp: float, values: Floats) -> None:
+    _store(history, history.count % RECENT, index, stamp, values)
+    if history.count % STRIDE == 0:
+        _store(history, RECENT + history.count // STRIDE % SPARSE, index, stamp, values)
+    history.last_index = index
+    history.count += 1
+
+
+@inlined
 def _store(history: Record, place: int, index: int, stamp: float, values: Floats) -> None:
     history.low_indices[place] = index & 0xFFFFFFFF
     history.cells[place, 0] = stamp

@@ -9,7 +9,7 @@ carries on from where it was.
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints, Record, Records
-from streamcpd.compiled import kernel
+from streamcpd.compiled import exact
 
 LEAP = 1000.0
 QUORUM = 3
@@ -32,30 +32,33 @@ TIMELINE = np.dtype(
 )
 
 
-@kernel
+@exact
 def place(
     lines: Records, slots: Ints, stamps: Floats, oddities: Ints
 ) -> tuple[Ints, Floats, Floats]:
     """Return each row's index, stamp (filled in if NaN) and time (NaN if out of line)."""
     indices = np.empty(len(slots), np.int64)
     filled, times = np.empty(len(slots)), np.empty(len(slots))
-    for row, slot in enumerate(slots):
-        line = lines[slot]
-        indices[row] = line.rows
-        filled[row] = stamps[row] if np.isfinite(stamps[row]) else _expected(line)
-        times[row] = _advance(line, filled[row], oddities)
-        line.rows += 1
+    for row in range(len(slots)):
+        indices[row], filled[row], times[row] = place_one(lines[slots[row]], stamps[row], oddities)
     return indices, filled, times
 
 
-@kernel
+@exact
+def place_one(line: Record, stamp: float, oddities: Ints) -> tuple[int, float, float]:
+    stamp = stamp if abs(stamp) < np.inf else _expected(line)
+    line.rows += 1
+    return line.rows - 1, stamp, _advance(line, stamp, oddities)
+
+
+@exact
 def _expected(line: Record) -> float:
     if line.stamped == 0:
         return 0.0
     return line.latest + (line.step if line.step > 0 else 1.0)
 
 
-@kernel
+@exact
 def _advance(line: Record, stamp: float, oddities: Ints) -> float:
     step = stamp - line.latest
     if line.stamped > 0 and (step < 0 or 0 < LEAP * line.step < step):
@@ -76,7 +79,7 @@ def _advance(line: Record, stamp: float, oddities: Ints) -> float:
     return stamp + line.offset
 
 
-@kernel
+@exact
 def _clock_moved(line: Record, stamp: float) -> bool:
     same_side = (stamp < line.latest) == (line.last_stray < line.latest)
     if line.strays == 0 or stamp < line.last_stray or not same_side:

@@ -54,23 +54,23 @@ class Watch:
     def __init__(self, name: str, bank: Bank, width: int) -> None:
         self.name = name
         self.bank = bank
-        self._histories = Table(history_dtype(width))
+        self.histories = Table(history_dtype(width))
         self._subjects: dict[int, Subject] = {}
         self._gates: dict[int, Gate] = {}
-        self._waiting: dict[int, int] = {}  # the row at which each slot's held change falls due
+        self.waiting: dict[int, int] = {}  # the row at which each slot's held change falls due
         self._free: list[int] = []
 
     def open(self, subject: Subject) -> int:
         slot = self._free.pop() if self._free else len(self._subjects)
         self._subjects[slot] = subject
         self.bank.reset(slot)
-        self._histories.reset(slot)
+        self.histories.reset(slot)
         return slot
 
     def close(self, slot: int) -> None:
         del self._subjects[slot]
         self._gates.pop(slot, None)
-        self._waiting.pop(slot, None)
+        self.waiting.pop(slot, None)
         self._free.append(slot)
 
     def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
@@ -81,49 +81,50 @@ class Watch:
             stop = self._next_stop(slots, indices, start)
             alarm = self.bank.scan(slots[:stop], times[:stop], values[:stop], start)
             start, scanned = alarm.position + 1 if alarm else stop, start
-            record(self._histories.rows, slots[:start], indices, stamps, values, scanned)
+            record(self.histories.rows, slots[:start], indices, stamps, values, scanned)
             slot = int(slots[start - 1])
-            if (alarm or slot in self._waiting) and (change := self._settle(slot, alarm)):
+            if (alarm or slot in self.waiting) and (change := self.settle(slot, alarm)):
                 yield start - 1, change
 
-    def dump(self, slot: int) -> SlotState:
-        bank, history = self.bank.dump(slot), self._histories.dump(slot)
-        return SlotState(self.bank.version, bank, history, self._gates.get(slot))
-
-    def load(self, slot: int, state: SlotState) -> None:
-        if state.bank_version > self.bank.version:
-            raise StateError(f"the state of {self.name} is from a later release; upgrade streamcpd")
-        self.bank.load(slot, self.bank.upgrade(state.bank, state.bank_version))
-        self._histories.load(slot, state.history)
-        if state.gate:
-            self._keep(slot, state.gate)
-
-    def _next_stop(self, slots: Ints, indices: Ints, start: int) -> int:
-        """Just past the first reading at which a waiting change falls due."""
-        if not self._waiting:
-            return len(slots)
-        due = np.full(len(self._histories.rows), np.inf)
-        due[list(self._waiting)] = list(self._waiting.values())
-        reached = indices[start:] >= due[slots[start:]]
-        return start + int(reached.argmax()) + 1 if reached.any() else len(slots)
-
-    def _settle(self, slot: int, alarm: Alarm | None) -> Change | None:
+    def settle(self, slot: int, alarm: Alarm | None) -> Change | None:
+        """The change to report at the latest reading of `slot`, which may have raised `alarm`."""
         gate, subject = self._gates.get(slot) or Gate(), self._subjects[slot]
-        past = recall(self._histories.rows[slot])
+        past = recall(self.histories.rows[slot])
         if alarm:
             gate.offer(self._report(slot, past, alarm), subject.rules)
         change = gate.release(past, subject.channels, subject.clock, subject.rules)
         self._keep(slot, gate)
         return change
 
+    def dump(self, slot: int) -> SlotState:
+        bank, history = self.bank.dump(slot), self.histories.dump(slot)
+        return SlotState(self.bank.version, bank, history, self._gates.get(slot))
+
+    def load(self, slot: int, state: SlotState) -> None:
+        if state.bank_version > self.bank.version:
+            raise StateError(f"the state of {self.name} is from a later release; upgrade streamcpd")
+        self.bank.load(slot, self.bank.upgrade(state.bank, state.bank_version))
+        self.histories.load(slot, state.history)
+        if state.gate:
+            self._keep(slot, state.gate)
+
+    def _next_stop(self, slots: Ints, indices: Ints, start: int) -> int:
+        """Just past the first reading at which a waiting change falls due."""
+        if not self.waiting:
+            return len(slots)
+        due = np.full(len(self.histories.rows), np.inf)
+        due[list(self.waiting)] = list(self.waiting.values())
+        reached = indices[start:] >= due[slots[start:]]
+        return start + int(reached.argmax()) + 1 if reached.any() else len(slots)
+
     def _keep(self, slot: int, gate: Gate) -> None:
         self._gates[slot] = gate
-        self._waiting.pop(slot, None)
+        self.waiting.pop(slot, None)
         if gate.due is not None:
-            self._waiting[slot] = gate.due
+            self.waiting[slot] = gate.due
 
     def _report(self, slot: int, past: Past, alarm: Alarm) -> Change:
-        subject, history = self._subjects[slot], self._histories.rows[slot]
+        subject, history = self._subjects[slot], self.histories.rows[slot]
         first = int(np.searchsorted(past.ordinals, history["regime_start"]))
         if alarm.length:
             split = int(np.searchsorted(past.ordinals, history["count"] - alarm.length))

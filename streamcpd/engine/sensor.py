@@ -18,6 +18,9 @@ class Sensor:
     series: dict[tuple[str, ...], int] = field(default_factory=dict)
     """For each channel, or for the one group of joint channels, its slot in every watch."""
 
+    def channels(self) -> list[str]:
+        return [channel for channels in self.series for channel in channels]
+
 
 class SeriesSnapshot(msgspec.Struct):
     channels: tuple[str, ...]

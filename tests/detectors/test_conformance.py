@@ -13,6 +13,7 @@ from river.base import DriftDetector
 
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.registry import DETECTORS, make_detector
+from streamcpd.detectors.rules import Rules
 from streamcpd.errors import InputError, StateError
 
 OURS = list(DETECTORS)
@@ -67,6 +68,20 @@ def test_batching_and_restoring_change_nothing(name, width, cuts, restore):
             detector = type(detector).from_bytes(detector.to_bytes())
     assert whole
     assert [change.to_json() for change in found] == [change.to_json() for change in whole]
+
+
+@every_detector
+@pytest.mark.parametrize("width", [1, 2])
+def test_one_at_a_time_leaves_the_state_that_a_batch_does(name, width):
+    values, times = eventful(width)
+    values[30], times[40], times[60], times[70] = np.inf, 4e12, np.nan, -5
+    whole, single, found = make_detector(name), make_detector(name), []
+    whole.rules = single.rules = Rules(min_duration=30)
+    for row, time in enumerate(times.tolist()):
+        single.update(values[row] if width > 1 else values[row, 0], time)
+        found += [single.change] if single.drift_detected else []
+    assert found == whole.update_many(values, times) != []
+    assert single.to_bytes() == whole.to_bytes()
 
 
 @pytest.mark.parametrize("name", OURS)
@@ -163,5 +178,7 @@ def test_an_unknown_setting_is_named(name):
 def test_a_copy_carries_on_by_itself(name, duplicate):
     values, detector = eventful()[0], make_detector(name)
     detector.update_many(values[:190])
+    detector.update(values[190, 0])
     twin = duplicate(detector)
-    assert twin.update_many(values[190:]) == detector.update_many(values[190:]) != []
+    twin.update(values[191, 0])
+    assert twin.update_many(values[192:]) == detector.update_many(values[191:]) != []

@@ -1,4 +1,5 @@
 import json
+import weakref
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -36,6 +37,12 @@ def test_every_form_of_a_time_gives_the_same_alert():
     forms = zoned, naive, [time.isoformat() for time in zoned], np.array(naive, "datetime64[ns]")
     alerts = {Detector().update_many(STEP, times)[0] for times in forms}
     assert [alert.time for alert in alerts] == ["2026-03-01T10:01:40.250000Z"]
+    for times in forms:
+        detector, found = Detector(), set()
+        for value, time in zip(STEP, times, strict=True):
+            detector.update(value, time)
+            found.add(detector.change)
+        assert found == {None, *alerts}
 
 
 def test_missing_rows_count_in_the_index():
@@ -57,6 +64,17 @@ def test_bad_input_names_its_cause_and_loses_nothing(arguments, cause):
     detector.update_many(STEP[:50])
     with pytest.raises(InputError, match=cause):
         detector.update_many(*arguments)
+    assert detector.update_many(STEP[50:]) == Detector().update_many(STEP)
+
+
+@pytest.mark.parametrize(
+    ("x", "time"), [("warm", None), ([1, 2], None), (1, "noon"), (10**400, None), ({"a": 1}, None)]
+)
+def test_a_bad_single_reading_is_refused_and_loses_nothing(x, time):
+    detector = Detector()
+    detector.update_many(STEP[:50])
+    with pytest.raises(InputError):
+        detector.update(x, time)
     assert detector.update_many(STEP[50:]) == Detector().update_many(STEP)
 
 
@@ -91,3 +109,12 @@ def test_history_keeps_true_row_numbers_past_32_bits():
     np.testing.assert_array_equal(past.ordinals[-RECENT:], np.arange(count - RECENT, count))
     np.testing.assert_array_equal(past.indices, indices[past.ordinals])
     np.testing.assert_array_equal(past.values[:, 0], -stamps[past.ordinals])
+
+
+def test_a_detector_fed_one_at_a_time_frees_its_state():
+    detector = Detector()
+    for value in NOISE:
+        detector.update(value)
+    state = weakref.ref(detector._watch.histories.rows)
+    del detector
+    assert state() is None

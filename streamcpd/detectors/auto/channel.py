@@ -62,7 +62,7 @@ CHANNEL = layout(
 
 def _busy_offsets() -> Ints:
     """One in each cache line that every reading touches."""
-    at = {name: offset for name, (_, offset) in CHANNEL.fields.items()}
+    at = {name: field[1] for name, field in (CHANNEL.fields or {}).items()}
     tape_ends = at["tapes"] + tapes.TAPE.itemsize * np.arange(1, tapes.LEVELS + 1)
     cycle_heads = at["cycles"] + cycles.CYCLE.itemsize * np.arange(MOST_CYCLES)
     filters = range(at["grain"], at["motifs"] + LINE, LINE)

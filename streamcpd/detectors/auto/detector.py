@@ -1,9 +1,10 @@
 """The default detector, and its bank of states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 
-from streamcpd.arrays import Floats, Ints
+from streamcpd.arrays import Floats, Ints, Records
+from streamcpd.binding import bound
 from streamcpd.detectors.auto.bars import PARTS, set_bars
 from streamcpd.detectors.auto.channel import CHANNEL
 from streamcpd.detectors.auto.judge import Judge
@@ -73,14 +74,15 @@ class _AutoBank(Bank):
         self._tables = Table(SENSOR), Table((CHANNEL, (width,))), Table(pairs)
 
     def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
-        sensors, groups, pairs = (table.rows for table in self._tables)
-        fixed = sensors, groups, pairs, self._pairings, self._bars
-        while (position := scan(*fixed, slots, times, values, start)) < len(slots):
-            slot = slots[position]
-            if alarm := self._judge.attend(position, sensors[slot], groups[slot], pairs[slot]):
+        while (position := scan(*self._states(), slots, times, values, start)) < len(slots):
+            if alarm := self._attend(position, slots[position]):
                 return alarm
             start = position + 1
         return None
+
+    def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
+        passed = bound(scan, *self._states(), slots, times, values, 0)
+        return lambda: None if passed() else self._attend(0, slots[0])
 
     def reset(self, slot: int) -> None:
         for table in self._tables:
@@ -95,3 +97,11 @@ class _AutoBank(Bank):
         groups.load(slot, data[first:last])
         sensors.load(slot, data[:first])
         pairs.load(slot, data[last:])
+
+    def _states(self) -> tuple[Records, Records, Records, Ints, Records]:
+        sensors, groups, pairs = self._tables
+        return sensors.rows, groups.rows, pairs.rows, self._pairings, self._bars
+
+    def _attend(self, position: int, slot: int) -> Alarm | None:
+        sensor, group, pairs = (table.rows[slot] for table in self._tables)
+        return self._judge.attend(position, sensor, group, pairs)

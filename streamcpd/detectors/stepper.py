@@ -1,0 +1,71 @@
+"""One series fed a reading at a time, with no array made and no type checked twice."""
+
+import math
+from types import NoneType
+from typing import Any
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints, Records
+from streamcpd.binding import bound
+from streamcpd.change import Change
+from streamcpd.compiled import exact
+from streamcpd.detectors.history import remember
+from streamcpd.detectors.inputs import as_stamp
+from streamcpd.detectors.timeline import place_one
+from streamcpd.detectors.watch import Watch
+
+_NUMBERS = float, int, np.floating, np.integer
+_TIMES = float, int
+_ROWS = list, tuple, np.ndarray
+
+
+class Stepper:
+    """Does for slot 0 what `timeline.place` and `Watch.feed` do for a batch."""
+
+    def __init__(self, watch: Watch, timelines: Records, oddities: Ints, width: int) -> None:
+        reading = np.zeros(1 + width)  # the time, then the values
+        self._watch, self._width, self._values = watch, width, reading[1:]
+        self._reading: Any = memoryview(reading)  # type: ignore[arg-type]
+        self._enter = bound(_enter, timelines, watch.histories.rows, oddities, reading)
+        self._scan = watch.bank.bind(np.zeros(1, np.int64), reading[:1], reading[None, 1:])
+
+    def load(self, x: Any, time: Any) -> bool:
+        """Hold a reading for `step`. False if it needs the care that a batch is given."""
+        try:
+            if self._width == 1 and isinstance(x, _NUMBERS):
+                self._reading[1] = x
+            elif isinstance(x, _ROWS) and len(x) == self._width:
+                self._values[:] = x
+            else:
+                return False
+            if time is None:
+                self._reading[0] = math.nan
+            else:
+                self._reading[0] = time if isinstance(time, _TIMES) else as_stamp(time)
+        except (TypeError, ValueError, OverflowError):
+            return False
+        return True
+
+    def step(self) -> Change | None:
+        if self._enter() and ((alarm := self._scan()) or self._watch.waiting):
+            return self._watch.settle(0, alarm)
+        return None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy of a detector must bind its own arrays, so it starts with no stepper."""
+        return NoneType, ()
+
+
+@exact
+def _enter(timelines: Records, histories: Records, oddities: Ints, reading: Floats) -> bool:
+    """Count the reading and turn its stamp into a time. True if it is one for the detector."""
+    index, stamp, reading[0] = place_one(timelines[0], reading[0], oddities)
+    values, usable = reading[1:], False
+    for column in range(len(values)):
+        values[column] = values[column] if abs(values[column]) < np.inf else np.nan
+        usable |= values[column] == values[column]
+    if usable and reading[0] == reading[0]:
+        remember(histories[0], index, stamp, values)
+        return True
+    return False

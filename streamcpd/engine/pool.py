@@ -1,0 +1,48 @@
+"""The detector states of an engine: for each series, one in each detector's watch."""
+
+from collections.abc import Iterator
+
+from streamcpd.change import Change
+from streamcpd.detectors.watch import Batch, Subject, Watch
+from streamcpd.engine.lineup import line_up
+from streamcpd.engine.sensor import Sensor, SeriesSnapshot
+from streamcpd.engine.settings import EngineSettings
+
+
+class Pool:
+    def __init__(self, settings: EngineSettings) -> None:
+        self._settings = settings
+        self.detectors = line_up(settings)
+        self._watches: dict[int, list[Watch]] = {}  # by the number of channels
+
+    def open(self, sensor: Sensor, channels: tuple[str, ...]) -> int:
+        """Start to watch these channels of `sensor` as one series, and return its slot."""
+        width, settings = len(channels), self._settings
+        if width not in self._watches:
+            self._watches[width] = [Watch(d.name, d.new_bank(width), width) for d in self.detectors]
+        rules = settings.rules_for(sensor.name, channels)
+        subject = Subject(sensor.name, channels, settings.joint, sensor.clock, rules)
+        # The watches of one width open and close in step, so they agree on the slot.
+        (sensor.series[channels],) = {watch.open(subject) for watch in self._watches[width]}
+        return sensor.series[channels]
+
+    def close(self, sensor: Sensor) -> None:
+        for channels, slot in sensor.series.items():
+            for watch in self._watches[len(channels)]:
+                watch.close(slot)
+        sensor.series.clear()
+
+    def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
+        for watch in self._watches[batch.values.shape[1]]:
+            yield from watch.feed(batch)
+
+    def dump(self, sensor: Sensor) -> list[SeriesSnapshot]:
+        return [
+            SeriesSnapshot(channels, [watch.dump(slot) for watch in self._watches[len(channels)]])
+            for channels, slot in sensor.series.items()
+        ]
+
+    def load(self, sensor: Sensor, series: SeriesSnapshot) -> None:
+        slot = self.open(sensor, series.channels)
+        for watch, state in zip(self._watches[len(series.channels)], series.states, strict=True):
+            watch.load(slot, state)
