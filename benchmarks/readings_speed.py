@@ -1,7 +1,4 @@
-"""What reading costs: messages against `json.loads`, and files against the whole of `replay`.
-
-`--full` replays 1 and 10 million rows, which takes a few minutes; the default is a tenth of that.
-"""
+"""What reading costs: messages against `json.loads`, and files against the work of the engine."""
 
 import json
 import subprocess
@@ -15,16 +12,19 @@ import numpy as np
 import polars as pl
 
 from benchmarks.support import cpu_seconds, print_table
+from streamcpd.engine.engine import Engine
 from streamcpd.readings.files import read
 from streamcpd.readings.messages import MessageDecoder
 
 START = 1_700_000_000
-BATCH = 10_000
+BATCH, SENSORS, ROWS = 1000, 10_000, 2_000_000
+ISO = "%FT%TZ"
 MESSAGES = {
     "flat JSON, RFC 3339": '{{"time":"{iso}","temp":{value},"rpm":1450}}',
     "flat JSON, epoch": '{{"time":{epoch},"temp":{value},"rpm":1450}}',
     "nested JSON": '{{"time":{epoch},"motor":{{"temp":{value},"rpm":1450}}}}',
     "line protocol": "pump,site=a temp={value},rpm=1450i {epoch}000000000",
+    "Telegraf JSON": '{{"name":"pump","fields":{{"temp":{value},"rpm":1450}},"timestamp":{epoch}}}',
 }
 # A child inherits its parent's peak memory, so a small process stands between us and `replay`.
 MEASURE = (
@@ -36,78 +36,106 @@ MEASURE = (
 
 
 def messages():
-    values = np.random.default_rng(0).normal(20, 1, BATCH).round(3)
-    keys, decoder = [b"sensor%d" % i for i in range(BATCH)], MessageDecoder()
-    batches = {
+    values = np.random.default_rng(0).normal(20, 1, SENSORS).round(3)
+    keys, decoder = [b"sensor%d" % i for i in range(SENSORS)], MessageDecoder()
+
+    def decode(payloads):
+        for at in range(0, SENSORS, BATCH):
+            decoder.decode(keys[at : at + BATCH], payloads[at : at + BATCH], [0] * BATCH)
+
+    feeds = {
         name: [
             form.format(iso=f"{np.datetime64(epoch, 's')}Z", epoch=epoch, value=value).encode()
             for epoch, value in enumerate(values, START)
         ]
         for name, form in MESSAGES.items()
     }
-    peer = cpu_seconds(lambda: [json.loads(each) for each in batches["flat JSON, RFC 3339"]], 9)
-    for name, payloads in batches.items():
-        cost = cpu_seconds(lambda batch=payloads: decoder.decode(keys, batch, [0] * BATCH), 9)
-        yield name, f"{cost / BATCH * 1e6:.1f}", f"{cost / peer:.2f}"
+    peer = cpu_seconds(lambda: deque(map(json.loads, feeds["flat JSON, RFC 3339"]), 0), 9)
+    for name, payloads in feeds.items():
+        cost = cpu_seconds(lambda payloads=payloads: decode(payloads), 9)
+        yield name, f"{cost / SENSORS * 1e6:.1f}", f"{cost / peer:.2f}"
 
 
-def log(rows):
+def log(rows, sensors=1):
+    """One reading a second from each sensor in turn."""
+    steps, turns = np.divmod(np.arange(rows), sensors)
+    times = (START + steps).astype("datetime64[s]").astype("datetime64[ms]")
+    keys = {"sensor": "s" + pl.Series(turns).cast(pl.String)} if sensors > 1 else {}
     values = np.random.default_rng(0).normal(20, 1, rows).round(3)
-    times = (START + np.arange(rows)).astype("datetime64[s]").astype("datetime64[ms]")
-    return pl.DataFrame({"time": times, "temp": values})
+    return pl.DataFrame({"time": times, **keys, "temp": values})
 
 
-def write_log(path, rows):
-    log(rows).write_csv(path, datetime_format="%FT%TZ")
+def csv(sensors=1, datetime_format=ISO, rows=ROWS, **dialect):
+    return lambda path: log(rows, sensors).write_csv(
+        path, datetime_format=datetime_format, **dialect
+    )
 
 
-def forms(rows=500_000):
-    frame = log(rows)
-    german = {"separator": ";", "decimal_comma": True, "datetime_format": "%d.%m.%Y %T"}
-    writers = {
-        "CSV, ISO 8601": lambda path: write_log(path, rows),
-        "CSV, day first, decimal commas": lambda path: frame.write_csv(path, **german),
-        "CSV, month names": lambda path: frame.write_csv(path, datetime_format="%d-%b-%y %T"),
-        "JSON Lines": frame.write_ndjson,
-        "Parquet": frame.write_parquet,
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        for name, write in writers.items():
+def files(sensors):
+    def write(folder):
+        folder.mkdir()
+        for (name,), own in log(ROWS, sensors).group_by("sensor"):
+            own.drop("sensor").write_csv(folder / f"{name}.csv", datetime_format=ISO)
+
+    return write
+
+
+LOGS = {
+    "CSV, ISO 8601": csv(),
+    "CSV, day first, decimal commas": csv(1, "%d.%m.%Y %T", separator=";", decimal_comma=True),
+    "CSV, month names": csv(1, "%d-%b-%y %T"),
+    "JSON Lines": lambda path: log(ROWS).write_ndjson(path),
+    "Parquet": lambda path: log(ROWS).write_parquet(path),
+    "CSV, 100 sensors by key": csv(100),
+    "CSV, 10,000 sensors by key": csv(10_000),
+    "100 CSV files of 20,000 rows": files(100),
+    "1,000 CSV files of 2,000 rows": files(1000),
+}
+
+
+def share(path):
+    """CPU seconds of reading, and of the engine on what was read."""
+    start, engine = time.process_time(), Engine()
+    batches = list(read([path]))
+    between = time.process_time()
+    for readings in batches:
+        engine.process(readings)
+    return between - start, time.process_time() - between
+
+
+def shares():
+    for name, write in {"": csv(rows=10_000), **LOGS}.items():
+        with tempfile.TemporaryDirectory() as folder:
             write(path := Path(folder, "log"))
-            yield name, f"{cpu_seconds(lambda p=path: deque(read([p]), 0), 2) / rows * 1e6:.1f}"
+            reading, engine = share(path)
+        if name:  # The first run loads the compiled code.
+            costs = (f"{seconds / ROWS * 1e6:.2f}" for seconds in (reading, engine))
+            yield name, *costs, f"{reading / (reading + engine):.0%}"
 
 
-def replay(path):
-    """CPU seconds and peak megabytes."""
-    command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "streamcpd", "replay", path]
-    return map(float, subprocess.check_output(command).split())
-
-
-def files(sizes):
+def replays():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
-        write_log(path, 10_000)
-        replay(path)  # compiles
-        for rows in sizes:
-            write_log(path, rows)
-            start = time.process_time()
-            deque(read([path]), maxlen=0)
-            reading = time.process_time() - start
-            whole, peak = replay(path)
+        command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "streamcpd", "replay", path]
+        for rows in (1_000_000, 10_000_000):
+            csv(rows=rows)(path)
+            reading = cpu_seconds(lambda: deque(read([path]), 0), 1)
+            whole, peak = map(float, subprocess.check_output(command).split())
             yield (
                 f"{rows:,}",
                 f"{whole:.1f}",
                 f"{reading:.1f}",
                 f"{reading / whole:.0%}",
-                f"{peak:.0f}",
+                round(peak),
             )
 
 
 def main():
-    print_table(["message", "µs each", "against json.loads"], messages())
-    print_table(["file", "µs a row"], forms())
-    sizes = (1_000_000, 10_000_000) if "--full" in sys.argv else (100_000, 1_000_000)
-    print_table(["rows", "replay, CPU s", "reading, CPU s", "share", "peak MB"], files(sizes))
+    print_table(["message", "µs each", "against json.loads"], messages(), "Decoding messages")
+    header = ["log", "reading, µs a row", "engine, µs a row", "reading's share"]
+    print_table(header, shares(), "Reading logs")
+    header = ["rows", "replay, CPU s", "reading, CPU s", "share", "peak MB"]
+    print_table(header, replays(), "Replaying a long log")
 
 
 if __name__ == "__main__":

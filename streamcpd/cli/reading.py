@@ -76,18 +76,23 @@ def read_files(
     """Read logs and archives as a command's options say, with notes on standard error."""
     from streamcpd.cli.display import Display
     from streamcpd.readings.files import read
-    from streamcpd.service.archive.reader import is_archive
 
     chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
-    archives = [
-        each for each in files if ("://" in each or Path(each).is_dir()) and is_archive(each)
-    ]
+    archives = list(filter(_is_archive, files))
     logs = [each for each in files if each not in archives]
     with closing(display or Display()) as display:
         for archive in archives:
             yield from _read_archive(archive, chosen, display)
         if logs:
             yield from read(logs, chosen, display)
+
+
+def _is_archive(location: str) -> bool:
+    if "://" not in location and not Path(location).is_dir():
+        return False
+    from streamcpd.service.archive.reader import is_archive  # fsspec is slow to import
+
+    return is_archive(location)
 
 
 def _read_archive(location: str, options: ReadOptions, display: "Display") -> Iterator["Readings"]:

@@ -1,13 +1,17 @@
 """Whole series in memory, for the work that needs hindsight."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate, groupby, islice
+from operator import attrgetter
 
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.readings.batch import Readings
+
+_MOST_MERGED = 32
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ def gather(batches: Iterable[Readings]) -> list[Series]:
     A row without a time takes one between its neighbours', or its row number if none has one.
     """
     pieces: dict[str, list[Series]] = defaultdict(list)
-    for batch in batches:
+    for batch in _merged(batches):
         rows = _positions_by_code(batch.row_sensors, len(batch.sensors))
         cells = _positions_by_code(batch.row_sensors[batch.cell_rows], len(batch.sensors))
         sensors = zip(batch.sensors, batch.sensor_clocks(), rows, cells, strict=False)
@@ -35,6 +39,21 @@ def gather(batches: Iterable[Readings]) -> list[Series]:
             if len(own_rows):
                 pieces[sensor].append(_piece(batch, sensor, bool(clock), own_rows, own_cells))
     return [_join(parts) for parts in pieces.values()]
+
+
+def _merged(batches: Iterable[Readings]) -> Iterator[Readings]:
+    """Join batches with the same names, since each costs a step of Python for every sensor."""
+    for _, like in groupby(batches, attrgetter("sensors", "channels", "clock", "clocks")):
+        while parts := list(islice(like, _MOST_MERGED)):
+            starts = accumulate(map(len, parts), initial=0)
+            yield replace(
+                parts[0],
+                row_sensors=np.concatenate([part.row_sensors for part in parts]),
+                times=np.concatenate([part.times for part in parts]),
+                cell_rows=np.concatenate([part.cell_rows + next(starts) for part in parts]),
+                cell_channels=np.concatenate([part.cell_channels for part in parts]),
+                cell_values=np.concatenate([part.cell_values for part in parts]),
+            )
 
 
 def _positions_by_code(codes: Ints, count: int) -> list[Ints]:

@@ -3,23 +3,12 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import msgspec
 from msgspec import inspect
 
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.encodings import marked_encoding
-
-Shape = TypeVar("Shape")
-
-
-def load_toml(path: str | Path, shape: type[Shape]) -> Shape:
-    """Read a TOML file as the struct `shape`."""
-    try:
-        return msgspec.convert(read_toml(path, shape), shape)
-    except msgspec.ValidationError as error:
-        raise InputError(f"{path}: {str(error).replace('`$.', '`')}") from error
 
 
 def read_toml(path: str | Path, shape: type) -> dict[str, Any]:

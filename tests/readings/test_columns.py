@@ -197,3 +197,28 @@ def test_every_column_that_names_sensors_is_part_of_the_key(folder):
 def test_channels_may_be_numbered(folder):
     content = "time,channel,value\n" + turns("{t:%F %T},1,{temp}", "{t:%F %T},2,{rpm}")
     assert_known(folder.one(content), ("1", "2"))
+
+
+def test_keys_are_trimmed_and_near_twins_are_noted(folder):
+    keys = ["K\xfchler", " Ku\u0308hler ", "K\xdcHLER", ""]
+    rows = "".join(f"{i},{keys[i % 4]},{i % 7}.5\n" for i in range(40))
+    found = folder.all("time,sensor,v\n" + rows)
+    assert {name: len(found[name].times) for name in found} == {
+        keys[0]: 20,
+        keys[2]: 10,
+        "pump": 10,
+    }
+    assert "1 name kept apart from one spelt almost alike (first: 'K\xdcHLER')" in folder.notes
+    assert "10 rows without a key" in folder.notes
+
+
+def test_a_long_table_of_many_batches_equals_its_wide_twin(folder):
+    values = np.random.default_rng(0).integers(1, 999, (9000, 7, 2)) / 4
+    lines = (
+        f"s{sensor},{1_700_000_000 + row},{'ab'[channel]},{value}\n"
+        for (row, sensor, channel), value in np.ndenumerate(values)
+        if sensor < 6 or row >= 8000
+    )
+    found = folder.all("sensor,time,metric,value\n" + "".join(lines))
+    for sensor in range(7):
+        assert_array_equal(found[f"s{sensor}"].values, values[8000 * (sensor == 6) :, sensor])

@@ -54,6 +54,7 @@ FILES = {
     "JSON Lines": json_lines(RECORDS),
     "JSON Lines in UTF-16": json_lines(RECORDS).encode("utf-16"),
     "JSON Lines cut short": json_lines(RECORDS) + '{"time": "2024-03-13T09',
+    "JSON Lines with trailing commas": json_lines(RECORDS).replace("}", ",}"),
     "JSON Lines with numbers as text": json_lines({k: str(r[k]) for k in r} for r in RECORDS),
     "JSON array": json.dumps(RECORDS),
     "JSON array, indented": json.dumps(RECORDS, indent=2),

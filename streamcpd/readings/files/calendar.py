@@ -10,6 +10,7 @@ import polars as pl
 from streamcpd.arrays import Bools, Floats
 from streamcpd.errors import InputError
 from streamcpd.readings.files import dates
+from streamcpd.readings.files.table import mapped
 
 CLOCK = (
     r"(?P<hour>\d{1,2})(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
@@ -171,11 +172,3 @@ def read_pattern(text: pl.Series, pattern: str) -> Stamps:
 
 def in_seconds(micros: pl.Series) -> Floats:
     return micros.cast(pl.Float64).to_numpy() / 1e6
-
-
-def mapped(text: pl.Series, meanings: dict, kind: type[pl.DataType]) -> pl.Series:
-    """Look up each value, with null for those that have no meaning."""
-    known = {word: meaning for word, meaning in meanings.items() if meaning is not None}
-    if not known:
-        return pl.repeat(None, len(text), dtype=kind, eager=True)
-    return text.replace_strict(known, default=None, return_dtype=kind)

@@ -19,12 +19,11 @@ from streamcpd.readings.files.header import (
     COMMENT,
     FIRST_ROWS,
     Cells,
-    NoNumbersError,
     body_of,
-    check_width,
     find_header,
     is_comment,
 )
+from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.files.text import Text, count_lines
@@ -47,7 +46,7 @@ class Delimited(Table):
         else:
             self.delimiter = find_delimiter(lines, options.decimal == "comma")
         if self.delimiter != BLANK:
-            check_width(max(line.count(self.delimiter) for line in lines))
+            limits.check_width(max(line.count(self.delimiter) for line in lines))
         rows = self._first_rows(lines)
         self._names, self.header, self._skipped = find_header(rows, options.header)
         self._has_comments = not all(map(is_comment, body_of(rows)))

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from streamcpd.errors import InputError
 from streamcpd.readings.files.delimited import Delimited
-from streamcpd.readings.files.header import NoNumbersError
 from streamcpd.readings.files.json_table import (
     JsonTable,
     JsonTexts,
@@ -13,7 +12,7 @@ from streamcpd.readings.files.json_table import (
     is_json,
     lines_of,
 )
-from streamcpd.readings.files.log import Log
+from streamcpd.readings.files.log import Log, NoNumbersError
 from streamcpd.readings.files.message_log import MessageLog, format_of
 from streamcpd.readings.files.parquet import Parquet
 from streamcpd.readings.files.source import Source

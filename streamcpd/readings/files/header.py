@@ -11,6 +11,7 @@ from streamcpd.errors import InputError
 from streamcpd.readings import names
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import is_clock, is_date, is_datum, is_gap, is_word, numeral
+from streamcpd.readings.files.log import NoNumbersError
 
 Cells = list[str]
 
@@ -58,7 +59,7 @@ def find_header(rows: Sequence[Cells], line: int | None = None) -> Header:
     if not (body := body_of(rows)):
         raise NoNumbersError("it is empty")
     width = median_low(map(len, body))
-    check_width(width)
+    limits.check_width(width)
     if line is not None and line > len(rows):
         raise InputError(f"--header {line}: there is no such line among the first {len(rows):,}")
     shape = _Shape(body, width)
@@ -71,15 +72,6 @@ def find_header(rows: Sequence[Cells], line: int | None = None) -> Header:
     else:
         written = shape.best_header(rows[:first_row])
     return _named(_aligned(written, body, shape.filled), width, first_row)
-
-
-class NoNumbersError(InputError):
-    """The file holds no readings, which among several files is no reason to stop."""
-
-
-def check_width(width: int) -> None:
-    if width > limits.COLUMNS:
-        raise InputError(f"it has {width:,} columns, and the limit is {limits.COLUMNS:,}")
 
 
 class _Shape:
@@ -218,7 +210,7 @@ def _counts_up(cells: Cells) -> bool:
 
 
 def _named(written: Cells, width: int, first_row: int) -> Header:
-    check_width(len(written))
+    limits.check_width(len(written))
     distinct: dict[str, None] = {}
     uses: Counter[str] = Counter()
     for at in range(max(width, len(written))):

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcpd.arrays import Bools, Ints
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.files.shaping import occurrences
+from streamcpd.readings.files.groups import occurrences
 from streamcpd.readings.files.tally import Tally
 
 

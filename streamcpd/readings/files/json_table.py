@@ -11,7 +11,6 @@ import polars as pl
 from streamcpd.errors import InputError
 from streamcpd.readings.documents import TooDeepError, flatten, parse_json, unpack, with_nulls
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.header import check_width
 from streamcpd.readings.files.json_lines import like_columns
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
@@ -92,24 +91,30 @@ def _split_document(data: bytes) -> list[msgspec.Raw]:
         try:
             return _ITEMS.decode(listed)
         except msgspec.DecodeError:
-            tidied = _STRING_OR_TRAILING_COMMA.sub(lambda match: match[1] or b"", listed)
-            return _ITEMS.decode(with_nulls(tidied))
+            return _ITEMS.decode(with_nulls(_without_trailing_commas(listed)))
     except msgspec.DecodeError as error:
         raise InputError(f"it is not valid JSON: {error}") from error
     except RecursionError:
-        raise _too_deep() from None
+        raise limits.too_deep() from None
 
 
-def _too_deep() -> InputError:
-    return InputError(f"its JSON is nested more than {limits.NESTING} deep, which is the limit")
+def _without_trailing_commas(data: bytes) -> bytes:
+    return _STRING_OR_TRAILING_COMMA.sub(lambda match: match[1] or b"", data)
+
+
+def _parse(text: bytes) -> Any:
+    try:
+        return parse_json(text, limits.NESTING)
+    except ValueError:
+        return parse_json(_without_trailing_commas(text), limits.NESTING)
 
 
 def _documents(texts: list[bytes], tally: Tally) -> Iterator[Any]:
     for text in texts:
         try:
-            yield parse_json(text, limits.NESTING)
+            yield _parse(text)
         except TooDeepError:
-            raise _too_deep() from None
+            raise limits.too_deep() from None
         except ValueError:
             tally.add(
                 "line(s) of broken JSON left out", 1, repr(text[:60].decode(errors="replace"))
@@ -128,20 +133,20 @@ class JsonTable(Table):
         for block in self._texts.blocks(ahead=tally is None):
             for columns in _tables(block, tally or Tally()):
                 seen.update(columns)
-                check_width(len(seen))
+                limits.check_width(len(seen))
                 yield pl.DataFrame({name: _column(values) for name, values in columns.items()})
 
 
 def _tables(block: bytes, tally: Tally) -> Iterator[dict[str, list[Any]]]:
     first = next(_documents([block.partition(b"\n")[0]], Tally()), None)
     if type(first) is dict and not _columns(first) and count_lines(block) > 1:
-        check_width(width := len(flatten(first)))
+        limits.check_width(width := len(flatten(first)))
         if width * count_lines(block) <= _BATCH_CELLS and (columns := like_columns(block, first)):
             yield columns
             return
     rows = _flat_records(_lines(block), tally)
     names = dict.fromkeys(chain.from_iterable(rows))
-    check_width(len(names))
+    limits.check_width(len(names))
     step = _BATCH_CELLS // max(1, len(names))
     for start in range(0, len(rows) if names else 0, step):
         part = rows[start : start + step]
@@ -172,7 +177,7 @@ def _records(document: Any) -> Iterable[dict[str, Any]]:
         )
     envelope, records = unpack(document)
     shared = flatten(envelope)
-    check_width(len(shared))
+    limits.check_width(len(shared))
     return [shared | flatten(record) for record in records] or [shared]
 
 

@@ -10,7 +10,8 @@ import polars as pl
 from streamcpd.arrays import Floats, Ints
 from streamcpd.readings import names
 from streamcpd.readings.files.cells import BOOLEANS, is_gap, numeral
-from streamcpd.readings.files.table import as_text, some_cells
+from streamcpd.readings.files.groups import group_codes, steps_within
+from streamcpd.readings.files.table import some_cells
 from streamcpd.readings.files.time_column import rough_numbers
 
 _PLACES = re.compile(r"(.* )?(name|location|site|room|source|unit|line|topic|point|probe|id)")
@@ -163,17 +164,3 @@ def _kind(column: pl.Series) -> str:
     if sum(bool(numeral(cell)) or cell.casefold() in BOOLEANS for cell in cells) < 0.8 * len(cells):
         return "text"
     return "whole" if all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells) else "number"
-
-
-def group_codes(frame: pl.DataFrame, labels: Sequence[str]) -> Ints:
-    """A number for each row, the same where all its labels are."""
-    if not labels:
-        return np.zeros(len(frame), np.int64)
-    trimmed = pl.DataFrame([as_text(frame[name]).str.strip_chars() for name in labels])
-    return trimmed.hash_rows().to_numpy().view(np.int64)
-
-
-def steps_within(groups: Ints, values: Floats) -> Floats:
-    """The differences between successive values of the same group."""
-    order = np.argsort(groups, kind="stable")
-    return np.diff(values[order])[groups[order][1:] == groups[order][:-1]]

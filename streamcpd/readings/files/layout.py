@@ -11,8 +11,9 @@ import polars as pl
 from streamcpd.arrays import Floats
 from streamcpd.errors import InputError
 from streamcpd.readings import names
-from streamcpd.readings.files.header import NoNumbersError
-from streamcpd.readings.files.labels import LabelFinder, Labels, group_codes
+from streamcpd.readings.files.groups import group_codes
+from streamcpd.readings.files.labels import LabelFinder, Labels
+from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.table import Table, as_text, some_cells, stacked
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.files.tidying import tidied

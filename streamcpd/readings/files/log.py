@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Protocol
 
+from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.tally import Tally
 
@@ -21,3 +22,7 @@ class Log(Protocol):
 
     def describe(self) -> list[str]:
         """What has been understood so far, besides the sensors and the channels."""
+
+
+class NoNumbersError(InputError):
+    """The file holds no readings, which among several files is no reason to stop."""

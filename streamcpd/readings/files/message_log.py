@@ -11,7 +11,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.documents import TooDeepError
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import numeral
-from streamcpd.readings.files.header import NoNumbersError
+from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.messages import Decoded, MessageDecoder
 from streamcpd.readings.messages.message import UnreadableError

@@ -40,6 +40,14 @@ class Names:
             self.unnamed += int(self._empty[spellings].sum())
         return self._codes[spellings]
 
+    def near_twins(self) -> list[str]:
+        """The names that differ from an earlier one only in letter case, width or a final point."""
+        firsts: dict[str, str] = {}
+        plain = (unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in self.names)
+        return [
+            n for n, key in zip(self.names, plain, strict=True) if firsts.setdefault(key, n) != n
+        ]
+
     def _learn(self, new: pl.Series) -> None:
         tidy = [_tidied(text) for text in new.to_list()]
         codes = {name: code for code, name in enumerate(self.names)}

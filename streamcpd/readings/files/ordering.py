@@ -15,7 +15,7 @@ import polars as pl
 from streamcpd.arrays import Floats, Ints
 from streamcpd.readings.files.calendar import in_seconds
 from streamcpd.readings.files.dates import DAY
-from streamcpd.readings.files.labels import steps_within
+from streamcpd.readings.files.groups import steps_within
 from streamcpd.readings.files.table import stacked
 from streamcpd.readings.files.tally import Tally
 

@@ -7,7 +7,6 @@ import polars as pl
 
 from streamcpd.errors import InputError
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.header import check_width
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
 
@@ -25,7 +24,7 @@ class Parquet(Table):
             scan = pl.scan_parquet(self._file, glob=False, hive_partitioning=False)
             fields = scan.collect_schema().items()
             columns = [c for name, kind in fields for c in _leaves(_named(name), name, kind)]
-            check_width(len(columns))
+            limits.check_width(len(columns))
             rows, step = (
                 scan.select(pl.len()).collect().item(),
                 _BATCH_CELLS // max(1, len(columns)),
@@ -44,7 +43,7 @@ def _named(name: str) -> pl.Expr:
 def _leaves(column: pl.Expr, name: str, kind: pl.DataType, depth: int = 1) -> Iterator[pl.Expr]:
     """Each plain field, as a time, a number or text."""
     if depth > limits.NESTING:
-        raise InputError(f"it is nested more than {limits.NESTING} deep, which is the limit")
+        raise limits.too_deep()
     if isinstance(kind, pl.Struct):
         for own, inner in kind.to_schema().items():
             yield from _leaves(column.struct.field(own), f"{name}.{own}", inner, depth + 1)  # type: ignore[arg-type]

@@ -14,9 +14,8 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.dates import AmbiguousDatesError
 from streamcpd.readings.files.formats import open_log
-from streamcpd.readings.files.header import NoNumbersError
 from streamcpd.readings.files.joining import Joiner
-from streamcpd.readings.files.log import Log
+from streamcpd.readings.files.log import Log, NoNumbersError
 from streamcpd.readings.files.paths import STANDARD_INPUT, Input, find_inputs, rotation_key
 from streamcpd.readings.files.selection import Selection
 from streamcpd.readings.files.source import File, Pipe, Source

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
+from itertools import compress
 
 import numpy as np
 
@@ -34,12 +35,14 @@ class Selection:
         passed: Counter[str] = Counter()
         for batch in batches:
             matches |= {name: self._matches(name) for name in batch.sensors if name not in matches}
-            kept = np.array([matches[name] for name in batch.sensors])[batch.row_sensors]
-            kept &= self._in_range(batch)
-            for name, count, found in _before_first(batch, kept):
+            chosen = np.fromiter(map(matches.__getitem__, batch.sensors), bool)
+            kept = chosen[batch.row_sensors] & self._in_range(batch)
+            waiting = chosen & ~np.fromiter(map(first_indices.__contains__, batch.sensors), bool)
+            counts = _before_first(batch, kept) if waiting.any() else ()
+            for name, count, found in compress(counts, waiting):
                 passed[name] += count
                 if found:
-                    first_indices.setdefault(name, passed[name])
+                    first_indices[name] = passed[name]
             if kept.any():
                 yield batch.take(kept)
         if not any(matches.values()):

@@ -7,7 +7,8 @@ import polars as pl
 
 from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.readings.batch import Readings, used_names
-from streamcpd.readings.files.header import check_width
+from streamcpd.readings.files import limits
+from streamcpd.readings.files.groups import occurrences
 from streamcpd.readings.files.naming import Names
 from streamcpd.readings.files.table import stacked
 
@@ -29,7 +30,7 @@ def long_readings(
     """Make one row of a sensor's lines for the same time, as its wide twin would have."""
     held = None
     for frame in frames:
-        check_width(len(channels.names))
+        limits.check_width(len(channels.names))
         frame = frame if held is None else stacked([held, frame])
         # More channels of each sensor's latest time may follow in the next frame.
         leaders, is_latest = _leaders(frame)
@@ -59,15 +60,6 @@ def _leaders(frame: pl.DataFrame) -> tuple[Ints, Bools]:
     leaders, is_latest = np.empty_like(order), np.empty(len(order), bool)
     leaders[order], is_latest[order] = order[firsts], is_last_run[runs] & ~np.isnan(times)
     return leaders, is_latest
-
-
-def occurrences(values: Ints) -> Ints:
-    """For each value, how often it has occurred before."""
-    order, places = np.argsort(values, kind="stable"), np.arange(len(values))
-    is_new = np.append(True, np.diff(values[order]) != 0)
-    counts = np.empty_like(order)
-    counts[order] = places - np.maximum.accumulate(places * is_new)
-    return counts
 
 
 def _pivoted(

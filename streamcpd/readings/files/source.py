@@ -13,7 +13,6 @@ from queue import Empty, Queue
 from threading import Thread
 from typing import Any
 
-from streamcpd.errors import InputError
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.unpacking import CHUNK_BYTES, Unpacker
 
@@ -34,16 +33,8 @@ class Source(ABC):
         data = bytearray()
         for chunk in self.chunks(ahead=False):
             data += chunk
-            check_whole(len(data))
+            limits.check_whole(len(data))
         return bytes(data)
-
-
-def check_whole(size: int) -> None:
-    if size > limits.WHOLE_BYTES:
-        raise InputError(
-            f"it must be read whole and is over {limits.WHOLE_BYTES // limits.MIB} MiB, which is"
-            " the limit; JSON Lines, CSV and Parquet files on disk may be of any size"
-        )
 
 
 class File(Source):

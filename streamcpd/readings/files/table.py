@@ -44,3 +44,11 @@ def some_cells(column: pl.Series, most: int = 200) -> list[str]:
             map(filled.item, sorted({int(n * _GOLDEN % 1 * len(filled)) for n in range(most)}))
         )
     return [cell for value in cells if (cell := str(value).strip())]
+
+
+def mapped(text: pl.Series, meanings: dict, kind: type[pl.DataType]) -> pl.Series:
+    """Look up each value, with null for those that have no meaning."""
+    known = {word: meaning for word, meaning in meanings.items() if meaning is not None}
+    if not known:
+        return pl.repeat(None, len(text), dtype=kind, eager=True)
+    return text.replace_strict(known, default=None, return_dtype=kind)

@@ -10,9 +10,9 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.files import ordering
 from streamcpd.readings.files.calendar import Stamps
 from streamcpd.readings.files.cells import is_gap
-from streamcpd.readings.files.header import NoNumbersError
-from streamcpd.readings.files.labels import group_codes, steps_within
+from streamcpd.readings.files.groups import group_codes, steps_within
 from streamcpd.readings.files.layout import find_layout
+from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.naming import Names
 from streamcpd.readings.files.shaping import VALUE, long_readings, wide_readings
 from streamcpd.readings.files.table import Table, as_text
@@ -63,6 +63,8 @@ class TableLog:
         else:
             yield from (wide_readings(frame, sensors, clock) for frame in frames)
         tally.add(f"row(s) without a key, taken as sensor {name}", sensors.unnamed)
+        if twins := [*sensors.near_twins(), *channels.near_twins()]:
+            tally.add("name(s) kept apart from one spelt almost alike", len(twins), repr(twins[0]))
 
     def describe(self) -> list[str]:
         layout = self._layout

@@ -9,8 +9,8 @@ import numpy as np
 from streamcpd.errors import InputError
 from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.header import NoNumbersError
-from streamcpd.readings.files.source import Source, check_whole
+from streamcpd.readings.files.log import NoNumbersError
+from streamcpd.readings.files.source import Source
 
 _CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _LINE_END = re.compile(rb"\r*+\n|\r++")
@@ -46,12 +46,12 @@ class Text:
     def whole(self) -> bytes:
         """All of a JSON document, with limits on its values in place of those on lines."""
         if self.source.path:
-            check_whole(self.source.path.stat().st_size)
+            limits.check_whole(self.source.path.stat().st_size)
         data, values = bytearray(), 0
         for chunk in self._decoded(ahead=False):
             data += chunk
             values += chunk.count(b",")
-            check_whole(len(data))
+            limits.check_whole(len(data))
             if len(data) - data.rfind(b",") > limits.LINE_BYTES:
                 raise _too_long("a line or value")
             if values > limits.WHOLE_VALUES:

@@ -15,7 +15,6 @@ from streamcpd.readings.files.calendar import (
     Stamps,
     find_order,
     in_seconds,
-    mapped,
     read_pattern,
     split_stamps,
 )
@@ -28,7 +27,7 @@ from streamcpd.readings.files.cells import (
     proven_mark,
 )
 from streamcpd.readings.files.dates import DAY, parse_date
-from streamcpd.readings.files.table import as_text, some_cells
+from streamcpd.readings.files.table import as_text, mapped, some_cells
 from streamcpd.readings.instants import NANOSECONDS, epoch_unit
 from streamcpd.readings.options import ReadOptions
 

@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from io import BufferedReader
 from typing import Any
 
-import zstandard
-
 from streamcpd.errors import InputError
 from streamcpd.readings.files import limits
 
@@ -47,20 +45,12 @@ class Unpacker:
         try:
             while chunk := unpacked.read1(CHUNK_BYTES):
                 size += len(chunk)
-                check_growth(size, self.consumed)
+                limits.check_growth(size, self.consumed)
                 yield chunk
         except EOFError:
             self.cut_short = True
-        except (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+        except (OSError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"its compressed data is damaged: {error}") from error
-
-
-def check_growth(unpacked: int, packed: int) -> None:
-    if unpacked > max(limits.UNPACKED_FREELY, limits.UNPACKED_RATIO * packed):
-        raise InputError(
-            f"it unpacks to more than {limits.UNPACKED_RATIO} times its size, which is the limit;"
-            " if it is a real log, unpack it first"
-        )
 
 
 class _Exact:
@@ -86,12 +76,17 @@ class _Zstd:
         self._frame: Any = None
 
     def read1(self, size: int) -> bytes:
+        import zstandard
+
         while data := self._source.read(self._STEP):
             pieces = []
             while data:
                 if self._frame is None or self._frame.eof:
                     self._frame = zstandard.ZstdDecompressor().decompressobj()
-                pieces.append(self._frame.decompress(data))
+                try:
+                    pieces.append(self._frame.decompress(data))
+                except zstandard.ZstdError as error:
+                    raise OSError(error) from error
                 data = self._frame.unused_data
             if any(pieces):
                 return b"".join(pieces)

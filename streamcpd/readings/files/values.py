@@ -10,7 +10,6 @@ import polars as pl
 
 from streamcpd.arrays import Floats
 from streamcpd.errors import InputError
-from streamcpd.readings.files.calendar import mapped
 from streamcpd.readings.files.cells import (
     BOOLEANS,
     DECIMAL_MARKS,
@@ -19,7 +18,7 @@ from streamcpd.readings.files.cells import (
     numeral,
     proven_mark,
 )
-from streamcpd.readings.files.table import Table, some_cells
+from streamcpd.readings.files.table import Table, mapped, some_cells
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.options import ReadOptions
 

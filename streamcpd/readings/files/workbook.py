@@ -16,11 +16,9 @@ import polars as pl
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import numeral
-from streamcpd.readings.files.header import FIRST_ROWS, Cells, check_width, find_header
-from streamcpd.readings.files.source import check_whole
+from streamcpd.readings.files.header import FIRST_ROWS, Cells, find_header
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally, listed
-from streamcpd.readings.files.unpacking import check_growth
 from streamcpd.readings.options import ReadOptions
 
 _BATCH_CELLS = 200_000
@@ -73,8 +71,8 @@ class Workbook(Table):
 def _check_size(archive: zipfile.ZipFile) -> None:
     parts = archive.infolist()
     size = sum(part.file_size for part in parts)
-    check_growth(size, sum(part.compress_size for part in parts))
-    check_whole(sum(part.file_size for part in parts if "worksheets/" not in part.filename))
+    limits.check_growth(size, sum(part.compress_size for part in parts))
+    limits.check_whole(sum(part.file_size for part in parts if "worksheets/" not in part.filename))
     if size > limits.WORKBOOK_BYTES:
         raise InputError(f"it unpacks to over {limits.WORKBOOK_BYTES // limits.MIB} MiB, the limit")
 
@@ -85,7 +83,7 @@ def _rows(sheet: Any) -> Iterator[Cells]:
         cells = list(map(_text, row))
         while cells and not cells[-1]:
             cells.pop()
-        check_width(len(cells))
+        limits.check_width(len(cells))
         yield cells
 
 
