@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from streamcpd.arrays import Bools
-from streamcpd.compiled import in_python, kernel
+from streamcpd.compiled import brief, in_python
 
 Result = TypeVar("Result")
 
@@ -39,7 +39,7 @@ def _repeater(function: Callable[..., Any]) -> Callable[..., Iterator[Any]]:
     source = in_python(function)
     copy = FunctionType(_repeat.__code__, {"_target": function, "__name__": source.__module__})
     copy.__qualname__ = f"repeat_{source.__module__}_{source.__name__}".replace(".", "_")
-    return kernel(copy)
+    return brief(copy)
 
 
 def _finish(wanted: Bools, results: Iterator[Any]) -> None:

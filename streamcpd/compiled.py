@@ -72,6 +72,11 @@ def exact(function: Function) -> Function:
     return _compile(function, fastmath=False)
 
 
+def brief(function: Function) -> Function:
+    """Like `kernel`, but for work too short to be worth giving up the interpreter's lock."""
+    return _compile(function, nogil=False)
+
+
 def in_python(function: Function) -> Function:
     """The uncompiled form, which is the quicker to call from Python when a function is tiny."""
     return cast(Function, getattr(function, "py_func", function))

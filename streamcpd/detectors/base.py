@@ -14,7 +14,7 @@ from streamcpd.detectors.bank import Bank
 from streamcpd.detectors.inputs import as_stamps, as_values
 from streamcpd.detectors.registry import make_detector
 from streamcpd.detectors.rules import Rules
-from streamcpd.detectors.stepper import Stepper
+from streamcpd.detectors.stepper import UNUSUAL, Stepper
 from streamcpd.detectors.table import Table
 from streamcpd.detectors.timeline import ODDITIES, TIMELINE, place
 from streamcpd.detectors.watch import Batch, SlotState, Subject, Watch
@@ -67,12 +67,13 @@ class ChangeDetector(DriftDetector):
 
     def update(self, x: Any, time: Any = None) -> None:
         """Take one reading: a number, or one for each channel. None and NaN are gaps."""
-        if self._stepper is None and self._watch:
-            self._stepper = Stepper(self._watch, self._timeline.rows, self._oddities, self._width)
-        if self._stepper and self._stepper.load(x, time):
-            self._note(self._stepper.step())
-        else:
+        change = self._stepper.take(x, time) if self._stepper else UNUSUAL
+        if change is UNUSUAL:
             self.update_many([x], None if time is None else [time])
+            if self._watch and not self._stepper:
+                self._stepper = Stepper(self._watch, self._timeline, self._oddities, self._width)
+        elif change is not self.change:
+            self._note(change)
 
     def update_many(self, values: ArrayLike, times: ArrayLike | None = None) -> list[Change]:
         """Take readings of shape (n,) or (n, channels), and return the changes that they reveal.

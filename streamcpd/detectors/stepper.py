@@ -1,6 +1,6 @@
 """One series fed a reading at a time, with no array made and no type checked twice."""
 
-import math
+from math import nan
 from types import NoneType
 from typing import Any
 
@@ -12,42 +12,45 @@ from streamcpd.change import Change
 from streamcpd.compiled import exact
 from streamcpd.detectors.history import remember
 from streamcpd.detectors.inputs import as_stamp
+from streamcpd.detectors.table import Table
 from streamcpd.detectors.timeline import place_one
 from streamcpd.detectors.watch import Watch
 
+UNUSUAL: Any = object()
+"""A reading that needs the checks of a batch, and its messages."""
+
 _NUMBERS = float, int, np.floating, np.integer
-_TIMES = float, int
+_COUNTS = float, int
 _ROWS = list, tuple, np.ndarray
 
 
 class Stepper:
     """Does for slot 0 what `timeline.place` and `Watch.feed` do for a batch."""
 
-    def __init__(self, watch: Watch, timelines: Records, oddities: Ints, width: int) -> None:
+    def __init__(self, watch: Watch, timelines: Table, oddities: Ints, width: int) -> None:
         reading = np.zeros(1 + width)  # the time, then the values
-        self._watch, self._width, self._values = watch, width, reading[1:]
+        self._watch, self._values = watch, reading[1:]
+        self._numbers = _NUMBERS if width == 1 else ()
         self._reading: Any = memoryview(reading)  # type: ignore[arg-type]
-        self._enter = bound(_enter, timelines, watch.histories.rows, oddities, reading)
+        self._enter = bound(_enter, timelines.rows, watch.histories.rows, oddities, reading)
         self._scan = watch.bank.bind(np.zeros(1, np.int64), reading[:1], reading[None, 1:])
 
-    def load(self, x: Any, time: Any) -> bool:
-        """Hold a reading for `step`. False if it needs the care that a batch is given."""
+    def take(self, x: Any, time: Any) -> Change | None:
+        """The change that a reading reveals, or None. `UNUSUAL` if it was not taken."""
+        reading = self._reading
         try:
-            if self._width == 1 and isinstance(x, _NUMBERS):
-                self._reading[1] = x
-            elif isinstance(x, _ROWS) and len(x) == self._width:
+            if isinstance(x, self._numbers):
+                reading[1] = x
+            elif isinstance(x, _ROWS) and len(x) == len(self._values):
                 self._values[:] = x
             else:
-                return False
+                return UNUSUAL
             if time is None:
-                self._reading[0] = math.nan
+                reading[0] = nan
             else:
-                self._reading[0] = time if isinstance(time, _TIMES) else as_stamp(time)
+                reading[0] = time if isinstance(time, _COUNTS) else as_stamp(time)
         except (TypeError, ValueError, OverflowError):
-            return False
-        return True
-
-    def step(self) -> Change | None:
+            return UNUSUAL
         if self._enter() and ((alarm := self._scan()) or self._watch.waiting):
             return self._watch.settle(0, alarm)
         return None
