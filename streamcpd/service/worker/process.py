@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-import numpy as np
 from prometheus_client import disable_created_metrics
 
 from streamcpd.engine.engine import Engine
@@ -98,7 +97,7 @@ async def _start(launch: Launch, context: Context) -> None:
     await settings.connection.check()
     if folder:
         await _claim_archive(folder, settings)
-    await in_thread(lambda: _compile(engine))
+    await in_thread(engine.prepare)  # Compiling later would hold a partition's alerts up.
     if past := launch.past:
         context.warm_up = await in_thread(lambda: WarmUp(settings.engine, past()))
         log.info("warmed up", extra={"sensors": len(context.warm_up)})
@@ -115,11 +114,3 @@ async def _claim_archive(folder: Folder, settings: ServiceSettings) -> None:
     except Exception as error:
         facts = {"archive": folder.shown, "cause": describe(error)}
         log.error("cannot write the archive; starting all the same", extra=facts)
-
-
-def _compile(engine: Engine) -> None:
-    """Compile the detectors now, and not while a partition waits."""
-    times = np.arange(600.0)
-    values = np.random.default_rng(0).normal(np.sin(times / 3) + 10 * (times >= 500), 0.1)
-    rows = np.zeros(len(times), np.int64)
-    engine.process(Readings.from_table(["-"], rows, times, ["-"], values[:, None]))
