@@ -105,6 +105,11 @@ def test_json_with_gaps_booleans_and_a_field_that_comes_late(folder):
     assert folder.one(json_lines(records), value=("b",)).channels == ("b",)
 
 
+def test_a_json_field_may_mix_text_and_numbers(folder):
+    series = folder.one(json_lines({"v": value} for value in ["1.5", 2, 2.5, None, "Bad", 3]))
+    assert_array_equal(series.values[:, 0], [1.5, 2, 2.5, np.nan, np.nan, 3])
+
+
 def test_prometheus_samples(folder):
     samples = (
         {"timestamp": r["time"], "value": str(r["temp"]), "name": "temp", "labels": {"at": "a"}}
@@ -293,6 +298,8 @@ def test_what_is_no_log_in_a_folder_is_left_out_by_name(folder):
     assert list(folder.read(folder.path)) == ["pump"]
     assert all(name in folder.notes for name in others)
     assert list(folder.read(paths["labels.json"], paths["site.json"])) == ["labels", "site"]
+    with pytest.raises(InputError, match="not text"):
+        folder.read(folder.path / "pump.csv", paths["firmware.dat"])
 
 
 @pytest.mark.parametrize(

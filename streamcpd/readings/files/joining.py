@@ -1,15 +1,18 @@
 """Files that continue each other: their channels under one spelling, and no row twice."""
 
+import os
 import tempfile
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from streamcpd.arrays import Bools, Ints
+from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.groups import occurrences
 from streamcpd.readings.files.tally import Tally
+
+_IN_MEMORY_BYTES = 1 << 23
 
 
 class _Stored(NamedTuple):
@@ -28,11 +31,14 @@ class Joiner:
     """
 
     def __init__(self) -> None:
-        self._scratch = tempfile.TemporaryFile()  # noqa: SIM115
+        self._scratch = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         self._stored: list[_Stored] = []
-        self._earlier, self._group = 0, ""
+        self._earlier = 0
+        """How many of the stored batches are from earlier files."""
+        self._group = ""
         self._spellings: dict[tuple[str, str], str] = {}
         self._codes: dict[str, int] = {}
+        # For each sensor, its latest time so far, and its latest in the earlier files.
         self._latest = self._ends = np.zeros(0)
 
     def next_file(self, group: str) -> None:
@@ -67,13 +73,13 @@ class Joiner:
             self._store(prints[new], sensors[new], times[new])
         return readings.take(~shared) if shared.any() else readings
 
-    def _store(self, prints: Ints, sensors: Ints, times: np.ndarray) -> None:
+    def _store(self, prints: Ints, sensors: Ints, times: Floats) -> None:
         np.maximum.at(self._latest, sensors, times)
-        offset = self._scratch.seek(0, 2)
+        offset = self._scratch.seek(0, os.SEEK_END)
         self._stored.append(_Stored(offset, len(prints), _span(times), _span(sensors)))
         self._scratch.write(prints.data)
 
-    def _are_shared(self, prints: Ints, sensors: Ints, times: np.ndarray) -> Bools:
+    def _are_shared(self, prints: Ints, sensors: Ints, times: Floats) -> Bools:
         """Each earlier row stands for one later row only."""
         order = np.argsort(prints)
         wanted, earlier = prints[order], np.zeros(len(prints), np.int64)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -197,14 +198,11 @@ def _columns(document: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _column(values: list[Any]) -> pl.Series:
+    if type(values[0]) is str:
+        with suppress(TypeError):
+            return pl.Series(values, dtype=pl.String)
     kinds = set(map(type, values)) - {type(None)}
-    try:
-        if kinds == {int}:
-            return pl.Series(values, dtype=pl.Int64)
-        if kinds and kinds <= {int, float}:
-            return pl.Series(values, dtype=pl.Float64)
-    except (TypeError, OverflowError):
-        pass
-    if kinds - {str}:
-        values = [value if value is None else str(value) for value in values]
-    return pl.Series(values, dtype=pl.String)
+    if kinds and kinds <= {int, float}:
+        with suppress(TypeError, OverflowError):
+            return pl.Series(values, dtype=pl.Int64 if kinds == {int} else pl.Float64)
+    return pl.Series([v if v is None else str(v) for v in values], dtype=pl.String)

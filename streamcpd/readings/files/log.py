@@ -26,3 +26,7 @@ class Log(Protocol):
 
 class NoNumbersError(InputError):
     """The file holds no readings, which among several files is no reason to stop."""
+
+
+class NoLogError(InputError):
+    """The file is something else, which is no reason to stop if the user did not name it."""

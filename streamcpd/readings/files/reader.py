@@ -15,7 +15,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.dates import AmbiguousDatesError
 from streamcpd.readings.files.formats import open_log
 from streamcpd.readings.files.joining import Joiner
-from streamcpd.readings.files.log import Log, NoNumbersError
+from streamcpd.readings.files.log import Log, NoLogError, NoNumbersError
 from streamcpd.readings.files.paths import STANDARD_INPUT, Input, find_inputs, rotation_key
 from streamcpd.readings.files.selection import Selection
 from streamcpd.readings.files.source import File, Pipe, Source
@@ -60,7 +60,7 @@ class _Reader:
         """Files that may share a sensor wait until all have been seen and can be put in order."""
         namesakes = Counter(each.name for each in self._inputs)
         starts: dict[Input, float] = {}
-        undecided = []
+        undecided: dict[Input, None] = {}
         for each in self._inputs:
             with self._about(each):
                 try:
@@ -68,12 +68,11 @@ class _Reader:
                 except AmbiguousDatesError:
                     if not _is_file(each.path):
                         raise
-                    undecided.append(each)
+                    undecided[each] = None
                     continue
                 if log.is_lone_record and not each.named and namesakes[each.name] == 1:
-                    raise NoNumbersError(
-                        "it is one record without a time, and so no log; give the file itself to"
-                        " read it"
+                    raise NoLogError(
+                        "it is one record without a time; give the file itself to read it"
                     )
                 shared = log.keyed or self._options.name or namesakes[each.name] > 1
                 if shared and source.path and len(self._inputs) > 1:
@@ -139,7 +138,8 @@ class _Reader:
         try:
             yield
         except InputError as error:
-            if not isinstance(error, NoNumbersError) or len(self._inputs) == 1:
+            harmless = NoNumbersError if each.named else (NoNumbersError, NoLogError)
+            if not isinstance(error, harmless) or len(self._inputs) == 1:
                 raise InputError(f"{_title(each)}: {error}") from error
             self._note(each, [f"left out, as {error}"])
         except (PermissionError, FileNotFoundError) as error:

@@ -9,7 +9,7 @@ import numpy as np
 from streamcpd.errors import InputError
 from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.log import NoNumbersError
+from streamcpd.readings.files.log import NoLogError
 from streamcpd.readings.files.source import Source
 
 _CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
@@ -23,7 +23,7 @@ class Text:
         self.start = _tidy(self._decoder().decode(start, False).encode(errors="replace"))
         """The first lines, of which the last may be incomplete."""
         if len(_CONTROLS.findall(self.start, 0, 5000)) > 2 + len(self.start[:5000]) / 50:
-            raise NoNumbersError("it is not text, a workbook (xlsx) or Parquet")
+            raise NoLogError("it is not text, a workbook (xlsx) or Parquet")
         guessed = not self._encoding and not _is_utf8(start)
         self.remark = "text read as Windows-1252 (else give --encoding)" if guessed else ""
 

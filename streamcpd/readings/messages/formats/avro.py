@@ -58,7 +58,9 @@ class _Registry:
         try:
             import fastavro
         except ImportError:
-            raise InputError("Avro needs an extra: pip install 'streamcpd[avro]'") from None
+            raise InputError(
+                "Avro needs an extra: pip install '.[avro]' in a clone of streamcpd"
+            ) from None
         self._fastavro = fastavro
         url = urlsplit(registry)
         if url.scheme not in ("http", "https") or not url.hostname:
