@@ -2,8 +2,10 @@
 
 import importlib.util
 import os
+import subprocess
 import sys
 import time
+from itertools import chain
 from pathlib import Path
 
 SHARED = Path(os.environ.get("SHARED_DIR", Path(__file__).parents[2] / "shared"))
@@ -36,6 +38,19 @@ def cpu_seconds(work, repeats=3):
     return min(costs)
 
 
+def wall_seconds(command, cores=None, repeats=3, **options):
+    """The least time that a few runs of a command take, on these cores if any are named."""
+    confine = cores and (lambda: os.sched_setaffinity(0, cores))
+    costs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        done = subprocess.run(command, capture_output=True, preexec_fn=confine, **options)
+        costs.append(time.perf_counter() - start)
+        if done.returncode:
+            sys.exit(done.stderr.decode())
+    return min(costs)
+
+
 def fast_bocpd_rate(values):
     """Samples a second of the fastest packaged BOCPD."""
     from fast_bocpd import BOCPD, ConstantHazard, GaussianNIG
@@ -50,6 +65,6 @@ def print_table(header, rows, title=None):
     """Print a Markdown table. `python -m benchmarks --write` finds it in the docs by its title."""
     if title:
         print(f"**{title}**\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()

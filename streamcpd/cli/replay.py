@@ -1,6 +1,5 @@
 """`streamcpd replay`: archived logs through the live engine."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
@@ -35,7 +34,7 @@ _ODDITIES = {
     "--threads",
     type=click.IntRange(1, 256),
     metavar="N",
-    help="Sensors to work on at once; the alerts are the same.  [default: one a core]",
+    help="Cores to share the sensors among; the alerts are the same.  [default: all, up to 8]",
 )
 def command(
     files: tuple[str, ...],
@@ -58,13 +57,14 @@ def command(
     """
     from streamcpd.cli.display import Display
     from streamcpd.engine.lanes import Lanes
+    from streamcpd.processes import usable_cores
     from streamcpd.report.html import check_writable
     from streamcpd.report.terminal import AlertPrinter
 
     if report:
         check_writable(report)
     settings, display = engine_settings(options), Display()
-    threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = threads or min(usable_cores(), _MOST_THREADS)
     lanes = Lanes(settings, threads)
     printer = AlertPrinter(format, show_detector=len(settings.detectors) > 1)
     batches, muted = read_files(files, options, display), 0
@@ -74,10 +74,10 @@ def command(
     is_live = any(
         file == "-" or Path(file).is_fifo() or Path(file).is_char_device() for file in files
     )
-    lag = 0 if is_live or threads == 1 else 2 * threads
+    ahead = threads > 1 and not is_live
     with closing(display):
         source = _keeping(batches, kept) if report else batches
-        for changes in filter(None, lanes.run(source, display.first_indices, lag)):
+        for changes in filter(None, lanes.run(source, display.first_indices, ahead)):
             with display.aside():
                 printer.print(changes)
             muted += sum(change.muted for change in changes)

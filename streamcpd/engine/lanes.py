@@ -2,79 +2,116 @@
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd.arrays import Ints
 from streamcpd.change import Change
 from streamcpd.engine.engine import Engine, Found
+from streamcpd.engine.lane import Lane
 from streamcpd.engine.settings import EngineSettings
+from streamcpd.errors import StreamcpdError
+from streamcpd.processes import can_fork
 from streamcpd.readings.batch import Readings
+
+_WORTH_FORKING = 50_000  # rows
+_BATCHES_AHEAD = 2
+_MOST_CELLS_AHEAD = 2_000_000  # for each lane
+
+
+class _Work(NamedTuple):
+    """A batch under way."""
+
+    cells: int
+    parts: list[tuple[Ints, "Future[list[Found]]"]]
+    """For each lane that has a share: its rows of the batch, and what it finds in them."""
+
+    def changes(self) -> list[Change]:
+        found = [(rows[row], change) for rows, part in self.parts for row, change in part.result()]
+        return [change for _, change in sorted(found, key=lambda pair: pair[0])]
 
 
 class Lanes:
-    """Each lane is an engine with a thread. Compiled detectors release the interpreter's lock."""
+    """Looking into a change is Python, which threads take turns at. So long work forks."""
 
     def __init__(self, settings: EngineSettings, count: int) -> None:
-        self._engines = [Engine(settings) for _ in range(count)]
-        self._threads = [ThreadPoolExecutor(1) for _ in range(count)]
-        self._lanes: dict[str, int] = {}
+        self._lanes = [Lane(settings) for _ in range(count)]
+        self._places: dict[str, int] = {}
+        self._may_fork = count > 1 and can_fork()
         self.rows = 0
+        self.oddities: Counter[str] = Counter()
+        """Those of all the engines, once a run has ended."""
 
     @property
     def sensors(self) -> int:
-        return len(self._lanes)
-
-    @property
-    def oddities(self) -> Counter[str]:
-        return sum((Counter(engine.oddities) for engine in self._engines), Counter())
+        return len(self._places)
 
     def run(
-        self, batches: Iterable[Readings], first_indices: Mapping[str, int], lag: int = 0
+        self, batches: Iterable[Readings], first_indices: Mapping[str, int], ahead: bool = False
     ) -> Iterator[list[Change]]:
-        """Yield each batch's changes in turn, after starting on up to `lag` later batches.
+        """Yield each batch's changes in turn; with `ahead`, after starting on later batches.
 
         A sensor's rows are numbered from its entry in `first_indices`, if it has one by then.
         """
-        pending: deque[list[Future[list[Found]]]] = deque()
         try:
-            try:
-                for readings in batches:
-                    pending.append(self._submit(readings, first_indices))
-                    while len(pending) > lag:
-                        yield _merged(pending.popleft())
-            except Exception:
-                yield from map(_merged, pending)  # What was read before the fault still counts.
-                raise
-            yield from map(_merged, pending)
+            yield from (work.changes() for work in self._started(batches, first_indices, ahead))
+            for lane in self._lanes:
+                self.oddities += lane.submit(attrgetter("oddities")).result()
+        except BrokenExecutor as error:
+            raise StreamcpdError(
+                "a worker process was ended, perhaps for want of memory; try --threads 1"
+            ) from error
         finally:
-            for thread in self._threads:
-                thread.shutdown(cancel_futures=True)
+            for lane in self._lanes:
+                lane.finish(cancel=True)
 
-    def _submit(
-        self, readings: Readings, first_indices: Mapping[str, int]
-    ) -> list[Future[list[Found]]]:
-        for name, clock in zip(readings.sensors, readings.sensor_clocks(), strict=True):
-            if name not in self._lanes:
-                lane = self._lanes[name] = len(self._lanes) % len(self._engines)
-                if first := first_indices.get(name):
-                    self._threads[lane].submit(self._engines[lane].resume, name, first, bool(clock))
+    def _started(
+        self, batches: Iterable[Readings], first_indices: Mapping[str, int], ahead: bool
+    ) -> Iterator[_Work]:
+        pending: deque[_Work] = deque()
+        try:
+            for readings in batches:
+                self._fork_if_due()
+                pending.append(self._start(readings, first_indices))
+                while pending and not (ahead and self._wants_more(pending)):
+                    yield pending.popleft()
+        except Exception:
+            yield from pending  # What was read before the fault still counts.
+            raise
+        yield from pending
+
+    def _wants_more(self, pending: deque[_Work]) -> bool:
+        """Logs may come one after another, so an idle lane's next sensor may be far ahead."""
+        has_room = sum(work.cells for work in pending) < _MOST_CELLS_AHEAD * len(self._lanes)
+        starved = self.sensors > 1 and any(lane.backlog < _BATCHES_AHEAD for lane in self._lanes)
+        return len(pending) <= _BATCHES_AHEAD or (starved and has_room)
+
+    def _fork_if_due(self) -> None:
+        if self._may_fork and self.sensors > 1 and self.rows >= _WORTH_FORKING:
+            self._may_fork = False
+            for lane in self._lanes:
+                lane.finish()
+            for lane in self._lanes:
+                lane.fork()
+
+    def _start(self, readings: Readings, first_indices: Mapping[str, int]) -> _Work:
+        if not all(map(self._places.__contains__, readings.sensors)):
+            self._place_newcomers(readings, first_indices)
         self.rows += len(readings)
-        lanes = np.array([self._lanes[name] for name in readings.sensors])
-        return [
-            self._threads[lane].submit(_locate, self._engines[lane], readings, lanes == lane)
-            for lane in np.unique(lanes)
-        ]
+        places = np.array([self._places[name] for name in readings.sensors], np.int64)
+        parts = []
+        for place in np.unique(places):
+            own = (places == place)[readings.row_sensors]
+            share = readings if own.all() else readings.take(own)
+            parts.append((np.flatnonzero(own), self._lanes[place].submit(Engine.locate, share)))
+        return _Work(len(readings) + len(readings.cell_values), parts)
 
-
-def _locate(engine: Engine, readings: Readings, own_sensors: np.ndarray) -> list[Found]:
-    if own_sensors.all():
-        return engine.locate(readings)
-    own = own_sensors[readings.row_sensors]
-    rows = np.flatnonzero(own)
-    return [(rows[row], change) for row, change in engine.locate(readings.take(own))]
-
-
-def _merged(parts: list[Future[list[Found]]]) -> list[Change]:
-    found = [pair for part in parts for pair in part.result()]
-    return [change for _, change in sorted(found, key=lambda pair: pair[0])]
+    def _place_newcomers(self, readings: Readings, first_indices: Mapping[str, int]) -> None:
+        for name, clock in zip(readings.sensors, readings.sensor_clocks(), strict=True):
+            if name not in self._places:
+                place = self._places[name] = self.sensors % len(self._lanes)
+                if first := first_indices.get(name):
+                    self._lanes[place].submit(Engine.resume, name, first, bool(clock))
