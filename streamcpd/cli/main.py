@@ -1,5 +1,7 @@
 """The `streamcpd` command. Command modules import what is heavy only when they run."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib.metadata import entry_points
@@ -11,6 +13,7 @@ import click
 from streamcpd.errors import StreamcpdError
 
 _BUILT_IN = ("demo", "replay", "run", "publish", "fit")
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def _command_paths() -> dict[str, str]:
@@ -42,3 +45,6 @@ class _Commands(click.Group):
 @click.version_option(package_name="streamcpd")
 def main() -> None:
     """Find where sensors change their behaviour, live from Kafka or in archived logs."""
+    # Searching the libraries' objects for garbage would take a quarter of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
