@@ -25,6 +25,8 @@ class Block(NamedTuple):
     """Of its first line of text."""
     language: str
     text: str
+    section: str = ""
+    """The heading above it."""
     output: str | None = None
     """What a `text` block right after it says that it prints."""
 
@@ -44,16 +46,18 @@ class Block(NamedTuple):
 
 def blocks(page, *languages):
     """The blocks of `page` in these languages, or all of them."""
-    text, found, end = page.read_text(), [], 0
+    text, found, end, section = page.read_text(), [], 0, ""
     for fence in _FENCED.finditer(text):
         line = text.count("\n", 0, fence.start(3)) + 1
-        block = Block(str(page), line, fence[2], textwrap.dedent(fence[3]))
-        if block.language == "text" and found and text[end : fence.start()].isspace():
+        prose = text[end : fence.start()]
+        section = [section, *re.findall(r"^#+ (.*)", prose, re.MULTILINE)][-1]
+        block = Block(str(page), line, fence[2], textwrap.dedent(fence[3]), section)
+        if block.language == "text" and found and prose.isspace():
             found[-1] = found[-1]._replace(output=block.text)
         else:
             found.append(block)
         end = fence.end()
-    assert 2 * len(_FENCED.findall(text)) == len(re.findall(r"^ *```", text, re.MULTILINE))
+    assert "```" not in _FENCED.sub("", text), f"{page} has a block that is not understood"
     return [block for block in found if not languages or block.language in languages]
 
 

@@ -11,15 +11,15 @@ from streamcpd.change import Change
 from streamcpd.cli.serving import service_settings
 from streamcpd.engine.engine import Engine
 from streamcpd.readings.messages import MessageDecoder
-from tests.broker import broker, wait_for  # noqa: F401
 from tests.manual.pages import COMMANDS, PAGES, assert_shown, blocks, help_examples, is_patch
 from tests.manual.reader import Reader
-from tests.manual.samples import STEP
 from tests.support import ROOT
 
 TYPED = ("python", "sh", "console")
 # Diagrams and samples of output, which cannot be run.
 READ = ("", "text")
+# tests/service/test_walk_through.py types this section into one shell.
+WALK_THROUGH = "From nothing to a Prometheus alert"
 
 
 def pages_with(*languages):
@@ -37,8 +37,8 @@ def test_every_block_is_of_a_kind_that_is_tested():
 def test_page(page, tmp_path):
     reader = Reader(tmp_path)
     for block in blocks(page, *TYPED):
-        # tests/with_gpflow runs the others.
-        if not block.needs_gpflow:
+        # tests/with_gpflow runs those that need GPflow.
+        if not block.needs_gpflow and block.section != WALK_THROUGH:
             reader.follow(block)
 
 
@@ -68,19 +68,6 @@ def test_json(page):
         document = json.loads(block.text)
         if "detected_index" in document:
             assert json.loads(msgspec.json.encode(msgspec.convert(document, Change))) == document
-
-
-def test_the_readmes_service_gives_the_alert_that_replay_gives(broker, tmp_path):  # noqa: F811
-    lines = "".join(block.text for block in blocks(PAGES[0], "sh")).replace("\\\n", "").splitlines()
-    line = next(line for line in lines if line.startswith("streamcpd run"))
-    words, reader = line.split(), Reader(tmp_path)
-    readings, alerts = (words[words.index(flag) + 1] for flag in ("--topic", "--alerts-topic"))
-    with reader.serving(line):
-        reader.type(f"streamcpd publish pump7.csv --topic {readings}")
-        (record,) = wait_for(lambda: broker.read(reader.prefix + alerts), "the alert")
-    replayed = json.loads(reader.type(f"streamcpd replay {tmp_path}/pump7.csv").stdout)
-    assert json.loads(record.value) == replayed
-    assert (replayed["channel"], replayed["index"]) == ("temp", STEP)
 
 
 def modules_with_examples():
