@@ -40,7 +40,7 @@ def judge_of(folder, *batches, **changes):
 
 def verdicts_on(judge, alerts, since=None, until=None):
     rows = rows_between(judge.archive, since, until)["pump"]
-    return list(judge_range(judge, "pump", rows, alerts))
+    return list(judge_range(judge, "pump", judge.archive.extents()["pump"], rows, alerts))
 
 
 class Shift:

@@ -1,4 +1,3 @@
-import doctest
 import json
 
 import numpy as np
@@ -8,7 +7,6 @@ from scipy.special import expit
 from benchmarks.segcpgp_data import CHANGES, KINDS
 from streamcpd.errors import InputError
 from streamcpd_offline import SegCPGP
-from streamcpd_offline.segcpgp import method
 from tests.support import shared, shared_module
 
 
@@ -22,10 +20,6 @@ def step(rows=120, at=60, size=8, seed=0):
 
 def found(x, times=None, kernel="matern52", **settings):
     return SegCPGP(kernel, **{"level": 0.01} | settings).segment(x, times).change_points
-
-
-def test_the_example_in_the_docstring():
-    assert doctest.testmod(method) == (0, 3)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -23,7 +23,7 @@ def run_once(settings: WorkerSettings, judge: Judge, until: float | None) -> Ite
     connection, topic, console = settings.connection, settings.verdicts_topic, Console(stderr=True)
     if not (ranges := rows_between(judge.archive, settings.since, until)):
         raise InputError("the archive holds no readings in that range; check --since and --until")
-    alerts = defaultdict(list)
+    extents, alerts = judge.archive.extents(), defaultdict(list)
     for alert in read_alerts(connection, settings.alerts_topic):
         alerts[alert.stream].append(alert)
     earlier = read_verdicts(connection, topic)
@@ -32,7 +32,7 @@ def run_once(settings: WorkerSettings, judge: Judge, until: float | None) -> Ite
     published = unjudged = 0
     quiet = not console.is_terminal or sys.stdout.isatty()  # where verdicts show the progress
     for sensor in sorted(ranges) if quiet else _tracked(sorted(ranges), console):
-        verdicts = list(judge_range(judge, sensor, ranges[sensor], alerts[sensor]))
+        verdicts = list(judge_range(judge, sensor, extents[sensor], ranges[sensor], alerts[sensor]))
         if news := [verdict for verdict in verdicts if standing.get(verdict.alert_id) != verdict]:
             publish_verdicts(connection, topic, news, settings.create_topics)
         published += len(news)

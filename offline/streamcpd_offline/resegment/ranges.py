@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from streamcpd.change import Change
-from streamcpd.service.archive.reader import Archive
+from streamcpd.service.archive.reader import Archive, Extent
 from streamcpd_offline.resegment.judge import Judge, begin
 from streamcpd_offline.verdicts import Verdict
 
@@ -40,10 +40,9 @@ def first_rows(archive: Archive, since: float | None) -> dict[str, int]:
 
 
 def judge_range(
-    judge: Judge, sensor: str, rows: range, alerts: Sequence[Change]
+    judge: Judge, sensor: str, whole: Extent, rows: range, alerts: Sequence[Change]
 ) -> Iterator[Verdict]:
     """The overlap round `rows` is judged too, unheard, so that its alerts claim their changes."""
-    whole = judge.archive.extents()[sensor]
     start = max(rows.start - judge.overlap, whole.start)
     extent = whole._replace(stop=min(rows.stop + judge.overlap, whole.stop))
     own = {alert.id for alert in alerts if alert.index in rows}
