@@ -36,7 +36,8 @@ def compare(setup, threads):
 def main(threads=1):
     ChangeForest().segment(draw("iris", seed=0)[0])  # compiles
     header = ["set-up", "rows", "streamcpd, s", "package, s", "times as fast"]
-    print_table(header, [compare(setup, threads) for setup in SETUPS])
+    title = f"changeforest beside its authors' package, threads={threads}"
+    print_table(header, [compare(setup, threads) for setup in SETUPS], title=title)
 
 
 if __name__ == "__main__":

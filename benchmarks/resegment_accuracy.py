@@ -59,12 +59,13 @@ def f1(skab, changes):
 
 def main():
     skab, rows = shared("data/skab"), []
-    for name, options in (("--joint", ["--joint"]), ("each channel alone", [])):
+    for name, options in (("`--joint`", ["--joint"]), ("each channel alone", [])):
         alerts, verdicts = through_kafka(skab, *options)
         counts = Counter(verdict.outcome for verdict in verdicts)
         scores = f1(skab, alerts), f1(skab, apply_verdicts(alerts, verdicts))
         rows.append([name, len(alerts), *(counts[outcome] for outcome in OUTCOMES), *scores])
-    print_table(["skab", "live alerts", *OUTCOMES, "F1 before", "F1 after"], rows)
+    header = ["watched", "live alerts", *OUTCOMES, "F1 before", "F1 after"]
+    print_table(header, rows, title="Verdicts on SKAB")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def synthetic(draws=10):
                 np.mean([f1([CHANGES], method.segment(x).change_points, 5) for x in series])
             )
         rows.append([kernel, *beside(scores, papers)])
-    print_table(["SegCPGP, synthetic: F1 (paper)", *KINDS, "all"], rows)
+    print_table(["kernel", *KINDS, "all"], rows, title="SegCPGP on synthetic series: F1 (paper)")
 
 
 def real(seeds=5):
@@ -63,7 +63,7 @@ def real(seeds=5):
     ]
     scores = [score(name, "sm", **AS_IN_THE_PAPER) for name in REAL]
     rows.append(["sm, the paper's test and model", *beside(scores, PAPER_REAL["sm"])])
-    print_table(["SegCPGP, real: F1 (paper)", *REAL, "all"], rows)
+    print_table(["kernel", *REAL, "all"], rows, title="SegCPGP on real series: F1 (paper)")
 
 
 def false_positives(kernel, null, level, count=400, rows=80):
@@ -80,8 +80,9 @@ def false_positives(kernel, null, level, count=400, rows=80):
 def calibration():
     cases = (("calibrated", 0.05), ("calibrated", 0.1), ("scan", 0.1), ("chi2", 0.1))
     print_table(
-        ["SegCPGP: false positives", *(f"{null}, {level}" for null, level in cases)],
+        ["kernel", *(f"{null}, {level}" for null, level in cases)],
         [[name, *(false_positives(name, *case) for case in cases)] for name in ("sm", "matern52")],
+        title="SegCPGP's false positives",
     )
 
 
@@ -99,7 +100,7 @@ def intervals(count=100, rows=200):
         shares = (f"{share:.2f}" for share in (len(found) / count, covered, gradual))
         table.append([size, width, *shares, f"{np.median([each['width'] for each in found]):.0f}"])
     header = ["shift, in noise sd", "width", "found", "in interval", "gradual", "median width"]
-    print_table(header, table)
+    print_table(header, table, title="SegCPGP's intervals and widths")
 
 
 def main(names=()):

@@ -20,7 +20,7 @@ from streamcpd_offline import SegCPGP
 
 def engines():
     if not importlib.util.find_spec("gpflow"):
-        print("GPflow is not installed, so the engines are not compared.\n")
+        print("GPflow is not installed, so the engines are not compared", file=sys.stderr)
         return
     x, rows = mean(np.random.default_rng(1)), []
     for kernel in ("matern52", "rbf", "sm"):
@@ -30,7 +30,8 @@ def engines():
             method.segment(x[90:110])  # leaves compiling and tracing out
             costs.append(cpu_seconds(partial(method.segment, x), repeats))
         rows.append([kernel, *(f"{cost:.2f}" for cost in costs), f"{costs[1] / costs[0]:.0f}"])
-    print_table(["400 points, 3 changes", "native, CPU s", "GPflow, CPU s", "ratio"], rows)
+    header = ["kernel", "native, CPU s", "GPflow, CPU s", "times as fast"]
+    print_table(header, rows, title="SegCPGP's engines at 400 points")
 
 
 def length():
@@ -46,7 +47,8 @@ def length():
         seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         rows.append([f"{count:,}", f"{seconds:.1f}", f"{peak / 1e6:.1f}", found])
-    print_table(["points, matern52", "CPU s", "peak MB", "changes found (at the quarters)"], rows)
+    header = ["points", "CPU s", "peak MB", "changes found (at the quarters)"]
+    print_table(header, rows, title="SegCPGP with matern52 on long series")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """`streamcpd segment --joint` on the labelled sets and the simulated feeds.
 
-python -m benchmarks.segment_accuracy [--changeforest]
-
-The flag adds changeforest in its mode for time series.
+python -m benchmarks.segment_accuracy
 """
 
 import json
@@ -17,6 +15,12 @@ from benchmarks.support import print_table, shared, shared_module
 
 FEED_SEEDS = (0, 1, 2)
 CHANGEFOREST = ["--method", "changeforest", "--set", "time_series=true"]
+# Measured once on the same sets, by the same scorer. This script does not run them.
+PEERS = (
+    ("PELT, from `ruptures` (recorded)", 0.698, 0.679, 0.289, "", ""),
+    ("the `changeforest` package (recorded)", "0.550", 0.147, 0.567, "", ""),
+    ("ClaSP, from `claspy` (recorded)", "", "", 0.892, "", ""),
+)
 
 
 def segment(folder, options):
@@ -62,13 +66,15 @@ def row(name, options, seeds):
     return name, *(f"{s:.3f}" for s in scores), ", ".join(map(str, false)), f"{mean(found):.0%}"
 
 
-def main(with_changeforest=False):
-    rows = [row("auto", [], FEED_SEEDS)]
-    if with_changeforest:
-        rows.append(row("changeforest, time_series", CHANGEFOREST, FEED_SEEDS[:1]))
+def main():
+    rows = [
+        row("auto", [], FEED_SEEDS),
+        row("changeforest, time_series", CHANGEFOREST, FEED_SEEDS[:1]),
+    ]
     header = ["method", "tcpd F1", "skab F1", "tssb covering"]
-    print_table([*header, "changes on the 12 quiet feeds, by seed", "faults found"], rows)
+    header += ["changes on the 12 quiet feeds, by seed", "faults found"]
+    print_table(header, [*rows, *PEERS], title="segment --joint on labelled series")
 
 
 if __name__ == "__main__":
-    main("--changeforest" in sys.argv)
+    main()

@@ -1,13 +1,18 @@
-"""How the default method's time grows, and how quick the report is at a million rows.
+"""`segment` on two cores, how its time grows, and how quick the report is at a million rows.
 
-python -m benchmarks.segment_speed
+python -m benchmarks.segment_speed [cores] [length]
 """
 
+import os
+import subprocess
+import sys
 import time
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import polars as pl
 
 from benchmarks.support import cpu_seconds, print_table
 from streamcpd.readings.series import Series
@@ -17,6 +22,7 @@ from streamcpd_offline.alerts import to_changes
 from tests.browser import chromium
 
 NEXT_FRAME = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
+PLANTS = ((32, 40_000), (4_000, 300))
 
 
 def steps(rows):
@@ -55,14 +61,59 @@ def report_row(values, found):
     return f"{len(values):,}", f"{size:.1f}", *(f"{s:.2f}" for s in (writing, opening, zooming))
 
 
-def main():
-    method_row(steps(500))  # compiles
+def write_plant(path, sensors, rows):
+    """One log in order of time, in which each sensor steps twice."""
+    rng = np.random.default_rng(0)
+    levels = rng.choice([-3, 3], (3, sensors)).cumsum(axis=0)[np.arange(rows) * 3 // rows]
+    columns = {
+        "time": np.arange(rows).repeat(sensors),
+        "sensor": np.tile([f"s{number}" for number in range(sensors)], rows),
+        "value": rng.normal(levels).ravel().round(4),
+    }
+    pl.DataFrame(columns).write_csv(path)
+
+
+def segment(log, cores):
+    """The seconds that the whole command takes on these cores, and what it prints."""
+    command = [sys.executable, "-m", "streamcpd", "segment", log]
+    confine, start = partial(os.sched_setaffinity, 0, cores), time.perf_counter()
+    done = subprocess.run(command, capture_output=True, check=True, preexec_fn=confine)
+    return time.perf_counter() - start, done.stdout
+
+
+def cores():
+    pair = sorted(os.sched_getaffinity(0))[:2]
+    if len(pair) < 2:
+        sys.exit("this needs two cores")
+    table = []
+    with TemporaryDirectory() as folder:
+        log = Path(folder, "plant.csv")
+        write_plant(log, 1, 300)
+        segment(log, pair)  # compiles
+        for sensors, rows in PLANTS:
+            write_plant(log, sensors, rows)
+            (one, alone), (two, shared) = segment(log, pair[:1]), segment(log, pair)
+            if alone != shared:
+                sys.exit("two cores found other changes than one")
+            table.append(
+                [f"{sensors:,}", f"{rows:,}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
+            )
+    header = ["sensors", "rows each", "one core, s", "two cores, s", "times as fast"]
+    print_table(header, table, title="segment on one core and on two")
+
+
+def length():
+    for method in (AutoSegmenter(), ChangeForest()):
+        method.segment(steps(500))  # compiles
     series = [steps(rows) for rows in (10_000, 100_000, 1_000_000)]
     rows, found = zip(*map(method_row, series), strict=True)
-    print_table(["rows", "auto, CPU s", "µs a row", "times as fast as changeforest"], rows)
+    header = ["rows", "auto, CPU s", "µs a row", "times as fast as changeforest"]
+    print_table(header, rows, title="segment's default method on one long series")
     header = ["rows", "page, MB", "to write, s", "to open, s", "slowest zoom, s"]
-    print_table(header, [report_row(series[-1], found[-1])])
+    print_table(header, [report_row(series[-1], found[-1])], title="The report at a million rows")
 
 
 if __name__ == "__main__":
-    main()
+    for tables in (cores, length):
+        if tables.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            tables()
