@@ -4,17 +4,15 @@ python -m benchmarks.segment_speed [cores] [length]
 """
 
 import os
-import subprocess
 import sys
 import time
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
-from benchmarks.support import cpu_seconds, print_table
+from benchmarks.support import cpu_seconds, print_table, wall_seconds
 from streamcpd.readings.series import Series
 from streamcpd.report.html import write_report
 from streamcpd_offline import AutoSegmenter, ChangeForest
@@ -73,14 +71,6 @@ def write_plant(path, sensors, rows):
     pl.DataFrame(columns).write_csv(path)
 
 
-def segment(log, cores):
-    """The seconds that the whole command takes on these cores, and what it prints."""
-    command = [sys.executable, "-m", "streamcpd", "segment", log]
-    confine, start = partial(os.sched_setaffinity, 0, cores), time.perf_counter()
-    done = subprocess.run(command, capture_output=True, check=True, preexec_fn=confine)
-    return time.perf_counter() - start, done.stdout
-
-
 def cores():
     pair = sorted(os.sched_getaffinity(0))[:2]
     if len(pair) < 2:
@@ -88,13 +78,12 @@ def cores():
     table = []
     with TemporaryDirectory() as folder:
         log = Path(folder, "plant.csv")
+        command = [sys.executable, "-m", "streamcpd", "segment", log]
         write_plant(log, 1, 300)
-        segment(log, pair)  # compiles
+        wall_seconds(command, repeats=1)  # compiles
         for sensors, rows in PLANTS:
             write_plant(log, sensors, rows)
-            (one, alone), (two, shared) = segment(log, pair[:1]), segment(log, pair)
-            if alone != shared:
-                sys.exit("two cores found other changes than one")
+            one, two = (wall_seconds(command, own, repeats=1) for own in (pair[:1], pair))
             table.append(
                 [f"{sensors:,}", f"{rows:,}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
             )

@@ -10,11 +10,12 @@ import numpy as np
 
 from streamcpd.change import Change
 from streamcpd.errors import InputError, StreamcpdError
+from streamcpd.processes import can_fork, usable_cores
 from streamcpd.readings.series import Series
 from streamcpd_offline.alerts import to_changes
 from streamcpd_offline.methods import make_method
 from streamcpd_offline.segmentation import Segmentation, Segmenter, Split
-from streamcpd_offline.workers import can_fork, map_in_workers, usable_cores
+from streamcpd_offline.workers import map_in_workers
 
 # The default method is through this many readings before workers could make up for their start.
 _READINGS_ALONE = 20_000
@@ -79,7 +80,9 @@ def _rehearse(recipe: Recipe, like: Series) -> None:
     noise = np.random.default_rng(0).normal(size=(len(times), len(like.channels)))
     series = replace(like, times=times, values=noise)
     _segment(recipe._replace(false_alarm_every=None), 1, Job(series))
-    to_changes(series, Segmentation(len(times), [Split(len(times) // 2)]), recipe.name, recipe.joint)
+    to_changes(
+        series, Segmentation(len(times), [Split(len(times) // 2)]), recipe.name, recipe.joint
+    )
 
 
 def _segment(recipe: Recipe, threads: int, job: Job) -> Outcome:

@@ -7,7 +7,8 @@ from concurrent.futures import BrokenExecutor
 
 import pytest
 
-from streamcpd_offline.workers import map_in_workers, usable_cores
+from streamcpd.processes import usable_cores
+from streamcpd_offline.workers import map_in_workers
 
 
 def test_results_keep_their_order_across_batches():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats
 from streamcpd.errors import InputError
+from streamcpd.processes import usable_cores
 from streamcpd.report.evidence import Curve
 from streamcpd_offline.changeforest import classifiers
 from streamcpd_offline.changeforest.dependence import INDEPENDENT, Dependence, windowed
@@ -25,7 +26,6 @@ from streamcpd_offline.inputs import (
     whole_number,
 )
 from streamcpd_offline.segmentation import Segmentation, Split
-from streamcpd_offline.workers import usable_cores
 
 _SHORTEST_SEEDED = 20
 _DONORS = 25  # readings on each side that a gap is filled from, at least
