@@ -8,7 +8,10 @@ from streamcpd.errors import StateError
 
 
 class Table:
-    """A structured array that grows on demand. A row of zeros is a fresh state."""
+    """A structured array that grows on demand. A row of zeros is a fresh state.
+
+    With a `dtype` of `(record, (width,))`, each row holds a record for each channel.
+    """
 
     def __init__(self, dtype: DTypeLike) -> None:
         self.rows: Records = np.zeros(0, dtype)

@@ -6,6 +6,7 @@ from scipy.special import gammaln, logsumexp
 
 from streamcpd.detectors.auto import lanes
 from streamcpd.detectors.auto.hindsight import Hindsight
+from streamcpd.detectors.auto.sweep import Sweep
 
 RNG = np.random.default_rng(0)
 TICKS = np.cumsum(RNG.choice([0.6, 1.0, 3.0], 40))
@@ -44,7 +45,7 @@ def dense_evidence(lane, ticks, values):
 
 @pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
 def test_every_lane_is_its_gaussian_process(order):
-    errors, variances = lanes.sweep(TICKS[order], VALUES[order]).swapaxes(0, 1)
+    errors, variances = Sweep().take(TICKS[order], VALUES[order]).swapaxes(0, 1)
     for lane in range(lanes.COUNT):
         expected = dense_errors(lane, TICKS[order], VALUES[order])
         np.testing.assert_allclose(errors[2:, lane], expected[0], atol=1e-6)

@@ -50,16 +50,15 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
         return frozen(channel, window)
     if _misfits_cycle(channel, window, split):
         return plain(window, split, "dynamics")
-    errors = _whitened(look.forward, lane)
+    errors = look.errors(lane)
     old = errors[gp.UNSCORED : split]
     deviation = (old @ old / len(old)) ** 0.5 or 1.0
     errors /= deviation
     # Forms of this height give sizes in the sensor's own units.
     height = 1 / (deviation * look.unit)
-    step = _best_shift(look, lane, errors, np.full(len(errors), height))
-    ramp = _best_shift(
-        look, lane, errors, height * (window.ticks - window.ticks[look.splits[0] - 1])
-    )
+    since = window.ticks[look.splits[0] :] - window.ticks[look.splits[0] - 1]
+    step = _best_shift(look, errors, look.trace(lane, np.full(len(since), height)))
+    ramp = _best_shift(look, errors, look.trace(lane, height * since))
     gain, new = max(step.gain, ramp.gain), errors[split:]
     new_noise = max(float(new @ new - gain) / len(new), 1.0)
     same_process, new_scale, new_process = look.by_extent[:, choice]
@@ -68,9 +67,7 @@ def diagnose(channel: Record, window: Window, look: Hindsight, choice: int) -> D
     if not clean_step and (departures := _departures(window, split)) is not None:
         return _transition(window, split, departures)
     if shifted or same_process > max(new_scale, new_process):
-        expected = (
-            window.dithered[step.split] - look.unit * look.forward[step.split, gp.ERROR, lane]
-        )
+        expected = look.expected(lane, step.split)
         return _step_or_ramp(window, step, ramp, new_noise, expected)
     if len(new) < _SURE_RUN or new[-4:] @ new[-4:] > 0.7 * new @ new:
         return None  # The evidence is all in the last few readings, which may be a step.
@@ -134,15 +131,9 @@ def frozen(channel: Record, window: Window) -> Diagnosis:
     return Diagnosis(split, "stuck", before, Regime(float(channel.grain.last), 0.0, 0.0))
 
 
-def _whitened(passed: Floats, lane: int) -> Floats:
-    return passed[:, gp.ERROR, lane] / np.sqrt(passed[:, gp.VARIANCE, lane])
-
-
-def _best_shift(look: Hindsight, lane: int, errors: Floats, form: Floats) -> _Shift:
-    """Slide the trace that `form` leaves in the errors along them, and fit it where it is best."""
+def _best_shift(look: Hindsight, errors: Floats, trace: Floats) -> _Shift:
+    """Slide the trace that a shift leaves in the errors along them, and fit it where it is best."""
     first, count = int(look.splits[0]), len(errors)
-    begun = np.arange(count) >= first
-    trace = _whitened(gp.sweep(look.ticks, form * begun), lane)[first:]
     overlaps = np.correlate(errors[first:], trace, "full")[len(trace) - 1 :][: len(look.splits)]
     energies = np.cumsum(trace**2)[count - look.splits - 1] + 1e-300
     best = int(np.argmax(overlaps**2 / energies))

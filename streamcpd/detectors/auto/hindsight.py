@@ -12,6 +12,7 @@ from streamcpd.arrays import Floats, Ints
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import lanes as gp
 from streamcpd.detectors.auto.despike import LONGEST_GLITCH
+from streamcpd.detectors.auto.sweep import ERROR, VARIANCE, Sweep, running_sums
 from streamcpd.detectors.auto.tails import tail_gain
 from streamcpd.detectors.fastmath import argmax, log, log_sum_exp, rolled
 from streamcpd.detectors.line import Line
@@ -33,12 +34,15 @@ class Hindsight:
     def __init__(self, ticks: Floats, values: Floats, lane_prior: Floats, reach: int) -> None:
         count, first = len(values), max(len(values) - reach, _SHORTEST_PAST)
         whole = Line.through(ticks, values)
-        self.unit = whole.std or 1.0
+        self._mean, self.unit = whole.mean, whole.std or 1.0
         self.ticks, self.values = ticks, (values - whole.mean) / self.unit
         self.splits = np.arange(first, count - gp.UNSCORED)
-        self.forward = gp.sweep(ticks, self.values)
-        self._backward = gp.sweep(ticks[first:][::-1], self.values[first:][::-1])
-        sums = _running_sums(self.forward, first), _running_sums(self._backward, 0)
+        self.forward, sweep = np.empty((count, 2, gp.COUNT)), Sweep()
+        sweep.take(ticks[:first], self.values[:first], self.forward[:first])
+        self._before_splits = sweep.at_rest()
+        sweep.take(ticks[first:], self.values[first:], self.forward[first:])
+        self._backward = Sweep().take(ticks[first:][::-1], self.values[first:][::-1])
+        sums = running_sums(self.forward, first, 0.0), running_sums(self._backward, 0, 0.0)
         by_extent, self._lanes, self._whole_lane = _compare(*sums, lane_prior, self.splits)
         self.by_extent = by_extent + self._cost_of_fresh_start()
         """For a new level or slope alone; for a new scale too; for a new process altogether."""
@@ -51,6 +55,19 @@ class Hindsight:
 
     def old_lane(self, choice: int) -> int:
         return int(self._lanes[_OLD, choice])
+
+    def errors(self, lane: int) -> Floats:
+        """Each reading's error in `lane`, in that lane's deviations."""
+        return _whitened(self.forward, lane)
+
+    def expected(self, lane: int, place: int) -> float:
+        """What `lane` predicted for a reading, in the sensor's units."""
+        return self._mean + self.unit * (self.values[place] - self.forward[place, ERROR, lane])
+
+    def trace(self, lane: int, form: Floats) -> Floats:
+        """What `form`, added to the readings from the first split on, adds to their `errors`."""
+        ticks = self.ticks[self.splits[0] :]
+        return _whitened(self._before_splits.at_rest().take(ticks, form), lane)
 
     def tail_correction(self, choice: int) -> float:
         """What `factors[choice]` changes by if the errors may have heavy tails."""
@@ -78,27 +95,16 @@ class Hindsight:
         return -np.log(2 * np.pi * np.e * jumps * (Line.through(moves, moves).std or 1.0))
 
 
+def _whitened(passed: Floats, lane: int) -> Floats:
+    return passed[:, ERROR, lane] / np.sqrt(passed[:, VARIANCE, lane])
+
+
 def _squares(passed: Floats, lane: int, count: int) -> Floats:
-    errors, variances = passed[gp.UNSCORED : count, :, lane].T
-    return errors**2 / variances
+    return _whitened(passed[gp.UNSCORED : count], lane) ** 2
 
 
 def _relative(squares: Floats) -> Floats:
     return squares / (squares.sum() / len(squares) or 1)
-
-
-@kernel
-def _running_sums(passed: Floats, first: int) -> Floats:
-    """Each lane's squared errors and log variances over the first n readings, from n = `first`."""
-    sums = np.zeros((len(passed) + 1 - first, 2, gp.COUNT))
-    squares, logs = np.zeros(gp.COUNT), np.zeros(gp.COUNT)
-    for i in range(len(passed)):
-        row = max(i + 1 - first, 0)
-        for g in range(rolled(gp.COUNT)):
-            squares[g] += passed[i, gp.ERROR, g] ** 2 / passed[i, gp.VARIANCE, g]
-            logs[g] += log(passed[i, gp.VARIANCE, g])
-            sums[row, 0, g], sums[row, 1, g] = squares[g], logs[g]
-    return sums
 
 
 @inlined

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from streamcpd.arrays import Floats, Record, Records
+from streamcpd.arrays import Record
 from streamcpd.compiled import kernel
 from streamcpd.detectors.auto.layout import layout
 from streamcpd.detectors.fastmath import exp, rolled
@@ -64,7 +64,6 @@ LANES = layout(
 
 # The first two readings only place the level and the slope, so they are not scored.
 UNSCORED = 2
-ERROR, VARIANCE = range(2)
 
 
 @kernel
@@ -129,26 +128,3 @@ def correct(lanes: Record) -> None:
         lanes.ss[g] -= slope * slope * precision
         lanes.sw[g] -= slope * wiggle * precision
         lanes.ww[g] -= wiggle * wiggle * precision
-
-
-def sweep(ticks: Floats, values: Floats) -> Floats:
-    """Filter a series, forwards or backwards in time.
-
-    Returns (readings, `ERROR` and `VARIANCE`, lanes); 0 and 1 where a reading is not scored.
-    """
-    passed, lanes = np.empty((len(values), 2, COUNT)), np.zeros(1, LANES)
-    _sweep(lanes, np.ascontiguousarray(ticks), np.ascontiguousarray(values), passed)
-    return passed
-
-
-@kernel
-def _sweep(scratch: Records, ticks: Floats, values: Floats, passed: Floats) -> None:
-    lanes = scratch[0]
-    begin(lanes, ticks[0], values[0])
-    for i in range(len(values)):
-        if i:
-            predict(lanes, ticks[i], values[i])
-            correct(lanes)
-        for g in range(rolled(COUNT)):
-            passed[i, ERROR, g] = lanes.error[g] if i >= UNSCORED else 0.0
-            passed[i, VARIANCE, g] = lanes.variance[g] if i >= UNSCORED else 1.0

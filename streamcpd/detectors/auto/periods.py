@@ -7,11 +7,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcpd.arrays import Floats, Floats32, Record
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto import lanes as gp
 from streamcpd.detectors.auto import tape as tapes
 from streamcpd.detectors.auto.cycle import MOST_KNOTS
 from streamcpd.detectors.auto.despike import despike
 from streamcpd.detectors.auto.folding import Fold, refine
+from streamcpd.detectors.auto.sweep import Sweep, running_sums
+from streamcpd.detectors.line import Line
 
 _CLEAR_ECHO = 5.5  # standard errors
 _ORDER = 10
@@ -103,7 +104,7 @@ def best_fold(
         values[present] = despike(values[present], floor)
     folds = [refine(values, lag) for lag in _candidates(heights)]
     ticks = np.flatnonzero(present).astype(float)
-    unit = float(np.nanstd(values)) or 1.0
+    unit = Line.through(ticks, values[present]).std or 1.0
     floor = floor / tapes.WIDTHS[level] / unit**2 + 1e-8
     without = _log_evidences(ticks, values[present] / unit, floor)
     gains = [
@@ -124,9 +125,8 @@ def _candidates(heights: Floats) -> list[int]:
 
 def _log_evidences(ticks: Floats, values: Floats, floor: float) -> Floats:
     """Under the best lane, and under an autoregression, which a mere resonance would satisfy."""
-    errors, variances = gp.sweep(ticks, values).swapaxes(0, 1)
-    squares = ((errors**2 + floor) / variances).sum(axis=0)
-    lane_loss = np.min(len(values) * np.log(squares) + np.log(variances).sum(axis=0))
+    squares, log_variances = running_sums(Sweep().take(ticks, values), len(values), floor)[0]
+    lane_loss = np.min(len(values) * np.log(squares) + log_variances)
     lagged = sliding_window_view(values - values.mean(), min(_ORDER, len(values) // 8) + 1)
     products = lagged.T @ lagged + len(lagged) * floor * np.eye(lagged.shape[1])
     unexplained = 1 / np.linalg.inv(products)[-1, -1]
