@@ -33,6 +33,8 @@ def map_in_workers(
         finally:
             for worker in set(multiprocessing.active_children()) - strangers:
                 worker.terminate()
+            # Or the pool would wait for ever for the rest of a result that was being sent.
+            pool._result_queue._writer.close()  # type: ignore[attr-defined]
 
 
 def _map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

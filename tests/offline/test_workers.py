@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import BrokenExecutor
 
@@ -54,3 +55,13 @@ def test_cores_are_those_that_the_process_may_use():
         assert usable_cores() == 1
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+@pytest.mark.timeout(60)
+def test_closing_does_not_wait_for_the_rest_of_a_result():
+    before = threading.active_count()
+    for _ in range(5):
+        results = map_in_workers(bytes, [1, *[20_000_000] * 8], 2)
+        next(results), next(results)
+        results.close()
+    assert threading.active_count() <= before
