@@ -13,8 +13,9 @@ from streamcpd.engine.engine import Engine
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.files.reader import read
 
-SEEDS = range(100, 105)  # the defaults were set on seeds 0 to 9
+SEEDS = range(100, 105)  # the defaults were set on seeds 0 to 5
 HEALTHY_ROWS, SETTLED = 20_000, 4_000
+NOISIEST = 10
 
 
 def on_feeds(raised_by, seeds=SEEDS):
@@ -60,30 +61,47 @@ def feeds():
     rows = [(seed, *on_feeds(auto(), [seed])) for seed in SEEDS]
     print_table(
         ["Seed", "False alarms per 100,000", "Faults caught", "Median delay"],
-        [(seed, f"{rate:.1f}", f"{caught:.1%}", delay) for seed, rate, caught, delay in rows],
+        [
+            (seed, f"{rate:.1f}", f"{caught:.1%}", f"{delay:g}")
+            for seed, rate, caught, delay in rows
+        ],
+        "auto on the simulated feeds",
     )
 
 
 def healthy():
     alerts = on_healthy()
-    print(f"{len(alerts)} kinds, of which {sum(not rows for rows in alerts.values())} are silent.")
-    print(f"Per 100,000: {healthy_rate(alerts):.1f}", end=", ")
-    print(f"and {healthy_rate(alerts, since=SETTLED):.1f} after row {SETTLED:,}.\n")
-    noisy = sorted(alerts.items(), key=lambda pair: -len(pair[1]))
+    names = sorted(alerts, key=lambda name: -len(alerts[name]))
+    noisy, quiet = names[:NOISIEST], [name for name in names[NOISIEST:] if alerts[name]]
+    groups = {name: [name] for name in noisy} | {
+        f"{len(quiet)} more": quiet,
+        f"{sum(not rows for rows in alerts.values())} silent": [n for n in names if not alerts[n]],
+        f"All {len(names)}": names,
+    }
+    rates = (
+        [healthy_rate({name: alerts[name] for name in group}, since=row) for row in (0, SETTLED)]
+        for group in groups.values()
+    )
     print_table(
-        ["Kind", "Alerts in 100,000", f"After row {SETTLED:,}"],
-        [(name, len(rows), sum(row >= SETTLED for row in rows)) for name, rows in noisy if rows],
+        ["Kind", "Alerts per 100,000", f"After row {SETTLED:,}"],
+        [(name, f"{a:.1f}", f"{b:.1f}") for name, (a, b) in zip(groups, rates, strict=True)],
+        "auto on other healthy sensors",
     )
 
 
 def labelled():
     rows = [
-        ("skab F1", on_labelled("skab")[0]),
-        ("tssb covering", on_labelled("tssb")[1]),
-        ("tcpd F1", on_labelled("tcpd")[0]),
-        ("tcpd F1, `--false-alarm-every 500`", on_labelled("tcpd", false_alarm_every=500)[0]),
+        ("SKAB (Katser and Kozitsin), F1", on_labelled("skab")[0], 0.66),
+        ("TSSB (Ermshaus, Schäfer and Leser), covering", on_labelled("tssb")[1], 0.55),
+        ("TCPD (van den Burg and Williams), F1", on_labelled("tcpd")[0], 0.68),
+        (
+            "TCPD with `--false-alarm-every 500`, F1",
+            on_labelled("tcpd", false_alarm_every=500)[0],
+            0.74,
+        ),
     ]
-    print_table(["Set", "Score"], [(name, f"{score:.3f}") for name, score in rows])
+    rows = [(name, f"{score:.3f}", target) for name, score, target in rows]
+    print_table(["Set", "Score", "Target"], rows, "auto on labelled real data")
 
 
 def calibration():
@@ -92,9 +110,17 @@ def calibration():
         rate, caught, delay = on_feeds(auto(false_alarm_every=every), seeds)
         own = healthy_rate(on_healthy(seeds, false_alarm_every=every), seeds)
         rows.append(
-            (f"{every:,}", f"{1e5 / every:g}", f"{rate:.1f}", f"{own:.1f}", f"{caught:.1%}", delay)
+            (
+                f"{every:,}",
+                f"{1e5 / every:g}",
+                f"{rate:.1f}",
+                f"{own:.1f}",
+                f"{caught:.1%}",
+                f"{delay:g}",
+            )
         )
-    print_table(["N", "Asked", "Shared feeds", "Other kinds", "Caught", "Delay"], rows)
+    header = ["N", "Asked", "Simulated feeds", "Other kinds", "Caught", "Median delay"]
+    print_table(header, rows, "False alarms per 100,000, by the knob")
 
 
 def ablation():
@@ -103,9 +129,12 @@ def ablation():
         rate, caught, delay = on_feeds(auto(without=part), seeds)
         own = healthy_rate(on_healthy(seeds[:1], without=part), seeds[:1])
         scores = on_labelled("skab", without=part)[0], on_labelled("tssb", without=part)[1]
-        figures = f"{rate:.1f}", f"{own:.1f}", f"{caught:.1%}", delay
-        rows.append((part or "nothing", *figures, *(f"{score:.3f}" for score in scores)))
-    print_table(["Without", "Shared feeds", "Other kinds", "Caught", "Delay", "skab", "tssb"], rows)
+        figures = f"{rate:.1f}", f"{own:.1f}", f"{caught:.1%}", f"{delay:g}"
+        rows.append(
+            (f"`{part}`" if part else "nothing", *figures, *(f"{score:.3f}" for score in scores))
+        )
+    header = ["Without", "False alarms: simulated feeds", "Other kinds", "Caught", "Median delay"]
+    print_table([*header, "SKAB", "TSSB"], rows, "auto with one part off")
 
 
 def main(chosen=()):

@@ -1,4 +1,7 @@
-"""The default detector against fast-bocpd, on one core: python -m benchmarks.auto_speed"""
+"""The default detector beside fast-bocpd, and what a single `update` costs each detector.
+
+python -m benchmarks.auto_speed
+"""
 
 from functools import partial
 
@@ -6,40 +9,51 @@ import numpy as np
 
 from benchmarks.support import cpu_seconds, fast_bocpd_rate, print_table
 from streamcpd import Detector
+from streamcpd.detectors.registry import DETECTORS, make_detector
 
-ROWS = 200_000
-
-
-def run(values):
-    Detector().update_many(values)
+ROWS, PEER_ROWS, SINGLE_ROWS = 200_000, 20_000, 20_000
 
 
-def one_by_one(values):
-    detector = Detector()
+def batched(name, values):
+    make_detector(name).update_many(values)
+
+
+def one_by_one(name, values):
+    detector = make_detector(name)
     for value in values:
         detector.update(value)
 
 
-def main():
+def against_fast_bocpd():
     rng = np.random.default_rng(0)
-    noise, rows = rng.normal(size=ROWS), np.arange(ROWS)
+    noise = rng.normal(size=ROWS)
     feeds = {
-        "noise": noise,
-        "a cycle": noise + 5 * np.sin(rows / 9),
-        "a step every 10,000": noise + np.repeat(rng.normal(0, 5, ROWS // 10_000), 10_000),
-        "a step every 1,000": noise + np.repeat(rng.normal(0, 5, ROWS // 1_000), 1_000),
+        "Noise": noise,
+        "A cycle": noise + 5 * np.sin(np.arange(ROWS) / 9),
+        "A step every 10,000": noise + rng.normal(0, 5, ROWS // 10_000).repeat(10_000),
+        "A step every 1,000": noise + rng.normal(0, 5, ROWS // 1_000).repeat(1_000),
     }
-    peer = fast_bocpd_rate(noise[:20_000])
-    rates = {name: ROWS / cpu_seconds(partial(run, values)) for name, values in feeds.items()}
-    rates["noise, by `update`"] = 20_000 / cpu_seconds(partial(one_by_one, noise[:20_000].tolist()))
-    print_table(
-        ["Feed", "Readings a second", "Times fast-bocpd"],
-        [(name, f"{round(rate, -3):,.0f}", f"{rate / peer:.1f}") for name, rate in rates.items()],
-    )
-    detector = Detector()
-    detector.update_many(noise)
-    print(f"fast-bocpd: {peer:,.0f} a second. State: {len(detector.to_bytes()):,} bytes a channel.")
+    rows = []
+    for name, values in feeds.items():
+        own = ROWS / cpu_seconds(partial(batched, "auto", values), 5)
+        peer, detector = fast_bocpd_rate(values[:PEER_ROWS]), Detector()
+        detector.update_many(values)
+        rates = (f"{round(rate, -3):,.0f}" for rate in (own, peer))
+        rows.append((name, *rates, f"{own / peer:.1f}", f"{len(detector.to_bytes()) / 1000:.0f}"))
+    header = "Feed", "Readings a second", "fast-bocpd", "Times the peer", "Saved state, KB"
+    print_table(header, rows, "auto beside fast-bocpd")
+
+
+def single_updates():
+    values, rows = np.random.default_rng(0).normal(size=SINGLE_ROWS), []
+    for name in DETECTORS:
+        many = cpu_seconds(partial(batched, name, values), 5) / SINGLE_ROWS * 1e6
+        one = cpu_seconds(partial(one_by_one, name, values.tolist()), 5) / SINGLE_ROWS * 1e6
+        rows.append((name, f"{many:.2f}", f"{one:.2f}", f"{one / many:.1f}"))
+    header = "Detector", "µs a reading in `update_many`", "µs an `update`", "Ratio"
+    print_table(header, rows, "One reading at a time")
 
 
 if __name__ == "__main__":
-    main()
+    against_fast_bocpd()
+    single_updates()

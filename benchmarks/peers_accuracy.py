@@ -1,6 +1,6 @@
-"""False alarms against delay, each detector swept over its threshold.
+"""auto beside ADWIN, PageHinkley and FOCuS: python -m benchmarks.peers_accuracy [OUT.png]
 
-python -m benchmarks.trade_off [OUT.png]
+The picture sweeps each detector over its threshold, to compare them at equal false alarms.
 """
 
 import sys
@@ -43,6 +43,12 @@ def by_focus(threshold, values):
     return raised
 
 
+USUAL = {
+    "auto": auto(),
+    "ADWIN": partial(by_river, drift.ADWIN),
+    "PageHinkley": partial(by_river, drift.PageHinkley),
+    "FOCuS, threshold 13": partial(by_focus, 13),
+}
 SWEEPS = {
     "auto": [auto(false_alarm_every=every) for every in (1e2, 1e3, 1e4, 1e5, 1e7)],
     "ADWIN": [
@@ -88,19 +94,21 @@ def draw(curves, deadline, path):
     figure.savefig(path, dpi=100)
 
 
-def main(path="trade-off.png"):
+def main(path=None):
     shared_feeds = shared_module("feeds")
     feeds, deadline = list(shared_feeds.generate(SEEDS[0])), shared_feeds.DEADLINE
-    curves = {name: [measure(each, feeds, deadline) for each in SWEEPS[name]] for name in SWEEPS}
+    usual = {name: measure(raised_by, feeds, deadline) for name, raised_by in USUAL.items()}
     print_table(
-        ["Detector", "False alarms per 100,000", "Caught", "Mean delay"],
+        ["Detector", "False alarms per 100,000", "Caught", f"Mean delay, a miss as {deadline}"],
         [
             (name, f"{rate:.1f}", f"{caught:.0%}", f"{delay:.0f}")
-            for name, points in curves.items()
-            for rate, caught, delay in points
+            for name, (rate, caught, delay) in usual.items()
         ],
+        "Detectors at their usual settings",
     )
-    draw(curves, deadline, path)
+    if path:
+        curves = {name: [measure(one, feeds, deadline) for one in SWEEPS[name]] for name in SWEEPS}
+        draw(curves, deadline, path)
 
 
 if __name__ == "__main__":
