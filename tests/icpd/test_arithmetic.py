@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import stats
+from scipy import signal, stats
 from sklearn.svm import OneClassSVM
 
 from streamcpd_offline.icpd.features import window_differences
@@ -53,6 +53,11 @@ def test_smoothing_is_a_centred_triangle(window):
 
 def test_a_flat_top_is_one_peak():
     assert peaks(smooth(np.repeat([0, 0.7, 0], [50, 101, 50]), 10)).tolist() == [100]
+
+
+@given(st.lists(st.integers(0, 3), min_size=1, max_size=30))
+def test_peaks_are_those_of_scipy(scores):
+    assert peaks(np.array(scores, float)).tolist() == signal.find_peaks(scores)[0].tolist()
 
 
 def test_closeness_is_the_score_of_scikit_learn():

@@ -1,16 +1,19 @@
 """The one-class SVM: it learns the rows without a change, and scores all rows against them."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from sklearn.svm import OneClassSVM
 
 from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd_offline.icpd.corpus import Corpus
 from streamcpd_offline.icpd.windows import peaks, smooth
 
+if TYPE_CHECKING:
+    from sklearn.svm import OneClassSVM
+
 _SCORED_ROWS = 10_000  # beyond this many, neighbouring rows share a score
 _CHUNK = 512  # rows whose kernel values fit the processor's cache
+_OUTSIDE = 1e-3  # the least score that is clearly outside the boundary
 
 
 class SVMSettings(NamedTuple):
@@ -33,6 +36,8 @@ class Fit(NamedTuple):
 
 def fit(corpus: Corpus, excluded: Bools, settings: SVMSettings) -> Fit:
     """Train on the places that are not `excluded`, and score them all."""
+    from sklearn.svm import OneClassSVM  # it takes a second, which bad input need not wait for
+
     normal = ~excluded[corpus.featured]
     training = corpus.features[_training_rows(corpus, normal, settings.training_rows)]
     centre, spread = training.mean(0, np.float64), training.std(0, np.float64) + 1e-6
@@ -54,11 +59,11 @@ def fit(corpus: Corpus, excluded: Bools, settings: SVMSettings) -> Fit:
     tops = peaks(scores)
     tops = tops[np.isin(tops, corpus.featured, kind="table")]
     if not settings.all_peaks:
-        tops = tops[scores[tops] > 1e-3]
+        tops = tops[scores[tops] > _OUTSIDE]
     return Fit(scores, tops[np.argsort(scores[tops], kind="stable")], oddness)
 
 
-def closeness(svm: OneClassSVM, points: Floats) -> Floats:
+def closeness(svm: "OneClassSVM", points: Floats) -> Floats:
     """`svm.score_samples(points) / svm.offset_`, by matrix products, which is many times faster."""
     vectors, weights = svm.support_vectors_, svm.dual_coef_[0] / svm.offset_[0]
     left = np.column_stack([points, np.square(points).sum(1), np.ones(len(points))])

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
 from streamcpd.arrays import Floats, Ints
 
@@ -39,5 +38,8 @@ def smooth(scores: Floats, window: int) -> Floats:
 
 
 def peaks(scores: Floats) -> Ints:
-    """All local maxima. A flat top counts once, whatever rounding has done to it."""
-    return find_peaks(np.round(scores / (np.abs(scores).max() or 1.0), 9))[0]
+    """All local maxima. A flat top counts once, at its middle, whatever rounding did to it."""
+    steps = np.diff(np.round(scores / (np.abs(scores).max() or 1.0), 9))
+    moves = np.flatnonzero(steps)
+    turns = np.flatnonzero((steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0))
+    return (moves[turns] + 1 + moves[turns + 1]) // 2
