@@ -9,7 +9,9 @@ import msgspec
 
 from streamcpd.cli.detecting import parse_assignments
 from streamcpd.cli.reading import read_files, reading_options
+from streamcpd.detectors.registry import DETECTORS
 from streamcpd.errors import InputError
+from streamcpd.gp.registry import KERNELS
 
 if TYPE_CHECKING:
     from streamcpd.detectors.bocpd import Fit
@@ -23,7 +25,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 @click.argument("file")
 @click.option(
     "--detector",
-    type=click.Choice(["nsgp", "gpts", "argp", "iid"]),
+    type=click.Choice([name for name, (_, implied) in DETECTORS.items() if "model" in implied]),
     default="nsgp",
     show_default=True,
     help="The predictive model.",
@@ -36,7 +38,12 @@ _PICTURES = (".png", ".svg", ".pdf")
 )
 @click.option("--output", type=_NEW_FILE, metavar="MODEL.json", help="Save the model, for --model.")
 @click.option("--plot", type=_NEW_FILE, metavar="OUT.png", help="Draw the run-length posterior.")
-@click.option("--set", multiple=True, metavar="NAME=VALUE", help="Set a parameter, or its start.")
+@click.option(
+    "--set",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help=f"Set a parameter, or its start. A kernel is one of {', '.join(KERNELS)}.",
+)
 @click.option(
     "--standardise",
     type=click.Choice(["all", "train", "none"]),

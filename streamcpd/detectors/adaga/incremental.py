@@ -7,11 +7,13 @@ the window; when the window outgrows it, the sums are made again in a larger one
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints, Record, Records
+from streamcpd.binding import bound
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.adaga.approximation import Approximation
 from streamcpd.detectors.adaga.candidates import Candidates, feature_table, look_up
@@ -65,11 +67,17 @@ class IncrementalBank(WindowBank):
         self._sums.reset((slot + 1) * self.width - 1)
 
     def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
-        states, settings = (
-            (self.heads, self.cells, self.sums),
-            (self.table, self.layout, self.schedule),
-        )
-        position = _scan(*states, *settings, slots, times, values, start, self._confidences)
+        return self._alarm_at(_scan(*self._arguments(slots, times, values, start)), slots)
+
+    def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
+        step = bound(_scan, *self._arguments(slots, times, values, 0))
+        return lambda: self._alarm_at(step(), slots)
+
+    def _arguments(self, *batch: Any) -> tuple[Any, ...]:
+        states = self.heads, self.cells, self.sums
+        return *states, self.table, self.layout, self.schedule, *batch, self._confidences
+
+    def _alarm_at(self, position: int, slots: Ints) -> Alarm | None:
         if position < 0:
             return None
         return self.alarm(position, int(slots[position]), self._confidences)

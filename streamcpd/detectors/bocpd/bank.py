@@ -1,12 +1,16 @@
 """The filter's states for many series."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints, Records
+from streamcpd.binding import bound
 from streamcpd.detectors.bank import Alarm, Bank
 from streamcpd.detectors.bocpd.assembly import plan_of, prior_of, regressor_of
-from streamcpd.detectors.bocpd.filter import scan, series_dtype, tape_dtype
-from streamcpd.detectors.bocpd.mixture import lanes_dtype, scratch_dtype
+from streamcpd.detectors.bocpd.filter import Plan, scan, series_dtype, tape_dtype
+from streamcpd.detectors.bocpd.mixture import Prior, lanes_dtype, scratch_dtype
+from streamcpd.detectors.bocpd.regressors.base import Regressor
 from streamcpd.detectors.bocpd.settings import Settings
 from streamcpd.detectors.table import Table
 from streamcpd.errors import InputError
@@ -35,9 +39,12 @@ class BocpdBank(Bank):
         return self.tape
 
     def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
-        tables, batch = (self.series.rows, self.channels.rows, self.scratch), (slots, times, values)
-        found = scan(self.regressor, self.prior, self.plan, tables, batch, start, self.tape)
-        return Alarm(*found) if found[0] >= 0 else None
+        found = scan(*self._model(), (slots, times, values), start, self.tape)
+        return Alarm(*found) if found[1] else None
+
+    def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
+        step = bound(scan, *self._model(), (slots, times, values), 0, None)
+        return lambda: Alarm(*found) if (found := step())[1] else None
 
     def reset(self, slot: int) -> None:
         self.series.reset(slot)
@@ -54,6 +61,10 @@ class BocpdBank(Bank):
         head = self.series.rows.itemsize
         self.channels.load(slot, data[head:])
         self.series.load(slot, data[:head])
+
+    def _model(self) -> tuple[Regressor, Prior, Plan, tuple[Records, Records, Records]]:
+        tables = self.series.rows, self.channels.rows, self.scratch
+        return self.regressor, self.prior, self.plan, tables
 
 
 def _by_channel(name: str, given: float | list[float] | None, width: int) -> Floats | None:

@@ -56,7 +56,7 @@ def scan(
     start: int,
     tape: tuple[Records, Floats] | None,
 ) -> tuple[int, int, float]:
-    """Run to the first alarm, and return its position (-1 if none), run length and confidence.
+    """Run to the first alarm, and return its position, run length (0 if none) and confidence.
 
     `tables` holds the series, their channels, and scratch for each column. `tape` has a row for
     each reading: a record, and each channel's predictive mean and variance. If it is None, the
