@@ -45,7 +45,7 @@ class Code(np.ndarray):
     def __reduce__(self) -> tuple[Any, ...]:
         return encode, (self.terms,)
 
-    def __deepcopy__(self, memo: Any) -> "Code":
+    def __deepcopy__(self, _: Any) -> "Code":
         return encode(self.terms)
 
 

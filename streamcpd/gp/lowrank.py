@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 from scipy.linalg.lapack import dtrtri
 
 from streamcpd.arrays import Floats
@@ -134,6 +133,8 @@ def _real(waves: np.ndarray) -> Floats:
 @cache
 def _quadrature(family: str, count: int) -> tuple[Floats, Floats]:
     """The frequencies from 0 up, at unit lengthscale, and their weights."""
+    from scipy import special  # slow to import, and only these features need it
+
     if family not in FOURIER_KERNELS:
         raise InputError(f"{family} has no Fourier features; use {', '.join(FOURIER_KERNELS)}")
     if family == "rbf":

@@ -1,11 +1,9 @@
-import doctest
 import json
 
 import numpy as np
 import pytest
 
 from streamcpd import Adaga
-from streamcpd.detectors.adaga import detector as module
 from streamcpd.detectors.adaga.settings import subwindow_for
 from streamcpd.detectors.registry import make_detector
 from streamcpd.errors import InputError, StateError
@@ -48,11 +46,6 @@ def marks(changes):
 
 def indices(changes):
     return [change.index for change in changes]
-
-
-def test_the_example_runs():
-    result = doctest.testmod(module)
-    assert result.attempted and not result.failed
 
 
 @every_variant

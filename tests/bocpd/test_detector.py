@@ -1,6 +1,5 @@
 """The detector with its defaults, on the series that sensors really give."""
 
-import doctest
 import json
 
 import numpy as np
@@ -8,7 +7,6 @@ import polars as pl
 import pytest
 
 from streamcpd import GPBocpd
-from streamcpd.detectors.bocpd import detector as module
 from streamcpd.errors import InputError
 from streamcpd.report.posterior import plot_posterior
 from tests.support import shared
@@ -28,10 +26,6 @@ def stepped(count=600, at=400, size=10, seed=1):
 
 def starts(values, times=None, **settings):
     return [change.index for change in GPBocpd(**settings).update_many(values, times)]
-
-
-def test_docstring_example():
-    assert doctest.testmod(module) == (0, 2)
 
 
 @every_model

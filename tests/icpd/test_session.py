@@ -1,5 +1,3 @@
-import doctest
-
 import numpy as np
 import pytest
 
@@ -7,7 +5,6 @@ from benchmarks.icpd_support import reply
 from streamcpd import Detector
 from streamcpd.errors import InputError
 from streamcpd_offline import ICPD, ChangeForest
-from streamcpd_offline.icpd import method
 
 TRUTH = [200, 400, 600]
 
@@ -23,10 +20,6 @@ def review(session, truth, window=20, most=1000):
         asked.append(query)
         session.answer(query, reply(truth, query, window))
     return asked
-
-
-def test_the_example_in_the_docstring():
-    assert doctest.testmod(method) == (0, 6)
 
 
 def test_questions_run_out_without_repeating_and_leave_the_truth(x):

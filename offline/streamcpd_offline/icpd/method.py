@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamcpd.checks import number_between, true_or_false, whole_number
 from streamcpd.detectors.inputs import as_values
 from streamcpd.errors import InputError
 from streamcpd_offline.icpd.corpus import Corpus
 from streamcpd_offline.icpd.scoring import SVMSettings
 from streamcpd_offline.icpd.session import Session
 from streamcpd_offline.icpd.starts import Start, check_start, starting_points
-from streamcpd_offline.inputs import number_between, true_or_false, whole_number
 
 
 class ICPD:

@@ -3,20 +3,12 @@
 from functools import partial
 from typing import Any
 
+from streamcpd.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.detectors.adaga.approximation import Approximation, Exact, Fourier, Inducing
 from streamcpd.detectors.adaga.candidates import candidates_for, normalised
 from streamcpd.detectors.adaga.incremental import IncrementalBank
 from streamcpd.detectors.adaga.refit import RefitBank, optimise, search
-from streamcpd.detectors.adaga.settings import (
-    DELTA,
-    LONGEST,
-    SHORTEST,
-    SUBWINDOW,
-    between,
-    one_of,
-    plan,
-    whole,
-)
+from streamcpd.detectors.adaga.settings import DELTA, LONGEST, SHORTEST, SUBWINDOW, plan
 from streamcpd.detectors.adaga.window import WindowBank
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.rules import Rules
@@ -98,24 +90,24 @@ class Adaga(ChangeDetector):
         usual = "rbf" if approximation == "qff" else "matern52"
         self._kernel = as_kernel(usual if kernel is None else kernel)
         self.kernel = str(self._kernel)
-        self.subwindow = whole("subwindow", subwindow, SHORTEST, LONGEST)
-        self.delta = between("delta", delta, 0, 1)
-        self.batch_size = whole("batch_size", batch_size, 1, 10_000)
-        self.max_window = None if max_window is None else whole("max_window", max_window, 9, 10_000)
-        self.inducing_points = whole("inducing_points", inducing_points, 2, 100)
-        self.features = whole("features", features, 4, 200)
-        self.change_rate = (
-            None if change_rate is None else between("change_rate", change_rate, 0, 1)
+        self.subwindow = whole_number("subwindow", subwindow, SHORTEST, LONGEST)
+        self.delta = number_between("delta", delta, 0, 1)
+        self.batch_size = whole_number("batch_size", batch_size, 1, 10_000)
+        self.max_window = (
+            None if max_window is None else whole_number("max_window", max_window, 9, 10_000)
         )
-        self.change_risk = between("change_risk", change_risk, 0, 1)
+        self.inducing_points = whole_number("inducing_points", inducing_points, 2, 100)
+        self.features = whole_number("features", features, 4, 200)
+        self.change_rate = (
+            None if change_rate is None else number_between("change_rate", change_rate, 0, 1)
+        )
+        self.change_risk = number_between("change_risk", change_risk, 0, 1)
         self.false_alarm_every = (
             None
             if false_alarm_every is None
-            else between("false_alarm_every", false_alarm_every, 1, 1e15)
+            else number_between("false_alarm_every", false_alarm_every, 1, 1e15)
         )
-        if backdate not in (True, False):
-            raise InputError(f"backdate is {backdate!r}; give true or false")
-        self.backdate = bool(backdate)
+        self.backdate = true_or_false("backdate", backdate)
         self._schedule = plan(
             self.subwindow,
             self.delta,

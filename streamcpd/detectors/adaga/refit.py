@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import minimize
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.detectors.adaga.approximation import Approximation, Fourier, Model
@@ -20,6 +19,7 @@ Fit: TypeAlias = Callable[[Floats, Floats, float], Prior]
 """From standardised times and values, and the most signal variance, to a prior on them all."""
 
 _MOST = 1e4  # variance, of signal or noise
+_LEAST_VARIANCE = 1e-8
 _SHAPE_LIMITS = (1e-3, 100.0)  # of a lengthscale, period or alpha
 _ITERATIONS = 1000
 # The likelihood under Fourier features has many optima along the lengthscale.
@@ -60,6 +60,8 @@ def optimise(
     most_variance: float,
 ) -> Prior:
     """The paper's fit: L-BFGS-B on the kernel's parameters, the noise and the inducing points."""
+    from scipy.optimize import minimize  # slow to import, and the default mode does without
+
     size, points = len(kernel.parameters), approximation.points(times[0], times[-1])
 
     def model(vector: Floats) -> Model:
@@ -74,7 +76,9 @@ def optimise(
         return -trial.log_likelihood(), -trial.gradient()
 
     variances = np.array([name.endswith(".variance") for name in kernel.parameter_names])
-    limits = [(1e-8, most_variance) if variance else _SHAPE_LIMITS for variance in variances]
+    limits = [
+        (_LEAST_VARIANCE, most_variance) if variance else _SHAPE_LIMITS for variance in variances
+    ]
     bounds = [*np.log([*limits, (LEAST_NOISE, _MOST)]), *[(None, None)] * len(points)]
     stretches = np.log(_FOURIER_STARTS) if isinstance(approximation, Fourier) else [0.0]
     starts = (np.r_[kernel.log_parameters + by * ~variances, 0.0, points] for by in stretches)

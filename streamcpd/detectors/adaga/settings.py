@@ -1,14 +1,9 @@
-"""ADAGA's settings: checked, and derived from rates where the user gives those."""
+"""ADAGA's settings: those that depend on each other, or are derived from rates."""
 
 import math
-from collections.abc import Sequence
-from numbers import Real
-from typing import Any
-
-from scipy.special import chdtri
 
 from streamcpd.detectors.adaga.window import Schedule
-from streamcpd.errors import InputError, unknown
+from streamcpd.errors import InputError
 
 SUBWINDOW, DELTA = 15, 0.6  # the paper's
 SHORTEST, LONGEST = 3, 250  # subwindows; the readings kept to date a change reach no farther
@@ -16,28 +11,6 @@ SHORTEST, LONGEST = 3, 250  # subwindows; the readings kept to date a change rea
 _WINDOW = 200
 # On white noise, tests pass in short bursts: about this many for each alarm.
 _BURST = 2.0
-
-
-def whole(name: str, value: Any, least: int, most: int) -> int:
-    if not (_is_number(value) and least <= value <= most and value == int(value)):
-        raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most}")
-    return int(value)
-
-
-def between(name: str, value: Any, low: float, high: float) -> float:
-    if not (_is_number(value) and low < value < high):
-        raise InputError(f"{name} is {value!r}; give a number above {low:g} and below {high:g}")
-    return float(value)
-
-
-def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
-    if value not in choices:
-        raise unknown(name, str(value), choices)
-    return value
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def subwindow_for(change_rate: float, change_risk: float) -> int:
@@ -56,6 +29,8 @@ def delta_for(false_alarm_every: float, subwindow: int) -> float:
 
     There every eigenvalue is the window's variance over the subwindow's, which is chi-square.
     """
+    from scipy.special import chdtri  # slow to import, and seldom needed
+
     chance = min(_BURST / max(false_alarm_every - subwindow, 1.0), 0.25)
     ratio = subwindow / chdtri(subwindow, 1 - chance)
     # The thresholds' reach, as a share of the mean, at which that ratio just meets both.

@@ -11,6 +11,7 @@ from streamcpd.compiled import kernel
 # The authors' limits on a fit, in units of the window's variance.
 LEAST_NOISE = 1e-6
 MOST_WINDOW_VARIANCE = 1.4
+_HALVINGS = 16  # in the search for the least delta
 
 
 class Prior(NamedTuple):
@@ -35,7 +36,7 @@ def judge(window: Prior, subwindow: Prior, values: Floats, delta: float) -> floa
     if not _rejects(statistic, eigenvalues, delta):
         return 0.0
     low, high = 0.0, delta
-    for _ in range(16):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (low, middle) if _rejects(statistic, eigenvalues, middle) else (middle, high)
     return 1 - high

@@ -1,7 +1,14 @@
 """Gaussian-process Bayesian online change-point detection."""
 
+from typing import TYPE_CHECKING
+
 from streamcpd.detectors.bocpd.detector import GPBocpd
-from streamcpd.detectors.bocpd.learning.fitting import Fit, fit
 from streamcpd.detectors.bocpd.trace import Prediction, Trace
+from streamcpd.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from streamcpd.detectors.bocpd.learning.fitting import Fit, fit
 
 __all__ = ["Fit", "GPBocpd", "Prediction", "Trace", "fit"]
+
+__getattr__ = lazy_exports(__name__, Fit="learning.fitting", fit="learning.fitting")

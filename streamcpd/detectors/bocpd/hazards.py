@@ -5,7 +5,6 @@ from typing import Annotated, TypeAlias
 
 import msgspec
 import numpy as np
-from scipy.special import expit
 
 from streamcpd.arrays import Floats
 
@@ -31,6 +30,8 @@ Hazard: TypeAlias = Rate | Logistic | Annotated[list[Probability], msgspec.Meta(
 def tabulate(hazard: Hazard | Callable[[int], float]) -> Floats:
     """The hazard after 1, 2, ... readings, for as long as it changes."""
     if isinstance(hazard, Logistic):
+        from scipy.special import expit  # slow to import, and seldom needed
+
         table = hazard.height * expit(hazard.slope * np.arange(1, LONGEST + 1) + hazard.offset)
     elif callable(hazard):
         table = np.array([hazard(length) for length in range(1, LONGEST + 1)], np.float64)

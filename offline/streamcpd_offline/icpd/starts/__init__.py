@@ -8,11 +8,11 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.change import Change
+from streamcpd.checks import one_of
 from streamcpd.detectors.registry import DETECTORS, make_detector
 from streamcpd.errors import InputError
 from streamcpd_offline.icpd.corpus import Corpus
 from streamcpd_offline.icpd.windows import peaks, smooth
-from streamcpd_offline.inputs import one_of
 from streamcpd_offline.methods import METHODS, make_method
 
 # A name, a live detector, an offline method, or a list of indices or alerts.

@@ -1,7 +1,7 @@
 """Learn a model on the start of a series, and score its predictions on the rest."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from msgspec.structs import asdict, replace
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from streamcpd.arrays import Floats
+from streamcpd.checks import one_of
 from streamcpd.detectors.bocpd.detector import GPBocpd
 from streamcpd.detectors.bocpd.learning.evidence import log_evidence, with_gradient
 from streamcpd.detectors.bocpd.learning.parameters import Parameters
@@ -17,7 +18,7 @@ from streamcpd.detectors.bocpd.trace import usable_readings
 from streamcpd.detectors.inputs import as_stamps, as_values
 from streamcpd.detectors.registry import make_detector
 from streamcpd.detectors.timeline import TIMELINE
-from streamcpd.errors import InputError, unknown
+from streamcpd.errors import InputError
 
 Standardise = Literal["all", "train", "none"]
 
@@ -30,7 +31,7 @@ _AS_IN_THE_PAPER = {
 }
 _CHUNK = 5000  # readings traced at once, so that a long log's posterior is never held
 _RUNS_FOR_HMC = 16  # each costs hundreds of likelihoods a reading
-_WALL = 1e7
+_WALL = 1e7  # the loss where there is none
 _PROBES, _CLIMBS, _PROBE_SPREAD = 48, 2, 1.5
 
 
@@ -72,8 +73,7 @@ def fit(
     `settings` are those of `GPBocpd`; the ones that are learned start from there. `standardise`
     says which readings give the centre and scale: all, as in the paper, or the training ones.
     """
-    if model not in INFERENCES:
-        raise unknown("detector to fit", model, INFERENCES)
+    one_of("detector to fit", model, INFERENCES)
     table = as_values(values)
     train = len(table) if train is None else train
     stamps, _ = as_stamps(times, len(table))
@@ -109,9 +109,7 @@ def _check_length(train: int, rows: int, usable: int) -> None:
 
 
 def _frame(table: Floats, train: int, standardise: Standardise) -> dict[str, Any]:
-    if standardise not in ("all", "train", "none"):
-        raise unknown("way to standardise", standardise, ("all", "train", "none"))
-    if standardise == "none":
+    if one_of("way to standardise", standardise, get_args(Standardise)) == "none":
         return {"centre": 0.0, "scale": 1.0}
     centres, scales = [], []
     for number, column in enumerate(table[: train if standardise == "train" else None].T, 1):

@@ -15,11 +15,9 @@ from numba.extending import overload_method
 
 from streamcpd.arrays import Record
 
-_JIT = {
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-    "error_model": "numpy",
-    "forceinline": True,
-}
+_RELAXED = {"reassoc", "contract", "arcp", "nsz"}
+# Inlined, or each call would count references to the regressor's arrays, atomically.
+_JIT = {"fastmath": _RELAXED, "error_model": "numpy", "forceinline": True}
 _OPTIONS: dict[str, Any] = {"strict": False, "jit_options": _JIT}
 
 
