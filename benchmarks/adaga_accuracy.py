@@ -58,6 +58,13 @@ STEP_SETTINGS = (
     {"false_alarm_every": 10_000},
     {"kernel": "constant", "subwindow": 30, "max_window": 90, "false_alarm_every": 10_000},
 )
+LONG_LOGS = {
+    "Well log": ("data/gpcp/well_log.csv", STEP_SETTINGS[-1]),
+    "NAB's machine temperature": (
+        "data/nab/machine_temperature_system_failure.csv",
+        {"false_alarm_every": 100_000},
+    ),
+}
 
 
 @cache
@@ -102,9 +109,12 @@ def compare(title, measure, names, paper, modes, digits=2):
         cells = [cell(ours[name], theirs[name]) if name in ours else "" for name in names]
         means.append(np.mean(list(ours.values()), axis=0))
         rows.append([variant, *cells, cell(means[-1], np.mean(list(theirs.values())))])
-    print(f"{title}: {' / '.join(modes)} (paper)\n")
-    print_table(["variant", *names, "average"], rows)
+    print_table(["Variant", *names, "Average"], rows, f"{title}: {' / '.join(modes)} (paper)")
     return means
+
+
+def named(settings):
+    return " ".join(f"{key}={value}" for key, value in settings.items()) or "defaults"
 
 
 def steps_in_noise():
@@ -116,24 +126,34 @@ def steps_in_noise():
 
     healthy, rows = np.random.default_rng(0).normal(size=200_000), []
     for settings in STEP_SETTINGS:
-        name = " ".join(f"{key}={value}" for key, value in settings.items()) or "defaults"
         shares = [np.mean([caught(settings, size, seed) for seed in range(100)]) for size in STEPS]
         false_alarms = len(Adaga(**settings).update_many(healthy))
-        rows.append([name, false_alarms, *(f"{share:.0%}" for share in shares)])
-    print("White noise: alerts in 200,000 readings; steps dated to within 10 readings\n")
-    print_table(["settings", "alerts", *(f"{size} sd" for size in STEPS)], rows)
+        rows.append([named(settings), false_alarms, *(f"{share:.0%}" for share in shares)])
+    header = ["Settings", "Alerts on noise", *(f"{size} sd" for size in STEPS)]
+    print_table(header, rows, "ADAGA on steps in white noise")
+
+
+def long_logs():
+    rows = []
+    for name, (path, other) in LONG_LOGS.items():
+        values = np.loadtxt(shared(path), delimiter=",", skiprows=1, usecols=1)
+        usual, thinned = (len(Adaga(**each).update_many(values)) for each in ({}, other))
+        rows.append([name, f"{len(values):,}", usual, named(other), thinned])
+    header = ["Log", "Readings", "Alerts by default", "Other settings", "Alerts with those"]
+    print_table(header, rows, "ADAGA on long real logs")
 
 
 def main(modes=MODES):
     means = [
-        *compare("ADAGA Table 1, F1", f1, SYNTHETIC_TRUTHS, PAPER_SYNTHETIC, modes),
-        *compare("ADAGA Table 2, F1, smooth series", f1, SMOOTH, PAPER_SMOOTH, modes),
-        *compare("ADAGA Table 2, F1, trends", f1, TRENDING, PAPER_TRENDING, modes),
+        *compare("ADAGA's Table 1, F1", f1, SYNTHETIC_TRUTHS, PAPER_SYNTHETIC, modes),
+        *compare("ADAGA's Table 2, F1 on smooth series", f1, SMOOTH, PAPER_SMOOTH, modes),
+        *compare("ADAGA's Table 2, F1 on trends", f1, TRENDING, PAPER_TRENDING, modes),
     ]
-    overall = zip(modes, np.mean(means, axis=0), strict=True)
-    print("Mean F1 of these rows:", ", ".join(f"{mode} {mean:.3f}" for mode, mean in overall), "\n")
-    compare("ADAGA Table 3, delay", delay, SYNTHETIC_TRUTHS, PAPER_DELAYS, modes, digits=1)
+    overall = [f"{mean:.3f}" for mean in np.mean(means, axis=0)]
+    print_table(modes, [overall], "ADAGA's mean F1 over the rows of Tables 1 and 2")
+    compare("ADAGA's Table 3, delay", delay, SYNTHETIC_TRUTHS, PAPER_DELAYS, modes, digits=1)
     steps_in_noise()
+    long_logs()
 
 
 if __name__ == "__main__":

@@ -49,9 +49,10 @@ def main():
         row("approximation=exact", 500, peer, repeats=1, approximation="exact"),
         row("mode=full", 200, peer, repeats=1, mode="full"),
     ]
-    print_table(["detector", "readings", "readings a second", "times fast-bocpd"], rows)
-    saved, held = state()
-    print(f"State of a channel: {saved:,} bytes saved; {held:,} held, beside the shared history.")
+    header = ["Settings", "Readings", "Readings a second", "Times fast-bocpd"]
+    print_table(header, rows, "ADAGA beside fast-bocpd")
+    sizes = [f"{size / 1000:.1f}" for size in state()]
+    print_table(["Saved, KB", "In memory, KB"], [sizes], "ADAGA's state for a channel")
 
 
 if __name__ == "__main__":

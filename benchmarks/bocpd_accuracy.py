@@ -88,14 +88,14 @@ def measure(only, plots):
         yield data, method, nll, papers_nll, target, mse, papers_mse
 
 
-def main(argv=()):
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=DATA)
     parser.add_argument("--plots", type=Path, help="draw the Nile and the portfolios into it")
-    options = parser.parse_args(argv)
+    options = parser.parse_args()
     header = "Data", "Method", "NLL", "Paper", "Target", "MSE", "Paper"
-    print_table(header, measure(options.only, options.plots))
+    print_table(header, measure(options.only, options.plots), "GP-BOCPD's Table 1")
 
 
 if __name__ == "__main__":
-    main(None)
+    main()

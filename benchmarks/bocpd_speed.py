@@ -42,7 +42,7 @@ def against_fast_bocpd():
         rows.append((name, f"{rates[0]:,.0f}", *ratios, TARGETS.get(name, "")))
     rows.append(("nsgp, hmc", f"{rate({'inference': 'hmc'}, series[0][:150], 1):,.0f}", "", "", ""))
     ratios = "Times the peer, on noise", "With a change every 1,000"
-    print_table(("Model", "Readings/s", *ratios, "Target"), rows)
+    print_table(("Model", "Readings/s", *ratios, "Target"), rows, "GP-BOCPD beside fast-bocpd")
 
 
 def as_the_stream_grows():
@@ -52,7 +52,8 @@ def as_the_stream_grows():
         detector = GPBocpd(**settings)
         detector.update_many(readings(100))
         rows.append((name, *costs, f"{len(detector.to_bytes()) / 1000:.0f}"))
-    print_table(("Model", "µs a reading, over 10,000", "Over 100,000", "Saved state, KB"), rows)
+    header = "Model", "µs a reading, over 10,000", "Over 100,000", "Saved state, KB"
+    print_table(header, rows, "GP-BOCPD as the stream grows")
 
 
 def against_argp_cpd():
@@ -69,7 +70,11 @@ def against_argp_cpd():
         ("`changepoint.ArgpCpd`", f"{peer:,.0f}", "1", ""),
         ("argp", f"{own:,.0f}", f"{own / peer:.0f}", 10),
     ]
-    print_table(("Order 3, 2,000 readings", "Readings/s", "Times the peer", "Target"), rows)
+    print_table(
+        ("Order 3, 2,000 readings", "Readings/s", "Times the peer", "Target"),
+        rows,
+        "argp beside ArgpCpd",
+    )
 
 
 def main():

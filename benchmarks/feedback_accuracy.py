@@ -1,6 +1,7 @@
 """How 20 answers on the first half of a feed carry over to the live alerts of the second.
 
-python -m benchmarks.feedback_accuracy [--seeds 5] [--first-seed 0] [--detector auto] [--set N=V]
+python -m benchmarks.feedback_accuracy [--seeds 5] [--first-seed 10] [--detector auto]
+    [--set NAME=VALUE]
 """
 
 import argparse
@@ -15,7 +16,7 @@ from streamcpd.cli.detecting import parse_assignments
 from streamcpd.engine.settings import EngineSettings
 
 
-def main(seeds=5, first_seed=0, detector="auto", assignments=()):
+def main(seeds, first_seed, detector, assignments):
     settings = EngineSettings(detectors=(detector,), parameters=parse_assignments(assignments))
     rows = []
     for name in FEEDS:
@@ -35,14 +36,14 @@ def main(seeds=5, first_seed=0, detector="auto", assignments=()):
                 f"{total.fault_alerts_muted} of {total.fault_alerts}",
             ]
         )
-    muted = ["harmless alerts muted", "in the worst run", "faults muted", "any alert of a fault"]
-    print_table(["harmless / fault", *muted], rows)
+    muted = ["Harmless alerts muted", "In the worst run", "Faults muted", "Any alert of a fault"]
+    print_table(["Harmless / fault", *muted], rows, "Feedback carried over to later alerts")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=10)
     parser.add_argument("--detector", default="auto")
     parser.add_argument("--set", dest="assignments", action="append", default=[])
     main(**vars(parser.parse_args()))

@@ -1,32 +1,49 @@
 """F1 of ICPD with a simulated reviewer, on the data of its paper.
 
-python -m benchmarks.icpd_accuracy [--start glr] [--seed 0] [--series 10] [--plot OUT.png]
+python -m benchmarks.icpd_accuracy [--start tire] [--seed 0] [--plot OUT.png]
 """
 
 import argparse
 
 import numpy as np
 
-from benchmarks.icpd_support import REAL, SIMULATED, data_set, learning_curve
+from benchmarks.icpd_support import data_set, learning_curve
 from benchmarks.support import print_table
 
 RATES = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2)
-SHOWN = (0, 0.5, 1, 1.5)
+RATE = 1.5  # questions for each true change, at which the paper reports
+# The paper's F1, and our target.
+PAPER = {
+    "jumping mean": (0.994, 0.98),
+    "scaling variance": (0.966, 0.95),
+    "changing coefficients": (0.978, 0.94),
+    "Gaussian mixture": (1.0, 0.98),
+    "honeybee": (0.919, 0.89),
+    "BabyECG": (0.689, 0.65),
+    "UCI-HAR": (0.867, ""),
+}
 
 
-def main(start="glr", seed=0, series=10, plot=None):
-    curves = {}
-    for name in (*SIMULATED, *REAL):
-        window, labelled = data_set(name, seed, series)
-        curves[name] = learning_curve(labelled, window, RATES if plot else SHOWN, start)
-    header = ["data", f"{start} alone", *(f"ICPD, {rate}" for rate in SHOWN), "corrected list, 1.5"]
-    rows = []
-    for name, curve in curves.items():
-        scores = [curve[0].corrected, *(curve[rate].icpd for rate in SHOWN), curve[1.5].corrected]
-        rows.append([name, *(f"{score:.3f}" for score in scores)])
-    print_table(header, rows)
+def from_glr(seed, plot):
+    curves, rows = {}, []
+    for name, (paper, target) in PAPER.items():
+        window, labelled = data_set(name, seed)
+        curve = curves[name] = learning_curve(labelled, window, RATES if plot else (0, RATE))
+        scores = curve[0].corrected, *curve[RATE], paper
+        rows.append([name, window, *(f"{score:.3f}" for score in scores), target])
+    header = ["Data", "Window", "GLR", "ICPD", "Corrected", "The paper's ICPD", "Target"]
+    print_table(header, rows, "ICPD's F1, starting from glr")
     if plot:
         draw(curves, plot)
+
+
+def from_another(start, seed):
+    """On three series of each simulated set, since the other starts are far slower."""
+    sets = (data_set(name, seed, count=3) for name in PAPER)
+    scores = [
+        learning_curve(labelled, window, [RATE], start)[RATE].icpd for window, labelled in sets
+    ]
+    print_table(PAPER, [[f"{score:.3f}" for score in scores]], f"ICPD's F1, starting from {start}")
 
 
 def draw(curves, path):
@@ -49,8 +66,12 @@ def draw(curves, path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--start", default="glr")
+    parser.add_argument("--start", action="append", help="glr and rulsif, unless given")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--series", type=int, default=10)
-    parser.add_argument("--plot")
-    main(**vars(parser.parse_args()))
+    parser.add_argument("--plot", help="draw the learning curves from glr")
+    options = parser.parse_args()
+    for start in options.start or ("glr", "rulsif"):
+        if start == "glr":
+            from_glr(options.seed, options.plot)
+        else:
+            from_another(start, options.seed)

@@ -74,8 +74,8 @@ def main():
                 usual, worst = 1000 * np.quantile(waits(review), [0.5, 1])
             figures = [f"{usual:.0f} ms", f"{worst:.0f} ms", f"{retrain:.2f} s", f"{opening:.1f} s"]
             table.append([f"{rows:,}", start, *figures])
-    waited = ["next question, median", "worst", "retraining (CPU)", "opening (CPU)"]
-    print_table(["rows", "start", *waited], table)
+    waited = ["Next question, median", "Worst", "Retraining (CPU)", "Opening (CPU)"]
+    print_table(["Rows", "Start", *waited], table, "The wait for a review's next question")
 
 
 if __name__ == "__main__":
