@@ -104,13 +104,32 @@ def share(path):
 
 
 def shares():
-    for name, write in {"": csv(rows=10_000), **LOGS}.items():
+    for name, write in {"": csv(), **LOGS}.items():
         with tempfile.TemporaryDirectory() as folder:
             write(path := Path(folder, "log"))
             reading, engine = share(path)
-        if name:  # The first run loads the compiled code.
+        if name:  # The first run loads all the compiled code that the others need.
             costs = (f"{seconds / ROWS * 1e6:.2f}" for seconds in (reading, engine))
             yield name, *costs, f"{reading / (reading + engine):.0%}"
+
+
+def bare_polars():
+    """What the library alone takes to parse a file of a known layout."""
+    schema = {"time": pl.String, "temp": pl.Float64}
+    times = pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%SZ", cache=False)
+    for name in ("CSV, ISO 8601", "1,000 CSV files of 2,000 rows"):
+        with tempfile.TemporaryDirectory() as folder:
+            LOGS[name](Path(folder, "log"))
+            paths = [path for path in Path(folder).rglob("*") if path.is_file()]
+            start = time.process_time()
+            for path in paths:
+                pl.read_csv(path, schema=schema).with_columns(times)
+            yield (
+                f"bare polars: {name}",
+                f"{(time.process_time() - start) / ROWS * 1e6:.2f}",
+                "",
+                "",
+            )
 
 
 def replays():
@@ -133,7 +152,7 @@ def replays():
 def main():
     print_table(["message", "µs each", "against json.loads"], messages(), "Decoding messages")
     header = ["log", "reading, µs a row", "engine, µs a row", "reading's share"]
-    print_table(header, shares(), "Reading logs")
+    print_table(header, [*shares(), *bare_polars()], "Reading logs")
     header = ["rows", "replay, CPU s", "reading, CPU s", "share", "peak MB"]
     print_table(header, replays(), "Replaying a long log")
 
