@@ -6,8 +6,6 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from streamcpd.service.cores import roam
-
 Result = TypeVar("Result")
 
 
@@ -31,7 +29,6 @@ def in_thread(work: Callable[[], Result]) -> asyncio.Future[Result]:
     future: Future[Result] = Future()
 
     def run() -> None:
-        roam()
         if future.set_running_or_notify_cancel():
             try:
                 future.set_result(work())

@@ -16,7 +16,6 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.folder import Folder
-from streamcpd.service.cores import keep_together
 from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.trouble import describe
 from streamcpd.service.monitoring.endpoints import Probes, serving
@@ -77,14 +76,9 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
         if start.done():
             start.result()
             log.info("started", extra={"group": settings.group, "metrics_port": port})
-            chores = [
-                *map(
-                    asyncio.create_task, (watchdog.run(), keep_together(context.engine_thread.run))
-                )
-            ]
+            watching = asyncio.create_task(watchdog.run())
             await member.run()
-            for chore in chores:
-                chore.cancel()
+            watching.cancel()
     log.info("stopped")
 
 
