@@ -1,6 +1,7 @@
 """Single times, as messages and options give them."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
@@ -23,6 +24,9 @@ COUNT_MARK = "#"
 """Begins a plain count that would pass for an epoch number. Alone, it is a count not known."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ZEROS = str.maketrans("123456789", "0" * 9)
+_UTC_FORM = re.compile(r"0000-00-00T00:00:00(\.0{1,6})?Z")
+_EXACT_IN_A_FLOAT = 2**53
 
 Instant = tuple[float, bool]
 """A time as `Readings` holds it, and whether it is a calendar time."""
@@ -62,6 +66,19 @@ def check_time_format(time_format: str | None, *others: str) -> None:
             f"unknown time format {time_format!r}: give {', '.join(names)},"
             " or a pattern such as '%d.%m.%Y %H:%M'"
         )
+
+
+def _zoned_seconds(stamps: Sequence[str]) -> Floats:
+    """Raises TypeError or ValueError unless all are ISO 8601 with a zone."""
+    text = "\n".join(stamps)
+    form = stamps[0].translate(_ZEROS)
+    if _UTC_FORM.fullmatch(form) and text.translate(_ZEROS) == "\n".join([form] * len(stamps)):
+        # From a list: numpy's cast of an array of strings crashes on a date that does not exist.
+        micros = np.array(text[:-1].split("Z\n"), "M8[us]").view(np.int64)
+        if np.abs(micros).max() < _EXACT_IN_A_FLOAT:
+            return micros / 1e6
+    spans = map(sub, map(datetime.fromisoformat, stamps), repeat(_EPOCH))
+    return np.fromiter(map(timedelta.total_seconds, spans), np.float64, len(stamps))
 
 
 class InstantReader:
@@ -104,9 +121,7 @@ class InstantReader:
                     micros = numbers // 1000 if size == 1 else numbers * (size // 1000)
                     return micros / 1e6, np.ones(count, bool)
             elif not self._pattern:
-                spans = map(sub, map(datetime.fromisoformat, values), repeat(_EPOCH))
-                seconds = np.fromiter(map(timedelta.total_seconds, spans), np.float64, count)
-                return seconds, np.ones(count, bool)
+                return _zoned_seconds(values), np.ones(count, bool)
         times, clocks = zip(*map(self.read, values, near.tolist()), strict=True)
         return np.array(times), np.array(clocks)
 

@@ -179,6 +179,27 @@ def test_the_shortcut_for_line_protocol_changes_nothing(options, seed):
     assert_shortcuts_change_nothing(sorted(lines, key=len), options)
 
 
+@pytest.mark.parametrize(
+    "odd",
+    [
+        {"time": "2024-02-30T10:00:00.500Z", "v": 1},
+        {"time": "0000-01-01T10:00:00.500Z", "v": 1},
+        {"time": "9999-12-31T23:59:59.999Z", "v": 1},
+        {"time": "2024-02-28T23:59:60.000Z", "v": 1},
+        {"time": "2024-02-28T10:00:00+01:00", "v": 1},
+        {"time": ISO, "v": "ok"},
+        {"time": ISO, "v": 10**400},
+        {"time": ISO, "v": [1]},
+        {"time": ISO},
+        {"v": 1, "time": ISO},
+    ],
+    ids=range(10),
+)
+def test_one_odd_message_among_many_alike_changes_nothing(odd):
+    alike = [{"time": f"2024-02-29T10:00:00.{i:03}Z", "v": i} for i in range(1000)]
+    assert_shortcuts_change_nothing([*alike, odd], {})
+
+
 def test_values_pick_channels_in_any_format():
     for case in ("line protocol", "SenML", "Telegraf"):
         decoded = decode([MESSAGES[case][2]], values=("temp",))

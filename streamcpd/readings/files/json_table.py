@@ -12,10 +12,10 @@ import polars as pl
 from streamcpd.errors import InputError
 from streamcpd.readings.documents import TooDeepError, flatten, parse_json, unpack, with_nulls
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.json_lines import like_columns
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.files.text import Text, count_lines
+from streamcpd.readings.shapes import shape_of
 
 _FIRST_LINES = 200
 _BATCH = 20_000
@@ -142,7 +142,7 @@ def _tables(block: bytes, tally: Tally) -> Iterator[dict[str, list[Any]]]:
     first = next(_documents([block.partition(b"\n")[0]], Tally()), None)
     if type(first) is dict and not _columns(first) and count_lines(block) > 1:
         limits.check_width(width := len(flatten(first)))
-        if width * count_lines(block) <= _BATCH_CELLS and (columns := like_columns(block, first)):
+        if width * count_lines(block) <= _BATCH_CELLS and (columns := _alike(block, first)):
             yield columns
             return
     rows = _flat_records(_lines(block), tally)
@@ -152,6 +152,15 @@ def _tables(block: bytes, tally: Tally) -> Iterator[dict[str, list[Any]]]:
     for start in range(0, len(rows) if names else 0, step):
         part = rows[start : start + step]
         yield {name: [row.get(name) for row in part] for name in names}
+
+
+def _alike(block: bytes, first: dict[str, Any]) -> dict[str, list[Any]] | None:
+    """The columns in one call, unless some line is built otherwise than the first."""
+    try:
+        shape = shape_of(first, gaps=True)
+        return shape.columns(shape.decoder.decode_lines(block))
+    except (msgspec.DecodeError, ValueError):
+        return None
 
 
 def _flat_records(texts: list[bytes], tally: Tally) -> list[dict[str, Any]]:

@@ -7,12 +7,15 @@ from typing import Any
 
 import msgspec
 
-from streamcpd.readings.documents import flatten, unpack
+from streamcpd.readings.documents import check_depth, flatten, unpack
 from streamcpd.readings.messages.records import roles_of
 from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, Shortcut
+from streamcpd.readings.shapes import Shape, shape_of
 
 _OBJECT = msgspec.json.Decoder(dict[str, Any])
 _NO_OBJECT = (msgspec.DecodeError, ValueError, RecursionError)
+_MOST_SHAPED = 200
+"""Fields. Shapes are kept, so those of a feed with ever new names must stay small."""
 _NUMBERS = frozenset({float, int, bool})
 
 
@@ -20,12 +23,24 @@ class JsonShortcut(Shortcut):
     format = "json"
     shapes = (tuple, lambda document: tuple(flatten(document)))
 
+    _shape: Shape | None = None
+    """That of the batch in hand, if all its messages have one."""
+
     def parse(self, payloads: Sequence[bytes]) -> list[Any]:
+        with suppress(*_NO_OBJECT):
+            first = _OBJECT.decode(payloads[0])
+            check_depth(first, self.options.max_depth)
+            if len(flatten(first)) <= _MOST_SHAPED:
+                self._shape = shape_of(first, gaps=False)
+                return list(map(self._shape.decoder.decode, payloads))
+        self._shape = None
         with suppress(*_NO_OBJECT):
             return list(map(_OBJECT.decode, payloads))
         return [payload[:1] == b"{" and _parse(payload) for payload in payloads]
 
     def columns(self, parsed: Sequence[Any]) -> Columns | None:
+        if self._shape:
+            return self._shape.columns(parsed)
         return _leaves(parsed, "", self.options.max_depth)
 
     def block(self, group: Group, columns: Columns) -> Block | None:
@@ -38,13 +53,14 @@ class JsonShortcut(Shortcut):
             or roles.labels
             or any(path and path not in columns for path in (options.key, options.time))
             or options.records
-            or unpack(group.parsed[0])[1]
+            or (not self._shape and unpack(group.parsed[0])[1])
         ):
             return None
         sensors = columns[options.key] if options.key else group.keys
         if not any(sensors):
             return None
-        if set(map(type, sensors)) != {str} or not all(sensors) or not _have_numbers(values):
+        are_names = not options.key or set(map(type, sensors)) == {str}
+        if not (are_names and all(sensors) and _have_numbers(values)):
             raise ValueError("a message has no name or no number")
         return Block(sensors, columns[roles.times[0]] if roles.times else None, values)
 
