@@ -10,6 +10,7 @@ import gc
 import json
 import math
 import re
+import signal
 import tempfile
 import time
 from bisect import bisect_right
@@ -228,6 +229,7 @@ def soak(rig, plant, messages, *_):
 @click.option("--live-rate", type=int, help="Messages a second; by default half the most.")
 @click.option("--soak", "soaking", is_flag=True, help="Only watch the memory, for long.")
 def main(sizes, messages, live_seconds, live_rate, soaking):
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no worker is left running
     trial, columns = soak if soaking else measure, []
     for plant in map(Plant, sizes):
         with tempfile.TemporaryDirectory() as folder, Rig(shared_broker(), Path(folder)) as rig:

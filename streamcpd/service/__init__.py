@@ -6,4 +6,6 @@ monitoring/  metrics, probes and logs
 analysis/    messages to alerts: decode, admit, detect
 archive/     readings as Parquet
 kafka/       clients whose every wait is bounded
+
+`settings.py` is what a worker is told, `state.py` what outlives it, and `publisher.py` sends logs.
 """

@@ -2,13 +2,12 @@
 
 import io
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from streamcpd.arrays import Floats, Ints
+from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.readings.batch import Readings, coded
 
 _MOST_MICROSECONDS = 2.0**62
@@ -41,7 +40,7 @@ def to_table(stretches: Sequence[Stretch]) -> pl.DataFrame:
     batches = [stretch.readings for stretch in stretches]
     sensors, row_sensors = _join([(batch.sensors, batch.row_sensors) for batch in batches])
     channels, cell_channels = _join([(batch.channels, batch.cell_channels) for batch in batches])
-    clocks = np.fromiter(chain.from_iterable(batch.sensor_clocks() for batch in batches), bool)
+    clocks = np.concatenate([_clocks(batch) for batch in batches])
     widths = np.concatenate([np.bincount(b.cell_rows, minlength=len(b)) for b in batches])
     rows = np.repeat(np.arange(len(widths)), np.maximum(widths, 1))
     filled = widths[rows] > 0
@@ -101,6 +100,11 @@ def to_parquet(table: pl.DataFrame) -> bytes:
     metadata = {"earliest": repr(float(span[0])), "latest": repr(float(span[1]))}
     table.write_parquet(file := io.BytesIO(), compression_level=1, metadata=metadata)
     return file.getvalue()
+
+
+def _clocks(readings: Readings) -> Bools:
+    clocks = readings.clock if readings.clocks is None else readings.clocks
+    return np.full(len(readings.sensors), clocks, bool)
 
 
 def _join(parts: list[tuple[Sequence[str], Ints]]) -> tuple[list[str], Ints]:
