@@ -48,11 +48,14 @@ def _shape(skeleton: _Skeleton, gaps: bool) -> Shape:
 
 
 def _struct(skeleton: _Skeleton, gaps: bool) -> Any:
-    leaf: Any = (_LEAF, None) if gaps else (_LEAF,)
+    leaf = (_LEAF, None) if gaps else (_LEAF,)
     parts = {f"f{at}": part for at, part in enumerate(skeleton.parts)}
+    fields: list[Any] = [
+        (f, _struct(inner, gaps)) if inner else (f, *leaf) for f, (_, inner) in parts.items()
+    ]
     return msgspec.defstruct(
         "Document",
-        [(f, _struct(inner, gaps)) if inner else (f, *leaf) for f, (_, inner) in parts.items()],
+        fields,
         rename={field: name for field, (name, _) in parts.items()},
         array_like=skeleton.is_list,
         forbid_unknown_fields=True,
