@@ -13,9 +13,9 @@ from streamcpd.kernel_cache import keep_on_disk
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordered sums let loops vectorise. NaN and infinity keep their meaning, since they mark gaps.
-_RELAXED = {"reassoc", "contract", "arcp", "nsz"}
+RELAXED = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS: dict[str, Any] = {
-    "fastmath": _RELAXED,
+    "fastmath": RELAXED,
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
@@ -55,7 +55,7 @@ def kernel(function: Function) -> Function:
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` by itself, for compiled code to call by the result's `address`."""
-    options = {"fastmath": _RELAXED, "error_model": "numpy"}
+    options = {"fastmath": RELAXED, "error_model": "numpy"}
     compiled = ccallback.CFunc(function, (signature.args, signature.return_type), {}, options)
     keep_on_disk(compiled)
     compiled.compile()
@@ -65,6 +65,14 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
 def inlined(function: Function) -> Function:
     """Compile `function` into its callers, so that a loop that calls it still vectorises."""
     return _compile(function, forceinline=True)
+
+
+def pasted(function: Function) -> Function:
+    """Compile `function` only as part of its one caller.
+
+    Each layer of kernels optimises all below it once more, so this shortens the first run.
+    """
+    return _compile(function, inline="always")
 
 
 def exact(function: Function) -> Function:

@@ -13,7 +13,7 @@ import click
 from streamcpd.errors import StreamcpdError
 
 _BUILT_IN = ("demo", "replay", "run", "publish", "fit")
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _command_paths() -> dict[str, str]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints, Record
-from streamcpd.compiled import inlined, kernel
+from streamcpd.compiled import inlined, kernel, pasted
 from streamcpd.detectors.auto import cycle as cycles
 from streamcpd.detectors.auto import grain as grains
 from streamcpd.detectors.auto import habits as habit
@@ -73,7 +73,7 @@ def _busy_offsets() -> Ints:
 BUSY = _busy_offsets()
 
 
-@kernel
+@pasted
 def take(channel: Record, time: float, value: float) -> None:
     """Take in one row, in which `value` may be NaN."""
     place, row = channel.rows % WINDOW, channel.rows
@@ -87,18 +87,24 @@ def take(channel: Record, time: float, value: float) -> None:
     grains.observe(channel.grain, value)
     channel.out_of_scale |= channel.grain.move_squares < 0.01 * usual_move
     check_step = channel.grain.count == _FIRST_READINGS or channel.grain.count % WINDOW == 32
-    if check_step and _retime(channel):
-        return
-    if channel.step:
-        tick = tick_at(channel, time)
-        seasonal, sure = _seasonal(channel, tick)
-        channel.seasonal[place] = seasonal if sure else np.nan
+    starts_over = check_step and _retime(channel)
+    first = max(channel.rows - WINDOW, channel.regime_start) if starts_over else row
+    for each in range(first, channel.rows if channel.step else 0):
+        _learn(channel, each)
+    blur = math.sqrt(grains.floor(channel.grain))
+    if blur and not starts_over:
+        motifs.take(channel.motifs, row, value + blur * grains.dither(row), blur)
+
+
+@pasted
+def _learn(channel: Record, row: int) -> None:
+    value, tick = channel.values[row % WINDOW], tick_at(channel, channel.times[row % WINDOW])
+    seasonal, sure = _seasonal(channel, tick)
+    channel.seasonal[row % WINDOW] = seasonal if sure else np.nan
+    if value == value:
         if sure:
             _filter(channel, row, tick, value - seasonal)
         _record(channel, tick, value - seasonal)
-    blur = math.sqrt(grains.floor(channel.grain))
-    if blur:
-        motifs.take(channel.motifs, row, value + blur * grains.dither(row), blur)
 
 
 def in_use(channel: Record) -> list[Record]:
@@ -158,14 +164,14 @@ def _filter(channel: Record, row: int, tick: float, residual: float) -> None:
         _weigh_constant(channel, row)
 
 
-@inlined
+@pasted
 def _weigh_constant(channel: Record, row: int) -> None:
     """A sensor that has never moved has no unit yet, so its ranks are those of dither alone."""
     habit.score_dither(channel.habits, grains.dither(row))
     channel.scored_row = row
 
 
-@inlined
+@pasted
 def _weigh(channel: Record, row: int, error: float, least: float) -> None:
     habits, odds = channel.habits, channel.odds
     channel.score = habit.score(habits, error, least)
@@ -181,7 +187,7 @@ def _weigh(channel: Record, row: int, error: float, least: float) -> None:
         channel.doubted = 0
 
 
-@kernel
+@pasted
 def _record(channel: Record, tick: float, residual: float) -> None:
     for level in range(tapes.LEVELS):
         tape = channel.tapes[level]
@@ -214,7 +220,7 @@ def _forget(channel: Record) -> None:
 
 @kernel
 def _retime(channel: Record) -> bool:
-    """Start over if the usual step is not yet set, or is far from what the window shows."""
+    """Forget what was learned, if the usual step is not set or is far from the window's."""
     first = max(channel.rows - WINDOW, 0)
     step = _median_step(channel, first)
     if channel.step / 2.5 < step < 2.5 * channel.step or (channel.step and not step):
@@ -226,13 +232,6 @@ def _retime(channel: Record) -> bool:
     for level in range(tapes.LEVELS):
         tapes.wipe(channel.tapes[level])
     _forget(channel)
-    for row in range(max(first, channel.regime_start), channel.rows):
-        channel.seasonal[row % WINDOW] = 0.0
-        value = channel.values[row % WINDOW]
-        tick = tick_at(channel, channel.times[row % WINDOW])
-        if value == value:
-            _filter(channel, row, tick, value)
-            _record(channel, tick, value)
     return True
 
 

@@ -7,7 +7,7 @@ no change that may lie anywhere; after one, it lies on the new side far more oft
 import numpy as np
 
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
+from streamcpd.compiled import inlined, kernel, pasted
 from streamcpd.detectors.auto.layout import layout
 from streamcpd.detectors.fastmath import log
 
@@ -36,7 +36,7 @@ MOTIFS = layout(
 )
 
 
-@kernel
+@pasted
 def take(motifs: Record, row: int, value: float, unit: float) -> None:
     """Take in a reading. `unit` is any size typical of the sensor's moves."""
     if not motifs.count or not 1e-6 < unit / motifs.unit < 1e6:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcpd.arrays import Floats, Floats32, Record
-from streamcpd.compiled import inlined, kernel
+from streamcpd.compiled import inlined, kernel, pasted
 from streamcpd.detectors.auto import tape as tapes
 from streamcpd.detectors.auto.cycle import MOST_KNOTS
 from streamcpd.detectors.auto.despike import despike
@@ -20,7 +20,7 @@ _VECTOR = 64  # sums run to a multiple of this, which leaves the processor no od
 _LEAST_GAIN = 12.0  # nats
 
 
-@kernel
+@pasted
 def echoes(tape: Record) -> tuple[Floats, Floats]:
     """The autocorrelation of a tape's moves at each lag, and the same in standard errors."""
     values = tapes.read(tape, tapes.LENGTH)
@@ -80,7 +80,7 @@ def shortest_period(level: int) -> int:
     return 12 if level else 2
 
 
-@kernel
+@pasted
 def is_promising(tape: Record, level: int) -> bool:
     for height in peaks(tape, shortest_period(level), _CLEAR_ECHO):  # noqa: SIM110 (numba has no any)
         if height:
