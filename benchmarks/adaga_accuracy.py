@@ -149,8 +149,8 @@ def main(modes=MODES):
         *compare("ADAGA's Table 2, F1 on smooth series", f1, SMOOTH, PAPER_SMOOTH, modes),
         *compare("ADAGA's Table 2, F1 on trends", f1, TRENDING, PAPER_TRENDING, modes),
     ]
-    overall = [f"{mean:.3f}" for mean in np.mean(means, axis=0)]
-    print_table(modes, [overall], "ADAGA's mean F1 over the rows of Tables 1 and 2")
+    overall = [f"{mean:.2f}" for mean in np.mean(means, axis=0)]
+    print_table(modes, [overall], f"ADAGA's mean F1 in Tables 1 and 2: {' / '.join(modes)}")
     compare("ADAGA's Table 3, delay", delay, SYNTHETIC_TRUTHS, PAPER_DELAYS, modes, digits=1)
     steps_in_noise()
     long_logs()

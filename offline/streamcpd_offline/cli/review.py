@@ -158,12 +158,12 @@ def _publisher(review: "Review", options: Mapping[str, Any]) -> "Background | No
 def _serve(
     server: "Server", review: "Review", publisher: "Background | None", browse: bool
 ) -> None:
+    from streamcpd.readings.files.tally import counted
     from streamcpd_offline.review.api import Api
 
-    resumed = f", {len(review.steps)} answers resumed" if review.steps else ""
-    _note(
-        f"{len(review.tracks)} series, {len(review.alerts)} alerts, window {review.window}{resumed}"
-    )
+    alerts, answers = counted(len(review.alerts), "alert(s)"), len(review.steps)
+    resumed = f", {counted(answers, 'answer(s)')} resumed" if answers else ""
+    _note(f"{len(review.tracks)} series, {alerts}, window {review.window}{resumed}")
     _note(f"Answers are kept in {review.journal.path}. Open this address, and stop with Ctrl-C:")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
