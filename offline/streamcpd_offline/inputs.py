@@ -1,15 +1,13 @@
 """The checks and clean-up that every offline method starts with."""
 
 from collections.abc import Iterable
-from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.detectors.inputs import as_stamps, as_values
-from streamcpd.errors import InputError, unknown
 from streamcpd.report.evidence import Curve
 from streamcpd_offline.segmentation import Segmentation, Split
 
@@ -76,35 +74,3 @@ def forward(stamps: Floats) -> Floats:
     usual = np.median(rates[rates > 0]) if (rates > 0).any() else 1.0
     elapsed = np.concatenate([[0.0], np.cumsum(np.where(sound, steps, usual))])
     return stamps[known[0]] + (elapsed - elapsed[known[0]])
-
-
-def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int:
-    """Return the setting called `name`, or say what is wrong with it."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        bounds = f"of {least} or more" if most == np.inf else f"from {least} to {most}"
-        raise InputError(f"{name} is {value!r}; give a whole number {bounds}")
-    return int(value)
-
-
-def number_between(name: str, value: Any, low: float, high: float) -> float:
-    """Return the setting called `name`, which must lie strictly between the bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
-        bounds = f"above {low:g}" + ("" if high == np.inf else f" and below {high:g}")
-        raise InputError(f"{name} is {value!r}; give a number {bounds}")
-    return float(value)
-
-
-def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
-    if value not in (choices := list(choices)):
-        raise unknown(name, str(value), choices)
-    return value
-
-
-def true_or_false(name: str, value: Any) -> bool:
-    if value not in (True, False):
-        raise InputError(f"{name} is {value!r}; give true or false")
-    return bool(value)

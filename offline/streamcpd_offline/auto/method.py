@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamcpd.change import Kind
+from streamcpd.checks import number_between, true_or_false, whole_number
 from streamcpd.report.evidence import Curve
 from streamcpd_offline.auto.channel import Channel
 from streamcpd_offline.auto.lines import find_breaks
 from streamcpd_offline.auto.search import Finding
 from streamcpd_offline.auto.shapes import find_shapes
-from streamcpd_offline.inputs import number_between, prepare, true_or_false, whole_number
+from streamcpd_offline.inputs import prepare
 from streamcpd_offline.segmentation import Segmentation, Split
 
 # A change of shape this many windows from another change is taken to be the same one.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats
+from streamcpd.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.errors import InputError
 from streamcpd.processes import usable_cores
 from streamcpd.report.evidence import Curve
@@ -17,14 +18,7 @@ from streamcpd_offline.changeforest import classifiers
 from streamcpd_offline.changeforest.dependence import INDEPENDENT, Dependence, windowed
 from streamcpd_offline.changeforest.partition import divide, refine, seeded_intervals
 from streamcpd_offline.changeforest.search import Candidate, MeanSearch, Search, TwoStepSearch
-from streamcpd_offline.inputs import (
-    Prepared,
-    number_between,
-    one_of,
-    prepare,
-    true_or_false,
-    whole_number,
-)
+from streamcpd_offline.inputs import Prepared, prepare
 from streamcpd_offline.segmentation import Segmentation, Split
 
 _SHORTEST_SEEDED = 20

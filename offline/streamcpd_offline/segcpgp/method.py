@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats, Ints
+from streamcpd.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.errors import InputError
 from streamcpd.gp.from_gpflow import is_gpflow
 from streamcpd.gp.kernels import Constant, Linear
 from streamcpd.gp.parsing import as_kernel
 from streamcpd.report.evidence import Curve
-from streamcpd_offline.inputs import number_between, one_of, prepare, true_or_false, whole_number
+from streamcpd_offline.inputs import prepare
 from streamcpd_offline.segcpgp import significance
 from streamcpd_offline.segcpgp.changepoint import RISE
 from streamcpd_offline.segcpgp.engine import Engine, NativeEngine
