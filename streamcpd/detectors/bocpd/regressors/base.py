@@ -14,8 +14,9 @@ from numba import types
 from numba.extending import overload_method
 
 from streamcpd.arrays import Record
+from streamcpd.compiled import RELAXED
 
-_RELAXED = {"reassoc", "contract", "arcp", "nsz"}
+_RELAXED = RELAXED
 # Inlined, or each call would count references to the regressor's arrays, atomically.
 _JIT = {"fastmath": _RELAXED, "error_model": "numpy", "forceinline": True}
 _OPTIONS: dict[str, Any] = {"strict": False, "jit_options": _JIT}
