@@ -16,6 +16,8 @@ from typing import Any
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.unpacking import CHUNK_BYTES, Unpacker
 
+_LARGEST_CHUNK = 4 * CHUNK_BYTES
+
 
 class Source(ABC):
     path: Path | None = None
@@ -51,15 +53,18 @@ class File(Source):
 
     def chunks(self, ahead: bool) -> Iterator[bytes]:
         with self.path.open("rb") as stream:
-            unpacker, pending = Unpacker(stream), bytearray()
+            unpacker, given = Unpacker(stream), 0
+            pieces: list[bytes] = []
             for piece in unpacker:
-                pending += piece
-                if len(pending) >= CHUNK_BYTES:
+                pieces.append(piece)
+                # Parsing has a cost for each chunk, so they grow once the file proves long.
+                if sum(map(len, pieces)) >= min(max(given // 4, CHUNK_BYTES), _LARGEST_CHUNK):
                     self.consumed = self.consumed if ahead else unpacker.consumed
-                    yield bytes(pending)
-                    pending.clear()
+                    chunk, pieces = b"".join(pieces), []
+                    given += len(chunk)
+                    yield chunk
             self.cut_short = unpacker.cut_short
-            yield bytes(pending)
+            yield b"".join(pieces)
 
 
 class Pipe(Source):
