@@ -2,11 +2,12 @@
 
 from streamcpd.arrays import Floats, Ints, Record, Records
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto import channel as channels
 from streamcpd.detectors.auto import grain as grains
 from streamcpd.detectors.auto import pairs as pairwise
 from streamcpd.detectors.auto.bars import youth
+from streamcpd.detectors.auto.channel import BUSY
 from streamcpd.detectors.auto.despike import LONGEST_GLITCH
+from streamcpd.detectors.auto.intake import take
 from streamcpd.detectors.auto.layout import layout
 from streamcpd.detectors.prefetch import prefetch
 
@@ -31,10 +32,10 @@ def scan(
     for i in range(start, len(slots)):
         slot, attention, pooled = slots[i], False, 0.0
         if i + 1 < len(slots) and slots[i + 1] != slot:
-            prefetch(groups[slots[i + 1], 0], channels.BUSY)
+            prefetch(groups[slots[i + 1], 0], BUSY)
         for column in range(values.shape[1]):
             channel = groups[slot, column]
-            channels.take(channel, times[i], values[i, column])
+            take(channel, times[i], values[i, column])
             attention |= _needs_attention(channel, bars[0])
             if channel.held == LONGEST_GLITCH + 1:  # a jump does not wait for a slower suspicion
                 sensors[slot].next_look = 0

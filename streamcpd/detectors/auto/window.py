@@ -10,6 +10,7 @@ from streamcpd.detectors.auto import channel as channels
 from streamcpd.detectors.auto.channel import WINDOW
 from streamcpd.detectors.auto.despike import despike
 from streamcpd.detectors.auto.grain import dither
+from streamcpd.detectors.auto.intake import refilter
 from streamcpd.detectors.line import Line
 
 
@@ -54,4 +55,4 @@ def _unroll(channel: Record, rows: Ints, columns: Floats) -> tuple[int, float]:
 def relearn(channel: Record) -> None:
     """Rebuild the lanes and habits from the window."""
     window = open_window(channel)
-    channels.refilter(channel, window.rows, window.ticks, window.residuals)
+    refilter(channel, window.rows, window.ticks, window.residuals)
