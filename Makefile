@@ -24,7 +24,7 @@ test-newest: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # GPflow's tests, and enough of the others to use every dependency at its lower bound.
-OLDEST_TESTS := tests/with_gpflow tests/auto/test_reported_cases.py tests/engine tests/readings \
+OLDEST_TESTS := tests/with_gpflow tests/auto/test_reported_cases.py tests/engine/test_engine.py tests/readings \
 	tests/service/test_archive.py tests/service/test_processor.py tests/icpd/test_arithmetic.py \
 	tests/offline/test_workers.py tests/bocpd/test_detector.py::test_plot_shows_the_median_and_the_alerts \
 	tests/manual/test_help.py tests/manual/test_service.py

@@ -61,7 +61,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 @click.option("--joint", is_flag=True, help="Fit the columns as one series. Implied by several.")
 @reading_options
 def command(file: str, output: Path | None, plot: Path | None, **options: Any) -> None:
-    """Learn a detector's kernel and hazard from a log, and score its predictions.
+    """Learn a detector's kernel and hazard from a log.
 
     Prints one JSON object. test_nll (nats) and test_mse are means over the rows after the
     training ones, in standardised units, summed over columns.

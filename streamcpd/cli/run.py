@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 )
 @click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
 def command(**options: Any) -> None:
-    """Watch Kafka topics, and publish each change as an alert, exactly once.
+    """Watch Kafka topics, and publish an alert for each change.
 
     Every option is also a variable, such as STREAMCPD_ALERTS_TOPIC, and a key of the --config
     file, such as alerts_topic. A flag beats a variable, which beats the file.

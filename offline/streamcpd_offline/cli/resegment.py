@@ -92,7 +92,7 @@ class _Time(click.ParamType):
 @click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
 @click.option("--format", type=FORMATS, help="How --once prints.")
 def command(**options: Any) -> None:
-    """Segment the archive with hindsight, and publish a verdict on each live alert.
+    """Give each live alert a verdict, from the archive.
 
     An alert is confirmed, moved or retracted, and a change without one is reported as missed.
     Give --joint and the alert rules as the service has them. Options also come from STREAMCPD_*
