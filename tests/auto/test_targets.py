@@ -68,3 +68,10 @@ def test_a_rough_rhythm_stops_being_news():
     values += rng.normal(size=len(values))
     assert len(Detector().update_many(values)) == 3
     assert len(Detector(without="routine,cycles").update_many(values)) == 39
+
+
+def test_one_even_interval_among_uneven_ones_is_no_rhythm():
+    values = np.random.default_rng(0).normal(100, 0.5, 1000)
+    for start, stop in ((94, 107), (212, 219), (872, 885)):
+        values[start:stop] -= 75
+    assert [change.index for change in Detector().update_many(values)][-2:] == [872, 885]

@@ -108,5 +108,6 @@ def test_the_demo_finds_the_spells_of_low_flow():
     done = streamcpd("demo", "--format", "jsonl")
     alerts = [json.loads(line) for line in done.stdout.splitlines()]
     assert done.returncode == 0
-    assert sum(alert["after"]["mean"] < 50 < alert["before"]["mean"] for alert in alerts) >= 2
+    assert sum(alert["after"]["mean"] < 50 < alert["before"]["mean"] for alert in alerts) == 3
+    assert alerts[-1]["summary"].startswith("flow rose")
     assert "▲" in streamcpd("demo").stdout

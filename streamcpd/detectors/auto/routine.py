@@ -62,7 +62,7 @@ def _rhythm(new: _Precedent, twins: list[_Precedent], past: list[_Precedent]) ->
 
     A fault that recurs at random must stay news, so chance must very seldom pass for a rhythm.
     """
-    gaps = [later.tick - earlier.tick for later, earlier in pairwise([new, *twins])]
+    gaps = _gaps(new, twins)
     if usual := twins[0].interval:
         turns = max(round(gaps[0] / usual), 1)
         longest_pause = _LONGEST_PAUSE if len(twins) > _TURNS_OF_PROOF else 2
@@ -71,10 +71,15 @@ def _rhythm(new: _Precedent, twins: list[_Precedent], past: list[_Precedent]) ->
     # A sensor that has swung since its first reading needs fewer turns to show that it is normal.
     needed = min(max(math.ceil(new.tick / (gaps[0] or 1) - 1.2), 1), _TURNS_OF_PROOF)
     if needed == 1:
-        before = [past[-1].tick - old.tick for old in reversed(past[:-1]) if _alike(old, past[-1])]
-        gaps, needed = [gaps[0], *before], 2
+        # Then the change before it must have kept the same time, on every turn.
+        gaps = [gaps[0], *_gaps(past[-1], [old for old in past[-2::-1] if _alike(old, past[-1])])]
+        needed = max(len(gaps), 2)
     even = all(math.isclose(gap, gaps[0], rel_tol=_SLACK) for gap in gaps[:needed])
     return gaps[0] if len(gaps) >= needed and even else 0.0
+
+
+def _gaps(latest: _Precedent, twins: list[_Precedent]) -> list[float]:
+    return [later.tick - earlier.tick for later, earlier in pairwise([latest, *twins])]
 
 
 def _is_rounding(new: _Precedent, past: list[_Precedent], grain: Record) -> bool:
