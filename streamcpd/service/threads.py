@@ -1,12 +1,17 @@
 """Blocking calls from the event loop."""
 
 import asyncio
+import os
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
+
+_BACKGROUND_NICENESS = 10
 
 
 class EngineThread:
@@ -22,6 +27,13 @@ class EngineThread:
             return await asyncio.wrap_future(self._executor.submit(work, *arguments))
         finally:
             self.silence = 0.0
+
+
+def give_way() -> None:
+    """Lower the priority of this thread, and of those that it starts. Only Linux can."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_BACKGROUND_NICENESS)
 
 
 def in_thread(work: Callable[[], Result]) -> asyncio.Future[Result]:

@@ -53,11 +53,11 @@ def to_table(stretches: Sequence[Stretch]) -> pl.DataFrame:
     calendar = pl.Series(np.where(clock, microseconds, np.nan), nan_to_null=True)
     return pl.DataFrame(
         {
-            "sensor": pl.Series(sensors, dtype=pl.String).gather(row_sensors[rows]),
+            "sensor": sensors.gather(row_sensors[rows]),
             "index": np.concatenate([stretch.indices for stretch in stretches])[rows],
             "time": calendar.cast(pl.Int64).cast(pl.Datetime("us", "UTC")),
             "count": pl.select(pl.when(pl.Series(~clock)).then(pl.Series(times))).to_series(),
-            "channel": pl.Series([*channels, None], dtype=pl.String).gather(codes),
+            "channel": channels.extend_constant(None, 1).gather(codes),
             "value": pl.Series(values, nan_to_null=True),
             "offset": np.concatenate([stretch.offsets for stretch in stretches])[rows],
         }
@@ -107,11 +107,10 @@ def _clocks(readings: Readings) -> Bools:
     return np.full(len(readings.sensors), clocks, bool)
 
 
-def _join(parts: list[tuple[Sequence[str], Ints]]) -> tuple[list[str], Ints]:
+def _join(parts: list[tuple[Sequence[str], Ints]]) -> tuple[pl.Series, Ints]:
     """Put lists of names end to end, and shift the positions in them to match."""
-    names: list[str] = []
-    shifted = []
-    for own_names, codes in parts:
-        shifted.append(codes + len(names))
-        names.extend(own_names)
-    return names, np.concatenate(shifted)
+    # One list at a time, since converting them all at once would keep other threads waiting.
+    names = [pl.Series(own_names, dtype=pl.String) for own_names, _ in parts]
+    starts = np.cumsum([0, *map(len, names)])
+    shifted = [codes + start for (_, codes), start in zip(parts, starts, strict=False)]
+    return pl.concat(names, rechunk=True), np.concatenate(shifted)

@@ -11,14 +11,15 @@ from streamcpd.service.archive.folder import Folder
 from streamcpd.service.archive.writer import Arrival, Shelf, Writer
 from streamcpd.service.jobs.job import Job
 from streamcpd.service.kafka.trouble import describe
-from streamcpd.service.threads import Result, in_thread
+from streamcpd.service.threads import Result, give_way, in_thread
 
 _MOST_PAUSE = 10
 _STAGING = threading.Lock()
 
 
-def _one_at_a_time(work: Callable[[], Result]) -> Result:
-    """Partitions fill their files together, and staging them all at once would starve alerts."""
+def _in_the_background(work: Callable[[], Result]) -> Result:
+    """One file at a time, at a low priority: it takes a core, and alerts must not wait for it."""
+    give_way()
     with _STAGING:
         return work()
 
@@ -42,7 +43,7 @@ class Archiver:
     async def stage(self, arrivals: Sequence[Arrival]) -> None:
         if self._writer and arrivals:
             work = partial(self._writer.stage, self.shelf, arrivals)
-            self.shelf = await self._persist(partial(_one_at_a_time, work))
+            self.shelf = await self._persist(partial(_in_the_background, work))
 
     async def publish(self) -> None:
         if self._writer and (moves := self.shelf.moves):

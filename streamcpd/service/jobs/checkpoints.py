@@ -17,6 +17,7 @@ _TICK = 0.2
 _SLICE_BYTES = 1 << 20  # of snapshots; an alert waits for one slice at most
 _HURRIED_SLICE_BYTES = 8 << 20
 _SLICE_PAUSE = 0.25  # so that snapshots take a small share of the core
+_STAGGER = 0.25  # of a file; partitions that fill alike must not all stage theirs at once
 _HELD_FILES = 4  # files' worth of rows that may wait for the archive
 
 
@@ -65,7 +66,7 @@ class Checkpoints:
     async def _wait_until_due(self) -> None:
         """Meanwhile, stage each file's worth of rows."""
         while not self._finishing and time.time() < self._due:
-            if self._held < self._settings.archive_file_values:
+            if self._held < self._settings.archive_file_values * (1 + _STAGGER * self._turn):
                 await asyncio.sleep(_TICK)
                 continue
             async with self._ledger.turn():
@@ -105,8 +106,12 @@ class Checkpoints:
         last, every = self._status.checkpointed or 0, self._settings.checkpoint_every
         if last > time.time():
             return 0  # It was made on a machine whose clock is ahead.
-        moment = every * self._job.partition.partition / self._job.partition_count
-        return last + every - (last - moment) % every
+        return last + every - (last - every * self._turn) % every
+
+    @property
+    def _turn(self) -> float:
+        """From 0 up to 1, and different for each partition."""
+        return self._job.partition.partition / self._job.partition_count
 
     @property
     def _held(self) -> int:
