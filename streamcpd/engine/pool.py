@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from streamcpd.change import Change
 from streamcpd.detectors.watch import Batch, Subject, Watch
 from streamcpd.engine.lineup import line_up
-from streamcpd.engine.sensor import Sensor, SeriesSnapshot
+from streamcpd.engine.sensor import Sensor, SeriesSnapshot, interned
 from streamcpd.engine.settings import EngineSettings
 
 
@@ -17,7 +17,7 @@ class Pool:
 
     def open(self, sensor: Sensor, channels: tuple[str, ...]) -> int:
         """Start to watch these channels of `sensor` as one series, and return its slot."""
-        width, settings = len(channels), self._settings
+        channels, width, settings = interned(channels), len(channels), self._settings
         if width not in self._watches:
             self._watches[width] = [Watch(d.name, d.new_bank(width), width) for d in self.detectors]
         rules = settings.rules_for(sensor.name, channels)

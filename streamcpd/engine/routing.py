@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.engine.pool import Pool
-from streamcpd.engine.sensor import Sensor
+from streamcpd.engine.sensor import Sensor, interned
 from streamcpd.readings.batch import Readings
 
 
@@ -23,7 +23,7 @@ class Route(NamedTuple):
 
 def singly(readings: Readings, cells: Ints, sensors: list[Sensor], pool: Pool) -> Iterator[Route]:
     """Route `cells`, opening series as needed. `sensors` go with `readings.sensors`."""
-    rows, channels = readings.cell_rows[cells], [(name,) for name in readings.channels]
+    rows, channels = readings.cell_rows[cells], [interned((name,)) for name in readings.channels]
     keys = readings.row_sensors[rows] * len(channels) + readings.cell_channels[cells]
     # Taking one series at a time keeps its state in the processor's cache.
     order, starts, counts = _grouped(keys)

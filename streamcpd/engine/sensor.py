@@ -1,6 +1,7 @@
 """What the engine knows of a sensor, in memory and stored."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import msgspec
 
@@ -20,6 +21,12 @@ class Sensor:
 
     def channels(self) -> list[str]:
         return [channel for channels in self.series for channel in channels]
+
+
+@lru_cache(4096)
+def interned(channels: tuple[str, ...]) -> tuple[str, ...]:
+    """One object for all sensors, so that looking a series up need not fetch and compare names."""
+    return channels
 
 
 class SeriesSnapshot(msgspec.Struct):
