@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.checks import number_between, one_of, true_or_false, whole_number
@@ -26,6 +27,7 @@ _CUBIC_WINDOW = 500
 _LONGEST_CUBIC_WINDOW = 5000
 # A transition that takes more readings than this is gradual.
 _ABRUPT = 5
+_MOST_FOR_ONE_THREAD = 1000  # readings in a test
 
 
 class SegCPGP:
@@ -112,7 +114,10 @@ class SegCPGP:
             clock = on_ticks(clock)
         # The level is that of the whole series, so windows share it.
         test = partial(self._test, clock, series.values, self.level * (window / rows))
-        changes = split(cache(test), rows, window)
+        # On small matrices BLAS's threads only spin.
+        is_small = self._search.engine.linear_cost or window <= _MOST_FOR_ONE_THREAD
+        with threadpool_limits(1 if is_small else None, "blas"):
+            changes = split(cache(test), rows, window)
         step = float(np.median(np.diff(clock)))
         splits = [_to_split(change, series.rows, step) for change in changes]
         return series.result(splits, [change.evidence for change in changes])
