@@ -18,6 +18,12 @@ def usable_cores() -> int:
     return int(cpu_count())
 
 
+def one_thread_each() -> None:
+    """For polars and BLAS, before they are imported, where we share out the cores ourselves."""
+    for variable in ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+
+
 def can_fork() -> bool:
     """A fork starts at once, with the kernels loaded. TensorFlow and macOS do not survive one."""
     return sys.platform == "linux" and "tensorflow" not in sys.modules

@@ -55,9 +55,11 @@ def command(
       streamcpd replay logs/ --name pump7 --timezone Europe/Berlin --report pump7.html
       tail -n +1 -f pump7.jsonl | streamcpd replay -
     """
+    from streamcpd.processes import one_thread_each, usable_cores
+
+    one_thread_each()
     from streamcpd.cli.display import Display
     from streamcpd.engine.lanes import Lanes
-    from streamcpd.processes import usable_cores
     from streamcpd.report.html import check_writable
     from streamcpd.report.terminal import AlertPrinter
 

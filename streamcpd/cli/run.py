@@ -1,7 +1,6 @@
 """`streamcpd run`: the service."""
 
 import logging
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -61,8 +60,9 @@ def command(**options: Any) -> None:
     Example:
       streamcpd run --brokers localhost:9092 --topic readings --alerts-topic alerts
     """
-    # A worker is for one core: writing the archive must not take the others for a moment.
-    os.environ.setdefault("POLARS_MAX_THREADS", "1")
+    from streamcpd.processes import one_thread_each
+
+    one_thread_each()  # A worker is for one core: the archive must not take the others.
     settings = service_settings(options)
 
     from streamcpd.service.monitoring.logs import set_up_logs

@@ -66,7 +66,7 @@ class Lanes:
             ) from error
         finally:
             for lane in self._lanes:
-                lane.finish(cancel=True)
+                lane.close()
 
     def _started(
         self, batches: Iterable[Readings], first_indices: Mapping[str, int], ahead: bool
@@ -93,7 +93,7 @@ class Lanes:
         if self._may_fork and self.sensors > 1 and self.rows >= _WORTH_FORKING:
             self._may_fork = False
             for lane in self._lanes:
-                lane.finish()
+                lane.wait()
             for lane in self._lanes:
                 lane.fork()
 
