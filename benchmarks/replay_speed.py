@@ -1,6 +1,5 @@
 """The whole `replay` command on one core and on two: python -m benchmarks.replay_speed"""
 
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.support import print_table, wall_seconds
+from benchmarks.support import on_one_core_and_two, print_table
 
 ROWS = 10_000_000
 START = 1_700_000_000
@@ -45,11 +44,10 @@ LOGS = {
 
 
 def measure(write, sensors, rows, step_every=None):
-    cores = sorted(os.sched_getaffinity(0))
     with tempfile.TemporaryDirectory() as folder:
         write(log(sensors, rows, step_every), Path(folder))
         command = [sys.executable, "-m", "streamcpd", "replay", folder]
-        one, two = (wall_seconds(command, cores[:count], repeats=2) for count in (1, 2))
+        one, two = on_one_core_and_two(command)
     return f"{rows:,}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}", f"{rows / two / 1e6:.1f}"
 
 

@@ -16,7 +16,6 @@ COMMANDS = [
     "--help",
     "demo",
     "replay plant.csv",
-    "replay plant.csv --report plant.html",
     "replay plant.csv --detector nsgp",
     "replay plant.csv --detector adaga",
     "segment plant.csv",
@@ -32,33 +31,35 @@ def read_only_copy(folder):
         marker.with_name("__pycache__").touch()
 
 
-def measure(arguments, folder, peer):
+def measure(arguments, folder, environment):
     """The first run, later ones, and later ones where no cache can lie beside the package."""
     command = [sys.executable, "-m", "streamcpd", *arguments.split()]
+    later = wall_seconds(command, repeats=4, cwd=folder, env=environment)
+    peer = wall_seconds(PEER, repeats=4, env=environment)
     with tempfile.TemporaryDirectory() as cache:
-        read_only = {"PYTHONPATH": str(folder / "site"), "XDG_CACHE_HOME": cache}
-        read_only["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")  # as an installer leaves it
-        options = {"cwd": folder, "env": os.environ | read_only | {"NUMBA_CACHE_DIR": ""}}
-        first = wall_seconds(command, repeats=1, **options)
-        locked = wall_seconds(command, **options)
-    later = wall_seconds(command, repeats=4, cwd=folder)
-    return f"{first:.1f}", f"{later:.2f}", f"{later / peer:.1f}", f"{locked / peer:.1f}"
+        read_only = environment | {"PYTHONPATH": str(folder / "site"), "XDG_CACHE_HOME": cache}
+        first = wall_seconds(command, repeats=1, cwd=folder, env=read_only)
+        locked = wall_seconds(command, cwd=folder, env=read_only)
+    return (
+        f"{first:.1f}",
+        f"{later:.2f}",
+        f"{peer:.2f}",
+        f"{later / peer:.1f}",
+        f"{locked / peer:.1f}",
+    )
 
 
 def main():
-    peer = wall_seconds(PEER, repeats=7)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         one_file(log(1, 1000, step_every=500), folder)
         read_only_copy(folder / "site")
-        bytecode = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-        wall_seconds([*PEER[:2], PEER[2] + ", polars, rich.progress"], repeats=1, env=bytecode)
-        rows = [(f"`{each}`", *measure(each, folder, peer)) for each in COMMANDS]
-    print_table(
-        ["Command", "First run, s", "Later runs, s", "Times the imports", "The same, read-only"],
-        [*rows, ("The imports alone", "", f"{peer:.2f}", "1.0", "")],
-        "Start-up",
-    )
+        # An installer leaves bytecode, for which the copy has no room of its own.
+        environment = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+        environment |= {"PYTHONDONTWRITEBYTECODE": "", "NUMBA_CACHE_DIR": ""}
+        rows = [(f"`{each}`", *measure(each, folder, environment)) for each in COMMANDS]
+    header = "Command", "First run, s", "Later runs, s", "The imports, s", "Ratio", "Read-only"
+    print_table(header, rows, "Start-up")
 
 
 if __name__ == "__main__":

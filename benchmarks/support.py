@@ -51,6 +51,13 @@ def wall_seconds(command, cores=None, repeats=3, **options):
     return min(costs)
 
 
+def on_one_core_and_two(command, **options):
+    """Wall seconds on each, taken in turn so that a machine that slows down hurts both alike."""
+    cores = sorted(os.sched_getaffinity(0))
+    rounds = [[wall_seconds(command, cores[:n], 1, **options) for n in (1, 2)] for _ in range(2)]
+    return map(min, zip(*rounds, strict=True))
+
+
 def fast_bocpd_rate(values):
     """Samples a second of the fastest packaged BOCPD."""
     from fast_bocpd import BOCPD, ConstantHazard, GaussianNIG
