@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from benchmarks.support import cpu_seconds, print_table, wall_seconds
+from benchmarks.support import cpu_seconds, on_one_core_and_two, print_table, wall_seconds
 from streamcpd.readings.series import Series
 from streamcpd.report.html import write_report
 from streamcpd_offline import AutoSegmenter, ChangeForest
@@ -72,8 +72,7 @@ def write_plant(path, sensors, rows):
 
 
 def cores():
-    pair = sorted(os.sched_getaffinity(0))[:2]
-    if len(pair) < 2:
+    if len(os.sched_getaffinity(0)) < 2:
         sys.exit("this needs two cores")
     table = []
     with TemporaryDirectory() as folder:
@@ -83,7 +82,7 @@ def cores():
         wall_seconds(command, repeats=1)  # compiles
         for sensors, rows in PLANTS:
             write_plant(log, sensors, rows)
-            one, two = (wall_seconds(command, own, repeats=1) for own in (pair[:1], pair))
+            one, two = on_one_core_and_two(command)
             table.append(
                 [f"{sensors:,}", f"{rows:,}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
             )

@@ -163,7 +163,8 @@ async def latencies(rig, plant, rate, seconds):
         achieved = len(ticks) * each / (time.monotonic() - began)
         await asyncio.sleep(3)  # for the last alerts
         listening.cancel()
-    return np.array(delays), achieved
+    behind = np.array(times) - began - np.arange(len(times)) / TICKS_A_SECOND
+    return np.array(delays), achieved, behind.max()
 
 
 def restore(rig):
@@ -183,7 +184,8 @@ def measure(rig, plant, messages, live_seconds, live_rate):
     rate, cpu, peak, _ = work_off(rig, messages)
     worker, after_stop = restore(rig)
     seconds, began = live_seconds or (75 if many else 30), cpu_seconds(worker)
-    delays, achieved = asyncio.run(latencies(rig, plant, live_rate or rate / 2, seconds))
+    feed = latencies(rig, plant, live_rate or rate / 2, seconds)
+    delays, achieved, behind = asyncio.run(feed)
     load = (cpu_seconds(worker) - began) / seconds
     middle, high = np.percentile(delays, [50, 99]) * 1000
     age = max(sample.value for sample in worker.samples("checkpoint_age_seconds"))
@@ -204,6 +206,7 @@ def measure(rig, plant, messages, live_seconds, live_rate):
             "Alerts": f"{len(delays):,} in {seconds} s",
             "Latency, median": f"{middle:.0f} ms",
             "Latency, 99th percentile": f"{high:.0f} ms",
+            "The producer's longest hold-up": f"{behind * 1000:.0f} ms",
         },
         "The service's memory and restores": {
             "Peak memory, restores included": f"{max(peak, megabytes(worker, 'VmHWM')):,.0f} MB",
