@@ -22,14 +22,20 @@ def engines():
     if not importlib.util.find_spec("gpflow"):
         print("GPflow is not installed, so the engines are not compared", file=sys.stderr)
         return
-    x, rows = mean(np.random.default_rng(1)), []
-    for kernel in ("matern52", "rbf", "sm"):
-        costs = []
-        for engine, repeats in (("native", 2), ("gpflow", 1)):
-            method = SegCPGP(kernel, engine=engine)
-            method.segment(x[90:110])  # leaves compiling and tracing out
-            costs.append(cpu_seconds(partial(method.segment, x), repeats))
-        rows.append([kernel, *(f"{cost:.2f}" for cost in costs), f"{costs[1] / costs[0]:.0f}"])
+    x, kernels = mean(np.random.default_rng(1)), ("matern52", "rbf", "sm")
+
+    def cost(kernel, engine, repeats):
+        method = SegCPGP(kernel, engine=engine)
+        method.segment(x[90:110])  # leaves compiling and tracing out
+        return cpu_seconds(partial(method.segment, x), repeats)
+
+    # Before TensorFlow is loaded, as the native engine's users never load it.
+    native = [cost(kernel, "native", 2) for kernel in kernels]
+    peers = [cost(kernel, "gpflow", 1) for kernel in kernels]
+    rows = [
+        [kernel, f"{own:.2f}", f"{peer:.2f}", f"{peer / own:.0f}"]
+        for kernel, own, peer in zip(kernels, native, peers, strict=True)
+    ]
     header = ["kernel", "native, CPU s", "GPflow, CPU s", "times as fast"]
     print_table(header, rows, title="SegCPGP's engines at 400 points")
 
