@@ -68,10 +68,9 @@ def fast_bocpd_rate(values):
     return len(values) / cpu_seconds(work)
 
 
-def print_table(header, rows, title=None):
+def print_table(header, rows, title):
     """Print a Markdown table. `python -m benchmarks --write` finds it in the docs by its title."""
-    if title:
-        print(f"**{title}**\n")
+    print(f"**{title}**\n")
     for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
