@@ -31,13 +31,20 @@ def package(tmp_path):
     return folder
 
 
-def ask(package, **variables):
-    """The kernel's answer, and whether it had to be compiled."""
+def run(package, program, **variables):
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
-    command = [sys.executable, "-Bc", "from streamcpd_trial.caller import ask; print(ask())"]
+    command = [sys.executable, "-Bc", program]
     done = subprocess.run(
-        command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True
+        command, cwd=package.parent, env=environment, capture_output=True, text=True
     )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def ask(package, before="", **variables):
+    """The kernel's answer, and whether it had to be compiled."""
+    program = f"{before}\nfrom streamcpd_trial.caller import ask; print(ask())"
+    done = run(package, program, **variables)
     return int(done.stdout), "compiling" in done.stderr
 
 
@@ -45,6 +52,7 @@ def test_an_edit_to_a_callee_in_another_file_is_noticed(package):
     assert [ask(package), ask(package)] == [(1, True), (1, False)]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert ask(package) == (2, True)
+    assert len(list(package.rglob("*.nbc"))) == 2  # The old code is gone.
 
 
 @pytest.fixture
@@ -66,3 +74,66 @@ def test_a_folder_that_others_can_write_is_not_used(package, nowhere_to_write, t
     folder.chmod(0o777)
     assert ask(package, **nowhere_to_write) == (1, True)
     assert not list(folder.iterdir())
+
+
+USERS_PROGRAM = """
+import numba, numpy as np
+from numba.core import event
+
+def numbas_state():
+    kinds = numba.types.Record, numba.types.NestedArray
+    listeners = {kind: len(each) for kind, each in event._registered.items() if each}
+    return [dict(vars(kind)) for kind in kinds], numba.config.CACHE_DIR, listeners
+
+before = numbas_state()
+from streamcpd_trial.caller import ask
+ask()
+assert numbas_state() == before
+
+made = {}
+exec("def first(rows): return rows[0].x", made)  # It has no module.
+assert numba.njit(made["first"])(np.ones(1, [("x", "f8")])) == 1
+"""
+
+
+def test_a_users_own_numba_is_left_as_it_was(package, nowhere_to_write):
+    run(package, USERS_PROGRAM, **nowhere_to_write)
+
+
+@pytest.mark.parametrize(
+    "difference",
+    [
+        "from numba.core.caching import CacheImpl; del CacheImpl._locator_classes[0]",
+        "from numba.core.dispatcher import Dispatcher; del Dispatcher.stats",
+        "import numba.core.itanium_mangler as names; names.mangle_type = lambda kind: 'x'",
+    ],
+    ids=["ignores the folder", "does not tell the folder", "names types otherwise"],
+)
+def test_a_numba_that_differs_caches_nothing_and_so_nothing_stale(package, difference):
+    assert ask(package, difference)[0] == 1
+    assert not list(package.parent.rglob("*.nbc"))
+
+
+FIELD = """
+import numpy as np
+from streamcpd.compiled import kernel
+
+@kernel
+def field(rows):
+    return rows[0].x
+
+def read(*names):
+    rows = np.zeros(1, [(name, "f8") for name in names])
+    rows["x"] = 7
+    return int(field(rows))
+"""
+
+
+def test_layouts_cached_by_two_processes_do_not_mix_in_a_third(package):
+    (package / "field.py").write_text(FIELD)
+    start = "from streamcpd_trial.field import field, read; "
+    symbol = "; print(*(each.fndesc.mangled_name for each in field.overloads.values()))"
+    names = {run(package, f"{start}read(*{order!r}){symbol}").stdout for order in ("xy", "yx")}
+    assert len(names) == 2
+    done = run(package, start + "print(read(*'xy'), read(*'yx'))")
+    assert (done.stdout.split(), done.stderr) == (["7", "7"], "")
