@@ -9,6 +9,10 @@ import msgspec
 Kind = Literal["level", "trend", "variance", "dynamics", "stuck"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
+Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+"""From the least to the most severe."""
+
 # RFC 3339 in UTC, or the number itself where time is a plain count.
 Stamp = str | int | float
 
@@ -41,6 +45,9 @@ class Change(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     before: Regime
     after: Regime
     summary: str
+    # A factory, so that the field is written even when it has its default.
+    severity: Severity = msgspec.field(default_factory=lambda: "warning")
+    returns_from: str | None = None
     muted: bool = False
 
     def to_json(self) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 import msgspec
 
-from streamcpd.change import KINDS
+from streamcpd.change import KINDS, SEVERITIES
 from streamcpd.detectors.registry import DETECTORS
 from streamcpd.engine.muting import read_feedback
 from streamcpd.engine.settings import EngineSettings, SensorRules
@@ -48,6 +48,11 @@ _OPTIONS = (
         metavar="N",
         help="Samples between false alarms on a healthy sensor.  [default: 100000]",
     ),
+    click.option(
+        "--min-severity",
+        type=click.Choice(SEVERITIES),
+        help="Least severity to report.  [default: warning]",
+    ),
     click.option("--min-size", type=float, help="Least change to report, in the sensor's units."),
     click.option("--min-relative-size", type=float, help="Least change as a share: 0.05 is 5%."),
     click.option(
@@ -83,8 +88,8 @@ def engine_settings(
         parameters = learned | parameters
     if options["false_alarm_every"]:
         parameters["false_alarm_every"] = options["false_alarm_every"]
-    names = ("min_size", "min_relative_size", "direction", "min_duration", "cooldown")
-    general = {name: options[name] for name in names if options[name] is not None}
+    names = "min_severity", "min_size", "min_relative_size", "direction", "min_duration", "cooldown"
+    general = {name: options[name] for name in names if options.get(name) is not None}
     if options["kind"]:
         general["kinds"] = options["kind"]
     try:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from streamcpd.change import KINDS, Change, Kind
+from streamcpd.change import KINDS, SEVERITIES, Change, Kind, Severity
 from streamcpd.errors import InputError, unknown
 
 Direction = Literal["both", "up", "down"]
@@ -17,6 +17,7 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     deviation for a change of variance. They do not apply to `dynamics` and `stuck`.
     """
 
+    min_severity: Severity = "warning"
     min_size: float = 0.0
     """In the sensor's units."""
     min_relative_size: float = 0.0
@@ -34,12 +35,16 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
                 raise InputError(f"{name} is {getattr(self, name)}; give 0 or more")
         if self.direction not in ("both", "up", "down"):
             raise unknown("direction", self.direction, ("both", "up", "down"))
+        if self.min_severity not in SEVERITIES:
+            raise unknown("severity", self.min_severity, SEVERITIES)
         for kind in self.kinds:
             if kind not in KINDS:
                 raise unknown("kind", kind, KINDS)
 
     def admit(self, change: Change) -> bool:
-        """Whether `change` is of a wanted kind, size and direction."""
+        """Whether `change` is of a wanted severity, kind, size and direction."""
+        if SEVERITIES.index(change.severity) < SEVERITIES.index(self.min_severity):
+            return False
         if change.kind not in self.kinds:
             return False
         if change.kind in ("dynamics", "stuck"):
