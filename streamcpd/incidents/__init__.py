@@ -1,0 +1,10 @@
+"""Alerts and silences to incidents. Nothing here knows of Kafka or reads a clock.
+
+silence.py   when a sensor or a channel counts as silent
+fault.py     one alert or silence, as a member of an incident
+tracker.py   which faults are one incident, and when it is announced and resolved
+incident.py  an incident as it is tracked, and as it is published
+summary.py   its leading sensor and its sentence
+mutes.py     mutes and maintenance windows
+history.py   the same for `replay`, with the readings' times as the clock
+"""
