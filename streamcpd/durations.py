@@ -41,7 +41,8 @@ def format_duration(seconds: float) -> str:
     """
     if seconds < 60:
         return f"{seconds:.3g}s"
-    parts, rest = [], round(seconds)
+    parts: list[str] = []
+    rest = round(seconds)
     for unit in "dhms":
         count, rest = divmod(rest, int(_UNITS[unit]))
         if count or parts:

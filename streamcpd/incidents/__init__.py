@@ -7,4 +7,5 @@ incident.py  an incident as it is tracked, and as it is published
 summary.py   its leading sensor and its sentence
 mutes.py     mutes and maintenance windows
 history.py   the same for `replay`, with the readings' times as the clock
+gaps.py      the silences in logs
 """

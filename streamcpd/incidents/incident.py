@@ -1,0 +1,118 @@
+"""An incident as it is published, and as it is tracked."""
+
+from typing import Literal
+
+import msgspec
+
+from streamcpd.change import SEVERITIES, Regime, Severity, Stamp, stamp
+from streamcpd.incidents.fault import Fault, Reason
+from streamcpd.incidents.summary import leading, summarise
+
+Quiet = Literal["muted", "old"]
+
+
+class Lead(msgspec.Struct, frozen=True):
+    """The change or silence that an incident's summary tells of."""
+
+    sensor: str
+    channel: str | None
+    kind: str
+    before: Regime | None
+    after: Regime | None
+
+
+class Incident(msgspec.Struct, frozen=True, kw_only=True):
+    """One revision of an incident. docs/incidents.md describes each field."""
+
+    schema: int = 1
+    id: str
+    status: Literal["open", "resolved"]
+    severity: Severity
+    opened: Stamp
+    resolved: Stamp | None
+    reason: Reason | None
+    sensors: list[str]
+    alerts: list[str]
+    summary: str
+    url: str | None
+    revision: int
+    lead: Lead
+    site: str | None
+    quiet: Quiet | None
+    sensor_count: int
+    alert_count: int
+
+    def to_json(self, most_bytes: int | None = None) -> bytes:
+        """To fit `most_bytes`, the list of alerts is cut short, and then that of sensors."""
+        incident, data = self, msgspec.json.encode(self)
+        for name in ("alerts", "sensors"):
+            while most_bytes and len(data) > most_bytes and len(getattr(incident, name)) > 1:
+                names = getattr(incident, name)
+                share = 1 - (len(data) - most_bytes) / len(msgspec.json.encode(names))
+                kept = names[: max(int(len(names) * share), 1)]
+                incident = msgspec.structs.replace(incident, **{name: kept})
+                data = msgspec.json.encode(incident)
+        return data
+
+
+class Page(msgspec.Struct, frozen=True):
+    """What one revision of an open incident told people, and never changes afterwards."""
+
+    time: float
+    severity: Severity
+    lead: str
+    summary: str
+    sensors: list[str]
+    """Those that no earlier page named."""
+
+
+class Tracked(msgspec.Struct, kw_only=True):
+    """An incident with all that decides its further course."""
+
+    serial: int
+    site: str | None
+    quiet: Quiet | None
+    earliest: float
+    latest: float
+    """Every fault could have begun at any moment from `earliest` to `latest`."""
+    faults: list[Fault] = []
+    standing: int = 0
+    """How many of them have not ended."""
+    grown: float = 0.0
+    """When the last of them came."""
+    news_due: float | None = None
+    """When to publish what has not been published yet."""
+    id: str = ""
+    """Empty until the first revision."""
+    revision: int = 0
+    pages: list[Page] = []
+    reason: Reason | None = None
+    resolved: float | None = None
+
+    @property
+    def severity(self) -> Severity:
+        return max({fault.severity for fault in self.faults}, key=SEVERITIES.index)
+
+    def public(self, link_base: str | None = None) -> Incident:
+        faults, (lead, is_first) = self.faults, leading(self.faults)
+        sensors = [lead.sensor, *sorted({fault.sensor for fault in faults} - {lead.sensor})]
+        alerts = sorted(fault.id for fault in faults if not fault.is_silence)
+        reason = None if self.resolved is None else self.reason
+        return Incident(
+            id=self.id,
+            status="open" if self.resolved is None else "resolved",
+            severity=self.severity,
+            opened=stamp(min(fault.start for fault in faults), lead.clock),
+            resolved=None if self.resolved is None else stamp(self.resolved, lead.clock),
+            reason=reason,
+            sensors=sensors,
+            alerts=alerts,
+            summary=summarise(faults, lead, is_first, reason),
+            url=link_base and f"{link_base}/incidents/{self.id}",
+            revision=self.revision,
+            lead=Lead(lead.sensor, lead.channel, lead.kind, lead.before, lead.after),
+            site=self.site,
+            quiet=self.quiet,
+            sensor_count=len(sensors),
+            alert_count=len(alerts),
+        )
