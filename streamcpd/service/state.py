@@ -3,6 +3,7 @@
 import cramjam
 import msgspec
 
+from streamcpd.incidents.silence import Activity
 from streamcpd.service.archive.writer import Shelf
 
 
@@ -18,6 +19,10 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     """A checksum of its messages' key, where the key does not name it."""
     known_until: float | None = None
     """Rows up to this time were in the warm-up."""
+    activity: dict[str, Activity] = {}
+    """Of each channel."""
+    retired_at: int | None = None
+    """Its row count when it was retired. A further row brings it back."""
 
 
 class Notice(msgspec.Struct, array_like=True):

@@ -18,3 +18,5 @@ class Context:
     settled: asyncio.Event = field(default_factory=asyncio.Event)
     """Set while the group has no rebalance under way, as far as this worker knows."""
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
+    has_first_partition: bool = False
+    """The worker that has partition 0 of the first topic by name tracks the group's incidents."""

@@ -22,6 +22,8 @@ class Probes(NamedTuple):
     registry: CollectorRegistry
     unhealthy: Callable[[], str]
     unready: Callable[[], str]
+    incident: Callable[[str], tuple[int, bytes]] | None = None
+    """The status and the JSON body of `/incidents/ID`, given the id."""
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -36,6 +38,8 @@ class _Handler(BaseHTTPRequestHandler):
         elif path in checks:
             trouble = checks[path]()
             self._answer(503 if trouble else 200, f"{trouble or 'ok'}\n".encode())
+        elif probes.incident and path.startswith("/incidents/"):
+            self._answer(*probes.incident(path.removeprefix("/incidents/")), "application/json")
         else:
             self._answer(404, b"try /metrics, /healthz or /readyz\n")
 

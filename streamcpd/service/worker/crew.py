@@ -27,6 +27,7 @@ class Crew:
         if self._context.stopping.is_set():
             return
         partitions = {each for each in assigned if each.topic in sizes}
+        self._context.has_first_partition = (min(sizes, default=""), 0) in partitions
         for partition, (job, task) in list(self._jobs.items()):
             if partition not in partitions or job.partition_count != sizes[partition.topic]:
                 job.log.info("giving the partition up")
