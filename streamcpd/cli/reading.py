@@ -29,9 +29,10 @@ _OPTIONS = (
     ),
     click.option("--value", multiple=True, metavar="COL", help="A column to watch. Repeatable."),
     click.option("--channel", metavar="COL", help="The column that names a long table's channel."),
+    click.option("--quality", metavar="COL", help="The column that flags bad readings, or none."),
     click.option("--name", help="The sensor's name, in place of the file's. Joins the files."),
     click.option("--sensor", multiple=True, metavar="PATTERN", help="Read only these sensors."),
-    click.option("--since", metavar="TIME", help="Read from this time on."),
+    click.option("--since", metavar="TIME", help="Read from this time on; 7d is a week ago."),
     click.option("--until", metavar="TIME", help="Read up to, but not including, this time."),
     click.option("--timezone", metavar="ZONE", help="The zone of local times.  [default: UTC]"),
     click.option(

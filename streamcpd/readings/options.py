@@ -22,6 +22,7 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True):
     key: tuple[str, ...] = ()
     channel: str | None = None
     value: tuple[str, ...] = ()
+    quality: str | None = None
     name: str | None = None
     timezone: str | None = None
     time_format: str | None = None
@@ -45,12 +46,15 @@ class MessageOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     records: str | None = None
     """The path of the readings, where they are only a part of the message."""
     key: str | None = None
-    """The path of the sensor's name, in place of the record's key."""
+    """The path of the sensor's name, in place of the record's key. `none` makes one sensor."""
     time: str | None = None
+    """The path of the time. `none` takes the record's."""
     channel: str | None = None
     """The path of the channel's name, where a reading has a name and a value."""
     values: tuple[str, ...] = ()
     """The paths of the measurements; by default every number that is no time or id."""
+    quality: str | None = None
+    """The path of the flag that marks bad readings, or `none`."""
     time_format: str | None = None
     timezone: str | None = None
     missing: tuple[float, ...] = ()

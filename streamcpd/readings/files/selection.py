@@ -1,18 +1,20 @@
 """`--sensor`, `--since` and `--until`."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from fnmatch import fnmatchcase
 from itertools import compress
 
 import numpy as np
 
+from streamcpd.durations import duration_with_unit
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.tally import listed
 from streamcpd.readings.instants import Instant, InstantReader
 from streamcpd.readings.options import ReadOptions
+from streamcpd.text import matches as fits
 
 
 class Selection:
@@ -53,7 +55,7 @@ class Selection:
 
     def _matches(self, sensor: str) -> bool:
         patterns = self._options.sensor or ("*",)
-        return any(sensor == pattern or fnmatchcase(sensor, pattern) for pattern in patterns)
+        return any(fits(sensor, pattern) for pattern in patterns)
 
     def _in_range(self, batch: Readings) -> np.ndarray | bool:
         bounds = [bound for bound in (self.since, self.until) if bound]
@@ -78,9 +80,12 @@ def _before_first(batch: Readings, kept: np.ndarray) -> Iterator[tuple[str, int,
 
 
 def _bound(flag: str, text: str | None, reader: InstantReader) -> Instant | None:
+    if text is not None and (ago := duration_with_unit(text)) is not None:
+        return time.time() - ago, True
     try:
         return None if text is None else reader.read(text)
     except (ValueError, OverflowError):
         raise InputError(
-            f"{flag} {text}: give a time such as 2026-03-01 or 2026-03-01T10:00:00Z, or a number"
+            f"{flag} {text}: give a time such as 2026-03-01 or 2026-03-01T10:00:00Z, a number,"
+            " or how long ago, such as 7d"
         ) from None
