@@ -1,7 +1,7 @@
 """When a sensor, or one of its channels, counts as silent."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import msgspec
 
@@ -11,7 +11,7 @@ MISSED_STEPS = 5
 LEAST_VALUES = 3
 
 
-class Activity(NamedTuple):
+class Activity(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """When one channel has had values."""
 
     values: int
@@ -58,6 +58,8 @@ def silences(
     That is the sensor as a whole, or else any of its channels. `channels` is never empty: before
     the first value, it has one entry without values, which says since when there were none.
     """
+    if all(now - each.heard <= silent_after for each in channels.values()):
+        return []
     latest = max(channels.values(), key=lambda each: each.last_row)
     if now - heard > max(silent_after, MISSED_STEPS * step):
         return [Silence(sensor, None, "silent", heard, step, latest.last_row)]

@@ -1,16 +1,36 @@
 """What a worker is told. docs/configuration.md describes each setting."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
+from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.readings.options import MessageOptions
 from streamcpd.service.kafka.connection import Connection
 from streamcpd.service.kafka.topics import check_name
+from streamcpd.service.receiver import Receiver
 
 _OWN_ENDINGS = (".state", ".rekeyed", ".dead-letters", ".alerts", ".verdicts")
+# Named like an input, so that its state topic and transactional id follow the inputs' scheme.
+INCIDENTS = "_incidents"
+
+
+class GroupTopics(NamedTuple):
+    """The topics that serve a group as a whole. All but the first are compacted."""
+
+    incidents: str
+    incident_state: str
+    sensors: str
+    commands: str
+
+
+def group_topics(group: str) -> GroupTopics:
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", group):
+        raise InputError(f"--group {group!r}: use letters, digits, '.', '_' and '-'")
+    compacted = (f"{group}.{name}.state" for name in (INCIDENTS, "_sensors", "_commands"))
+    return GroupTopics(f"{group}.incidents", *compacted)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +60,16 @@ class ServiceSettings:
     session_timeout: float
     stall_timeout: float
     stop_timeout: float
+    incidents: IncidentSettings = field(default_factory=IncidentSettings)
+    receivers: tuple[Receiver, ...] = ()
+    external_url: str | None = None
+    min_firing: float = 45.0
 
     def __post_init__(self) -> None:
         if not self.topics and not self.topic_pattern:
             raise InputError("say what to read, with --topic NAME or --topic-pattern REGEX")
-        if not re.fullmatch(r"[A-Za-z0-9._-]+", self.group):
-            raise InputError(f"--group {self.group!r}: use letters, digits, '.', '_' and '-'")
         written = [self.alerts_topic, self.dead_letter_topic, self.rekeyed_topic]
+        written += group_topics(self.group)
         written += map(self.state_topic, self.topics)
         for topic in (*self.topics, *written):
             if written.count(check_name(topic)) + (topic in self.topics) > 1:
@@ -74,5 +97,6 @@ class ServiceSettings:
         """Whether `topic` is an input. A pattern never takes what streamcpd itself writes."""
         if topic in self.topics:
             return True
-        own = topic in (self.alerts_topic, self.dead_letter_topic) or topic.endswith(_OWN_ENDINGS)
+        outputs = self.alerts_topic, self.dead_letter_topic, group_topics(self.group).incidents
+        own = topic in outputs or topic.endswith(_OWN_ENDINGS)
         return bool(self.topic_pattern and not own and re.fullmatch(self.topic_pattern, topic))
