@@ -2,7 +2,7 @@
 global:
   scrape_interval: 5s
   evaluation_interval: 5s
-rule_files: [rules.yml]
+rule_files: [rules.yml, input-rules.yml]
 alerting:
   alertmanagers:
     - static_configs:

@@ -1,6 +1,6 @@
 # The stack's configuration, with the offline worker's target and rules.
 global: {scrape_interval: 5s, evaluation_interval: 5s}
-rule_files: [../prometheus/rules.yml, rules.yml]
+rule_files: [../prometheus/rules.yml, ../prometheus/input-rules.yml, rules.yml]
 alerting:
   alertmanagers: [static_configs: [targets: ["alertmanager:9093"]]]
 scrape_configs:

@@ -65,8 +65,12 @@ _OPTIONS = (
         type=click.Choice(get_args(MessageFormat)),
         help="The format of the messages.  [default: auto]",
     ),
-    click.option("--key", metavar="PATH", help="The field that names the sensor, if not the key."),
-    click.option("--time", metavar="PATH", help="The field with the time."),
+    click.option(
+        "--key", metavar="PATH", help="The field that names the sensor, if not the key; or none."
+    ),
+    click.option("--time", metavar="PATH", help="The field with the time, or none."),
+    click.option("--channel", metavar="PATH", help="The field that names a reading's channel."),
+    click.option("--quality", metavar="PATH", help="The field that flags bad readings, or none."),
     click.option("--value", multiple=True, metavar="PATH", help="A field to watch. Repeatable."),
     click.option("--schema-registry", metavar="URL", help="Where Avro's schemas are."),
     click.option("--archive", metavar="FOLDER_OR_URL", help="Keep every reading here, as Parquet."),
@@ -87,6 +91,8 @@ _MESSAGE_FIELDS = {
     "message_format": "format",
     "key": "key",
     "time": "time",
+    "channel": "channel",
+    "quality": "quality",
     "value": "values",
     "schema_registry": "schema_registry",
 }

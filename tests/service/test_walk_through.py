@@ -23,7 +23,8 @@ def test_the_walk_through_ends_in_a_firing_alert_and_leaves_nothing_behind(tmp_p
 
     # A clone as the page expects it, whose environment is the tests' own.
     (tmp_path / "deploy/prometheus").mkdir(parents=True)
-    for name in ("local-kafka", "plant.py", "prometheus/rules.yml", "prometheus/alertmanager.yml"):
+    monitoring = (f"prometheus/{name}.yml" for name in ("rules", "input-rules", "alertmanager"))
+    for name in ("local-kafka", "plant.py", *monitoring):
         (tmp_path / "deploy" / name).symlink_to(ROOT / "deploy" / name)
     local = "deploy/prometheus/local.yml"
     (tmp_path / local).write_text(moved((ROOT / local).read_text()))

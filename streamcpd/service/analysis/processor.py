@@ -15,6 +15,7 @@ from streamcpd.change import Change
 from streamcpd.engine.engine import Engine
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
+from streamcpd.readings.doubts import FeedCheck
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode
@@ -61,6 +62,7 @@ class Processor:
         self.unwritten: Unwritten | None = Unwritten() if settings.archive else None
         self._settings = settings
         self._decoder = decoder
+        self._check = FeedCheck()
         self._warm_up = warm_up
         self._era = checkpoint.era
         self._keys_from = published.keys_from
@@ -171,6 +173,7 @@ class Processor:
     def _analyse(self, records: Sequence[ConsumerRecord]) -> Outcome:
         """A reading's way: decoded, admitted, set aside for the archive, shown to the engine."""
         (readings, messages, _), letters = decode(self._decoder, records, self._keys_from)
+        doubts = self._check.observe(readings, self._roster.entries)
 
         admitted = self._roster.admit(readings, self._keys_to_check(records, messages))
         refused = {int(messages[row]): why for row, *why in reversed(admitted.refusals)}
@@ -190,6 +193,7 @@ class Processor:
         return Outcome(
             alerts=[(change, int(stamps_ms[messages[row]])) for row, change in found],
             dead_letters=letters,
+            doubts=doubts,
             messages=len(records),
             readings=len(messages),
             skipped=admitted.skipped,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from streamcpd.change import Change
+from streamcpd.readings.doubts import Doubt
 from streamcpd.service.analysis.dead_letters import DeadLetter
 
 
@@ -13,6 +14,7 @@ class Outcome:
     alerts: list[tuple[Change, int]] = field(default_factory=list)
     """Each with the timestamp of the message that decided it."""
     dead_letters: list[DeadLetter] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     messages: int = 0
     readings: int = 0
     skipped: int = 0
