@@ -121,5 +121,5 @@ def service_settings(options: Mapping[str, Any]) -> "ServiceSettings":
         "dead_letter_topic": options["dead_letter_topic"] or f"{group}.dead-letters",
         "start": options["from"],
     }
-    named_alike = ServiceSettings.__dataclass_fields__.keys() - own.keys()
+    named_alike = (ServiceSettings.__dataclass_fields__.keys() - own.keys()) & options.keys()
     return ServiceSettings(**own, **{name: options[name] for name in named_alike})
