@@ -6,9 +6,13 @@ run: the one that TEST_KAFKA_BROKERS names, or else one started with deploy/loca
 
 import asyncio
 import atexit
+import contextlib
 import functools
 import os
+import random
 import shutil
+import signal
+import socket
 import subprocess
 import tempfile
 import time
@@ -16,11 +20,10 @@ import uuid
 from pathlib import Path
 
 import pytest
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import NewTopic
+from aiokafka import AIOKafkaProducer, TopicPartition
 
 from streamcpd.service.kafka.connection import Connection
-from streamcpd.service.kafka.topics import partition_counts
+from streamcpd.service.kafka.topics import ensure_topic, partition_counts
 from tests.support import ROOT, free_port, lacking
 
 
@@ -54,10 +57,15 @@ class Broker:
         """Create a topic whose name begins with `name`, and return the name."""
         name = name if exact else unique(name)
         configs = {key.replace("_", "."): str(value) for key, value in configs.items()}
-        topic = NewTopic(name, partitions, 1, topic_configs=configs)
-        response = self.admin(lambda client: client.create_topics([topic]))
-        assert not response.topic_errors[0][1], response
+        self.admin(lambda client: ensure_topic(client, name, partitions, configs))
         return name
+
+    def delete(self, topic):
+        self.admin(lambda client: client.delete_topics([topic]))
+        wait_for(lambda: not self.has(topic), "the deletion")
+
+    def has(self, topic):
+        return topic in self.admin(lambda client: partition_counts(client, [topic]))
 
     def send(self, topic, messages, partition=None, **options):
         """Send (key, value) pairs of bytes. `options` go to the producer."""
@@ -78,8 +86,7 @@ class Broker:
         count = self.admin(partition_counts).get(topic)
 
         async def run():
-            async with AIOKafkaConsumer(
-                bootstrap_servers=self.address,
+            async with Connection(self.address).consumer(
                 isolation_level="read_committed",
                 auto_offset_reset="earliest",
                 fetch_max_wait_ms=20,
@@ -109,23 +116,28 @@ class LocalBroker(Broker):
         super().__init__(f"127.0.0.1:{self.port}")
         self._folder = Path(tempfile.mkdtemp(prefix="kafka-"))
         self._environment = os.environ | environment | {"LOCAL_KAFKA_DATA": str(self._folder)}
+        self._ports, self._log = [self.port], self._folder / "output.log"
         self._process = None
 
     def start(self):
-        log = self._folder / "output.log"
-        with log.open("w") as output:
+        return self.launch().started()
+
+    def launch(self):
+        with self._log.open("w") as output:
             self._process = subprocess.Popen(
-                [ROOT / "deploy/local-kafka", str(self.port)],
+                [ROOT / "deploy/local-kafka", *map(str, self._ports)],
                 env=self._environment,
                 stdout=output,
                 stderr=output,
             )
+        return self
 
-        def started():
-            assert self._process.poll() is None, log.read_text()
-            return "Kafka Server started" in log.read_text()
+    def started(self):
+        def has_started():
+            assert self._process.poll() is None, self._log.read_text()
+            return "Kafka Server started" in self._log.read_text()
 
-        wait_for(started, "Kafka to start", seconds=500)
+        wait_for(has_started, "Kafka to start", seconds=500)
         return self
 
     def stop(self):
@@ -146,6 +158,64 @@ class LocalBroker(Broker):
 
     def __exit__(self, *_):
         self.remove()
+
+
+class Node(LocalBroker):
+    """One broker of a `LocalCluster`."""
+
+    def __init__(self, ports, number, data, **environment):
+        super().__init__(ports[number - 1], **environment)
+        self._environment |= {"LOCAL_KAFKA_DATA": str(data), "LOCAL_KAFKA_NODE": str(number)}
+        self._ports, self._pid_file = ports, data / str(number) / "pid"
+
+    def signal(self, number):
+        os.kill(int(self._pid_file.read_text()), number)
+
+    def kill(self):
+        if self._process and self._process.poll() is None:
+            try:
+                self.signal(signal.SIGKILL)
+            except (FileNotFoundError, ProcessLookupError):  # Java has not begun yet.
+                self._process.terminate()
+            self._process.wait()
+            self._pid_file.unlink(missing_ok=True)
+
+
+class LocalCluster(Broker):
+    """Three brokers, each of which can be killed and started again."""
+
+    def __init__(self, **environment):
+        ports = restartable_ports(3)
+        super().__init__(",".join(f"127.0.0.1:{port}" for port in ports))
+        self._data = Path(tempfile.mkdtemp(prefix="kafka-cluster-"))
+        self.nodes = [Node(ports, number, self._data, **environment) for number in (1, 2, 3)]
+
+    def __enter__(self):
+        try:
+            for node in [node.launch() for node in self.nodes]:
+                node.started()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for node in self.nodes:
+            node.kill()  # The last of a cluster would wait in vain for a quorum to shut down.
+            node.remove()
+        shutil.rmtree(self._data)
+
+
+def restartable_ports(count):
+    """Below the range that the system hands out, so that no client takes one while it is free."""
+    ports = []
+    for port in random.sample(range(10_000, 20_000), 1000):
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            ports.append(port)
+        if len(ports) == count:
+            return ports
+    raise AssertionError("no ports are free")
 
 
 @functools.cache

@@ -32,7 +32,11 @@ def package(tmp_path):
 
 
 def run(package, program, **variables):
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {
+        "XDG_CACHE_HOME": str(package.parent),
+        "TMPDIR": str(package.parent),
+    } | variables
     command = [sys.executable, "-Bc", program]
     done = subprocess.run(
         command, cwd=package.parent, env=environment, capture_output=True, text=True

@@ -16,6 +16,8 @@ tests:
       - {series: 'streamcpd_state_problems_total{job="streamcpd", cause="damaged"}', values: 0x60}
       - {series: 'streamcpd_unnamed{job="streamcpd", what="change"}', values: 0x60}
       - {series: 'streamcpd_split_sensors{job="streamcpd"}', values: 0x60}
+      - {series: 'streamcpd_partition_blocked{job="streamcpd"}', values: 0 1 0 1 0x56}
+      - {series: 'streamcpd_partition_compacted{job="streamcpd"}', values: 0x60}
       - {series: 'streamcpd_archive_failing{job="streamcpd"}', values: 0 1 1 0x57}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 1h, exp_samples: []}
@@ -109,6 +111,9 @@ tests:
     input_series:
       - {series: 'up{job="streamcpd"}', values: 0x20}
       - {series: 'streamcpd_missing_topic{topic="t"}', values: 1x20}
+      - {series: 'streamcpd_forbidden_topic{topic="u"}', values: 1x20}
+      - {series: streamcpd_partition_blocked, values: 1x20}
+      - {series: streamcpd_partition_compacted, values: 1x20}
       - {series: streamcpd_split_sensors, values: 2x20}
       - {series: streamcpd_archive_failing, values: 1x20}
       - {series: streamcpd_checkpoint_age_seconds, values: 1800+60x20}
@@ -118,6 +123,9 @@ tests:
         exp_samples:
           - {labels: '{alertname="StreamcpdDown"}', value: 1}
           - {labels: '{alertname="StreamcpdTopicMissing"}', value: 1}
+          - {labels: '{alertname="StreamcpdTopicForbidden"}', value: 1}
+          - {labels: '{alertname="StreamcpdInputBlocked"}', value: 1}
+          - {labels: '{alertname="StreamcpdInputCompacted"}', value: 1}
           - {labels: '{alertname="StreamcpdSplitSensors"}', value: 1}
           - {labels: '{alertname="StreamcpdArchiveFailing"}', value: 1}
           - {labels: '{alertname="StreamcpdCheckpointOld"}', value: 1}

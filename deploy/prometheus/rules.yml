@@ -40,6 +40,23 @@ groups:
         labels: {severity: warning, about: service}
         annotations:
           summary: "The topic {{ $labels.topic }} does not exist"
+      - alert: StreamcpdTopicForbidden
+        expr: max by (job, topic) (streamcpd_forbidden_topic)
+        for: 2m
+        labels: {severity: critical, about: service}
+        annotations:
+          summary: "Kafka does not allow the service to read {{ $labels.topic }}"
+      - alert: StreamcpdInputBlocked
+        expr: max by (job, topic, partition) (streamcpd_partition_blocked) > 0
+        for: 2m
+        labels: {severity: critical, about: service}
+        annotations:
+          summary: "A producer's open transaction blocks {{ $labels.topic }}-{{ $labels.partition }}"
+      - alert: StreamcpdInputCompacted
+        expr: max by (job, topic) (streamcpd_partition_compacted) > 0
+        labels: {severity: warning, about: service}
+        annotations:
+          summary: "Kafka compacts {{ $labels.topic }}, and so deletes readings that are not yet read"
       - alert: StreamcpdLagging
         # More than a minute of work is waiting.
         expr: |

@@ -1,6 +1,7 @@
 """The options that say how to reach Kafka, shared by the commands that do."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,11 +30,19 @@ _OPTIONS = (
     _option("--tls-key", type=_FILE, help="The key of that certificate (PEM)."),
     _option(
         "--sasl-mechanism",
-        type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]),
+        type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]),
         help="Log in this way, with the password in STREAMCPD_SASL_PASSWORD or a file.",
     ),
-    _option("--sasl-username", metavar="NAME", help="The user to log in as."),
+    _option("--sasl-username", metavar="NAME", help="The user, or OAuth client, to log in as."),
     _option("--sasl-password-file", type=_FILE, help="A file that holds the password."),
+    _option("--oauth-token-url", metavar="URL", help="Where OAUTHBEARER gets its tokens."),
+    _option("--oauth-scope", metavar="SCOPE", help="The scope to ask tokens for."),
+    _option(
+        "--oauth-extension",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="A SASL extension to send with the token. Repeatable.",
+    ),
     _option(
         "--connect-timeout",
         type=click.FloatRange(min=0),
@@ -69,9 +78,28 @@ def connection(options: Mapping[str, Any]) -> "Connection":
         )
     if options["tls_key"] and not options["tls_cert"]:
         raise InputError("--tls-key is the key of a client's certificate; give --tls-cert too")
+    _check_oauth(options)
     plain = ("brokers", "tls", "tls_ca", "tls_cert", "tls_key", "sasl_mechanism", "sasl_username")
     return Connection(
-        **{name: options[name] for name in (*plain, "connect_timeout")},
+        **{
+            name: options[name]
+            for name in (*plain, "connect_timeout", "oauth_token_url", "oauth_scope")
+        },
+        oauth_extensions=tuple(map(_extension, options["oauth_extension"])),
         sasl_password=password,
         tls_key_password=os.environ.get("STREAMCPD_TLS_KEY_PASSWORD"),
     )
+
+
+def _check_oauth(options: Mapping[str, Any]) -> None:
+    if options["sasl_mechanism"] == "OAUTHBEARER":
+        if not options["oauth_token_url"]:
+            raise InputError("OAUTHBEARER needs a token endpoint; give --oauth-token-url")
+    elif options["oauth_token_url"] or options["oauth_scope"] or options["oauth_extension"]:
+        raise InputError("the --oauth options are for --sasl-mechanism OAUTHBEARER; give that too")
+
+
+def _extension(text: str) -> tuple[str, str]:
+    if not (match := re.fullmatch(r"(?!auth=)([A-Za-z]+)=([ -~]+)", text)):  # RFC 7628, section 3.1
+        raise InputError(f"--oauth-extension {text!r}: write NAME=VALUE, with a name of letters")
+    return match[1], match[2]

@@ -31,8 +31,7 @@ async def publish(
     """Return how many messages of each sensor Kafka has stored. `rate` is in messages a second."""
     await connection.check()
     stored: Counter[str] = Counter()
-    producer = AIOKafkaProducer(
-        **connection.options(),
+    producer = connection.producer(
         client_id="streamcpd-publish",
         enable_idempotence=True,
         compression_type="lz4",
@@ -41,7 +40,7 @@ async def publish(
     )
     try:
         async with asyncio.timeout(_PATIENCE), connection.admin() as admin:
-            if topic not in await partition_counts(admin):
+            if topic not in await partition_counts(admin, [topic]):
                 await ensure_topic(admin, topic, partitions)
             await producer.start()
         await _send_all(producer, topic, iter(batches), rate, stored)

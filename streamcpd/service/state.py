@@ -23,6 +23,8 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     """Of each channel."""
     retired_at: int | None = None
     """Its row count when it was retired. A further row brings it back."""
+    step: float = 0.0
+    """The usual seconds between its rows, where that has ever been known."""
 
 
 class Notice(msgspec.Struct, array_like=True):
@@ -57,6 +59,17 @@ class Checkpoint(msgspec.Struct):
     evicted: frozenset[str] = frozenset()
     evicted_at: int = 0
     shelf: Shelf = Shelf()
+
+
+class Input(msgspec.Struct):
+    """The topic that the offsets belong to."""
+
+    first_partitions: int
+    """How many it had when the group began."""
+    partitions: int
+    topic_id: str = ""
+    elsewhere: frozenset[str] = frozenset()
+    """The sensors of the other partitions when their number last changed."""
 
 
 class Snapshot(msgspec.Struct):

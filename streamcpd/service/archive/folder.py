@@ -17,7 +17,9 @@ from streamcpd.errors import InputError
 MARKER = "_streamcpd.json"
 VERSION = 1
 
-_FILE = re.compile(r"day=(\d{4}-\d\d-\d\d)/(\d{16})-[^/]+\.parquet")
+_FILE = re.compile(r"day=(\d{4}-\d\d-\d\d)/(\d{16})-([^/]+)\.parquet")
+# These have no folders, and their `makedirs` creates the bucket.
+_OBJECT_STORES = {"s3", "s3a", "gs", "gcs", "abfs", "abfss", "az", "oss", "oci"}
 
 
 class Marker(msgspec.Struct):
@@ -32,6 +34,8 @@ class File(NamedTuple):
     name: str
     day: str
     size: int
+    source: str = ""
+    """The topic and partition."""
 
 
 def file_name(day: date, serial: int, source: str) -> str:
@@ -50,6 +54,10 @@ class Folder:
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot use the archive {self.shown}: {error}") from None
         self._local = isinstance(self._files, LocalFileSystem)
+        protocols = self._files.protocol
+        self._has_folders = _OBJECT_STORES.isdisjoint(
+            [protocols] if isinstance(protocols, str) else protocols
+        )
 
     def marker(self) -> Marker | None:
         try:
@@ -82,7 +90,9 @@ class Folder:
         found = self._files.find(self._root, detail=True)
         sizes = {path[len(self._root) :].lstrip("/"): info["size"] for path, info in found.items()}
         matches = filter(None, map(_FILE.fullmatch, sizes))
-        return sorted(File(int(each[2]), each[0], each[1], sizes[each[0]]) for each in matches)
+        return sorted(
+            File(int(each[2]), each[0], each[1], sizes[each[0]], each[3]) for each in matches
+        )
 
     def names_in(self, folder: str) -> list[str]:
         try:
@@ -139,4 +149,5 @@ class Folder:
         return f"{self._root.rstrip('/')}/{name}"
 
     def _make_parent(self, name: str) -> None:
-        self._files.makedirs(self._path(name).rpartition("/")[0], exist_ok=True)
+        if self._has_folders:
+            self._files.makedirs(self._path(name).rpartition("/")[0], exist_ok=True)

@@ -14,7 +14,7 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.series import Series, gather
 from streamcpd.service.archive.folder import MARKER, File, Folder
-from streamcpd.service.archive.table import Stretch, from_table, times_of
+from streamcpd.service.archive.table import ROWS_PER_PARTITIONING, Stretch, from_table, times_of
 
 _FOOTER_BYTES = 1 << 16
 
@@ -136,9 +136,16 @@ def _matches(name: str, patterns: Sequence[str]) -> bool:
 
 def _marked(table: pl.DataFrame) -> pl.DataFrame:
     """Mark the lines at which a sensor's index begins again."""
+    table = _since_move(table, "index")
     step, moved = pl.col("index").diff(), pl.col("offset").diff() != 0
     restart = ((step < 0) | ((step == 0) & moved)).fill_null(False).over("sensor")
     return table.with_columns(restart=restart)
+
+
+def _since_move(table: pl.DataFrame, index: str) -> pl.DataFrame:
+    """Keep each sensor's lines from the partition that it last moved to."""
+    partitioning = pl.col(index) // ROWS_PER_PARTITIONING
+    return table.filter(partitioning == partitioning.max().over("sensor"))
 
 
 def _since_restart(table: pl.DataFrame) -> pl.DataFrame:
@@ -160,4 +167,5 @@ def _summary(table: pl.DataFrame, file: File) -> pl.DataFrame:
 
 def _join_runs(summaries: list[pl.DataFrame]) -> pl.DataFrame:
     overlaps = (pl.col("start") < pl.col("stop").shift()).fill_null(False).over("sensor")
-    return _since_restart(pl.concat(summaries).with_columns(restart=pl.col("restart") | overlaps))
+    runs = _since_move(pl.concat(summaries), "start")
+    return _since_restart(runs.with_columns(restart=pl.col("restart") | overlaps))

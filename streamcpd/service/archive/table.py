@@ -10,6 +10,9 @@ import polars as pl
 from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.readings.batch import Readings, coded
 
+ROWS_PER_PARTITIONING = 10**12
+"""A sensor that moves when its topic grows to n partitions is numbered from n times this."""
+
 _MOST_MICROSECONDS = 2.0**62
 
 

@@ -8,12 +8,14 @@ from functools import partial
 
 from streamcpd.errors import InputError
 from streamcpd.service.archive.folder import Folder
+from streamcpd.service.archive.progress import Progress, read_progress
 from streamcpd.service.archive.writer import Arrival, Shelf, Writer
 from streamcpd.service.jobs.job import Job
 from streamcpd.service.kafka.trouble import describe
 from streamcpd.service.threads import Result, give_way, in_thread
 
 _MOST_PAUSE = 10
+_GLANCE_SECONDS = 10
 _STAGING = threading.Lock()
 
 
@@ -33,11 +35,11 @@ class Archiver:
         self._expired_before = datetime.min.date()
         self._writer = None
         settings, (topic, number) = job.settings, job.partition
+        self._source = f"{topic}-{number}"
         if settings.archive:
             self._folder = Folder(settings.archive)
-            source = f"{topic}-{number}"
             self._writer = Writer(
-                self._folder, settings.group, source, settings.archive_file_values
+                self._folder, settings.group, self._source, settings.archive_file_values
             )
 
     async def stage(self, arrivals: Sequence[Arrival]) -> None:
@@ -49,6 +51,19 @@ class Archiver:
         if self._writer and (moves := self.shelf.moves):
             self.shelf = await self._persist(partial(self._writer.publish, self.shelf))
             self._job.metrics.archived.inc(len(moves))
+
+    async def progress(self, insist: bool) -> Progress | None:
+        """What the partition has archived. Only with `insist` is an outage waited out."""
+        if not self._writer:
+            return None
+        work = partial(read_progress, self._folder, self._source, self._job.settings.evict_after)
+        if insist:
+            return await self._persist(work)
+        try:
+            return await asyncio.wait_for(in_thread(work), _GLANCE_SECONDS)
+        except Exception as error:
+            self._report("cannot read the archive; taking the partition to be new", error)
+            return None
 
     async def expire(self) -> None:
         """Once a day, a topic's first partition deletes what is past the retention."""

@@ -31,6 +31,7 @@ class Checkpoints:
         self._processor = processor
         self._archiver = Archiver(job, shelf)
         self._finishing = False
+        self.finished = asyncio.Event()
 
     async def run(self) -> None:
         """Write one whenever it is due, and a last one after `finish`."""
@@ -49,6 +50,7 @@ class Checkpoints:
             await self._commit(checkpoint)  # 8
             await archiver.publish()  # 9
             await archiver.expire()
+        self.finished.set()
 
     def finish(self) -> None:
         """No more batches will come."""
@@ -99,6 +101,8 @@ class Checkpoints:
             await self._ledger.commit(records)
         self._status.checkpointed = checkpoint.time
         self._job.metrics.evictions.inc(len(idle))
+        for name in idle:
+            self._job.log.info("an idle sensor is evicted", extra={"sensor": name})
 
     @property
     def _due(self) -> float:

@@ -4,6 +4,7 @@ import asyncio
 from dataclasses import dataclass, field
 
 from streamcpd.service.analysis.warm_up import WarmUp
+from streamcpd.service.commands import CommandLog
 from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.threads import EngineThread
@@ -18,5 +19,10 @@ class Context:
     settled: asyncio.Event = field(default_factory=asyncio.Event)
     """Set while the group has no rebalance under way, as far as this worker knows."""
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
+    commands: CommandLog = field(default_factory=CommandLog)
     has_first_partition: bool = False
     """The worker that has partition 0 of the first topic by name tracks the group's incidents."""
+    state_readings: dict[tuple[str, int], asyncio.Task[frozenset[str]]] = field(
+        default_factory=dict
+    )
+    """Readings of a whole state topic that are under way; see `repartitioning.py`."""

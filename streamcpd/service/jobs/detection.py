@@ -23,38 +23,47 @@ Nothing is undone after a failure: all in memory is dropped, and work begins aga
 
 import asyncio
 import time
+from contextlib import suppress
+from typing import Any
 
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.options import MessageOptions
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.jobs.checkpoints import Checkpoints
-from streamcpd.service.jobs.job import Claim, Job
+from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
+from streamcpd.service.jobs.job import Claim
 from streamcpd.service.jobs.ledger import Ledger
 from streamcpd.service.jobs.pace import Pace
 from streamcpd.service.jobs.recovery import load_sensors, starting_point
-from streamcpd.service.jobs.store import CHECKPOINT
-from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.jobs.repartitioning import Newcomers
+from streamcpd.service.jobs.store import CHECKPOINT, INPUT
+from streamcpd.service.kafka.metadata import TopicChangedError
 
 _FETCH_SECONDS = 0.2
 _CENSUS_SECONDS = 2.0
 
 
-class DetectionJob(Job):
-    _counted_at = _caught_up_at = 0.0
+class DetectionJob(InputJob):
+    _counted_at = 0.0
+    _newcomers: Any
 
     async def work(self, claim: Claim) -> None:
         settings = self.settings
-        async with Feed(settings.connection, self.partition, settings.stall_timeout) as feed:
-            position, checkpoint = await starting_point(self, claim.store, feed)
+        async with InputFeed(self, claim.admin, self.partition) as feed:
+            await feed.check_policy()
+            position, checkpoint, source = await starting_point(self, claim, feed)
+            self._newcomers = Newcomers(self, source)
             decoder = MessageDecoder(MessageOptions() if settings.rekey else settings.messages)
-            processor = Processor(settings, decoder, checkpoint, position, self.context.warm_up)
+            processor = Processor(settings, decoder, checkpoint, position, self._newcomers)
             await load_sensors(self, claim.store, processor, list(checkpoint.sensors))
             self.status.checkpointed, self.status.notices = checkpoint.time, position.notices
-            self._counted_at = self._caught_up_at = 0.0
+            self._counted_at = 0.0
 
             ledger = Ledger(self, claim, position)
             # What `starting_point` decided must hold after a crash too.
-            await ledger.commit(claim.store.put(CHECKPOINT, checkpoint))
+            await ledger.commit(
+                claim.store.put(CHECKPOINT, checkpoint) + claim.store.put(INPUT, source)
+            )
             feed.seek(checkpoint.offset)
             checkpoints = Checkpoints(self, claim.store, ledger, processor, checkpoint.shelf)
             reading = asyncio.create_task(self._read(feed, processor, ledger, checkpoints))
@@ -66,17 +75,21 @@ class DetectionJob(Job):
                 checkpointing.cancel()
 
     async def _read(
-        self, feed: Feed, processor: Processor, ledger: Ledger, checkpoints: Checkpoints
+        self, feed: InputFeed, processor: Processor, ledger: Ledger, checkpoints: Checkpoints
     ) -> None:
         """Fetch, analyse and publish, until the worker stops."""
         status, pace = self.status, Pace()
         while not self.context.stopping.is_set():
             await checkpoints.make_room()
             began, partitions = time.monotonic(), len(self.metrics.statuses)
-            records = await feed.fetch(_FETCH_SECONDS, pace.most_records(partitions))
+            try:
+                records = await feed.fetch(_FETCH_SECONDS, pace.most_records(partitions))
+            except TopicChangedError:
+                await self._save_what_was_read(ledger, checkpoints)
+                raise
             offset = await feed.position()
             # Judged now, since a busy feed has always moved on by the end of the batch.
-            status.caught_up = feed.end is not None and offset >= feed.end
+            status.caught_up = feed.end is not None and offset >= feed.end and not feed.blocked
             if records and status.caught_up:
                 feed.hold()
             async with ledger.turn():
@@ -85,6 +98,8 @@ class DetectionJob(Job):
                 if records:
                     self.metrics.batch_time.observe(seconds := time.monotonic() - taken)
                     pace.learn(len(records), seconds)
+                if self._newcomers.announce():
+                    await feed.verify()  # They may have come because partitions were added.
                 await ledger.publish(outcome, offset)
             del records
             if not status.live and offset >= ledger.position.offset:
@@ -96,13 +111,16 @@ class DetectionJob(Job):
             await ledger.commit()
         checkpoints.finish()
 
-    async def _update_status(self, feed: Feed, processor: Processor) -> None:
+    async def _save_what_was_read(self, ledger: Ledger, checkpoints: Checkpoints) -> None:
+        """If the input has been deleted, what came since the checkpoint cannot be read again."""
+        ledger.sets_group_offset = False
+        checkpoints.finish()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(checkpoints.finished.wait(), self.settings.stop_timeout)
+
+    async def _update_status(self, feed: InputFeed, processor: Processor) -> None:
         status = self.status
-        status.progressed = time.time() - (time.monotonic() - feed.answered)
-        if feed.end is not None:
-            status.lag = max(feed.end - processor.offset, 0)
-        if status.caught_up:
-            self._caught_up_at = status.progressed
+        update_status(status, [feed], [processor.offset])
         if time.monotonic() - self._counted_at > _CENSUS_SECONDS:
-            status.census = await self.compute(processor.census, self._caught_up_at)
+            status.census = await self.compute(processor.census, feed.complete_at)
             self._counted_at = time.monotonic()

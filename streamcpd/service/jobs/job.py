@@ -6,7 +6,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition, errors
@@ -14,8 +14,10 @@ from aiokafka import TopicPartition, errors
 from streamcpd.errors import InputError, StateError, StreamcpdError
 from streamcpd.service.analysis.results import Outcome
 from streamcpd.service.jobs.context import Context
+from streamcpd.service.jobs.outputs import Outputs, prepare_outputs
 from streamcpd.service.jobs.store import Content, Store
-from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, topic_configs
+from streamcpd.service.kafka.client import Admin
+from streamcpd.service.kafka.metadata import TopicChangedError
 from streamcpd.service.kafka.transactions import Transactions, read_compacted
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.logs import About
@@ -24,8 +26,6 @@ from streamcpd.service.threads import Result
 
 log = logging.getLogger(__name__)
 
-
-_MOST_RECORD_BYTES = 1 << 20
 _STEADY_SECONDS = 60
 
 
@@ -36,6 +36,8 @@ class Claim(NamedTuple):
     store: Store
     record_bytes: int
     """A size that every topic written to accepts."""
+    admin: Admin
+    outputs: Outputs
 
 
 class Job(ABC):
@@ -48,11 +50,18 @@ class Job(ABC):
         self.compute = context.engine_thread.run
         self.partition = partition
         self.log = About(log, partition._asdict())
+        self.dismissed = False
+        """Once set, the job does not claim its partition again."""
+        self.watch_seconds = self.settings.session_timeout / 2
+        """How often it looks whether its topics have changed."""
         self._began = 0.0
 
     @abstractmethod
     async def work(self, claim: Claim) -> None:
         """Go on from what is stored until the worker stops."""
+
+    async def look_before_claiming(self, admin: Admin) -> None:  # noqa: B027
+        """A chance to bring `partition_count` up to date."""
 
     async def run(self) -> None:
         """Only an `InputError`, which trying again cannot mend, gets out of here."""
@@ -60,17 +69,19 @@ class Job(ABC):
         while not self.context.stopping.is_set():
             # Claiming a partition that has moved would be safe, but would fence its new owner.
             await self.context.settled.wait()
+            if self.dismissed:
+                return
             self._began = time.monotonic()
             try:
                 async with self._claim() as claim:
-                    return await self.work(claim)
+                    return await self._work_while_outputs_exist(claim)
             except InputError:
                 raise
             except FORBIDDEN as error:
                 raise forbidden(error) from None
             except Exception as error:
                 self._report(error)
-            self.status.live = self.status.caught_up = False
+            self.status.live = self.status.caught_up = self.status.blocked = False
             gc.collect()  # The states that were given up must not be held beside their successors.
             if time.monotonic() - self._began > _STEADY_SECONDS:
                 pause = 0.0
@@ -105,6 +116,11 @@ class Job(ABC):
                 f"messages went to {self.settings.dead_letter_topic}: {reason}",
                 extra={"offset": letter.record.offset, "detail": letter.detail},
             )
+        for doubt in outcome.doubts:
+            if doubt.is_new:
+                self.log.warning(
+                    f"the messages may be misunderstood: {doubt.kind}", extra={"detail": doubt.text}
+                )
 
     def recall(self, store: Store, name: str, shape: type[Content]) -> Content | None:
         """A stored value; None if there is none, or if it is damaged."""
@@ -118,38 +134,40 @@ class Job(ABC):
         self.metrics.state_problems.labels(cause).inc()
         self.log.error(text, extra=facts)
 
+    async def _work_while_outputs_exist(self, claim: Claim) -> None:
+        work = asyncio.create_task(self.work(claim))
+        watch = asyncio.create_task(claim.outputs.watch(claim.admin, self.watch_seconds))
+        tasks: list[asyncio.Task] = [work, watch]
+        try:
+            for ended in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
+                ended.result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
     @asynccontextmanager
     async def _claim(self) -> AsyncIterator[Claim]:
         settings, (topic, number) = self.settings, self.partition
+        connection, patience = settings.connection, settings.stall_timeout
         state = TopicPartition(settings.state_topic(topic), number)
-        size = await self._prepare_topics(state.topic) // 2
-        name = f"{settings.group}/{topic}/{number}"
-        patience = settings.stall_timeout
-        # Fence first and read afterwards, or a former owner could commit between the two.
-        async with Transactions(settings.connection, name, patience, size) as transactions:
-            records = await read_compacted(settings.connection, state, patience)
-            yield Claim(transactions, Store(state, size, records), size)
-
-    async def _prepare_topics(self, state: str) -> int:
-        """See to the state topic, and return the least limit on the size of a record."""
-        settings = self.settings
-        async with asyncio.timeout(settings.stall_timeout), settings.connection.admin() as admin:
-            await ensure_topic(
-                admin, state, self.partition_count, COMPACTED, settings.create_topics
-            )
-            written = (state, settings.alerts_topic, settings.dead_letter_topic)
-            configs = [await topic_configs(admin, topic) for topic in written]
-        if (policy := configs[0].get("cleanup.policy", "compact")) != "compact":
-            raise InputError(
-                f"topic {state} has cleanup.policy={policy}, which would delete the state of quiet "
-                "sensors; set it to compact"
-            )
-        limits = [int(each.get("max.message.bytes", _MOST_RECORD_BYTES)) for each in configs]
-        return min(*limits, _MOST_RECORD_BYTES)
+        async with AsyncExitStack() as stack:
+            async with asyncio.timeout(patience):
+                admin = await stack.enter_async_context(connection.admin())
+                await self.look_before_claiming(admin)
+                outputs = await prepare_outputs(admin, settings, state.topic, self.partition_count)
+            size, name = outputs.record_limit // 2, f"{settings.group}/{topic}/{number}"
+            # Fence first and read afterwards, or a former owner could commit between the two.
+            transactions = Transactions(connection, name, patience, size)
+            await stack.enter_async_context(transactions)
+            records = await read_compacted(connection, state, patience)
+            yield Claim(transactions, Store(state, size, records), size, admin, outputs)
 
     def _report(self, error: Exception) -> None:
         if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
             cause, text = "fenced", "another worker has claimed the partition"
+        elif isinstance(error, TopicChangedError):
+            cause, text = "topic_changed", str(error)
         elif isinstance(error, TimeoutError):
             cause, text = "stalled", "Kafka did not answer in time"
         else:

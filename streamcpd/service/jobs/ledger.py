@@ -18,6 +18,8 @@ _QUIET_SECONDS = 1.0  # between commits that have only the position to tell
 class Ledger:
     def __init__(self, job: Job, claim: Claim, position: Position) -> None:
         self.position = position
+        self.sets_group_offset = True
+        """Kafka refuses an offset for a topic that has been deleted."""
         self._job = job
         self._claim = claim
         self._committed_offset, self._committed_at = -1, 0.0
@@ -58,7 +60,7 @@ class Ledger:
         with job.metrics.commit_time.time():
             await self._claim.transactions.commit(
                 [*records, *self._claim.store.put(POSITION, position)],
-                {job.partition: position.offset} if moved else None,
+                {job.partition: position.offset} if moved and self.sets_group_offset else None,
                 job.settings.group,
             )
         self._committed_offset, self._committed_at = position.offset, time.monotonic()

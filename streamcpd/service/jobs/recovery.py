@@ -8,48 +8,71 @@ import ctypes
 import sys
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from streamcpd.errors import StateError
 from streamcpd.service.analysis.processor import Processor
-from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.store import CHECKPOINT, POSITION, SENSOR, Store
+from streamcpd.service.archive.writer import Shelf
+from streamcpd.service.jobs.archiving import Archiver
+from streamcpd.service.jobs.input_feed import InputJob
+from streamcpd.service.jobs.job import Claim, Job
+from streamcpd.service.jobs.repartitioning import first_input, repartitioned
+from streamcpd.service.jobs.store import CHECKPOINT, INPUT, POSITION, SENSOR, Store
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
-from streamcpd.service.state import Checkpoint, Position, Snapshot
+from streamcpd.service.state import Checkpoint, Entry, Input, Position, Snapshot
 
 # Sensors loaded at a time, so that the worker's other partitions have turns.
 _SLICE = 200
 
 
-async def starting_point(job: Job, store: Store, feed: Feed) -> tuple[Position, Checkpoint]:
+class StartingPoint(NamedTuple):
+    position: Position
+    checkpoint: Checkpoint
+    input: Input
+
+
+async def starting_point(job: InputJob, claim: Claim, feed: Feed) -> StartingPoint:
     """How far alerts are published, and where to read from."""
+    store = claim.store
     position = job.recall(store, POSITION, Position)
     checkpoint = job.recall(store, CHECKPOINT, Checkpoint)
+    position = position or await _stand_in_position(job, claim, checkpoint)
+    source = job.recall(store, INPUT, Input) or await first_input(job, is_new=position is None)
     first, end = await feed.bounds()
+    has_read = position is not None
     if position is None:
-        position = Position(await _stand_in_offset(job, checkpoint, first, end))
-    if checkpoint is None:
-        checkpoint = Checkpoint(position.offset, time.time())
-    if position.offset > end:
-        offset = await feed.offset_after(position.stamp_ms)
-        offset = end if offset is None else min(offset, end)
-        text = "the topic has been truncated or made anew; going on at its first newer message"
-        job.report_state("truncated", text, stored_offset=position.offset, offset=offset)
-        position.offset = checkpoint.offset = offset
-        position.keys_from, checkpoint.evicted_at = None, 0
-        checkpoint.era += 1
+        # What is in an added partition came after the group began.
+        is_added = job.partition.partition >= source.first_partitions
+        skips = job.settings.start == "latest" and not (job.settings.rekey or is_added)
+        position = Position(end if skips else first)
+    if not store.has(CHECKPOINT):
+        checkpoint = await _checkpoint_from_archive(job, position, has_read)
+    checkpoint = checkpoint or Checkpoint(position.offset, time.time())
+
+    if job.topic.replaces(source.topic_id) or position.offset > end:
+        await _go_on_in_new_topic(job, feed, position, checkpoint)
     elif checkpoint.offset < first:
         text = "retention has deleted messages that were still needed; going on after them"
         job.report_state("retention", text, lost=first - checkpoint.offset, offset=first)
         position.offset, checkpoint.offset = max(position.offset, first), first
+    if source.partitions != job.partition_count:
+        source = await repartitioned(job, source, checkpoint)
+        # A new file, so that the rows of sensors that move here sort after their earlier ones.
+        checkpoint.shelf = replace(checkpoint.shelf, lines=0)
     if job.partition_count > 1 and position.keys_from is None:
         position.keys_from = position.offset
-    return position, checkpoint
+    return StartingPoint(position, checkpoint, replace(source, topic_id=job.topic.id))
 
 
 async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequence[str]) -> None:
     names = list(dict.fromkeys([*store.sensors(), *known]))
     problems: list[StateError] = []
+    if store.sensors() and (absent := len(names) - len(store.sensors())):
+        text = "the state topic lacks the snapshots of some sensors; they learn anew"
+        job.report_state("missing", text, sensors=absent)
 
     def load(some: list[str]) -> None:
         for name in some:
@@ -60,22 +83,51 @@ async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequ
     for start in range(0, len(names), _SLICE):
         await job.compute(load, names[start : start + _SLICE])
     if problems:
-        text = "stored detector states do not fit these settings; their sensors learn anew"
+        text = "stored detector states do not fit these settings; those detectors learn anew"
         job.report_state("settings", text, sensors=len(problems), first=str(problems[0]))
 
 
-async def _stand_in_offset(job: Job, checkpoint: Checkpoint | None, first: int, end: int) -> int:
+async def _stand_in_position(
+    job: Job, claim: Claim, checkpoint: Checkpoint | None
+) -> Position | None:
     """Without a position, the group's offset will do: every commit sets the two together."""
-    settings = job.settings
-    async with asyncio.timeout(settings.stall_timeout), settings.connection.admin() as admin:
-        offsets = await group_offsets(admin, settings.group, [job.partition])
-    if job.partition in offsets:
-        if not checkpoint:
-            job.log.warning("the group has an offset but no checkpoint; going on from the offset")
-        return max(offsets[job.partition], checkpoint.offset if checkpoint else 0)
-    if checkpoint:
-        return checkpoint.offset
-    return end if settings.start == "latest" and not settings.rekey else first
+    async with asyncio.timeout(job.settings.stall_timeout):
+        offsets = await group_offsets(claim.admin, job.settings.group, [job.partition])
+    known = [*offsets.values(), *([checkpoint.offset] if checkpoint else [])]
+    return Position(max(known)) if known else None
+
+
+async def _checkpoint_from_archive(
+    job: Job, position: Position, has_read: bool
+) -> Checkpoint | None:
+    """The archive ends at a checkpoint, so it has that one's offset and row counts."""
+    progress = await Archiver(job, Shelf()).progress(insist=has_read)
+    if has_read or progress:
+        topic = job.settings.state_topic(job.partition.topic)
+        rows = "on from the archive" if progress else "from 0"
+        text = f"the state in {topic} is lost; sensors learn anew, with rows numbered {rows}"
+        job.report_state("missing", text, offset=position.offset)
+    if not progress:
+        return None
+    now = time.time()
+    sensors = {name: Entry(clock, rows, now) for name, (clock, rows) in progress.sensors.items()}
+    return Checkpoint(min(progress.offset, position.offset), now, sensors=sensors)
+
+
+async def _go_on_in_new_topic(
+    job: Job, feed: Feed, position: Position, checkpoint: Checkpoint
+) -> None:
+    """Messages that are no newer than those already read are taken for copies of them."""
+    first, end = await feed.bounds()
+    offset = await feed.offset_after(position.stamp_ms)
+    offset = end if offset is None else min(offset, end)
+    text = "the topic has been truncated or made anew; going on at its first newer message"
+    job.report_state(
+        "truncated", text, stored_offset=position.offset, offset=offset, passed_over=offset - first
+    )
+    position.offset = checkpoint.offset = offset
+    position.keys_from, checkpoint.evicted_at = None, 0
+    checkpoint.era += 1
 
 
 def _give_back_memory() -> None:

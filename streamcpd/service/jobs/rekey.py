@@ -16,10 +16,12 @@ from aiokafka import ConsumerRecord, TopicPartition
 from streamcpd.readings.messages import MessageDecoder, encode
 from streamcpd.service.analysis.decoding import decode
 from streamcpd.service.analysis.results import Outcome
-from streamcpd.service.jobs.job import Claim, Job
-from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
+from streamcpd.service.jobs.job import Claim
+from streamcpd.service.jobs.store import INPUT
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.kafka.transactions import Outgoing
+from streamcpd.service.state import Input
 
 OFFSETS = "rekeyed"
 
@@ -30,7 +32,7 @@ _MOST_WAITING = 10_000
 class _Lane:
     """One partition's messages that wait their turn, with stamps that never decrease."""
 
-    def __init__(self, feed: Feed, offset: int) -> None:
+    def __init__(self, feed: InputFeed, offset: int) -> None:
         self.feed = feed
         self._fetched_to = offset
         self._records: list[ConsumerRecord] = []
@@ -54,7 +56,7 @@ class _Lane:
             self._records += records
         if len(self._records) == _MOST_WAITING:
             return self._latest + 1
-        if self.feed.end is None or self._fetched_to < self.feed.end:
+        if self.feed.written_end is None or self._fetched_to < self.feed.written_end:
             return self._latest
         silence = time.monotonic() - self.feed.answered
         return int((time.time() - silence) * 1000) - _GRACE_MS
@@ -66,17 +68,22 @@ class _Lane:
         return released
 
 
-class RekeyJob(Job):
+class RekeyJob(InputJob):
     async def work(self, claim: Claim) -> None:
-        settings = self.settings
         partitions = [TopicPartition(self.partition.topic, n) for n in range(self.partition_count)]
         stored = await self._stored_offsets(claim, partitions)
         async with AsyncExitStack() as stack:
             lanes = {}
             for partition in partitions:
-                feed = Feed(settings.connection, partition, settings.stall_timeout)
+                feed = InputFeed(self, claim.admin, partition)
                 await stack.enter_async_context(feed)
                 lanes[partition] = _Lane(feed, await self._start(feed, partition, stored))
+            await feed.check_policy()
+            offsets = {partition.partition: lane.offset for partition, lane in lanes.items()}
+            source = Input(len(lanes), len(lanes), self.topic.id)
+            await claim.transactions.commit(
+                claim.store.put(OFFSETS, offsets) + claim.store.put(INPUT, source)
+            )
             self.went_live()
             await self._forward(claim, lanes)
 
@@ -94,10 +101,7 @@ class RekeyJob(Job):
                 self.metrics.rekeyed.inc(len(records))
                 self.announce(outcome)
                 committed = offsets
-            feeds = [lane.feed for lane in lanes.values()]
-            self.status.lag = max(sum(feed.end or 0 for feed in feeds) - sum(offsets.values()), 0)
-            silence = time.monotonic() - min(feed.answered for feed in feeds)
-            self.status.progressed = time.time() - silence
+            update_status(self.status, [lane.feed for lane in lanes.values()], [*offsets.values()])
 
     def _rekey(
         self, claim: Claim, decoder: MessageDecoder, records: list[ConsumerRecord]
@@ -116,14 +120,20 @@ class RekeyJob(Job):
     async def _stored_offsets(
         self, claim: Claim, partitions: list[TopicPartition]
     ) -> dict[int, int]:
+        source = self.recall(claim.store, INPUT, Input)
+        if source and self.topic.replaces(source.topic_id):
+            self.report_state("truncated", "the topic has been made anew; going on at its start")
+            return {partition.partition: 0 for partition in partitions}
         if stored := self.recall(claim.store, OFFSETS, dict[int, int]):
             return stored
         settings = self.settings
-        async with asyncio.timeout(settings.stall_timeout), settings.connection.admin() as admin:
-            offsets = await group_offsets(admin, settings.group, partitions)
+        async with asyncio.timeout(settings.stall_timeout):
+            offsets = await group_offsets(claim.admin, settings.group, partitions)
         return {partition.partition: offset for partition, offset in offsets.items()}
 
-    async def _start(self, feed: Feed, partition: TopicPartition, stored: dict[int, int]) -> int:
+    async def _start(
+        self, feed: InputFeed, partition: TopicPartition, stored: dict[int, int]
+    ) -> int:
         first, end = await feed.bounds()
         new = end if self.settings.start == "latest" and not stored else first
         offset = stored.get(partition.partition, new)

@@ -14,7 +14,7 @@ from streamcpd.stored import seal, unseal
 Content = TypeVar("Content")
 
 MAGIC, VERSION = b"SCPK", 1
-POSITION, CHECKPOINT, SENSOR = "position", "checkpoint", "sensor/"
+POSITION, CHECKPOINT, INPUT, SENSOR = "position", "checkpoint", "input", "sensor/"
 
 
 class Store:
@@ -32,8 +32,15 @@ class Store:
             if part.isdecimal() and len(part) < 6:
                 self._parts[name] = max(self._parts[name], int(part) + 1)
 
+    def has(self, name: str) -> bool:
+        return name in self._parts
+
     def sensors(self) -> list[str]:
-        return [name.removeprefix(SENSOR) for name in self._parts if name.startswith(SENSOR)]
+        return self.names(SENSOR)
+
+    def names(self, prefix: str) -> list[str]:
+        """What follows `prefix` in the names that begin with it."""
+        return [name.removeprefix(prefix) for name in self._parts if name.startswith(prefix)]
 
     def take(self, name: str, shape: type[Content]) -> Content | None:
         """Read a value, once. It is None if there is none; a damaged one raises `StateError`."""
@@ -64,6 +71,10 @@ class Store:
             self._parts[name] = len(parts)
         for part, value in enumerate([*parts, *tombstones]):
             yield Outgoing(topic, _key(part, name), value, partition)
+
+
+def name_of(key: bytes | None) -> str:
+    return (key or b"").decode(errors="replace").partition("/")[2]
 
 
 def _key(part: int, name: str) -> bytes:

@@ -4,9 +4,10 @@ import asyncio
 import time
 from typing import Self
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.service.kafka.connection import Connection, close_quietly
+from streamcpd.service.kafka.fetching import FetchingClient
 
 
 class Feed:
@@ -24,8 +25,7 @@ class Feed:
         self._last_answer: int | None = None
         self.answered = time.monotonic()
         """When the broker last answered a fetch."""
-        self._consumer = AIOKafkaConsumer(
-            **connection.options(),
+        self._consumer = connection.consumer(
             client_id="streamcpd",
             isolation_level="read_committed",
             # Readings lost to retention must be noticed, and not skipped in silence.
@@ -33,6 +33,7 @@ class Feed:
             max_partition_fetch_bytes=4 << 20,
             fetch_max_wait_ms=20 if compacted else 250,
         )
+        self._client = FetchingClient.take_over(self._consumer._client)
 
     async def __aenter__(self) -> Self:
         try:
@@ -78,6 +79,16 @@ class Feed:
     def written_end(self) -> int | None:
         """The same, with transactions that were still open."""
         return self._consumer.highwater(self._partition)
+
+    @property
+    def removed(self) -> int:
+        """How many of the offsets fetched so far had been removed by compaction."""
+        return self._client.removed
+
+    @property
+    def refusals(self) -> int:
+        """How many fetches the broker has refused, as for a topic that it does not have."""
+        return self._client.refusals
 
     def hold(self) -> None:
         """Fetch nothing ahead. Near the end, that would only make the next batch stale."""

@@ -1,23 +1,35 @@
 """Creating and checking the topics that streamcpd writes."""
 
 import asyncio
+import logging
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 from aiokafka import TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
+from aiokafka.admin import NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from streamcpd.errors import InputError
+from streamcpd.service.kafka.client import Admin
+from streamcpd.service.kafka.metadata import describe_topics
+from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, with_retries
+
+log = logging.getLogger(__name__)
 
 # With Kafka's defaults a restore would read up to a week of superseded records.
-COMPACTED = {
-    "cleanup.policy": "compact",
+_TUNING = {
     "segment.bytes": str(64 << 20),
     "segment.ms": str(10 * 60_000),
     "min.cleanable.dirty.ratio": "0.3",
     "delete.retention.ms": str(60 * 60_000),
 }
+COMPACTED = {"cleanup.policy": "compact"} | _TUNING
+
+_SETTINGS_REFUSED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
+# Any other error may pass: a timeout, a quota, a new controller, too few brokers for now.
+_REFUSED = (*FORBIDDEN, *_SETTINGS_REFUSED, errors.InvalidTopicError, errors.InvalidRequestError)
+_PATIENCE = 30
 
 
 def check_name(topic: str) -> str:
@@ -28,14 +40,16 @@ def check_name(topic: str) -> str:
     return topic
 
 
-async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
-    """The size of every topic. Asking by name would make a broker create a missing one."""
-    topics = await admin.describe_topics()
-    return {each["topic"]: len(each["partitions"]) for each in topics if not each["is_internal"]}
+async def partition_counts(admin: Admin, names: Iterable[str] | None = None) -> dict[str, int]:
+    """The size of each of these topics that exists. Without names, of all the cluster's."""
+    found, forbidden = await describe_topics(admin, names)
+    if forbidden:
+        raise errors.TopicAuthorizationFailedError(", ".join(forbidden))
+    return {name: topic.partitions for name, topic in found.items()}
 
 
 async def ensure_topic(
-    admin: AIOKafkaAdminClient,
+    admin: Admin,
     topic: str,
     partitions: int | None = None,
     configs: dict[str, str] | None = None,
@@ -45,26 +59,40 @@ async def ensure_topic(
 
     What is not given, replication too, is left to the broker's defaults.
     """
-    count = (await partition_counts(admin)).get(check_name(topic), 0)
-    if count >= (partitions or 1):
+    check_name(topic)
+    await with_retries(lambda: _ensure(admin, topic, partitions, configs or {}, create), _PATIENCE)
+
+
+async def _ensure(
+    admin: Admin, topic: str, partitions: int | None, configs: dict[str, str], create: bool
+) -> None:
+    async def size() -> int:
+        return (await partition_counts(admin, [topic])).get(topic, 0)
+
+    if (count := await size()) >= (partitions or 1):
         return
     refusal = "creating topics is switched off"
     if create:
-        refusal = await (
-            _grow(admin, topic, partitions) if count else _create(admin, topic, partitions, configs)
-        )
+        try:
+            if count:
+                await _grow(admin, topic, partitions)
+            else:
+                await _create(admin, topic, partitions, configs)
+            refusal = ""
+        except _REFUSED as error:
+            refusal = f"Kafka would not {'add more' if count else 'create it'} ({error})"
     if refusal:
         needs = [f"{partitions} partitions"] if partitions else []
-        needs += [f"{key}={value}" for key, value in (configs or {}).items()]
+        needs += [f"{key}={value}" for key, value in configs.items() if key not in _TUNING]
         problem = f"has only {count} partitions" if count else "is missing"
         mend = f"it needs {', '.join(needs)}" if needs else "create it"
         raise InputError(f"topic {topic} {problem}, and {refusal}; {mend}")
-    async with asyncio.timeout(60):
-        while (await partition_counts(admin)).get(topic, 0) < (partitions or 1):
+    async with asyncio.timeout(_PATIENCE):
+        while await size() < (partitions or 1):
             await asyncio.sleep(0.05)
 
 
-async def topic_configs(admin: AIOKafkaAdminClient, topic: str) -> dict[str, str]:
+async def topic_configs(admin: Admin, topic: str) -> dict[str, str]:
     """The settings of `topic`; none if this user may not read them."""
     (response,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
     *_, entries = response.resources[0]
@@ -72,35 +100,40 @@ async def topic_configs(admin: AIOKafkaAdminClient, topic: str) -> dict[str, str
 
 
 async def _create(
-    admin: AIOKafkaAdminClient, topic: str, partitions: int | None, configs: dict[str, str] | None
-) -> str:
+    admin: Admin, topic: str, partitions: int | None, configs: dict[str, str]
+) -> None:
+    """Tuning that is refused is left out: what the refusal names, or else all of it."""
     wanted = NewTopic(topic, 1, 1, topic_configs=configs)
     # -1 asks for the broker's default, which the constructor does not allow.
     wanted.num_partitions, wanted.replication_factor = partitions or -1, -1
-    ((_, code, *message),) = (await admin.create_topics([wanted])).topic_errors
-    if errors.for_code(code) in (errors.NoError, errors.TopicAlreadyExistsError):
-        return ""
-    return f"Kafka would not create it ({errors.for_code(code).__name__}: {message[0]})"
+    ((_, code, message),) = (await admin.create_topics([wanted])).topic_errors
+    error, tuning = errors.for_code(code), configs.keys() & _TUNING
+    if error in _SETTINGS_REFUSED and tuning:
+        refused = {key for key in tuning if key in (message or "")} or tuning
+        facts = {"topic": topic, "settings": sorted(refused), "cause": message}
+        log.warning("Kafka refuses some tuning of a topic; going on without it", extra=facts)
+        await _create(admin, topic, partitions, {k: configs[k] for k in configs.keys() - refused})
+    elif error not in (errors.NoError, errors.TopicAlreadyExistsError):
+        raise error(message)
 
 
-async def _grow(admin: AIOKafkaAdminClient, topic: str, partitions: int | None) -> str:
-    try:
+async def _grow(admin: Admin, topic: str, partitions: int | None) -> None:
+    with suppress(errors.InvalidPartitionsError):  # Another worker was first.
         await admin.create_partitions({topic: NewPartitions(partitions)})
-    except errors.InvalidPartitionsError:
-        pass  # Another worker was first.
-    except (errors.TopicAuthorizationFailedError, errors.PolicyViolationError) as error:
-        return f"Kafka would not add more ({error})"
-    return ""
 
 
 async def group_offsets(
-    admin: AIOKafkaAdminClient, group: str, partitions: list[TopicPartition]
+    admin: Admin, group: str, partitions: list[TopicPartition]
 ) -> dict[TopicPartition, int]:
     """The offsets that `group` has committed. The caller bounds the wait."""
     while True:
         # A coordinator that is still loading gives an error, or an answer with nothing in it.
-        with suppress(errors.CoordinatorNotAvailableError):
+        try:
             found = await admin.list_consumer_group_offsets(group, partitions=partitions)
             if len(found) == len(partitions):
                 return {each: at.offset for each, at in found.items() if at.offset >= 0}
+        except FORBIDDEN:
+            raise
+        except KAFKA_TROUBLE:
+            pass
         await asyncio.sleep(0.1)

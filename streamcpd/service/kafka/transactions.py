@@ -1,10 +1,10 @@
 """Writing to Kafka all or nothing, and reading back what was written."""
 
 import asyncio
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import TopicPartition
 
 from streamcpd.service.kafka.connection import Connection, close_quietly
 from streamcpd.service.kafka.feed import Feed
@@ -34,8 +34,7 @@ class Transactions:
         batch_bytes: int = 512 << 10,
     ) -> None:
         self._patience = patience
-        self._producer = AIOKafkaProducer(
-            **connection.options(),
+        self._producer = connection.producer(
             client_id="streamcpd",
             transactional_id=transactional_id,
             max_batch_size=batch_bytes,
@@ -81,9 +80,12 @@ class Transactions:
 
 
 async def read_compacted(
-    connection: Connection, partition: TopicPartition, patience: float = 60.0
+    connection: Connection,
+    partition: TopicPartition,
+    patience: float = 60.0,
+    wanted: Callable[[bytes], bool] = lambda key: True,
 ) -> dict[bytes, bytes]:
-    """The latest committed value of each key. Fence the partition's writer first."""
+    """The latest committed value of each `wanted` key. Fence the partition's writer first."""
     latest: dict[bytes, bytes] = {}
     async with Feed(connection, partition, patience, compacted=True) as feed:
         # The stable end could lag a commit that has just been made, so the other one counts.
@@ -92,7 +94,7 @@ async def read_compacted(
             for record in await feed.fetch(seconds=0.05):
                 if record.value is None:
                     latest.pop(record.key, None)
-                else:
+                elif wanted(record.key):
                     latest[record.key] = record.value
             end = feed.written_end if end is None else end
     return latest

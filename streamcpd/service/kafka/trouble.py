@@ -1,8 +1,13 @@
 """Kafka's errors: those that may pass, and those that only an administrator can mend."""
 
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+
 from aiokafka import errors
 
 from streamcpd.errors import InputError
+from streamcpd.service.threads import Result
 
 KAFKA_TROUBLE = (errors.KafkaError, OSError)
 FORBIDDEN = (
@@ -21,5 +26,17 @@ def describe(error: BaseException) -> str:
 def forbidden(error: Exception) -> InputError:
     return InputError(
         f"Kafka does not allow this user something it needs ({error}); "
-        "grant the rights listed in docs/operations.md"
+        "grant the rights listed in docs/kafka.md"
     )
+
+
+async def with_retries(attempt: Callable[[], Awaitable[Result]], seconds: float) -> Result:
+    """Repeat `attempt` through errors that may pass, and after `seconds` raise the last."""
+    deadline, pause = time.monotonic() + seconds, 0.05
+    while True:
+        try:
+            return await attempt()
+        except KAFKA_TROUBLE as error:
+            if isinstance(error, FORBIDDEN) or time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(pause := min(2 * pause, 2))

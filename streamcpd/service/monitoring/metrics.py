@@ -13,12 +13,22 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from streamcpd.change import KINDS
 from streamcpd.detectors.timeline import ODDITIES
+from streamcpd.readings import doubts
 from streamcpd.service.analysis.dead_letters import REASONS
 from streamcpd.service.analysis.results import Census, Outcome
 from streamcpd.service.state import Notice
 
 NOTICE_SECONDS = 300
-STATE_PROBLEMS = ("settings", "damaged", "retention", "truncated")
+STATE_PROBLEMS = (
+    "settings",
+    "damaged",
+    "retention",
+    "truncated",
+    "missing",
+    "compacted",
+    "repartitioned",
+)
+RESTARTS = ("fenced", "stalled", "topic_changed", "error")
 
 _SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
@@ -30,6 +40,9 @@ class Status:
     live: bool = False
     caught_up: bool = False
     """Whether the last fetch reached the partition's end."""
+    blocked: bool = False
+    """Whether a producer's open transaction keeps it from being read."""
+    compacted: bool = False
     lag: int | None = None
     progressed: float = field(default_factory=time.time)
     checkpointed: float | None = None
@@ -44,6 +57,7 @@ class Metrics:
         self.registry = CollectorRegistry()
         self.statuses: dict[TopicPartition, Status] = {}
         self.missing_topics: list[str] = []
+        self.forbidden_topics: list[str] = []
         self.in_group = False
         self._named_sensors = named_sensors
         self._max_sensors = max_sensors
@@ -56,15 +70,16 @@ class Metrics:
         self.muted = count("muted_alerts", "Alerts published as muted.", "kind", KINDS)
         self.rejects = count("rejects", "Dead letters.", "reason", REASONS)
         self.odd_times = count("odd_times", "Timestamps out of line.", "kind", ODDITIES)
+        self.doubtful = count(
+            "doubtful_readings", "Rows read while a doubt stood.", "kind", doubts.KINDS
+        )
         self.evictions = count("evictions", "Idle sensors forgotten.")
         self.archived = count("archive_files", "Files put into the archive, new or longer.")
         self.archive_failures = count("archive_failures", "Failed attempts to write the archive.")
         self.state_problems = count(
             "state_problems", "Stored state that did not fit.", "cause", STATE_PROBLEMS
         )
-        self.restarts = count(
-            "client_restarts", "Kafka clients given up.", "cause", ("fenced", "stalled", "error")
-        )
+        self.restarts = count("client_restarts", "Kafka clients given up.", "cause", RESTARTS)
         self.latency = self._histogram("alert_latency", "From the deciding message to the commit.")
         self.batch_time = self._histogram("batch", "To decode and analyse a batch.")
         self.commit_time = self._histogram("commit", "To commit a transaction.")
@@ -80,6 +95,8 @@ class Metrics:
             self.odd_times.labels(kind).inc(number)
         for reason, number in Tally(letter.reason for letter in outcome.dead_letters).items():
             self.rejects.labels(reason).inc(number)
+        for doubt in outcome.doubts:
+            self.doubtful.labels(doubt.kind).inc(outcome.readings or outcome.messages)
         for change, stamp_ms in outcome.alerts:
             (self.muted if change.muted else self.alerts).labels(change.kind).inc()
             if stamp_ms > 0:
@@ -90,6 +107,8 @@ class Metrics:
         yield _gauge("in_group", "Whether the worker is in its group.", {(): self.in_group})
         missing = {(topic,): 1 for topic in self.missing_topics}
         yield _gauge("missing_topic", "An input that does not exist.", missing, "topic")
+        forbidden = {(topic,): 1 for topic in self.forbidden_topics}
+        yield _gauge("forbidden_topic", "An input that ACLs hide.", forbidden, "topic")
         yield _gauge("sensor_limit", "Most sensors in a partition.", {(): self._max_sensors})
         yield from _partition_gauges(statuses)
         yield from self._sensor_gauges(list(statuses.values()))
@@ -145,6 +164,8 @@ def _partition_gauges(statuses: dict[TopicPartition, Status]) -> Iterator[Metric
     for name, text, read in (
         ("partition_live", "Whether it is restored and being read.", lambda s: s.live),
         ("partition_sensors", "Sensors in it.", sensors),
+        ("partition_blocked", "Whether an open transaction blocks it.", lambda s: s.blocked),
+        ("partition_compacted", "Whether Kafka compacts it.", lambda s: s.compacted),
         ("lag_messages", "Offsets not yet read.", lambda s: s.lag),
         ("progress_age_seconds", "Since Kafka last answered a fetch.", lambda s: age(s.progressed)),
         ("checkpoint_age_seconds", "Since the last checkpoint.", lambda s: age(s.checkpointed)),

@@ -28,11 +28,14 @@ class Crew:
             return
         partitions = {each for each in assigned if each.topic in sizes}
         self._context.has_first_partition = (min(sizes, default=""), 0) in partitions
-        for partition, (job, task) in list(self._jobs.items()):
-            if partition not in partitions or job.partition_count != sizes[partition.topic]:
-                job.log.info("giving the partition up")
+        for partition in self._jobs.keys() - partitions:
+            job, task = self._jobs.pop(partition)
+            job.log.info("giving the partition up")
+            job.dismissed = True
+            if partition.topic in sizes:
                 task.cancel()
-                del self._jobs[partition]
+            else:  # Its topic is gone, so nobody else takes it up. It may be saving what it read.
+                task.get_loop().call_later(self._context.settings.stop_timeout, task.cancel)
         for partition in partitions - self._jobs.keys():
             self._start(partition, sizes[partition.topic])
         self._context.metrics.statuses = {each: job.status for each, (job, _) in self._jobs.items()}
@@ -46,7 +49,7 @@ class Crew:
 
     def cancel(self) -> list[asyncio.Task[None]]:
         """Return the tasks that have yet to end."""
-        for _, task in self._jobs.values():
+        for task in self._tasks:
             task.cancel()
         return list(self._tasks)
 

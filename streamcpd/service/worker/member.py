@@ -7,22 +7,21 @@ aiokafka takes every partition away and resets every position, leaves the jobs t
 import asyncio
 import logging
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from uuid import uuid4
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from streamcpd.errors import InputError
 from streamcpd.service.jobs.context import Context
+from streamcpd.service.kafka.client import Admin
 from streamcpd.service.kafka.connection import close_quietly
-from streamcpd.service.kafka.topics import ensure_topic, partition_counts
+from streamcpd.service.kafka.topics import ensure_topic
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
-from streamcpd.service.monitoring.metrics import Metrics
-from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.worker.crew import Crew
+from streamcpd.service.worker.survey import Survey
 
 log = logging.getLogger(__name__)
 
@@ -40,16 +39,22 @@ class Member(ConsumerRebalanceListener):
         self._assigned: set[TopicPartition] | None = None
         self._sizes: dict[str, int] = {}
         self._crew = Crew(context)
+        self._survey = Survey(context.settings, context.metrics)
 
     def unready(self) -> str:
         """Why the worker is not yet doing its whole share, if it is not."""
         if self._context.stopping.is_set():
             return "stopping"
+        if not self._sizes and self._metrics.forbidden_topics:
+            return f"not allowed to read topic {', '.join(self._metrics.forbidden_topics)}"
         if not self._sizes and self._metrics.missing_topics:
             return f"waiting for topic {', '.join(self._metrics.missing_topics)}"
         if not (self._metrics.in_group and self._context.settled.is_set()):
             return "joining the group"
-        behind = [f"{t}-{n}" for (t, n), each in self._metrics.statuses.items() if not each.live]
+        statuses = {f"{t}-{n}": each for (t, n), each in self._metrics.statuses.items()}
+        if blocked := [name for name, status in statuses.items() if status.blocked]:
+            return f"a producer's open transaction blocks {', '.join(blocked)}"
+        behind = [name for name, status in statuses.items() if not status.live]
         return f"restoring {', '.join(behind)}" if behind else ""
 
     async def run(self) -> None:
@@ -97,12 +102,11 @@ class Member(ConsumerRebalanceListener):
             self.on_partitions_revoked(())
             await asyncio.sleep(1)
 
-    async def _join(self, admin: AIOKafkaAdminClient) -> None:
+    async def _join(self, admin: Admin) -> None:
         """Follow the group's assignments until a client fails or stalls."""
         settings, name = self._settings, f"streamcpd-{uuid4().hex[:12]}"
         patience = settings.stall_timeout + settings.session_timeout
-        self._consumer = consumer = AIOKafkaConsumer(
-            **settings.connection.options(),
+        self._consumer = consumer = settings.connection.consumer(
             client_id=name,
             group_id=settings.group,
             enable_auto_commit=False,
@@ -118,17 +122,19 @@ class Member(ConsumerRebalanceListener):
                 await consumer.start()
                 while True:
                     await self._follow(admin, consumer)
-                    self._metrics.in_group = await self._is_member(admin, name)
-                    if self._metrics.in_group or not self._sizes:
-                        deadline.reschedule(asyncio.get_running_loop().time() + patience)
+                    with _tolerating_outages():
+                        self._metrics.in_group = await self._is_member(admin, name)
+                        if self._metrics.in_group or not self._sizes:
+                            deadline.reschedule(asyncio.get_running_loop().time() + patience)
                     await self._idle(consumer)
         finally:
             await close_quietly(consumer.stop())
 
-    async def _follow(self, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer) -> None:
+    async def _follow(self, admin: Admin, consumer: AIOKafkaConsumer) -> None:
         """Subscribe to the inputs that exist, and match the jobs to the assignment."""
         assigned = self._assigned
-        self._sizes = await _survey(admin, self._settings, self._metrics)
+        with _tolerating_outages():
+            self._sizes = await self._survey.sizes(admin)
         if set(self._sizes) != set(consumer.subscription()):
             self.on_partitions_revoked(())
             if self._sizes:
@@ -151,30 +157,26 @@ class Member(ConsumerRebalanceListener):
             if self._assigned is not None and not self._context.settled.is_set():
                 return
 
-    async def _is_member(self, admin: AIOKafkaAdminClient, name: str) -> bool:
+    async def _is_member(self, admin: Admin, name: str) -> bool:
         """Ask the broker, since a stuck client believes that all is well."""
-        with suppress(errors.CoordinatorNotAvailableError):  # as on a new cluster
+        try:
             (response,) = await admin.describe_consumer_groups([self._settings.group])
-            *_, members = response.groups[0][:6]
-            return any(client == name for _, client, *_ in members)
-        return False
+        except errors.CoordinatorNotAvailableError:
+            if self._sizes:
+                raise
+            return False  # A new cluster has no coordinator yet.
+        code, *_, members = response.groups[0][:6]
+        if (error := errors.for_code(code)) is not errors.NoError:
+            raise error(self._settings.group)
+        return any(client == name for _, client, *_ in members)
 
 
-async def _survey(
-    admin: AIOKafkaAdminClient, settings: ServiceSettings, metrics: Metrics
-) -> dict[str, int]:
-    """The size of each topic to read. Those that are missing are reported."""
-    every = await partition_counts(admin)
-    sizes = {topic: size for topic, size in every.items() if size and settings.reads(topic)}
-    missing = [topic for topic in settings.topics if topic not in sizes]
-    missing = missing if missing or sizes else [str(settings.topic_pattern)]
-    if missing and missing != metrics.missing_topics:
-        log.warning("waiting for a topic that does not exist", extra={"topics": missing})
-    metrics.missing_topics = missing
-    if sizes and settings.rekey:
-        # It never grows by itself, since that would move sensors away from their states.
-        size = every.get(settings.rekeyed_topic) or max(sizes.values())
-        if settings.rekeyed_topic not in every:
-            await ensure_topic(admin, settings.rekeyed_topic, size, None, settings.create_topics)
-        sizes[settings.rekeyed_topic] = size
-    return sizes
+@contextmanager
+def _tolerating_outages() -> Iterator[None]:
+    """An unanswered question says nothing of the membership, which has its own deadline."""
+    try:
+        yield
+    except FORBIDDEN:
+        raise
+    except KAFKA_TROUBLE as error:
+        log.warning("Kafka did not answer; will ask again", extra={"cause": describe(error)})

@@ -1,0 +1,79 @@
+"""aiokafka's clients, changed where they are unsafe on a shared cluster.
+
+As they come, they make the broker create any topic that they ask about, fetch the whole cluster's
+metadata while they have no topic, and give a request up when the one broker they chose is down.
+"""
+
+import asyncio
+import random
+from collections.abc import Collection
+from typing import Any, Self
+
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.client import AIOKafkaClient
+from aiokafka.cluster import ClusterMetadata
+from aiokafka.protocol.api import Request
+from aiokafka.protocol.metadata import MetadataRequest
+
+from streamcpd.service.kafka.trouble import KAFKA_TROUBLE
+
+_ANSWER_SECONDS = 5  # then the next broker is asked
+_QUESTIONS = "questions"  # a connection of their own, so that none waits behind a long poll
+
+
+class Client(AIOKafkaClient):
+    """The part of a consumer, producer or admin client that holds the connections."""
+
+    @classmethod
+    def take_over(cls, client: AIOKafkaClient) -> Self:
+        """aiokafka has no argument for the class of this part."""
+        client.__class__ = cls
+        return client
+
+    async def ask(self, request: Request, node: int | None = None) -> Any:
+        """The answer of `node`; without one, of the first broker that answers."""
+        nodes = [broker.nodeId for broker in self.cluster.brokers()] if node is None else [node]
+        random.shuffle(nodes)
+        nodes.sort(key=lambda each: not self._is_connected(each))
+        failure: Exception = errors.KafkaConnectionError("no broker is known")
+        for each in nodes:
+            try:
+                async with asyncio.timeout(_ANSWER_SECONDS):
+                    return await self.send(each, request, group=_QUESTIONS)
+            except KAFKA_TROUBLE as error:
+                failure = error
+                if connection := self._conns.pop((each, _QUESTIONS), None):
+                    connection.close()
+        raise failure
+
+    def _is_connected(self, node: int) -> bool:
+        connection = self._conns.get((node, _QUESTIONS))
+        return bool(connection and connection.connected())
+
+    async def _metadata_update(self, cluster: ClusterMetadata, topics: Collection | None) -> bool:
+        names = None if topics is None else list(topics)
+        try:
+            metadata = await self.ask(MetadataRequest(names, allow_auto_topic_creation=False))
+        except KAFKA_TROUBLE:
+            cluster.failed_update(None)
+            return False
+        cluster.update_metadata(metadata)
+        return bool(metadata.brokers)
+
+
+class Admin(AIOKafkaAdminClient):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.client = Client.take_over(self._client)
+
+    async def _send_request(self, request: Request, node_id: int | None = None) -> Any:
+        if node_id is not None and not self.client.cluster.broker_metadata(node_id):
+            await self.client.force_metadata_update()  # It has joined since this client began.
+        return await self.client.ask(request, node_id)
+
+    async def _send_to_controller(self, request: Request) -> Any:
+        await self.client.force_metadata_update()  # The one that was last named may be down.
+        if not (controller := self.client.cluster.controller):
+            raise errors.NotControllerError("the cluster has no controller")
+        return await self.client.send(controller.nodeId, request)
