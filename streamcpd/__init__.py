@@ -11,8 +11,22 @@ if TYPE_CHECKING:
     from streamcpd.detectors.bocpd import GPBocpd
     from streamcpd.detectors.river_adapter import RiverDetector
     from streamcpd.detectors.rules import Rules
+    from streamcpd.evaluation.api import evaluate
+    from streamcpd.frames.detection import detect
 
-__all__ = ["Adaga", "Change", "Detector", "GPBocpd", "Regime", "RiverDetector", "Rules"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "Adaga",
+    "Change",
+    "Detector",
+    "GPBocpd",
+    "Regime",
+    "RiverDetector",
+    "Rules",
+    "detect",
+    "evaluate",
+]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -23,4 +37,10 @@ __getattr__ = lazy_exports(
     Regime="change",
     RiverDetector="detectors.river_adapter",
     Rules="detectors.rules",
+    detect="frames.detection",
+    evaluate="evaluation.api",
 )
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

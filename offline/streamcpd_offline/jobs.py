@@ -12,10 +12,10 @@ from streamcpd.change import Change
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.processes import can_fork, usable_cores
 from streamcpd.readings.series import Series
+from streamcpd.workers import map_in_workers
 from streamcpd_offline.alerts import to_changes
 from streamcpd_offline.methods import make_method
 from streamcpd_offline.segmentation import Segmentation, Segmenter, Split
-from streamcpd_offline.workers import map_in_workers
 
 # The default method is through this many readings before workers could make up for their start.
 _READINGS_ALONE = 20_000

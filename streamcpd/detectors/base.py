@@ -1,7 +1,9 @@
 """What every detector is to a Python user: a river drift detector on one series."""
 
 import inspect
+import warnings
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, Self
 
 import msgspec
@@ -9,19 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from river.base import DriftDetector
 
+from streamcpd.arrays import Bools
 from streamcpd.change import Change
 from streamcpd.detectors.bank import Bank
-from streamcpd.detectors.inputs import as_stamps, as_values
+from streamcpd.detectors.inputs import Samples, as_samples, default_channels, split_reading
 from streamcpd.detectors.registry import make_detector
 from streamcpd.detectors.rules import Rules
 from streamcpd.detectors.stepper import UNUSUAL, Stepper
 from streamcpd.detectors.table import Table
 from streamcpd.detectors.timeline import ODDITIES, TIMELINE, place
 from streamcpd.detectors.watch import Batch, SlotState, Subject, Watch
-from streamcpd.errors import InputError, StateError
+from streamcpd.errors import InputError, StateError, unknown
 from streamcpd.stored import seal, unseal
 
 _MAGIC, _VERSION = b"SCPD", 1
+_MANY_OUT_OF_LINE = 20  # readings of one call, if they are also a tenth of it
 
 
 class _Saved(msgspec.Struct):
@@ -33,14 +37,20 @@ class _Saved(msgspec.Struct):
     width: int
     clock: bool
     state: SlotState | None
+    stream: str = ""
+    channels: tuple[str, ...] = ()
 
 
 class ChangeDetector(DriftDetector):
     """A subclass stores its constructor's arguments, and provides `name` and `new_bank`."""
 
-    def __init__(self, rules: Rules | None = None) -> None:
+    def __init__(self, rules: Rules | None = None, name: str = "") -> None:
         super().__init__()
         self.rules = rules
+        self.stream = str(name)
+        """The sensor's name, which each change carries and which keeps sensors' ids apart."""
+        self.channels: tuple[str, ...] = ()
+        """The names of the columns, from the first reading on."""
         self.change: Change | None = None
         """What the last reading revealed, if anything."""
         self._timeline = Table(TIMELINE)
@@ -50,6 +60,7 @@ class ChangeDetector(DriftDetector):
         self._stepper: Stepper | None = None
         self._width = 0
         self._clock = False
+        self._given_name = self.stream
 
     @property
     @abstractmethod
@@ -63,42 +74,32 @@ class ChangeDetector(DriftDetector):
     def settings(self) -> dict[str, Any]:
         """Plain data from which `make_detector(self.name, ...)` builds this detector again."""
         names = inspect.signature(type(self)).parameters
-        return {name: getattr(self, name) for name in names if name != "rules"}
+        return {name: getattr(self, name) for name in names if name not in ("rules", "name")}
 
     def update(self, x: Any, time: Any = None) -> None:
-        """Take one reading: a number, or one for each channel. None and NaN are gaps."""
+        """Take one reading: a number, one for each channel, or a dict of them by name.
+
+        None and NaN are gaps.
+        """
         change = self._stepper.take(x, time) if self._stepper else UNUSUAL
-        if change is UNUSUAL:
-            self.update_many([x], None if time is None else [time])
-            if self._watch and not self._stepper:
-                self._stepper = Stepper(self._watch, self._timeline, self._oddities, self._width)
-        elif change is not self.change:
-            self._note(change)
+        if change is not UNUSUAL:
+            if change is not self.change:
+                self._note(change)
+        elif isinstance(x, Mapping):
+            self._update_by_name(x, time)
+        elif hasattr(x, "to_dict") and all(isinstance(key, str) for key in x.to_dict()):
+            self._update_by_name(x.to_dict(), time)  # a row of a pandas frame
+        else:
+            self._update_slowly(as_samples([x], None if time is None else [time]))
 
     def update_many(self, values: ArrayLike, times: ArrayLike | None = None) -> list[Change]:
-        """Take readings of shape (n,) or (n, channels), and return the changes that they reveal.
+        """Take readings, and return the changes that they reveal.
 
-        `times` are numbers or datetimes. Without them, readings are one step apart.
+        `values` has shape (n,) or (n, channels), or is a series or a frame of one sensor. `times`
+        are numbers or datetimes. Without them, a frame's index or time column gives the times, or
+        else the readings are one step apart.
         """
-        table = as_values(values)
-        stamps, clock = as_stamps(times, len(table))
-        if not len(table):
-            return []
-        slots = np.zeros(len(table), np.int64)
-        usable = np.isfinite(table).any(axis=1)
-        if usable.any() and self._watch is None:
-            self._start(table.shape[1], clock)
-        if usable.any() and table.shape[1] != self._width:
-            raise InputError(
-                f"values have {table.shape[1]} channels, where earlier ones had {self._width}; "
-                "use one detector for each set of channels"
-            )
-        indices, stamps, placed = place(self._timeline.rows, slots, stamps, self._oddities)
-        usable &= np.isfinite(placed)
-        batch = Batch(slots[usable], indices[usable], stamps[usable], placed[usable], table[usable])
-        changes = [change for _, change in self._watch.feed(batch)] if self._watch else []
-        self._note(changes[-1] if changes and changes[-1].detected_index == indices[-1] else None)
-        return changes
+        return self._feed(as_samples(values, times).oldest_first().aligned(self.channels))
 
     def to_bytes(self) -> bytes:
         """Save the settings and all that was learned, in a versioned format."""
@@ -112,6 +113,8 @@ class ChangeDetector(DriftDetector):
             self._width,
             self._clock,
             state,
+            self.stream,
+            self.channels,
         )
         return seal(_MAGIC, _VERSION, saved)
 
@@ -122,18 +125,82 @@ class ChangeDetector(DriftDetector):
         if not isinstance(detector, cls):
             kind = type(detector).__name__
             raise StateError(f"these bytes hold {saved.name}; open them with {kind}.from_bytes")
-        detector.rules = saved.rules
+        detector.rules, detector.channels = saved.rules, saved.channels
+        detector.stream = detector._given_name = saved.stream
         detector._note(saved.change)
         detector._timeline.load(0, saved.timeline)
         if saved.state:
             detector._start(saved.width, saved.clock).load(0, saved.state)
         return detector
 
+    def _get_params(self) -> dict[str, Any]:
+        """For river's `clone` and `repr`, which would take the method's name for the sensor's."""
+        parameters = super()._get_params()
+        if parameters.pop("name", None) and self._given_name:
+            parameters["name"] = self._given_name
+        return parameters
+
+    def _update_by_name(self, reading: Mapping[Any, Any], time: Any) -> None:
+        measured, own_time = split_reading(reading)
+        time = own_time if time is None else time
+        channels = self.channels or tuple(measured)
+        if channels == default_channels(len(measured)) and measured.keys().isdisjoint(channels):
+            measured = dict(zip(channels, measured.values(), strict=True))  # earlier had no names
+        for stranger in measured.keys() - channels:
+            raise unknown("channel (the first reading names them all)", stranger, channels)
+        row = [measured.get(name) for name in channels]
+        try:
+            if self._stepper:
+                self.update(row, time)
+            else:
+                samples = as_samples([row], None if time is None else [time])
+                self._update_slowly(samples._replace(channels=channels))
+        except InputError as error:
+            raise InputError(f"in the reading {dict(reading)!r:.200}: {error}") from error
+
+    def _update_slowly(self, reading: Samples) -> None:
+        self._feed(reading)
+        if self._watch and not self._stepper:
+            self._stepper = Stepper(self._watch, self._timeline, self._oddities, self._width)
+
+    def _feed(self, samples: Samples) -> list[Change]:
+        table = samples.values
+        if not len(table):
+            return []
+        usable = self._admit(samples)
+        slots = np.zeros(len(table), np.int64)
+        indices, stamps, placed = place(self._timeline.rows, slots, samples.stamps, self._oddities)
+        if (skipped := int(np.isnan(placed).sum())) >= max(_MANY_OUT_OF_LINE, len(table) / 10):
+            warnings.warn(
+                f"{skipped:,} of {len(table):,} readings are out of time order and were not "
+                "analysed; sort them, or for several sensors use streamcpd.detect",
+                stacklevel=3,
+            )
+        usable &= np.isfinite(placed)
+        batch = Batch(slots[usable], indices[usable], stamps[usable], placed[usable], table[usable])
+        changes = [change for _, change in self._watch.feed(batch)] if self._watch else []
+        self._note(changes[-1] if changes and changes[-1].detected_index == indices[-1] else None)
+        return changes
+
+    def _admit(self, samples: Samples) -> Bools:
+        """Return which rows have a value. The first such row settles the names and the width."""
+        usable, width = np.asarray(np.isfinite(samples.values).any(axis=1)), samples.values.shape[1]
+        if usable.any() and self._watch is None:
+            self.stream, self.channels = self.stream or samples.sensor, samples.channels
+            self._start(width, samples.clock)
+        if usable.any() and width != self._width:
+            raise InputError(
+                f"values have {width} channels, where earlier ones had {self._width}; "
+                "use one detector for each set of channels"
+            )
+        return usable
+
     def _start(self, width: int, clock: bool) -> Watch:
-        channels = ("value",) if width == 1 else tuple(f"value{i}" for i in range(width))
+        self.channels = self.channels or default_channels(width)
         self._width, self._clock = width, clock
         self._watch = Watch(self.name, self.new_bank(width), width)
-        self._watch.open(Subject("", channels, width > 1, clock, self.rules or Rules()))
+        rules = self.rules or Rules()
+        self._watch.open(Subject(self.stream, self.channels, width > 1, clock, rules))
         return self._watch
 
     def _note(self, change: Change | None) -> None:

@@ -1,57 +1,128 @@
-"""What Python users pass to a detector, checked and turned into arrays."""
+"""One sensor's readings as Python users pass them: arrays, a series, a frame or a dict."""
 
-from datetime import UTC, date, datetime
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats
-from streamcpd.errors import InputError
+from streamcpd.coercion import as_stamp, as_stamps, as_values, is_frame
+from streamcpd.errors import InputError, unknown
+from streamcpd.readings.names import is_time
 
-_EPOCH, _NAIVE_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1)
+__all__ = ["Samples", "as_samples", "as_stamp", "as_stamps", "as_values"]
 
-
-def as_values(values: ArrayLike) -> Floats:
-    """Return a copy of shape (readings, channels), with NaN for every gap."""
-    try:
-        table = np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"values must be numbers, or None for a gap: {error}") from error
-    if table.ndim not in (1, 2):
-        raise InputError(f"values have shape {table.shape}; give (n,) or (n, channels)")
-    table[np.isinf(table)] = np.nan
-    return table[:, None] if table.ndim == 1 else table
+# Fewer steps back than this may be late readings, which the timestamp rule deals with.
+_LEAST_STEPS_BACK = 10
 
 
-def as_stamps(times: ArrayLike | None, count: int) -> tuple[Floats, bool]:
-    """Return `count` times as numbers, and whether they are seconds since 1970."""
-    if times is None:
-        return np.full(count, np.nan), False
-    given = np.asarray(times)
-    if given.shape != (count,):
-        raise InputError(f"times have shape {given.shape} for {count} values; give one for each")
-    try:
-        if given.dtype.kind in "OU" and any(isinstance(time, date | str) for time in given):
-            given = np.array([_in_utc(time) for time in given], "datetime64[us]")
-        if given.dtype.kind != "M":
-            return given.astype(np.float64), False
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"times must be numbers, datetimes or ISO 8601 text: {error}") from error
-    microseconds = given.astype("datetime64[us]").astype(np.int64)
-    return np.where(np.isnat(given), np.nan, microseconds / 1e6), True
+class Samples(NamedTuple):
+    values: Floats
+    """(readings, channels), with NaN for a gap."""
+    stamps: Floats
+    """NaN where a reading has no time."""
+    clock: bool
+    """Whether `stamps` are seconds since 1970."""
+    channels: tuple[str, ...] = ()
+    """Empty if the columns have no names."""
+    sensor: str = ""
+    zone: str | None = None
+    """The time zone in which the times were given, if it has a name."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.channels or default_channels(self.values.shape[1])
+
+    @property
+    def newest_first(self) -> bool:
+        steps = np.diff(self.stamps[np.isfinite(self.stamps)])
+        return int(np.sum(steps < 0)) >= max(4 * int(np.sum(steps > 0)), _LEAST_STEPS_BACK)
+
+    def reversed(self) -> "Samples":
+        return self._replace(values=self.values[::-1].copy(), stamps=self.stamps[::-1].copy())
+
+    def oldest_first(self) -> "Samples":
+        if not self.newest_first:
+            return self
+        warnings.warn(
+            "the times run from newest to oldest, so the readings are taken in reverse, and a "
+            "change's index counts from the oldest",
+            stacklevel=3,
+        )
+        return self.reversed()
+
+    def aligned(self, channels: Sequence[str]) -> "Samples":
+        """With the columns in the order of `channels`. Names that are new go by position."""
+        if not self.channels or not set(self.channels) <= set(channels):
+            return self
+        values = np.full((len(self.values), len(channels)), np.nan)
+        values[:, list(map(channels.index, self.channels))] = self.values
+        return self._replace(values=values, channels=tuple(channels))
 
 
-def as_stamp(time: Any) -> float:
-    """`as_stamps` for one time, with a short way for a datetime."""
-    if type(time) is datetime:
-        return (time - (_EPOCH if time.tzinfo else _NAIVE_EPOCH)).total_seconds()
-    return float(as_stamps([time], 1)[0][0])
+def default_channels(width: int) -> tuple[str, ...]:
+    return ("value",) if width == 1 else tuple(f"value{column}" for column in range(width))
 
 
-def _in_utc(time: Any) -> Any:
-    if isinstance(time, str):
-        time = datetime.fromisoformat(time)
-    if isinstance(time, datetime) and time.tzinfo:
-        return time.astimezone(UTC).replace(tzinfo=None)
-    return time
+def as_samples(values: Any, times: Any = None) -> Samples:
+    """With a frame, `times` may name a column. By default they are its index or time column."""
+    if is_frame(values):
+        return _from_frame(values, times)
+    table = as_values(values)
+    return Samples(table, *as_stamps(times, len(table)))
+
+
+def split_reading(reading: Mapping[Any, Any]) -> tuple[dict[str, Any], Any]:
+    """Part a dict into its measurements and its time, or None if it has none."""
+    measured, time = {}, None
+    for key, cell in reading.items():
+        if isinstance(cell, date | np.datetime64) or _names_time(str(key)):
+            time = cell if time is None or _names_time(str(key)) else time
+        else:
+            measured[str(key)] = cell
+    return measured, time
+
+
+def _names_time(name: str) -> bool:
+    """`Ts` is as often the temperature of a surface."""
+    return is_time(name) and name not in ("Ts", "TS")
+
+
+def _from_frame(data: Any, times: Any) -> Samples:
+    import polars as pl
+
+    from streamcpd.frames.conversion import to_polars
+
+    frame = to_polars(data)
+    table = frame.table
+    dated = [name for name, kind in table.schema.items() if kind in (pl.Datetime, pl.Date)]
+    clocks = [*frame.time_index, *sorted(dated, key=lambda name: not _names_time(name))]
+    clocks += filter(_names_time, table.columns if table.width > 1 else [])
+    if isinstance(times, str):
+        if times not in table.columns:
+            raise unknown("column", times, table.columns)
+        clocks, times = [times, *clocks], None
+    if times is None and clocks:
+        times = table[clocks[0]]
+
+    measured = {}
+    labels: list[str] = []
+    for column in table.drop(*{*clocks, *frame.levels}):
+        try:
+            measured[column.name] = column.cast(pl.Float64).to_numpy()
+        except pl.exceptions.PolarsError:
+            if column.n_unique() > 1:
+                raise InputError(
+                    f"the column {column.name!r} holds no numbers; drop it, or if it names "
+                    f"sensors, use streamcpd.detect(frame, key={column.name!r})"
+                ) from None
+            labels += map(str, column.head(1))  # the key of a group, which names the sensor
+    if not measured:
+        raise InputError("the frame has no column of numbers; give at least one")
+    values = as_values(np.column_stack(list(measured.values())))
+    is_named = list(measured) != [str(column) for column in range(len(measured))]
+    zone = getattr(getattr(times, "dtype", None), "time_zone", None)
+    channels = tuple(measured) if is_named else ()
+    return Samples(values, *as_stamps(times, len(values)), channels, "/".join(labels), zone)

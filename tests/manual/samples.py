@@ -12,6 +12,10 @@ from streamcpd.service.archive.writer import write_archive
 START = datetime(2026, 3, 1, tzinfo=UTC)
 ROWS, STEP = 800, 600
 _RFC_3339 = "%Y-%m-%dT%H:%M:%SZ"
+_EVENTS = """sensor,start,end,cause
+boiler,2026-03-03 22:00,2026-03-04 00:00,valve stuck
+boiler,2026-03-04 10:00,2026-03-04 11:00,flame out
+"""
 
 
 def write_samples(folder, group="streamcpd"):
@@ -23,12 +27,14 @@ def write_samples(folder, group="streamcpd"):
         "pump.csv": pump,
         "next_week.csv": _pump(START + timedelta(weeks=1), seed=1),
         "meter.csv": _meter(),
+        "boiler.csv": _boiler(),
         "logs/morning.csv": pump[: ROWS // 2],
         "logs/noon.csv": pump[ROWS // 2 :],
     }
     for name, log in logs.items():
         log.write_csv(folder / name, datetime_format=_RFC_3339)
     pump.with_columns(pl.col("time").dt.strftime(_RFC_3339)).write_ndjson(folder / "pump7.jsonl")
+    (folder / "events.csv").write_text(_EVENTS)
     (folder / "export.csv").write_text(_historians_export())
     (folder / "plant.toml").write_text('brokers = "localhost:9092"\ntopic = "readings"\n')
     for name in ("archive", "old-archive"):
@@ -44,6 +50,13 @@ def _pump(start, seed):
     temp = random.normal(np.where(np.arange(ROWS) < STEP, 21.5, 23.1), 0.2).round(2)
     pressure = random.normal(4.2, 0.05, ROWS).round(3)
     return pl.DataFrame({"time": _minutes(start, ROWS), "temp": temp, "pressure": pressure})
+
+
+def _boiler():
+    """The first of `_EVENTS` shows plainly, and the second not at all."""
+    rows = np.arange(5400)
+    temp = np.random.default_rng(4).normal(80 + 6 * ((rows >= 4200) & (rows <= 4320)), 0.3)
+    return pl.DataFrame({"time": _minutes(START, len(rows)), "temp": temp.round(2)})
 
 
 def _meter():

@@ -3,6 +3,7 @@
 import logging
 import math
 import sys
+import time
 from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ from streamcpd.cli.connecting import connection, connection_options
 from streamcpd.cli.detecting import engine_settings, parse_assignments
 from streamcpd.cli.output import FORMATS
 from streamcpd.cli.serving import Duration
+from streamcpd.durations import duration_with_unit
 from streamcpd.engine.settings import SensorRules
 from streamcpd.errors import InputError
 from streamcpd_offline.methods import METHODS, make_method
@@ -31,6 +33,8 @@ class _Time(click.ParamType):
     name = "time"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        if (ago := duration_with_unit(str(value))) is not None:
+            return time.time() - ago
         try:
             if math.isfinite(number := float(value)):
                 return number
@@ -39,7 +43,9 @@ class _Time(click.ParamType):
         try:
             moment = datetime.fromisoformat(value)
         except ValueError:
-            self.fail(f"{value!r} is not a time; write 2026-03-01, 2026-03-01T10:00Z or a number")
+            self.fail(
+                f"{value!r} is not a time; write 2026-03-01, 2026-03-01T10:00Z, 7d or a number"
+            )
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 

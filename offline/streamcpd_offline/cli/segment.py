@@ -67,12 +67,11 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
       streamcpd segment archive/ --sensor 'pump*' --since 2026-03-01
       streamcpd segment pump7.csv --method changeforest --set time_series=true
     """
-    from streamcpd.cli.display import Display
+    from streamcpd.cli.display import Display, TaskProgress
     from streamcpd.readings.series import gather
     from streamcpd.report.html import check_writable, write_report
     from streamcpd.report.terminal import AlertPrinter
     from streamcpd_offline.alerts import subjects
-    from streamcpd_offline.cli.progress import Headway
     from streamcpd_offline.jobs import Job, Recipe, segment_each
 
     if report:
@@ -97,10 +96,15 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
     evidence = {}
     jobs = [Job(subject, first.get(subject.sensor, 0)) for subject in work]
     outcomes = segment_each(jobs, recipe, options["threads"])
-    with closing(Headway(work)) as progress, closing(outcomes):
+    with (
+        closing(
+            TaskProgress([each.values.size for each in work], "segmented {} of {} series")
+        ) as progress,
+        closing(outcomes),
+    ):
         for subject, (changes, result) in zip(work, outcomes, strict=True):
             changes = [feedback.apply(change) for change in changes] if feedback else changes
-            with progress.past(subject):
+            with progress.past(subject.values.size):
                 printer.print(changes)
             found += changes
             evidence[subject.sensor, None if joint else subject.channels[0]] = result.evidence

@@ -1,0 +1,1 @@
+"""Data frames in and out: pandas, polars, and whatever else narwhals knows."""
