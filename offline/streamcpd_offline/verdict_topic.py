@@ -85,7 +85,7 @@ async def read_to_end(feed: Feed) -> list[ConsumerRecord]:
 
 async def _read(connection: Connection, topic: str) -> list[ConsumerRecord] | None:
     async with connection.admin() as admin:
-        count = (await partition_counts(admin)).get(topic)
+        count = (await partition_counts(admin, [topic])).get(topic)
     if count is None:
         return None
     records = []

@@ -87,8 +87,8 @@ class ChangeDetector(DriftDetector):
                 self._note(change)
         elif isinstance(x, Mapping):
             self._update_by_name(x, time)
-        elif hasattr(x, "to_dict") and all(isinstance(key, str) for key in x.to_dict()):
-            self._update_by_name(x.to_dict(), time)  # a row of a pandas frame
+        elif self._is_named_row(x):
+            self._update_by_name(x.to_dict(), time)
         else:
             self._update_slowly(as_samples([x], None if time is None else [time]))
 
@@ -140,12 +140,16 @@ class ChangeDetector(DriftDetector):
             parameters["name"] = self._given_name
         return parameters
 
+    def _is_named_row(self, x: Any) -> bool:
+        """Whether `x` is a row of a pandas frame, whose labels can name this detector's columns."""
+        names = x.to_dict() if hasattr(x, "to_dict") else {}
+        is_known = not self.channels or not names.keys().isdisjoint(self.channels)
+        return is_known and {type(name) for name in names} == {str}
+
     def _update_by_name(self, reading: Mapping[Any, Any], time: Any) -> None:
         measured, own_time = split_reading(reading)
         time = own_time if time is None else time
         channels = self.channels or tuple(measured)
-        if channels == default_channels(len(measured)) and measured.keys().isdisjoint(channels):
-            measured = dict(zip(channels, measured.values(), strict=True))  # earlier had no names
         for stranger in measured.keys() - channels:
             raise unknown("channel (the first reading names them all)", stranger, channels)
         row = [measured.get(name) for name in channels]

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from streamcpd import workers
 from streamcpd.change import Change
 from streamcpd.cli.main import main
 from streamcpd.engine.muting import Feedback
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.series import Series
 from streamcpd.service.archive.writer import write_archive
-from streamcpd_offline import jobs, workers
+from streamcpd_offline import jobs
 from tests.support import streamcpd
 
 ROWS = np.arange(600)

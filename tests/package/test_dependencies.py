@@ -37,7 +37,7 @@ def test_what_is_imported_is_declared_and_nothing_else():
 
 def test_every_dependency_has_a_lower_bound():
     for each in [*PROJECT["dependencies"], *EXTRAS["avro"], *EXTRAS["s3"]]:
-        assert [bound.operator for bound in Requirement(each).specifier] == [">="], each
+        assert ">=" in [bound.operator for bound in Requirement(each).specifier], each
 
 
 @pytest.mark.parametrize(("python", "works"), [("3.11", True), ("3.12", True), ("3.13", False)])

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import signal
 
-from aiokafka import AIOKafkaConsumer, TopicPartition, errors
+from aiokafka import TopicPartition, errors
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 from prometheus_client import disable_created_metrics
 
@@ -83,14 +83,14 @@ class Worker:
 
     async def _sizes(self) -> dict[str, int]:
         async with asyncio.timeout(PATIENCE), self._settings.connection.admin() as admin:
-            return await partition_counts(admin)
+            names = (self._settings.alerts_topic, self._settings.state_topic)
+            return await partition_counts(admin, names)
 
     async def _be_a_member(self, partitions: int) -> None:
         """Follow the assignments, until the topic's size changes."""
         settings, self._trouble = self._settings, "joining the group"
-        consumer = AIOKafkaConsumer(
+        consumer = settings.connection.consumer(
             settings.alerts_topic,
-            **settings.connection.options(),
             client_id="streamcpd-resegment",
             group_id=settings.group,
             enable_auto_commit=False,
