@@ -71,3 +71,8 @@ def stamp(time: float, clock: bool) -> Stamp:
         except OverflowError:
             pass  # No calendar holds it, so the number is all there is to show.
     return int(time) if float(time).is_integer() and abs(time) < 2**53 else float(time)
+
+
+def seconds(time: Stamp) -> float:
+    """Undo `stamp`."""
+    return datetime.fromisoformat(time).timestamp() if isinstance(time, str) else float(time)

@@ -17,6 +17,20 @@ from streamcpd.gp.registry import KERNELS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+
+def _rows_or_time(value: object) -> int | str:
+    """`Rules` checks what is not a number of rows."""
+    try:
+        return int(str(value))
+    except ValueError:
+        return str(value)
+
+
+def _length_option(flag: str, help: str) -> Callable[[Command], Command]:
+    help += ": rows, or a time such as 1h."
+    return click.option(flag, type=_rows_or_time, metavar="LENGTH", help=help)
+
+
 _OPTIONS = (
     click.option(
         "--detector",
@@ -59,8 +73,8 @@ _OPTIONS = (
         "--direction", type=click.Choice(["both", "up", "down"]), help="Changes to report."
     ),
     click.option("--kind", multiple=True, type=click.Choice(KINDS), help="Report only these."),
-    click.option("--min-duration", type=int, metavar="ROWS", help="Least length of a change."),
-    click.option("--cooldown", type=int, metavar="ROWS", help="Silence after each alert."),
+    _length_option("--min-duration", "Least length of a change"),
+    _length_option("--cooldown", "Silence after each alert"),
 )
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from streamcpd.change import Change, stamp
+from streamcpd.change import Change, seconds, stamp
 from streamcpd.detectors.history import Past
-from streamcpd.detectors.rules import Rules
+from streamcpd.detectors.rules import Rules, rows_and_seconds
 
 _GLIMPSE = 5  # readings whose median shows where the sensor stands
 
@@ -18,30 +18,42 @@ class Gate(msgspec.Struct):
     due: int | None = None
     """The row at which `held` will have lasted long enough; None once it has lapsed."""
     last_alert: int | None = None
+    waits_in: tuple[float, float] = (0.0, 0.0)
+    """`held` also waits while stamps are in this range, which a clock that steps back leaves."""
+    cools_in: tuple[float, float] = (0.0, 0.0)
+    """No alert is raised while stamps are in this range."""
 
     def offer(self, change: Change, rules: Rules) -> None:
         """Hold a new change, in place of one that did not last."""
         undoes = self.held is not None and _undoes(change, self.held)
         self.held, self.due = None, None
         if rules.admit(change) and not undoes:
-            self.held, self.due = change, change.index + rules.min_duration - 1
+            rows, length = rows_and_seconds(rules.min_duration)
+            self.held, self.due = change, change.index + rows - 1
+            self.waits_in = seconds(change.time), seconds(change.time) + length
 
     def release(
         self, past: Past, channels: Sequence[str], clock: bool, rules: Rules
     ) -> Change | None:
         """The held change, if it is to be reported at the last reading of `past`."""
-        change, row = self.held, int(past.indices[-1])
-        if change is None or self.due is None or row < self.due:
+        change, row, time = self.held, int(past.indices[-1]), float(past.stamps[-1])
+        if change is None or self.due is None or row < self.due or _within(time, self.waits_in):
             return None
         self.due = None
         if row != change.detected_index and _has_returned(change, past, channels):
             return None
         self.held = None
-        if self.last_alert is not None and row - self.last_alert <= rules.cooldown:
+        rows, length = rows_and_seconds(rules.cooldown)
+        if self.last_alert is not None and row - self.last_alert <= rows:
             return None
-        self.last_alert = row
-        now = stamp(past.stamps[-1], clock)
-        return msgspec.structs.replace(change, detected_index=row, detected_time=now)
+        if length and _within(time, self.cools_in):
+            return None
+        self.last_alert, self.cools_in = row, (time, time + length)
+        return msgspec.structs.replace(change, detected_index=row, detected_time=stamp(time, clock))
+
+
+def _within(time: float, span: tuple[float, float]) -> bool:
+    return span[0] <= time < span[1]
 
 
 def _undoes(change: Change, earlier: Change) -> bool:

@@ -5,6 +5,7 @@ from typing import Literal
 import msgspec
 
 from streamcpd.change import KINDS, SEVERITIES, Change, Kind, Severity
+from streamcpd.durations import duration_with_unit
 from streamcpd.errors import InputError, unknown
 
 Direction = Literal["both", "up", "down"]
@@ -24,15 +25,19 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """As a share of the value before: 0.05 is 5%."""
     direction: Direction = "both"
     kinds: tuple[Kind, ...] = KINDS
-    min_duration: int = 0
-    """Rows that the new behaviour must last; the alert waits for them."""
-    cooldown: int = 0
-    """Rows after an alert in which the series raises no other."""
+    min_duration: int | str = 0
+    """Rows, or a time such as "10m", that the new behaviour must last; the alert waits."""
+    cooldown: int | str = 0
+    """Rows, or a time such as "1h", after an alert in which the series raises no other."""
 
     def __post_init__(self) -> None:
         for name in ("min_size", "min_relative_size", "min_duration", "cooldown"):
-            if not getattr(self, name) >= 0:
-                raise InputError(f"{name} is {getattr(self, name)}; give 0 or more")
+            value = getattr(self, name)
+            if name in ("min_duration", "cooldown") and isinstance(value, str):
+                if duration_with_unit(value) is None:
+                    raise InputError(f"{name} is {value!r}; give rows, or a time such as 90s or 1h")
+            elif not value >= 0:
+                raise InputError(f"{name} is {value}; give 0 or more")
         if self.direction not in ("both", "up", "down"):
             raise unknown("direction", self.direction, ("both", "up", "down"))
         if self.min_severity not in SEVERITIES:
@@ -56,3 +61,8 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         rose = after.slope > before.slope if change.kind == "trend" else new > old
         large = abs(new - old) >= max(self.min_size, self.min_relative_size * abs(old))
         return large and self.direction in ("both", "up" if rose else "down")
+
+
+def rows_and_seconds(length: int | str) -> tuple[int, float]:
+    """A `min_duration` or a `cooldown` in both measures, of which one is 0."""
+    return (0, duration_with_unit(length) or 0.0) if isinstance(length, str) else (length, 0.0)

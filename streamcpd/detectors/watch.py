@@ -57,7 +57,8 @@ class Watch:
         self.histories = Table(history_dtype(width))
         self._subjects: dict[int, Subject] = {}
         self._gates: dict[int, Gate] = {}
-        self.waiting: dict[int, int] = {}  # the row at which each slot's held change falls due
+        # For each slot with a held change: `Gate.due`, and then `Gate.waits_in`.
+        self.waiting: dict[int, tuple[float, float, float]] = {}
         self._free: list[int] = []
 
     def open(self, subject: Subject) -> int:
@@ -73,12 +74,15 @@ class Watch:
         self.waiting.pop(slot, None)
         self._free.append(slot)
 
+    def set_rules(self, slot: int, rules: Rules) -> None:
+        self._subjects[slot] = self._subjects[slot]._replace(rules=rules)
+
     def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
         """Yield each change to report, with the position of the reading that settled it."""
         slots, indices, stamps, times, values = batch
         start = 0
         while start < len(slots):
-            stop = self._next_stop(slots, indices, start)
+            stop = self._next_stop(batch, start)
             alarm = self.bank.scan(slots[:stop], times[:stop], values[:stop], start)
             start, scanned = alarm.position + 1 if alarm else stop, start
             record(self.histories.rows, slots[:start], indices, stamps, values, scanned)
@@ -108,20 +112,21 @@ class Watch:
         if state.gate:
             self._keep(slot, state.gate)
 
-    def _next_stop(self, slots: Ints, indices: Ints, start: int) -> int:
+    def _next_stop(self, batch: Batch, start: int) -> int:
         """Just past the first reading at which a waiting change falls due."""
         if not self.waiting:
-            return len(slots)
-        due = np.full(len(self.histories.rows), np.inf)
-        due[list(self.waiting)] = list(self.waiting.values())
-        reached = indices[start:] >= due[slots[start:]]
-        return start + int(reached.argmax()) + 1 if reached.any() else len(slots)
+            return len(batch.slots)
+        waits = np.full((len(self.histories.rows), 3), np.inf)
+        waits[list(self.waiting)] = list(self.waiting.values())
+        (due, since, until), stamps = waits[batch.slots[start:]].T, batch.stamps[start:]
+        reached = (batch.indices[start:] >= due) & ((stamps < since) | (stamps >= until))
+        return start + int(reached.argmax()) + 1 if reached.any() else len(batch.slots)
 
     def _keep(self, slot: int, gate: Gate) -> None:
         self._gates[slot] = gate
         self.waiting.pop(slot, None)
         if gate.due is not None:
-            self.waiting[slot] = gate.due
+            self.waiting[slot] = gate.due, *gate.waits_in
 
     def _report(self, slot: int, past: Past, alarm: Alarm) -> Change:
         subject, history = self._subjects[slot], self.histories.rows[slot]

@@ -87,6 +87,13 @@ class Engine:
             found = [(row, feedback.apply(change)) for row, change in found]
         return sorted(found, key=lambda pair: (pair[0], pair[1].channel or "", pair[1].detector))
 
+    def set_rules(self, settings: EngineSettings) -> None:
+        """Take the `rules` and `feedback` of `settings`. What sensors have learned is kept."""
+        self.settings = msgspec.structs.replace(
+            self.settings, rules=settings.rules, feedback=settings.feedback
+        )
+        self._pool.set_rules(self.settings, self._sensors.values())
+
     def prepare(self) -> None:
         """Compile or load the detectors' kernels now, so that no live reading waits for them."""
         Engine(self.settings).process(rehearsal())

@@ -1,6 +1,6 @@
 """The detector states of an engine: for each series, one in each detector's watch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from streamcpd.change import Change
 from streamcpd.detectors.watch import Batch, Subject, Watch
@@ -31,6 +31,13 @@ class Pool:
             for watch in self._watches[len(channels)]:
                 watch.close(slot)
         sensor.series.clear()
+
+    def set_rules(self, settings: EngineSettings, sensors: Iterable[Sensor]) -> None:
+        self._settings = settings
+        for sensor in sensors:
+            for channels, slot in sensor.series.items():
+                for watch in self._watches[len(channels)]:
+                    watch.set_rules(slot, settings.rules_for(sensor.name, channels))
 
     def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
         for watch in self._watches[batch.values.shape[1]]:
