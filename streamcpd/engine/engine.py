@@ -1,7 +1,6 @@
 """The engine: one detector state for each sensor and channel."""
 
 from collections.abc import Collection
-from hashlib import blake2b
 
 import msgspec
 import numpy as np
@@ -11,6 +10,7 @@ from streamcpd.detectors.table import Table
 from streamcpd.detectors.timeline import ODDITIES, TIMELINE, place
 from streamcpd.detectors.watch import Batch
 from streamcpd.engine import routing
+from streamcpd.engine.digests import Digests
 from streamcpd.engine.pool import Pool
 from streamcpd.engine.rehearsal import rehearsal
 from streamcpd.engine.sensor import SNAPSHOT_MAGIC, SNAPSHOT_VERSION, Sensor, SensorSnapshot
@@ -33,8 +33,7 @@ class Engine:
     def __init__(self, settings: EngineSettings | None = None) -> None:
         self.settings = settings or EngineSettings()
         self._pool = Pool(self.settings)
-        shape = [self.settings.joint, [(d.name, d.settings()) for d in self._pool.detectors]]
-        self._lineup = blake2b(msgspec.json.encode(shape), digest_size=8).hexdigest()
+        self._digests = Digests(self.settings.joint, self._pool.detectors)
         self._sensors: dict[str, Sensor] = {}
         self._timelines = Table(TIMELINE)
         self._free: list[int] = []
@@ -60,8 +59,9 @@ class Engine:
         return float(self._timelines.rows["step"][known.slot]) if known else 0.0
 
     def warming(self, sensor: str) -> bool:
-        """Whether `sensor` has had too few rows for its silence to mean much."""
-        return self.rows(sensor) < WARM_UP_ROWS
+        """Whether the detectors of `sensor` have seen too few rows for silence to mean much."""
+        known = self._sensors.get(sensor)
+        return not known or self.rows(sensor) - known.learning_from < WARM_UP_ROWS
 
     def channels(self, sensor: str) -> list[str]:
         known = self._sensors.get(sensor)
@@ -102,33 +102,48 @@ class Engine:
         """All that the engine knows of `sensor`, versioned and checksummed."""
         known = self._sensors[sensor]
         timeline, series = self._timelines.dump(known.slot), self._pool.dump(known)
-        snapshot = SensorSnapshot(self._lineup, known.clock, timeline, series)
+        snapshot = SensorSnapshot(
+            self._digests.whole,
+            known.clock,
+            timeline,
+            series,
+            self._digests.each,
+            known.learning_from,
+        )
         return seal(SNAPSHOT_MAGIC, SNAPSHOT_VERSION, snapshot)
 
     def load(self, sensor: str, data: bytes) -> None:
         """Restore `sensor` from `dump`, or raise `StateError`.
 
-        After an error for other detector settings, the sensor keeps its row count and learns anew.
+        After an error for other detector settings, the sensor keeps its row count, the detectors
+        that are as they were keep their states, and the others learn anew.
         """
         self.drop(sensor)
         what = f"the snapshot of sensor {sensor!r}"
         snapshot = unseal(SNAPSHOT_MAGIC, SNAPSHOT_VERSION, data, SensorSnapshot, what)
         known = self._add(sensor, snapshot.clock)
         self._timelines.load(known.slot, snapshot.timeline)
-        if snapshot.lineup != self._lineup:
-            raise StateError(f"{what} was made with other detector settings; it will learn anew")
-        try:
-            for series in snapshot.series:
-                self._pool.load(known, series)
-        except StateError:
-            self._pool.close(known)
-            raise
+        known.learning_from = self.rows(sensor)
+        places = self._digests.places_in(snapshot)
+        if any(place is not None for place in places):
+            try:
+                for series in snapshot.series:
+                    self._pool.load(known, series, places)
+            except StateError:
+                self._pool.close(known)
+                raise
+            known.learning_from = snapshot.learning_from
+        pairs = zip(self._pool.detectors, places, strict=True)
+        if new := [detector.name for detector, place in pairs if place is None]:
+            raise StateError(
+                f"{what} was made with other detector settings; {' and '.join(new)} will learn anew"
+            )
 
     def resume(self, sensor: str, rows: int, clock: bool) -> None:
         """Let `sensor` learn anew, with `rows` as the index of its next row."""
         self.drop(sensor)
-        slot = self._add(sensor, clock).slot
-        self._timelines.rows["rows"][slot] = rows
+        known = self._add(sensor, clock)
+        self._timelines.rows["rows"][known.slot] = known.learning_from = rows
 
     def drop(self, sensor: str) -> None:
         """Forget `sensor`, if it is known."""

@@ -49,7 +49,9 @@ class Pool:
             for channels, slot in sensor.series.items()
         ]
 
-    def load(self, sensor: Sensor, series: SeriesSnapshot) -> None:
+    def load(self, sensor: Sensor, series: SeriesSnapshot, places: list[int | None]) -> None:
+        """`places` says for each detector which of the states is its own, if any is."""
         slot = self.open(sensor, series.channels)
-        for watch, state in zip(self._watches[len(series.channels)], series.states, strict=True):
-            watch.load(slot, state)
+        for watch, place in zip(self._watches[len(series.channels)], places, strict=True):
+            if place is not None:
+                watch.load(slot, series.states[place])

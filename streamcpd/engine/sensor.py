@@ -18,6 +18,8 @@ class Sensor:
     clock: bool
     series: dict[tuple[str, ...], int] = field(default_factory=dict)
     """For each channel, or for the one group of joint channels, its slot in every watch."""
+    learning_from: int = 0
+    """The row at which its detectors last began to learn."""
 
     def channels(self) -> list[str]:
         return [channel for channels in self.series for channel in channels]
@@ -41,3 +43,6 @@ class SensorSnapshot(msgspec.Struct):
     clock: bool
     timeline: bytes
     series: list[SeriesSnapshot]
+    detectors: list[str] = []
+    """For each of a series' states, a digest of its detector's settings."""
+    learning_from: int = 0
