@@ -55,21 +55,31 @@ class Archive:
 
         `sensors` are names or shell-style patterns; none means all.
         """
+        for file in self.files():
+            if (table := self.lines(file, sensors, since, until)) is not None:
+                yield from_table(table)
+
+    def files(self) -> list[File]:
+        """Oldest first."""
+        return self._folder.files() if self._folder.marker() else []
+
+    def lines(
+        self, file: File, sensors: Sequence[str], since: float | None, until: float | None
+    ) -> pl.DataFrame | None:
+        """The lines that `read` takes from one file, or None if it takes none."""
         bounded = since is not None or until is not None
         low, high = -inf if since is None else since, inf if until is None else until
-        for file in self._files():
-            if bounded and not self._may_hold(file, low, high):
-                continue
-            if (table := self._table(file)) is None:
-                continue
-            if sensors:
-                wanted = [name for name in table["sensor"].unique() if _matches(name, sensors)]
-                table = table.filter(pl.col("sensor").is_in(wanted))
-            if bounded:
-                times = times_of(table)
-                table = table.filter((low <= times) & (times < high))
-            if len(table):
-                yield from_table(table)
+        if bounded and not self._may_hold(file, low, high):
+            return None
+        if (table := self._table(file)) is None:
+            return None
+        if sensors:
+            wanted = [name for name in table["sensor"].unique() if _matches(name, sensors)]
+            table = table.filter(pl.col("sensor").is_in(wanted))
+        if bounded:
+            times = times_of(table)
+            table = table.filter((low <= times) & (times < high))
+        return table if len(table) else None
 
     def extents(self) -> dict[str, Extent]:
         """What the archive holds of each sensor. Only files that are new or longer are read."""
@@ -97,9 +107,6 @@ class Archive:
         (series,) = gather(stretch.readings for stretch in stretches)
         return series, np.concatenate([stretch.indices for stretch in stretches])
 
-    def _files(self) -> list[File]:
-        return self._folder.files() if self._folder.marker() else []
-
     def _table(self, file: File) -> pl.DataFrame | None:
         try:
             return pl.read_parquet(self._folder.read(file.name))
@@ -119,7 +126,7 @@ class Archive:
 
     def _latest_runs(self) -> pl.DataFrame | None:
         """One line for each sensor and file that is a part of the sensor's extent."""
-        files = self._files()
+        files = self.files()
         if files != list(self._summaries):
             summaries = {f: self._summaries.get(f) for f in files}
             for file in [file for file, summary in summaries.items() if summary is None]:
