@@ -1,0 +1,156 @@
+"""The rights that docs/kafka.md lists are enough, and each is needed, on a broker with ACLs."""
+
+import asyncio
+import re
+from typing import NamedTuple
+
+import pytest
+from aiokafka.protocol.admin import CreateAclsRequest
+
+from streamcpd.cli.run import command
+from streamcpd.cli.serving import service_settings
+from streamcpd.errors import InputError
+from streamcpd.service.jobs.context import Context
+from streamcpd.service.kafka.topics import ensure_topic
+from streamcpd.service.monitoring.metrics import Metrics
+from streamcpd.service.worker.member import Member
+from tests.broker import LocalBroker
+from tests.service.prometheus import prometheus_watching
+from tests.service.rig import Rig, get, messages, plant, replayed
+from tests.support import ROOT, free_port
+
+PASSWORD = {"STREAMCPD_SASL_PASSWORD": "dummy"}
+READINGS = plant(sensors=2, rows=900, every=350)
+PAIRS = [*messages(READINGS), (b"pump0", b"{unreadable")]
+
+# Kafka's codes, from ResourceType, AclOperation, PatternType and AclPermissionType.
+RESOURCES = {"Topic": 2, "Group": 3, "TransactionalId": 5}
+OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Alter": 7}
+LITERAL, PREFIXED, ALLOW = 3, 4, 3
+
+
+class Right(NamedTuple):
+    resource: str
+    name: str
+    operation: str
+    needed: str
+
+
+RIGHTS = [
+    Right(resource, name, operation, needed)
+    for resource, name, operations, needed in re.findall(
+        rf"^\| ({'|'.join(RESOURCES)}) \| `(.+?)` \| (.+?) \| (.+?) \|$",
+        (ROOT / "docs/kafka.md").read_text(),
+        re.MULTILINE,
+    )
+    for operation in operations.split(", ")
+]
+
+
+@pytest.fixture(scope="module")
+def guarded():
+    port = free_port()
+    with LocalBroker(LOCAL_KAFKA_USER="plant:dummy", LOCAL_KAFKA_ACL_PORTS=str(port)) as broker:
+        broker.login = ["--brokers", f"127.0.0.1:{port}", "--sasl-username", "plant"]
+        broker.login += ["--sasl-mechanism", "SCRAM-SHA-512"]
+        yield broker
+
+
+def grant(rig, rights):
+    async def create(admin):
+        for right in rights:
+            name = right.name.replace("GROUP", rig.group).replace("TOPIC", rig.topic)
+            pattern = PREFIXED if name.endswith("*") else LITERAL
+            resource = (RESOURCES[right.resource], name.rstrip("*"), pattern)
+            request = CreateAclsRequest(
+                *resource, "User:plant", "*", OPERATIONS[right.operation], ALLOW
+            )
+            assert (await admin.client.ask(request)).creation_responses[0][0] == 0
+
+    rig.broker.admin(create)
+
+
+def needed(*purposes):
+    return [right for right in RIGHTS if right.needed in ("always", *purposes)]
+
+
+def test_the_listed_rights_are_enough_and_a_hidden_input_is_not_called_missing(guarded, tmp_path):
+    with Rig(guarded, tmp_path) as rig:
+        rig.create().send(PAIRS)
+        on_the_input = [right for right in RIGHTS if right.name == "TOPIC"]
+        rights = needed("to make its own topics", "to follow added partitions", "for incidents")
+        grant(rig, set(rights) - set(on_the_input))
+        worker = rig.start(*guarded.login, environment=PASSWORD)
+        with prometheus_watching(worker, tmp_path) as fires:
+            fires("StreamcpdTopicForbidden", topic=rig.topic)
+        assert get(worker.port, "/readyz") == (503, f"not allowed to read topic {rig.topic}\n")
+        assert not worker.samples("missing_topic")
+        assert "does not exist" not in worker.log
+
+        grant(rig, on_the_input)
+        rig.drained(worker)
+        guarded.admin(lambda admin: ensure_topic(admin, rig.topic, 2))
+        worker.reaches("partition_live", 2, topic=rig.topic)
+        worker.stop()
+        assert rig.alerts() == replayed(READINGS) != []
+        assert len(rig.dead_letters()) == 1
+
+
+def prepared(broker, folder, purpose, without=None):
+    """A group whose topics and flags make it need the rights for `purpose`."""
+    rig = Rig(broker, folder)
+    rig.create(2).send(PAIRS)
+    rig.flags = ["--rekey"] if "--rekey" in purpose else []
+    own = {f"{rig.group}.alerts": 1, f"{rig.group}.dead-letters": 1}
+    own[rig.state_topic] = 1 if "added partitions" in purpose else 2
+    if rig.flags:
+        own |= {f"{rig.group}.rekeyed": 2, f"{rig.group}.rekeyed.state": 2}
+    for topic, partitions in {} if "make its own" in purpose else own.items():
+        policy = "compact" if topic.endswith(".state") else "delete"
+        broker.topic(topic, partitions, exact=True, cleanup_policy=policy)
+    grant(rig, set(needed(purpose)) - {without})
+    return rig
+
+
+async def outcome(rig):
+    """ "works", or what the worker complains of. It runs in this process, which is quicker."""
+    words = [*rig.broker.login, "--group", rig.group, "--topic", rig.topic, *rig.flags]
+    settings = service_settings(command.make_context("run", words).params)
+    context = Context(settings, metrics := Metrics(1, 10))
+    member = Member(context)
+    running = asyncio.create_task(member.run())
+
+    def counted(counter):
+        return sum(s.value for s in counter.collect()[0].samples if s.name.endswith("_total"))
+
+    try:
+        while not (running.done() or metrics.forbidden_topics):
+            if counted(metrics.readings) == len(READINGS) and counted(metrics.rejects):
+                return "works"
+            await asyncio.sleep(0.1)
+        return member.unready() if metrics.forbidden_topics else running.result()
+    except InputError as error:
+        return str(error)
+    finally:
+        running.cancel()
+        await asyncio.wait([running])
+
+
+def test_each_listed_right_is_needed_and_its_lack_is_named(guarded, tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMCPD_SASL_PASSWORD", "dummy")
+    assert len(RIGHTS) > 10
+    purposes = sorted({right.needed for right in RIGHTS})
+    rigs = [prepared(guarded, tmp_path, purpose) for purpose in purposes]
+    rigs += [prepared(guarded, tmp_path, right.needed, without=right) for right in RIGHTS]
+
+    async def run_all():
+        return await asyncio.gather(*map(outcome, rigs))
+
+    outcomes = asyncio.run(run_all())
+    assert outcomes[: len(purposes)] == ["works"] * len(purposes)
+    for right, rig, told in zip(
+        RIGHTS, rigs[len(purposes) :], outcomes[len(purposes) :], strict=True
+    ):
+        name = right.name.replace("GROUP", rig.group).replace("TOPIC", rig.topic).rstrip("*")
+        assert name in told, (right, told)
+        assert re.search("not allow|AuthorizationFailed", told), (right, told)
