@@ -59,11 +59,3 @@ def flatten(document: Any, prefix: str = "") -> dict[str, Any]:
 
 def is_records(value: Any) -> bool:
     return type(value) is list and bool(value) and all(type(item) is dict for item in value)
-
-
-def unpack(document: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Part an envelope from the one list of records that it holds, if it holds one."""
-    lists = [name for name, value in document.items() if is_records(value)]
-    if len(lists) != 1:
-        return document, []
-    return {name: v for name, v in document.items() if name != lists[0]}, document[lists[0]]

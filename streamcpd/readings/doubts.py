@@ -59,10 +59,9 @@ class FeedCheck:
         return [Doubt(kind, text, kind not in before) for kind, text in self._standing.items()]
 
     def finish(self) -> list[Doubt]:
-        """The doubts that the end of the feed adds."""
-        before = set(self._standing)
+        """The doubts that stand at the end of the feed."""
         self._update(self._newcomers.judge() | self._sample.judge())
-        return [Doubt(kind, text) for kind, text in self._standing.items() if kind not in before]
+        return [Doubt(kind, text) for kind, text in self._standing.items()]
 
     def _update(self, findings: "_Findings") -> None:
         for kind, text in findings.items():

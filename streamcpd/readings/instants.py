@@ -25,7 +25,8 @@ COUNT_MARK = "#"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ZEROS = str.maketrans("123456789", "0" * 9)
-_UTC_FORM = re.compile(r"0000-00-00T00:00:00(\.0{1,6})?Z")
+_UTC_FORM = re.compile(r"0000-00-00[T ]00:00:00(\.0{1,6})?(?P<zone>Z?)")
+_YEAR = 365 * 86_400
 _EXACT_IN_A_FLOAT = 2**53
 
 Instant = tuple[float, bool]
@@ -68,17 +69,40 @@ def check_time_format(time_format: str | None, *others: str) -> None:
         )
 
 
-def _zoned_seconds(stamps: Sequence[str]) -> Floats:
-    """Raises TypeError or ValueError unless all are ISO 8601 with a zone."""
-    text = "\n".join(stamps)
-    form = stamps[0].translate(_ZEROS)
-    if _UTC_FORM.fullmatch(form) and text.translate(_ZEROS) == "\n".join([form] * len(stamps)):
+def _iso_seconds(stamps: Sequence[str], local_is_utc: bool) -> Floats:
+    """Raises TypeError or ValueError unless all are ISO 8601 with a zone, or of one form in UTC."""
+    text = "\n".join(stamps) + "\n"
+    form = _UTC_FORM.fullmatch(stamps[0].translate(_ZEROS))
+    if (
+        form
+        and (form["zone"] or local_is_utc)
+        and text.translate(_ZEROS) == f"{form[0]}\n" * len(stamps)
+    ):
         # From a list: numpy's cast of an array of strings crashes on a date that does not exist.
-        micros = np.array(text[:-1].split("Z\n"), "M8[us]").view(np.int64)
+        micros = np.array(text.split(f"{form['zone']}\n")[:-1], "M8[us]").view(np.int64)
         if np.abs(micros).max() < _EXACT_IN_A_FLOAT:
             return micros / 1e6
     spans = map(sub, map(datetime.fromisoformat, stamps), repeat(_EPOCH))
     return np.fromiter(map(timedelta.total_seconds, spans), np.float64, len(stamps))
+
+
+def _may_be_compact(number: Any) -> Any:
+    """Whether it begins as a year from 1950 to 2099 does, and has 10, 12 or 14 digits."""
+    return sum(
+        (number >= 1950 * scale) & (number < 2100 * scale) for scale in (10**6, 10**8, 10**10)
+    )
+
+
+def _compact(number: float, near: float) -> datetime | None:
+    """Read 2026031400 as 14 March, unless as seconds since 1970 it is within a year of `near`."""
+    if type(number) is not int or not _may_be_compact(number) or abs(number - near) < _YEAR:
+        return None
+    digits = str(number)
+    try:
+        parts = [int(digits[at : at + 2]) for at in range(4, len(digits), 2)]
+        return datetime(int(digits[:4]), *parts)  # type: ignore[arg-type]
+    except ValueError:
+        return None
 
 
 class InstantReader:
@@ -103,7 +127,7 @@ class InstantReader:
         elif self._pattern and kind is int:
             return self._read_text(str(value), near)
         elif kind is int or kind is float:
-            return self._read_number(value)
+            return self._read_number(value, near)
         elif kind is date:
             value = datetime(value.year, value.month, value.day)
         elif kind is not datetime:
@@ -116,12 +140,24 @@ class InstantReader:
         with suppress(TypeError, ValueError, OverflowError):
             if not self._format and set(map(type, values)) == {int}:
                 numbers = np.fromiter(values, np.int64, count)
-                if (unit := epoch_unit(numbers.min())) and unit == epoch_unit(numbers.max()):
+                unit = None if _may_be_compact(numbers).any() else epoch_unit(numbers.min())
+                if unit and unit == epoch_unit(numbers.max()):
                     size = NANOSECONDS[unit]
                     micros = numbers // 1000 if size == 1 else numbers * (size // 1000)
                     return micros / 1e6, np.ones(count, bool)
+                if numbers.max() < LEAST_EPOCH:
+                    return numbers.astype(np.float64), np.zeros(count, bool)
+            elif not self._format and set(map(type, values)) == {float}:
+                floats = np.fromiter(values, np.float64, count)
+                if np.isfinite(floats).all() and (unit := epoch_unit(floats.min())) == epoch_unit(
+                    floats.max()
+                ):
+                    seconds = (
+                        np.round(floats * (NANOSECONDS[unit] / 1000)) / 1e6 if unit else floats
+                    )
+                    return seconds, np.full(count, bool(unit))
             elif not self._pattern:
-                return _zoned_seconds(values), np.ones(count, bool)
+                return _iso_seconds(values, self._zone is UTC), np.ones(count, bool)
         times, clocks = zip(*map(self.read, values, near.tolist()), strict=True)
         return np.array(times), np.array(clocks)
 
@@ -139,11 +175,13 @@ class InstantReader:
         except ValueError:
             text = text.replace("/", "-")
             return self.read(datetime.fromisoformat(text + "-01" * (len(text) == 7)), near)
-        return self._read_number(number)
+        return self._read_number(number, near)
 
-    def _read_number(self, number: float) -> Instant:
+    def _read_number(self, number: float, near: float) -> Instant:
         if not math.isfinite(number):
             raise ValueError("not a time")
+        if not self._format and (written := _compact(number, near)):
+            return self._localise(written, near), True
         unit = self._format or epoch_unit(number)
         if unit is None or unit not in NANOSECONDS:
             return float(number), False

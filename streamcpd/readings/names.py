@@ -13,6 +13,17 @@ _TIME = re.compile(
     r"|(time|timestamp|date) \d+|zeit|zeitstempel|uhrzeit|datum|fecha|hora|heure|temps|tijd"
 )
 _MAYBE_TIME = re.compile(r"t|.* (at|ts|time|date|timestamp)")
+_MAYBE_STAMP = re.compile(
+    r"(.* )?(time ?stamp|date ?time|time|ts|epoch|at)( \w+){0,2}|when|dt|tst|stamp|date \w+"
+    r"|(last )?(created|updated|changed|seen|recorded|received|observed|measured|sampled|published"
+    r"|logged|reported|collected|sent)( on| utc)?"
+)
+_LABEL = re.compile(
+    r"id|name|alias|label|target|(display|property|point|item|variable|tag) ?(name|alias|id|path)"
+)
+_KIND = re.compile(r"(\w+ )?(type|kind)|units?|uom|u|obis")
+_TYPED_VALUE = r"(double|float|int|integer|long|boolean|bool|numeric|number) value|as (double|int)"
+_VALUE = re.compile(rf"v|val|(value )?(value|{_TYPED_VALUE})( body)?")
 _SENSOR = re.compile(
     r"(sensor|device|dev|tag|station|entity|machine|asset|equipment|meter|host|node|stream|series)"
     r" ?(id|name|key|eui)?|key|id"
@@ -24,11 +35,13 @@ _ID = re.compile(
     r"(.* )?(id|uuid|guid|code|imei|eui)|unnamed 0|table"
     r"|(sensor|device|station|machine|asset|meter|node|tag)id"
     r"|(serial|seq|sequence|row|record)( ?(no|nr|num|number))?|index|idx"
-    r"|(sensor|device|station|machine|batch|lot|order|part|line|sample) (no|nr|number)"
+    r"|(sensor|device|station|site|machine|batch|lot|order|part|line|sample) (no|nr|number)"
 )
 
+_remembered = lru_cache(maxsize=4096)
 
-@lru_cache(maxsize=4096)
+
+@_remembered
 def words(name: str) -> str:
     """`name` as lower-case words, without a unit: `SensorId [-]` gives `sensor id`."""
     name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name[:200]))
@@ -36,23 +49,51 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
+@_remembered
 def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(words(name)))
 
 
+@_remembered
 def may_be_time(name: str) -> bool:
     """Whether only the values can tell: `t` may be a temperature, `cycle_time` a duration."""
     return bool(_MAYBE_TIME.fullmatch(words(name)))
 
 
+@_remembered
+def may_be_stamp(name: str) -> bool:
+    """As `may_be_time`, for a value that is seen to be a date or a recent epoch number."""
+    return may_be_time(name) or bool(_MAYBE_STAMP.fullmatch(words(name)))
+
+
+@_remembered
+def is_label(name: str) -> bool:
+    """Whether it may name one series among several, as `id`, `name` and `alias` do."""
+    return bool(_LABEL.fullmatch(words(name)))
+
+
+@_remembered
+def is_kind(name: str) -> bool:
+    return bool(_KIND.fullmatch(words(name)))
+
+
+@_remembered
+def is_value(name: str) -> bool:
+    """Whether it says nothing of what was measured, as `value`, `v` and `doubleValue` do not."""
+    return bool(_VALUE.fullmatch(words(name)))
+
+
+@_remembered
 def is_sensor(name: str) -> bool:
     return bool(_SENSOR.fullmatch(words(name)))
 
 
+@_remembered
 def is_channel(name: str) -> bool:
     return bool(_CHANNEL.fullmatch(words(name)))
 
 
+@_remembered
 def is_id(name: str) -> bool:
     return bool(_ID.fullmatch(words(name)))
 

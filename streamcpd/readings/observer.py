@@ -7,6 +7,8 @@ class Observer:
     def __init__(self) -> None:
         self.first_indices: dict[str, int] = {}
         """For each sensor, the index in its log of the first row read. Absent means 0."""
+        self.left_out: dict[str, str] = {}
+        """The columns and fields of the files read so far that were not used, and why."""
 
     def note(self, text: str) -> None:
         """One line on what was understood, or left out."""

@@ -12,6 +12,9 @@ else:
     MessageFormat = Literal["auto", *FORMATS]
 FILE_FORMATS = ("auto", "csv", "xlsx", "parquet", *(name for name in FORMATS if name != "avro"))
 
+NONE = "none"
+"""In place of a column or a path: there is no such field."""
+
 _Positive = Annotated[int, msgspec.Meta(gt=0)]
 
 

@@ -11,20 +11,16 @@ from streamcpd.arrays import Bools, Floats
 from streamcpd.errors import InputError
 from streamcpd.readings.files import dates
 from streamcpd.readings.files.table import mapped
+from streamcpd.readings.files.zones import fixed_offset
 
 CLOCK = (
     r"(?P<hour>\d{1,2})(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?|\s*(?P<bare_half>[ap])\.?\s?m\b\.?)"
+    r"\s*(?:(?P<half>[ap])(?:\.?\s?m)?\b\.?)?|\s*(?P<bare_half>[ap])\.?\s?m\b\.?)"
 )
 _ZONE = r"\s*(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|utc?|msk|[a-z]{2,3}t)\b"
 STAMP = (
     rf"(?i)^(?P<before>(?:.*?\D)??){CLOCK}(?:{_ZONE})?(?:\s*\[.*\]|\s+[a-z]{{3,4}}$)?(?P<after>.*)$"
 )
-
-# Abbreviations with one meaning. CST, IST and BST have several.
-_ZONE_HOURS = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}
-_ZONE_HOURS |= {"eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
-_ZONE_HOURS |= {"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 
 _COMMON = re.compile(
     r"(?P<day>.{6,18}?)(?:(?P<gap>[T ])\d\d?:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d+)?)?"
@@ -44,7 +40,8 @@ _TRUSTED_TIMES = (-3e10, 3.12e9)
 _RESPELLINGS = (
     (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-.]?(\d\d)[-.]?(\d\d)", "$1-$2-$3 $4:$5:$6"),
     (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ ]?(\d\d)(\d\d)(Z?)$", "$1-$2-$3 $4:$5$6"),
-    (r"^(\d{4}-\d\d-\d\d)[T ](\d\d)(Z?)$", "$1 $2:00$3"),
+    (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ ]?(\d\d)(Z?)$", "$1-$2-$3 $4:00$5"),
+    (r"^(\d{4})(\d\d)(\d\d)(\d\d:\d\d)$", "$1-$2-$3 $4"),
     (r"^([\d./-]{8,10} \d\d?)\.(\d\d)\.(\d\d)$", "$1:$2:$3"),
 )
 
@@ -114,10 +111,8 @@ class Calendar:
         return midnight
 
     def _offset(self, zone: str) -> int | None:
-        if offset := re.search(r"([-+])(\d\d??):?(\d\d)?$", zone):
-            return int(offset[1] + "1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
-        if zone.lower() in _ZONE_HOURS:
-            return 3600 * _ZONE_HOURS[zone.lower()]
+        if (offset := fixed_offset(zone)) is not None:
+            return offset
         if not self._has_timezone:
             raise InputError(f"the zone {zone!r} has several meanings or none; give --timezone")
         return None
@@ -126,7 +121,7 @@ class Calendar:
 def split_stamps(text: pl.Series) -> pl.DataFrame:
     """Each value's `date` and `zone` as written, and its time of day in `micros`."""
     text = text.str.strip_chars()
-    if (text.str.contains(r"^[\d./-]{8,10}[T_ ]?\d\d[^:]*$")).any():
+    if (text.str.contains(r"^[\d./-]{8,10}[T_ ]?\d\d[^:]*$|^\d{10}:")).any():
         for pattern, spelling in _RESPELLINGS:
             text = text.str.replace(pattern, spelling)
     parts = text.str.extract_groups(STAMP).struct.unnest().with_columns(text=text)

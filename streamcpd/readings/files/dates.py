@@ -50,6 +50,10 @@ def parse_date(text: str, order: str) -> int | None:
     return (found - date(1970, 1, 1)).days * DAY if found else None
 
 
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.strip().casefold())
+
+
 def _date(text: str, order: str) -> date | None:
     if period := _PERIOD.fullmatch(text):
         year, count = int(period[1] or period[6]), int(period[3] or period[5])

@@ -14,7 +14,9 @@ from streamcpd.readings.files.dialect import (
     records,
     single_blanks,
     split_lines,
+    upper_names,
 )
+from streamcpd.readings.files.first_lines import first_table_lines
 from streamcpd.readings.files.header import (
     COMMENT,
     FIRST_ROWS,
@@ -22,8 +24,9 @@ from streamcpd.readings.files.header import (
     body_of,
     find_header,
     is_comment,
+    last_rows,
 )
-from streamcpd.readings.files.log import NoNumbersError
+from streamcpd.readings.files.serial_lines import stamp_parter
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.files.text import Text, count_lines
@@ -40,7 +43,13 @@ class Delimited(Table):
         self._text = text
         self._first: tuple[bytes, tuple[pl.DataFrame, bytes]] | None = None
         self.remark = text.remark
-        lines = _first_lines(text)
+        line = options.header
+        above = line - 1 if line and line > FIRST_ROWS // 2 else 0
+        lines = first_table_lines(text, above)
+        recent = [row[0] for row in last_rows([[each] for each in lines])]
+        self._part_stamps = None if options.delimiter else stamp_parter(recent)
+        if self._part_stamps:
+            lines = list(map(self._part_stamps, lines))
         if options.delimiter:
             self.delimiter = named_delimiter(options.delimiter)
         else:
@@ -48,11 +57,12 @@ class Delimited(Table):
         if self.delimiter != BLANK:
             limits.check_width(max(line.count(self.delimiter) for line in lines))
         rows = self._first_rows(lines)
-        self._names, self.header, self._skipped = find_header(rows, options.header)
+        self._names, self.header, first_row = find_header(rows, line and line - above)
+        self.lines_above = above + first_row
         self._has_comments = not all(map(is_comment, body_of(rows)))
 
     def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
-        blocks, skip, held = self._text.blocks(ahead=tally is None), self._skipped, b""
+        blocks, skip, held = self._text.blocks(ahead=tally is None), self.lines_above, b""
         tally = tally or Tally()
         for block in _without_final_blanks(blocks) if len(self._names) == 1 else blocks:
             if skip:
@@ -67,6 +77,10 @@ class Delimited(Table):
             raise _unclosed(held.decode())
         tally.add("last line left out, as it is cut short", bool(held))
 
+    def rows_in(self, block: bytes, tally: Tally) -> pl.DataFrame:
+        """Parse whole lines of another file of the same layout."""
+        return self._without_surplus(self._parse(self._tidy(block))[0], tally)
+
     def _first_rows(self, lines: list[str]) -> list[Cells]:
         rows = split_lines(lines, self.delimiter)
         width = len(body_of(rows)[-1]) if body_of(rows) else 0
@@ -75,6 +89,12 @@ class Delimited(Table):
                 # In aligned columns, a single space belongs to a name.
                 spaced = re.split(r"\s{2,}|\t", line.strip())
                 rows[at] = spaced if len(spaced) in (width, width - 1) else rows[at]
+            elif (
+                self.delimiter == BLANK
+                and at + 1 < len(rows)
+                and len(rows[at]) < width == len(rows[at + 1])
+            ):
+                rows[at] = upper_names(line, lines[at + 1]) or rows[at]
             elif line.count('"') % 2 and len(rows[at]) <= width:
                 # A spreadsheet's header cell may have its unit on a second line.
                 row, used = next(records([f"{each}\n" for each in lines[at:][:20]], self.delimiter))
@@ -83,6 +103,8 @@ class Delimited(Table):
         return rows
 
     def _tidy(self, block: bytes) -> bytes:
+        if self._part_stamps:
+            block = self._part_stamps(block.decode()).encode()
         # A search for one byte is many times faster than one for two.
         if self._has_comments and any(m[:1] in block and m in block for m in _COMMENT_MARKS):
             block = _COMMENT_LINE.sub(b"", block)
@@ -161,18 +183,6 @@ class Delimited(Table):
         return frame.with_columns(
             pl.Series(frame[name]).set(long.fill_null(False), None) for name in shifted
         )
-
-
-def _first_lines(text: Text) -> list[str]:
-    start = b""
-    for block in text.blocks(ahead=True):
-        start += block
-        if start.count(b"\n") >= FIRST_ROWS or len(start) > 2 * limits.LINE_BYTES:
-            break
-    lines = [line.decode() for line in start.split(b"\n", FIRST_ROWS)[:FIRST_ROWS]]
-    if not any(map(str.strip, lines)):
-        raise NoNumbersError("it is empty")
-    return lines
 
 
 def _without_final_blanks(blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -30,7 +30,7 @@ def named_delimiter(name: str) -> str:
 def single_blanks(text: str) -> str:
     """Leave one space between columns, and none before AM or PM."""
     text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-    return re.sub(r" (?=[AaPp][Mm]\b)(?<=:\d\d )", "", text)
+    return re.sub(r" (?=([AaPp][Mm]|[ap])\b)(?<=:\d\d )", "", text)
 
 
 def records(lines: Sequence[str], delimiter: str) -> Iterator[tuple[Cells, int]]:
@@ -51,6 +51,22 @@ def split_lines(lines: Sequence[str], delimiter: str) -> list[Cells]:
         next(records([line], delimiter))[0] if '"' in line else line.split(delimiter)
         for line in lines
     ]
+
+
+def upper_names(upper: str, lower: str) -> Cells | None:
+    """In aligned columns, the words of a header's first line, each over its own column.
+
+    None unless the second line repeats a name, and so needs the first.
+    """
+    names, words = (list(re.finditer(r"\S+", line.expandtabs())) for line in (lower, upper))
+    if len({name[0] for name in names}) == len(names) or any(is_datum(n[0]) for n in names):
+        return None
+    cells = [""] * len(names)
+    for word in words:
+        distances = [abs(sum(name.span()) - sum(word.span())) for name in names]
+        at = distances.index(min(distances))
+        cells[at] = f"{cells[at]} {word[0]}".strip()
+    return cells
 
 
 def find_delimiter(lines: Sequence[str], decimal_comma: bool) -> str:

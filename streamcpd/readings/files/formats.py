@@ -1,20 +1,17 @@
 """Tells a file's format from its content, whatever its name says."""
 
+import re
 from functools import partial
 from pathlib import Path
 
 from streamcpd.errors import InputError
 from streamcpd.readings.files.delimited import Delimited
-from streamcpd.readings.files.json_table import (
-    JsonTable,
-    JsonTexts,
-    first_lines,
-    is_json,
-    lines_of,
-)
+from streamcpd.readings.files.json_log import open_records
+from streamcpd.readings.files.json_texts import JsonTexts, first_lines, is_json, lines_of
 from streamcpd.readings.files.log import Log, NoNumbersError
-from streamcpd.readings.files.message_log import MessageLog, format_of
+from streamcpd.readings.files.message_log import MessageLog, format_of, protocol_lines
 from streamcpd.readings.files.parquet import Parquet
+from streamcpd.readings.files.serial_lines import Pairs, are_pairs, is_stamped
 from streamcpd.readings.files.source import Source
 from streamcpd.readings.files.table_log import TableLog
 from streamcpd.readings.files.text import Text
@@ -38,17 +35,31 @@ def open_log(source: Source, options: ReadOptions) -> Log:
 
 
 def _open_text(text: Text, format: str, options: ReadOptions) -> Log:
-    lines = first_lines(text.start)[:3]
+    lines = first_lines(text.start)
+    lines = lines[:3] if is_json(lines) else next(protocol_lines(iter([lines])))[:3] or lines[:3]
     if format == "auto" and not is_json(lines):
         found = (name for name in map(format_of, lines) if name not in (None, "json", "number"))
         format = next(found, None) or "csv"
+        if _holds_pairs(text, format, options):
+            return TableLog(Pairs(text), options)
     if format in ("csv", "number"):
         return TableLog(Delimited(text, options), options)
     if not lines:
         raise NoNumbersError("it is empty")
     if format == "json" or is_json(lines):
         return _open_json(text, lines, format, options)
+    if format == "line":
+        return MessageLog(lambda ahead: protocol_lines(lines_of(text, ahead)), format, options)
     return MessageLog(partial(lines_of, text), format, options)
+
+
+def _holds_pairs(text: Text, format: str, options: ReadOptions) -> bool:
+    """`10:00:00 temp=21.5` would also pass for line protocol, with a new measurement each time."""
+    lines = [line.decode(errors="replace") for line in first_lines(text.start)[:-1][-30:]]
+    if not lines or options.delimiter or options.header is not None:
+        return False
+    may_be = format == "csv" or is_stamped(lines[0]) or "=" in re.split("[ ,]", lines[0])[0]
+    return may_be and are_pairs(lines)
 
 
 def _open_json(text: Text, lines: list[bytes], format: str, options: ReadOptions) -> Log:
@@ -61,8 +72,8 @@ def _open_json(text: Text, lines: list[bytes], format: str, options: ReadOptions
     if format == "auto":
         format = next(filter(None, map(format_of, (x.strip(b", ") for x in first))), "json")
     if format in ("json", "number"):
-        return TableLog(JsonTable(texts, text.remark), options)
-    return MessageLog(texts.batches, format, options)
+        return open_records(texts, text.remark, options)
+    return MessageLog(texts.batches, options.input_format, options)
 
 
 def _seekable(source: Source, start: bytes) -> Path | bytes:

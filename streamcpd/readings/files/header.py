@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, islice, zip_longest
 from statistics import median_low
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from streamcpd.readings import names
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import is_clock, is_date, is_datum, is_gap, is_word, numeral
 from streamcpd.readings.files.log import NoNumbersError
+from streamcpd.readings.files.units import is_unit
 
 Cells = list[str]
 
@@ -21,12 +22,10 @@ COMMENT = r"(?:#(?!#|N/A|NV\b|[A-Z/0]+[!?])|##+[^#,;\t\n]|//|```|%[ %])"
 
 _BODY_ROWS, _BODY_CELLS = 30, 3000
 _COMMENT = re.compile(COMMENT)
-_UNIT = re.compile(
-    r"[(\[].*|.*[%°/].*|-|(deg\w* ?\w*|rpm|bar|mbar|psi|utc|ts|rn|avg|smp|sec|min|units?|volts?)"
-    r"|[kmµunhM]?(m|s|g|l|v|a|w|wh|pa|hz|k|c|f|n|j|h)[23²³]?|ppm|ppb|db|lux|[ymdhs:. -]{5,}"
-    r"|celsius|fahrenheit|kelvin|percent|pascal|(amp|watt|lit(re|er)|met(re|er)|second)s?",
-    re.IGNORECASE,
-)
+_NUMBER_SIGN = "\N{NUMERO SIGN}"
+"""Stands in for a first column named `#`, so that its line is not taken for a comment."""
+_RULER = re.compile(r"[-=_+:]{3,}|")
+_WIDTH = re.compile(r"\d{1,3}[sdn]")  # as in the RDB format: 5s, 20d, 14n
 
 
 class Header(NamedTuple):
@@ -63,6 +62,7 @@ def find_header(rows: Sequence[Cells], line: int | None = None) -> Header:
     if line is not None and line > len(rows):
         raise InputError(f"--header {line}: there is no such line among the first {len(rows):,}")
     shape = _Shape(body, width)
+    rows = [[_NUMBER_SIGN, *row[1:]] if shape.is_numbered_by_sign(row) else row for row in rows]
     if not shape.typed and line is None:
         first = next(row for row, cells in enumerate(rows) if _is_filled(cells))
         return _named(rows[first], width, first + 1)
@@ -71,6 +71,7 @@ def find_header(rows: Sequence[Cells], line: int | None = None) -> Header:
         written = _uncommented(rows[line - 1]) if line else []
     else:
         written = shape.best_header(rows[:first_row])
+    written = ["#" if cell == _NUMBER_SIGN else cell for cell in written]
     return _named(_aligned(written, body, shape.filled), width, first_row)
 
 
@@ -85,6 +86,15 @@ class _Shape:
         self.typed = sorted(at for at in data if data[at] >= words[at] and at < width)
         """The columns of numbers and times."""
         self._dated = [at for at in self.typed if all(is_date(_cell(row, at)) for row in body[:3])]
+        self._body = body
+
+    def is_numbered_by_sign(self, row: Cells) -> bool:
+        """Whether a row that begins with `#` has it over a column of row numbers."""
+        return (
+            _cell(row, 0).strip() == "#"
+            and 1 < self.filled <= len(row) <= max(map(len, self._body))
+            and all(each[0].strip().isdecimal() for each in self._body)
+        )
 
     def first_data_row(self, rows: Sequence[Cells], start: int) -> int:
         found = list(islice((r for r in range(start, len(rows)) if self._is_data(rows[r])), 30))
@@ -95,6 +105,9 @@ class _Shape:
             header = next((row for row in range(found[-1]) if self._is_header(rows[row])), 0)
             if sum(row < header for row in found) <= 10 and self._width > 1:
                 found = [row for row in found if row >= header]
+        is_headless = not start and not any(map(self._is_header, rows[: found[0]]))
+        if is_headless and len(found) > 1 and self._is_dated_header(rows[found[0]]):
+            return found[0] + 1
         first = found[0]
         while first > start + (self._width > 1) and self._is_faulty(
             rows[first - 1], rows[: first - 1]
@@ -103,18 +116,20 @@ class _Shape:
         return first
 
     def best_header(self, above: Sequence[Cells]) -> Cells:
+        dividers = [at for at, row in enumerate(above) if self._is_divider(row)]
         candidates = [
-            (self._merit(row), position, _uncommented(row))
+            (self._merit(row, is_adjacent=position > max(dividers, default=-1)), position)
             for position, row in enumerate(above)
             if self._spans(row)
         ]
         if candidates:
-            return max(candidates)[2]
+            header = _completed(above, max(candidates)[1])
+            return ["time", *header[1:]] if self._is_dated_header(header) else header
         nearest = above[-1] if above and not is_comment(above[-1]) else []
         return nearest if _reach(nearest) > 1 and not any(map(is_datum, nearest)) else []
 
     def _is_data(self, row: Cells) -> bool:
-        if is_comment(row) or 2 * len(row) <= self._width or _is_numbering(row):
+        if is_comment(row) or 2 * len(row) <= self._width or _is_numbering(row) or _is_widths(row):
             return False
         if not any(char.isdigit() for cell in row for char in cell) and any(
             map(names.is_time, row)
@@ -129,6 +144,8 @@ class _Shape:
     def _is_faulty(self, row: Cells, above: Sequence[Cells]) -> bool:
         """Whether it is a row of data, though its values are missing or the first is a word."""
         marks = [cell.strip() for cell in row if cell.strip()]
+        if _is_widths(row) or (marks and _is_ruler(row) and self._width > 1):
+            return False
         if self._width == 1:
             return all(map(is_gap, marks)) and (
                 bool(marks) or any(map(self._is_header, above[-1:]))
@@ -149,16 +166,88 @@ class _Shape:
         named = sum(bool(cell.strip()) for cell in cells)
         return len(cells) >= self.filled and 2 * named >= min(self.filled, 2 * len(self.typed)) > 0
 
-    def _merit(self, row: Cells) -> tuple[int, ...]:
-        cells = [cell.strip() for cell in _uncommented(row) if cell.strip()]
+    def _is_dated_header(self, row: Cells) -> bool:
+        """Whether it is a time and then names, as `sar` and serial monitors write them."""
+        others = [_cell(row, at) for at in self.typed[1:]]
         return (
+            (is_clock(_cell(row, 0)) or is_date(_cell(row, 0)))
+            and self.filled <= len(row) <= self._width
+            and 1 < len(set(others)) == len(others)
+            and all(map(is_word, others))
+        )
+
+    def _is_divider(self, row: Cells) -> bool:
+        """Whether it is a line such as `***End_of_Header***`, which ends a block of details."""
+        return _is_filled(row) and not (is_comment(row) or _is_ruler(row) or self._spans(row))
+
+    def _may_be_time(self, at: int) -> bool:
+        cells = [_cell(row, at) for row in self._body]
+        numbers = [number.value(".") for number in map(numeral, cells) if number]
+        return not at or numbers in (sorted(numbers), sorted(numbers, reverse=True))
+
+    def _merit(self, row: Cells, is_adjacent: bool) -> tuple[int, ...]:
+        own = _uncommented(row)
+        cells = [cell.strip() for cell in own if cell.strip()]
+        return (
+            not _is_ruler(row),
             not any(map(is_date, cells)),
             not is_comment(row),
-            not all(_UNIT.fullmatch(cell) or names.words(cell) == "date" for cell in cells),
+            not all(is_unit(cell) or names.words(cell) == "date" for cell in cells),
             not any(map(is_datum, cells)),
-            any(map(names.is_time, cells)),
+            any(names.is_time(cell) and self._may_be_time(at) for at, cell in enumerate(own)),
+            is_adjacent,
+            not (is_comment(row) and _is_units(own)),
             len(set(cells)),
         )
+
+
+def _completed(above: Sequence[Cells], position: int) -> Cells:
+    """The header, joined with the line above or below it if that tells like names apart."""
+    header = _uncommented(above[position])
+    if _flaws(header):
+        for at in (position - 1, position + 1):
+            other = above[at] if 0 <= at < len(above) else []
+            if (
+                is_comment(other)
+                or _is_units(other)
+                or _is_ruler(other)
+                or any(map(is_datum, other))
+            ):
+                continue
+            joined = _stacked(other, header) if at < position else _stacked(header, other)
+            if len(other) <= len(header) and _flaws(joined) < _flaws(header):
+                return joined
+    return header
+
+
+def _flaws(header: Cells) -> int:
+    """How many names are empty or repeated. The first column often rightly has none."""
+    cells = [cell.strip() for cell in header[1:]]
+    return len(cells) - len(set(filter(None, cells)))
+
+
+def _stacked(upper: Cells, lower: Cells) -> Cells:
+    """Join two lines. A group's name, as of merged cells, also stands over repeated names."""
+    pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
+    uses = Counter(low for _, low in pairs)
+    groups: Iterator[str] = accumulate([up for up, _ in pairs], lambda earlier, up: up or earlier)
+    return [
+        low if names.is_time(low) else f"{group if low and uses[low] > 1 else up} {low}".strip()
+        for (up, low), group in zip(pairs, groups, strict=True)
+    ]
+
+
+def _is_units(row: Cells) -> bool:
+    cells = [cell.strip() for cell in row if cell.strip()]
+    return 3 * sum(map(is_unit, cells)) > 2 * len(cells)
+
+
+def _is_ruler(row: Cells) -> bool:
+    return all(_RULER.fullmatch(cell.strip()) for cell in row)
+
+
+def _is_widths(row: Cells) -> bool:
+    return len(row) > 1 and all(map(_WIDTH.fullmatch, row))
 
 
 def _is_filled(row: Cells) -> bool:

@@ -1,7 +1,7 @@
 """Which columns of a long table say whose reading a row is, and which only number the rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,22 @@ from streamcpd.arrays import Floats, Ints
 from streamcpd.readings import names
 from streamcpd.readings.files.cells import BOOLEANS, is_gap, numeral
 from streamcpd.readings.files.groups import group_codes, steps_within
-from streamcpd.readings.files.table import some_cells
-from streamcpd.readings.files.time_column import rough_numbers
+from streamcpd.readings.files.table import rough_numbers, some_cells
 
-_PLACES = re.compile(r"(.* )?(name|location|site|room|source|unit|line|topic|point|probe|id)")
+_PLACES = re.compile(
+    r"(.* )?(name|location|site|room|source|unit|line|topic|point|probe|id|(tag ?)?path)"
+)
+_NUMBERED_PARTS = re.compile(r"index|idx|gpu|cpu|core|port|slot|addr(ess)?|rack|cell|phase|ch")
+_COMPASS = re.compile(r"[NS]?[EW]|[NS]|[NSEW][NS][EW]|calm|var", re.IGNORECASE)
+# Partitions that cut one series into pieces, rather than part it from another.
+_PIECES = re.compile(
+    r"(.* )?(date|dt|ds|year|month|week|day|hour|minute|time|batch|bucket|part|partition|shard"
+    r"|chunk|run|version)( id)?"
+)
+_ROW_NUMBERS = re.compile(
+    r"|no|nr|n|i|num(ber)?|count(er)?|column\d+|(scan|rec|record|reading|sample|line|entry|obs|point)"
+    r" ?(no|nr|num|number)?|nummer|lfd nr"
+)
 _TANGLED = 0.2
 _MOST_CANDIDATES = 20
 
@@ -46,9 +58,13 @@ class LabelFinder:
             and (names.is_id(self._own[name]) or self._numbers_the_rows(name))
         ]
 
-    def find(self, keys: Sequence[str] | None, channel: str | None) -> Labels:
+    def find(
+        self, keys: Sequence[str] | None, channel: str | None, partitions: Sequence[str] = ()
+    ) -> Labels:
         """Complete what is given. Empty `keys` mean that there are none."""
-        measured = [name for name in self._numbers if name not in (*self.ids(), *(keys or ()))]
+        measured = [
+            name for name in self._numbers if name not in (*self.ids(), *(keys or ()), *partitions)
+        ]
         texts = [name for name in self._texts if name not in (keys or ())]
         numbered = [n for n in self._wholes if names.words(n) == "channel" and self._recurs(n)]
         if channel is None and numbered and len(measured) == 2:
@@ -56,6 +72,11 @@ class LabelFinder:
         elif channel is None and len(measured) <= 2:
             channel = next((name for name in texts if names.is_channel(self._own[name])), None)
         chosen = [*(self._named_keys(channel) if keys is None else keys)]
+        for name in partitions if keys is None else ():
+            labels = [*chosen, *filter(None, [channel])]
+            is_finer = len(set(self._groups([*labels, name]))) > len(set(self._groups(labels)))
+            if is_finer and not _PIECES.fullmatch(names.words(name)):
+                chosen.insert(len(set(chosen) & set(partitions)), name)
         extra = self._untangling([*chosen, *filter(None, [channel])])
         if not extra and not chosen and not channel:
             extra = self._alternating()
@@ -106,24 +127,56 @@ class LabelFinder:
 
     def _alternating(self) -> list[str]:
         """A column by which sensors take turns or are named, each with times of its own."""
-        for name in self._texts[:_MOST_CANDIDATES]:
+        numbered = [name for name in self._wholes if self._numbers_parts(name)]
+        for name in [*self._texts[:_MOST_CANDIDATES], *numbered]:
             switches = np.count_nonzero(np.diff(self._groups([name])))
             turns = switches > (names.words(name) != "name") * 0.3 * len(self._sample)
-            if turns and self._recurs(name) and (self._is_place(name) or self._separates(name)):
+            if not (turns and self._recurs(name)):
+                continue
+            if name in numbered:
+                if self._is_round_robin(name) or self._separates(name):
+                    return [name]
+            elif self._is_place(name) or (self._separates(name) and not self._is_observed(name)):
                 return [name]
         return []
 
+    def _numbers_parts(self, name: str) -> bool:
+        """Whether whole numbers under this name may stand for like parts, as GPUs or racks."""
+        word = names.words(self._own[name])
+        is_part = _NUMBERED_PARTS.fullmatch(word) or word.endswith((" index", " id"))
+        return len(self._numbers) > 1 and bool(is_part)
+
+    def _is_round_robin(self, name: str) -> bool:
+        """Whether the same values come in turn, in bursts: a counter that wraps is evenly timed."""
+        groups = self._groups([name])
+        count, steps = len(set(groups)), np.abs(np.diff(self._times))
+        in_bursts = (
+            np.median(steps) < np.mean(steps) / 2 or np.quantile(steps, 0.25) < np.mean(steps) / 4
+        )
+        return bool(np.mean(groups[count:] == groups[:-count]) > 0.95 and in_bursts)
+
+    def _is_observed(self, name: str) -> bool:
+        """Whether a column of words is itself a reading, as a wind's direction or a mode is.
+
+        Such a column has gaps, or points of the compass, or leaves some measurement smoother
+        from row to row than within its groups.
+        """
+        cells = set(some_cells(self._sample[name]))
+        if any(map(is_gap, cells)) or (len(cells) > 2 and all(map(_COMPASS.fullmatch, cells))):
+            return True
+        return any(within > 1.2 * across for within, across in self._roughness(name) if across)
+
     def _is_place(self, name: str) -> bool:
-        own = self._own[name]
-        return bool(_PLACES.fullmatch(names.words(own))) or names.is_sensor(own)
+        return is_place(self._own[name])
 
     def _recurs(self, name: str) -> bool:
         return self._sample[name].n_unique() <= len(self._sample) / 2
 
     def _numbers_the_rows(self, name: str) -> bool:
-        if not re.fullmatch(r"|no|nr|n|i|count(er)?|column\d+|scan", names.words(self._own[name])):
+        if not _ROW_NUMBERS.fullmatch(names.words(self._own[name])):
             return False
-        return bool(np.all(np.abs(np.diff(rough_numbers(self._sample[name]))) == 1))
+        steps = np.abs(np.diff(rough_numbers(self._sample[name])))
+        return bool(np.sum(steps != 1) <= len(steps) / 20)  # A logger drops rows, and starts anew.
 
     def _groups(self, labels: Sequence[str]) -> Ints:
         return group_codes(self._sample, labels)
@@ -140,16 +193,25 @@ class LabelFinder:
 
     def _separates(self, name: str) -> bool:
         """Whether some measurement is far smoother within the column's groups than across them."""
-        if not self._recurs(name):
-            return False
-        groups = self._groups([name])
-        for other in [each for each in self._numbers if each != name][:_MOST_CANDIDATES]:
+        steps = self._roughness(name) if self._recurs(name) else ()
+        return any(0 < within < across / 4 for within, across in steps)
+
+    def _roughness(self, name: str) -> Iterator[tuple[float, float]]:
+        """For each measurement, its mean step within the column's groups, and from row to row."""
+        groups, ids = self._groups([name]), self.ids()
+        for other in [each for each in self._numbers if each not in (name, *ids)][
+            :_MOST_CANDIDATES
+        ]:
             values = rough_numbers(self._sample[other])
             known = np.isfinite(values)
             within, across = steps_within(groups[known], values[known]), np.diff(values[known])
-            if len(within) > 3 and 0 < np.abs(within).mean() < np.abs(across).mean() / 4:
-                return True
-        return False
+            if len(within) > 3:
+                yield np.abs(within).mean(), np.abs(across).mean()
+
+
+def is_place(name: str) -> bool:
+    """Whether the name suggests where, or by what, a reading was taken."""
+    return bool(_PLACES.fullmatch(names.words(name))) or names.is_sensor(name)
 
 
 def _turns(steps: Floats) -> float:

@@ -17,6 +17,10 @@ class Log(Protocol):
     """Whether it is one row without a time, as a file of settings is."""
     date_order: str | None
 
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The columns or fields that are not used, each with the reason."""
+
     def readings(self, name: str, tally: Tally) -> Iterator[Readings]:
         """Read it, once. `name` is for the rows that name no sensor."""
 

@@ -13,11 +13,11 @@ import numpy as np
 import polars as pl
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.readings.files.calendar import in_seconds
 from streamcpd.readings.files.dates import DAY
 from streamcpd.readings.files.groups import steps_within
 from streamcpd.readings.files.table import stacked
 from streamcpd.readings.files.tally import Tally
+from streamcpd.readings.files.zones import in_utc
 
 Frames = Iterable[pl.DataFrame]
 Order = Literal["as written", "newest first", "shuffled"]
@@ -83,10 +83,10 @@ class Localiser:
 
     def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
         times, local = frame["time"].to_numpy(), frame["local"].to_numpy()
-        utc, later = self._in_utc(times, "earliest"), self._in_utc(times, "latest")
+        utc, later = in_utc(times, self._zone, "earliest"), in_utc(times, self._zone, "latest")
         if (skipped := local & np.isnan(utc) & np.isfinite(times)).any():
             self._tally.add(f"time(s) that {self._zone} skips in spring", int(skipped.sum()))
-            utc[skipped] = self._in_utc(times[skipped] - DAY, "earliest") + DAY
+            utc[skipped] = in_utc(times[skipped] - DAY, self._zone, "earliest") + DAY
         for series, rows in _series_rows(frame, local & (utc < later)):
             for row in rows:
                 if self._is_second_pass(series, times[row]):
@@ -101,12 +101,3 @@ class Localiser:
             second |= time < previous - _HOUR / 6 or (self._hourly and time == previous)
         self._latest[series] = time, second
         return second
-
-    def _in_utc(self, times: Floats, which: Literal["earliest", "latest"]) -> Floats:
-        micros = pl.Series(np.round(times * 1e6)).cast(pl.Int64, strict=False)
-        if (offset := self._zone.utcoffset(None)) is not None:
-            return in_seconds(micros - round(offset.total_seconds() * 1e6))
-        zoned = micros.cast(pl.Datetime("us")).dt.replace_time_zone(
-            str(self._zone), ambiguous=which, non_existent="null"
-        )
-        return in_seconds(zoned.dt.epoch("us"))

@@ -1,16 +1,19 @@
 """Parquet files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
 
 from streamcpd.errors import InputError
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.table import Table
+from streamcpd.readings.files.log import NoNumbersError
+from streamcpd.readings.files.paths import partition_values
+from streamcpd.readings.files.table import Table, stacked
 from streamcpd.readings.files.tally import Tally
 
 _BATCH_CELLS = 1_000_000
+_SAMPLE_ROWS, _HEAD_ROWS = 2000, 30
 
 
 class Parquet(Table):
@@ -20,11 +23,14 @@ class Parquet(Table):
         self._file = file
 
     def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
+        return self.first(None)
+
+    def first(self, most_rows: int | None) -> Iterator[pl.DataFrame]:
         try:
             scan = pl.scan_parquet(self._file, glob=False, hive_partitioning=False)
-            fields = scan.collect_schema().items()
-            columns = [c for name, kind in fields for c in _leaves(_named(name), name, kind)]
+            columns = plain_columns(scan.collect_schema())
             limits.check_width(len(columns))
+            scan = scan.slice(0, most_rows)
             rows, step = (
                 scan.select(pl.len()).collect().item(),
                 _BATCH_CELLS // max(1, len(columns)),
@@ -34,6 +40,45 @@ class Parquet(Table):
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             reason = str(error).partition("\n")[0]
             raise InputError(f"it is no readable Parquet file: {reason}") from error
+
+
+class Partitioned(Table):
+    """Many files as one table, with the columns that folders such as `sensor=a` stand for."""
+
+    nested = is_many_files = True
+
+    def __init__(self, files: Sequence[Path]) -> None:
+        self._files = {file: partition_values(file) for file in files}
+        self.partitions = list(dict.fromkeys(n for own in self._files.values() for n in own))
+        self.remark = f"one table of {len(files):,} files"
+
+    def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
+        return self._frames(None)
+
+    def heads(self) -> pl.DataFrame:
+        if not (heads := list(self._frames(max(_HEAD_ROWS, _SAMPLE_ROWS // len(self._files))))):
+            raise NoNumbersError("it has no rows of data")
+        return stacked(heads)
+
+    def _frames(self, most_rows: int | None) -> Iterator[pl.DataFrame]:
+        for file, values in self._files.items():
+            try:
+                for frame in Parquet(file).first(most_rows):
+                    lacking = (name for name in values if name not in frame.columns)
+                    yield frame.with_columns(pl.lit(values[n], pl.String).alias(n) for n in lacking)
+            except InputError as error:
+                raise InputError(f"{file}: {error}") from error
+
+
+def plain_columns(schema: Mapping[str, pl.DataType]) -> list[pl.Expr]:
+    """The columns of a typed table as the layout takes them: times, numbers and text."""
+    fields = (field for field in schema.items() if not _is_row_index(*field))
+    return [leaf for name, kind in fields for leaf in _leaves(_named(name), name, kind)]
+
+
+def _is_row_index(name: str, kind: pl.DataType) -> bool:
+    """pandas stores an index that has no name as a column. One of times or names is kept."""
+    return name.startswith("__index_level_") and kind.is_integer()
 
 
 def _named(name: str) -> pl.Expr:

@@ -4,9 +4,11 @@ import glob
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from streamcpd.errors import InputError
 from streamcpd.readings.files.tally import listed
@@ -18,13 +20,17 @@ _ROTATED = r"([.-]\d[\d_-]*)?"
 _KNOWN = r"\.(csv|tsv|tab|txt|dat|log|json|jsonl|ndjson|lp|line|influx|senml|parquet|pq|xlsx|xlsm)"
 _LOG_ENDING = re.compile(rf"{_KNOWN}(?P<turn>{_ROTATED}){_PACKED}$", re.IGNORECASE)
 _LOG_NAME = re.compile(rf"{_LOG_ENDING.pattern}|\.(gz|zst)$", re.IGNORECASE)
-_HIDDEN = (".", "~$", "__MACOSX")
+_HIDDEN = (".", "~$", "__MACOSX", "_SUCCESS", "_metadata", "_common_metadata", "_temporary")
 _COMPANION = re.compile(
     r"readme|licen[cs]e|notes?|changelog|labels|annotations|meta(data)?|manifest|schema"
     r"|config|settings|(data)?package|requirements",
     re.IGNORECASE,
 )
 _ANY_ENDING = re.compile(rf"(?<=.)(\.[a-z]\w{{0,7}})??{_PACKED}$", re.IGNORECASE)
+_PARTITION = re.compile(r"[^\W\d][\w .-]*=.*")
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_SPARK_PART = re.compile(r"part[-.]\d")
+_GENERATED = re.compile(r"(part|data|chunk|file)([-_.\d].*)?|[\d_.-]+|.*[0-9a-f]{8}.*")
 
 
 class Input(NamedTuple):
@@ -33,16 +39,55 @@ class Input(NamedTuple):
     """The sensor's name, unless the file or the user gives one."""
     named: bool
     """Whether the user gave this very file, rather than its folder or a pattern."""
+    parts: tuple[Path, ...] = ()
+    """The files of a partitioned table, whose folder is then `path`."""
 
 
-def find_inputs(locations: Iterable[str | Path], note: Callable[[str], None]) -> list[Input]:
+def find_inputs(
+    locations: Iterable[str | Path | Input], note: Callable[[str], None]
+) -> list[Input]:
+    """Inputs that were found before keep their names, which depend on all the files of a job."""
+    locations = list(locations)
+    if found := [each for each in locations if isinstance(each, Input)]:
+        return found
     given = [str(each) for each in locations]
     named = set(map(Path, given))
     paths = list(dict.fromkeys(path for each in given for path in _expand(each, note)))
-    folders = defaultdict(set)
+    tables = _partitioned(paths)
+    parts = {part for table in tables for part in table.parts}
+    stems = {path: _stem(path) for path in paths if path not in parts}
+    namesakes = defaultdict(list)
+    for path, stem in stems.items():
+        namesakes[stem].append(path)
+    names = {path: name for same in namesakes.values() if same[1:] for path, name in _names(same)}
+    return [Input(p, names.get(p, stem), p in named) for p, stem in stems.items()] + tables
+
+
+def partition_values(file: Path) -> dict[str, str | None]:
+    """What the folders round a file say, as in `site=a/date=2026-03-01/part-0.parquet`."""
+    folders = list(takewhile(_PARTITION.fullmatch, reversed(file.absolute().parent.parts)))
+    pairs = (unquote(folder).split("=", 1) for folder in reversed(folders))
+    return {name: None if value == _NO_PARTITION else value for name, value in pairs}
+
+
+def _partitioned(paths: list[Path]) -> list[Input]:
+    """The tables that Spark, Hive, pandas and the like have written as several Parquet files."""
+    groups = defaultdict(list)
     for path in paths:
-        folders[_stem(path)].add(path.absolute().parent)
-    return [Input(path, _name(path, folders[_stem(path)]), path in named) for path in paths]
+        if path.suffix.lower() in (".parquet", ".pq"):
+            depth, stem = len(partition_values(path)), _stem(path)
+            if depth or _SPARK_PART.match(stem):
+                root = (
+                    path.parents[depth]
+                    if depth < len(path.parents)
+                    else path.absolute().parents[depth]
+                )
+                groups[root, "" if _GENERATED.fullmatch(stem) else stem].append(path)
+    return [
+        Input(root, stem or root.absolute().name, True, tuple(sorted(files, key=rotation_key)))
+        for (root, stem), files in groups.items()
+        if len(files) > 1
+    ]
 
 
 def rotation_key(path: Path) -> tuple:
@@ -94,7 +139,9 @@ def _stem(path: Path) -> str:
     return os.fsencode(stem).decode(errors="replace")
 
 
-def _name(path: Path, folders: set[Path]) -> str:
-    """The stem, with as much of the folder as it takes to keep namesakes apart."""
-    folder = path.absolute().parent.relative_to(os.path.commonpath(folders))
-    return os.fsencode(folder / _stem(path)).decode(errors="replace")
+def _names(namesakes: list[Path]) -> Iterator[tuple[Path, str]]:
+    """Each one's stem, with as much of its folder as it takes to keep them apart."""
+    common = os.path.commonpath({path.absolute().parent for path in namesakes})
+    for path in namesakes:
+        folder = path.absolute().parent.relative_to(common)
+        yield path, os.fsencode(folder / _stem(path)).decode(errors="replace")

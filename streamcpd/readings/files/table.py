@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from streamcpd.arrays import Floats
 from streamcpd.readings.files.tally import Tally
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -17,6 +18,16 @@ class Table(ABC):
     remark: str = ""
     nested: bool = False
     """Whether a point in a column's name leads into a nested field."""
+    is_many_files: bool = False
+    partitions: Sequence[str] = ()
+    """The columns that the names of folders give, where the table is many files."""
+
+    def heads(self) -> pl.DataFrame:
+        """The first rows of each of its files."""
+        return next(self.frames())
+
+    def add_remark(self, text: str) -> None:
+        self.remark = "; ".join(filter(None, [self.remark, text]))
 
     @abstractmethod
     def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
@@ -52,3 +63,11 @@ def mapped(text: pl.Series, meanings: dict, kind: type[pl.DataType]) -> pl.Serie
     if not known:
         return pl.repeat(None, len(text), dtype=kind, eager=True)
     return text.replace_strict(known, default=None, return_dtype=kind)
+
+
+def rough_numbers(column: pl.Series) -> Floats:
+    """The column as numbers, without any unit, well enough to judge what it is."""
+    text = as_text(column).str.strip_chars().str.replace(",", ".", literal=True)
+    if (numbers := text.cast(pl.Float64, strict=False)).null_count() > text.null_count():
+        numbers = text.str.replace(r"(\d) ?[^\d\s:/.-]{1,8}$", "$1").cast(pl.Float64, strict=False)
+    return numbers.to_numpy()

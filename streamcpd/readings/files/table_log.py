@@ -1,6 +1,8 @@
 """A table of any format, read as a log."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy, deepcopy
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -16,26 +18,30 @@ from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.naming import Names
 from streamcpd.readings.files.shaping import VALUE, long_readings, wide_readings
 from streamcpd.readings.files.table import Table, as_text
-from streamcpd.readings.files.tally import Tally, listed
+from streamcpd.readings.files.tally import GAPS, Tally, left_out_note
 from streamcpd.readings.files.tidying import tidied, undated_readings
-from streamcpd.readings.files.times import joined, unreadable
+from streamcpd.readings.files.times import unreadable
 from streamcpd.readings.files.values import Values
+from streamcpd.readings.files.zones import by_zone_column, zone_in_name
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.options import ReadOptions
 
 
 class TableLog:
     def __init__(self, table: Table, options: ReadOptions) -> None:
-        self._table, self._timezone = table, options.timezone
-        self._layout = layout = find_layout(table, options)
+        self.table, self._has_timezone = table, bool(options.timezone)
+        self.layout = layout = find_layout(table, options)
+        self.zone = find_zone(options.timezone) if options.timezone else zone_in_name(layout.time)
         sample = layout.completed(layout.sample)
         self._values = Values(table, _columns(sample, layout.measured(sample.columns)), options)
         times, groups = layout.sample_times, layout.sample_groups()
         steps = np.abs(steps_within(groups, times))
         self._usual_step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-        self._repeats = len(steps) > 10 and np.mean(steps == 0) > 0.3
         self._order = ordering.find_row_order(groups, times)
         self._sorts = self._order == "shuffled" or self._has_stacked_channels()
+        if table.is_many_files:  # The order of their names need not be that of their times.
+            signed = steps_within(groups, times)
+            self._sorts |= bool((signed < 0).any() and (signed > 0).any())
         self._local = self._begun = False
         known = times[np.isfinite(times)]
         self.early_time = float(np.median(known[:9])) if len(known) else np.nan
@@ -44,16 +50,16 @@ class TableLog:
         self.date_order = layout.form.order if layout.form else None
 
     def readings(self, name: str, tally: Tally) -> Iterator[Readings]:
-        form = self._layout.form
-        keys, channel = self._layout.labels
+        form = self.layout.form
+        keys, channel = self.layout.labels
         sensors, channels = Names(keys, name), Names([channel] if channel else [], "value")
         frames: Iterable[pl.DataFrame] = self._typed_frames(sensors, channels, tally)
         if self._order == "newest first":
             frames = ordering.reversed_rows(frames)
         if form and form.wraps:
             frames = ordering.past_midnight(frames)
-        if form and form.clock and self._timezone:
-            localise = ordering.Localiser(find_zone(self._timezone), self._usual_step, tally)
+        if form and form.clock and self.zone:
+            localise = ordering.Localiser(self.zone, self._usual_step, tally)
             frames = map(localise, frames)
         if self._sorts:
             frames = ordering.sorted_rows(frames)
@@ -66,35 +72,53 @@ class TableLog:
         if twins := [*sensors.near_twins(), *channels.near_twins()]:
             tally.add("name(s) kept apart from one spelt almost alike", len(twins), repr(twins[0]))
 
-    def describe(self) -> list[str]:
-        layout = self._layout
-        reasons = layout.unused | {
+    @property
+    def left_out(self) -> dict[str, str]:
+        return self.layout.unused | {
             name: kind for kind in ("text", "empty") for name in self._values.named(kind)
         }
-        left_out = [f"{name} ({why})" for name, why in reasons.items()]
+
+    @property
+    def is_reordered(self) -> bool:
+        return self._sorts or self._order == "newest first"
+
+    @property
+    def has_local_times(self) -> bool:
+        layout = self.layout
+        written = layout.form and layout.form.read(layout.time_columns.written(layout.sample))
+        return bool(written and np.any(written.local))
+
+    def numbers_among(self, columns: list[str]) -> list[str]:
+        """Those of the columns that are measurements in the first rows."""
+        sample = self.layout.sample
+        chosen = [name for name in self.layout.measured(sample.columns) if name in columns]
+        return list(self._values.read(_columns(sample, chosen), Tally()))
+
+    def describe(self) -> list[str]:
+        layout = self.layout
         parts = [
             self._describe_time(),
             f"key column {' + '.join(layout.labels.keys)}" if self.keyed else "",
             f"channels named by {layout.labels.channel}" if layout.labels.channel else "",
-            f"left out {listed(left_out)}" if left_out else "",
+            left_out_note(self.left_out),
             "decimal commas" if self._values.decimal_comma else "",
-            self._table.remark,
-            "many times repeat (if sensors are mixed, give --key)" if self._repeats else "",
+            self.table.remark,
         ]
         return [part for part in parts if part]
 
     def _describe_time(self) -> str:
-        if (form := self._layout.form) is None:
+        if (form := self.layout.form) is None:
             return "no time column, so rows are counted"
         details = [form.description]
-        details += [f"in {self._timezone or 'UTC'}"] if self._local else []
+        details += [f"in {self.zone or 'UTC'}"] if self._local else []
+        details += [f"in the zone of {self.layout.zone_column}"] if self.layout.zone_column else []
         details += ["newest first"] if self._order == "newest first" else []
         details += ["sorted"] if self._sorts else []
-        return f"time column {' + '.join(self._layout.time)} ({', '.join(details)})"
+        return f"time column {' + '.join(self.layout.time)} ({', '.join(details)})"
 
     def _has_stacked_channels(self) -> bool:
         """Whether a sensor's channels come one after the other, rather than side by side."""
-        layout = self._layout
+        layout = self.layout
         if not (layout.labels.channel and layout.form):
             return False
         sensors = group_codes(layout.sample, layout.labels.keys)
@@ -106,34 +130,51 @@ class TableLog:
     def _typed_frames(
         self, sensors: Names, channels: Names, tally: Tally
     ) -> Iterator[pl.DataFrame]:
-        layout = self._layout
-        for raw in self._table.frames(tally):
-            frame, stamps = self._dated(
-                layout.completed(tidied(raw, self._table.header, tally)), tally
-            )
-            if not len(frame):
-                continue
-            values = self._values.read(_columns(frame, layout.measured(frame.columns)), tally)
-            finite = sum(np.count_nonzero(np.isfinite(column)) for column in values.values())
-            tally.add("gap(s)", len(values) * len(frame) - int(finite))
-            self._begun = True
-            self._local |= bool(np.any(stamps.local))
-            typed = {
-                "time": stamps.times,
-                "local": np.full(len(frame), stamps.local),
-                "sensor": sensors.codes(frame),
-                "channel": channels.codes(frame),
-            }
-            yield pl.DataFrame(typed | {VALUE + name: column for name, column in values.items()})
+        for raw in self.table.frames(tally):
+            if (frame := self.typed(raw, sensors, channels, tally)) is not None:
+                yield frame
         self._check_numbers()
+
+    def typed(
+        self, raw: pl.DataFrame, sensors: Names, channels: Names, tally: Tally
+    ) -> pl.DataFrame | None:
+        """The rows that are readings, with the columns that `ordering` describes."""
+        layout = self.layout
+        frame, stamps = self._dated(layout.completed(tidied(raw, self.table.header, tally)), tally)
+        if not len(frame):
+            return None
+        values = self._values.read(_columns(frame, layout.measured(frame.columns)), tally)
+        for flag in layout.flags:
+            flag.make_gaps(frame[flag.name], values, tally)
+        finite = sum(np.count_nonzero(np.isfinite(column)) for column in values.values())
+        tally.add(GAPS, len(values) * len(frame) - int(finite))
+        self._begun = True
+        self._local |= bool(np.any(stamps.local))
+        typed = {
+            "time": stamps.times,
+            "local": np.full(len(frame), stamps.local),
+            "sensor": sensors.codes(frame),
+            "channel": channels.codes(frame),
+        }
+        return pl.DataFrame(typed | {VALUE + name: column for name, column in values.items()})
+
+    def twin(self) -> Self:
+        """One that reads on as this does, while what it learns of the columns stays its own."""
+        twin = copy(self)
+        twin._values = deepcopy(self._values)
+        return twin
 
     def _dated(self, frame: pl.DataFrame, tally: Tally) -> tuple[pl.DataFrame, Stamps]:
         """The rows that are readings, and their times."""
-        layout = self._layout
+        layout = self.layout
         if layout.form is None or not len(frame):
             return frame, Stamps(np.full(len(frame), np.nan))
-        written = joined(frame, layout.time)
+        written = layout.time_columns.written(frame)
         times, local = layout.form.read(written)
+        if layout.zone_column and np.any(local):
+            utc = by_zone_column(times, frame[layout.zone_column], self._has_timezone)
+            is_zoned = local & ~np.isnan(utc)
+            times, local = np.where(is_zoned, utc, times), local & ~is_zoned
         if not (undated := np.isnan(times)).any():
             return frame, Stamps(times, local)
         kept = undated_readings(frame, written, undated, layout.measured(frame.columns), tally)
@@ -147,7 +188,7 @@ class TableLog:
 
     def _check_numbers(self) -> None:
         without = self._values.named("text", "empty")
-        if self._layout.wanted and without:
+        if self.layout.wanted and without:
             raise InputError(f"the column {without[0]!r} holds no numbers")
         if not self._values.named("number", "boolean"):
             raise NoNumbersError(

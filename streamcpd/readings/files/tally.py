@@ -1,7 +1,9 @@
 """Counts of what could not be taken as it stood, for the note at the end of a file."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+
+GAPS = "gap(s)"
 
 
 class Tally:
@@ -15,6 +17,14 @@ class Tally:
             self._counts[what] += count
             if example is not None:
                 self._examples.setdefault(what, example)
+
+    def update(self, other: "Tally") -> None:
+        self._counts.update(other._counts)
+        self._examples = other._examples | self._examples
+
+    @property
+    def kinds(self) -> set[str]:
+        return set(self._counts)
 
     def __str__(self) -> str:
         return "; ".join(
@@ -32,3 +42,8 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(name[:100] for name in names[:most]) + rest
+
+
+def left_out_note(reasons: Mapping[str, str]) -> str:
+    parts = [f"{name} ({why})" for name, why in reasons.items()]
+    return f"left out {listed(parts)}" if parts else ""

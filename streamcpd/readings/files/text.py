@@ -20,7 +20,7 @@ class Text:
     def __init__(self, source: Source, start: bytes, encoding: str | None) -> None:
         self.source = source
         self._encoding = marked_encoding(start) or encoding
-        self.start = _tidy(self._decoder().decode(start, False).encode(errors="replace"))
+        self.start = tidy(self._decoder().decode(start, False).encode(errors="replace"))
         """The first lines, of which the last may be incomplete."""
         if len(_CONTROLS.findall(self.start, 0, 5000)) > 2 + len(self.start[:5000]) / 50:
             raise NoLogError("it is not text, a workbook (xlsx) or Parquet")
@@ -34,13 +34,13 @@ class Text:
             data = rest + chunk
             # A return at the very end may be the first half of a line end.
             end = max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r")) + 1
-            block, rest = _tidy(data[:end]), data[end:]
+            block, rest = tidy(data[:end]), data[end:]
             lines += count_lines(block)
             if len(rest) > limits.LINE_BYTES:
                 raise _too_long(f"line {lines + 1:,}")
             if block:
                 yield block
-        if (rest := _tidy(rest)) and self.source.ended and not self.source.cut_short:
+        if (rest := tidy(rest)) and self.source.ended and not self.source.cut_short:
             yield rest
 
     def whole(self) -> bytes:
@@ -80,7 +80,7 @@ def _too_long(what: str) -> InputError:
     return InputError(f"{what} is longer than {limits.LINE_BYTES // limits.MIB} MiB, the limit")
 
 
-def _tidy(block: bytes) -> bytes:
+def tidy(block: bytes) -> bytes:
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n")
         block = _LINE_END.sub(b"\n", block) if b"\r" in block else block

@@ -18,6 +18,7 @@ _NO_DATA = "line(s) without data left out"
 
 def tidied(frame: pl.DataFrame, header: Sequence[str], tally: Tally) -> pl.DataFrame:
     """Drop what can be told from the first column. In a lone column, an empty row is a gap."""
+    frame = _without_dated_headers(frame, header, tally)
     if not frame.width or frame.dtypes[0] != pl.String or _is_plain(frame, header):
         return frame
     headings = [_plain(cell) for cell in header]
@@ -32,6 +33,20 @@ def tidied(frame: pl.DataFrame, header: Sequence[str], tally: Tally) -> pl.DataF
     for row in np.flatnonzero(marked & ~dropped).tolist():
         dropped[row] = _is_no_data(frame, row, headings, tally)
     return frame.filter(~dropped)
+
+
+def _without_dated_headers(
+    frame: pl.DataFrame, header: Sequence[str], tally: Tally
+) -> pl.DataFrame:
+    """`sar` repeats its header with the time of day in front."""
+    if not 2 < len(header) <= frame.width or header[0] != "time" or frame.dtypes[0] != pl.String:
+        return frame
+    repeats = (frame.to_series(len(header) - 1) == header[-1]).fill_null(False)
+    if not repeats.any():
+        return frame
+    repeats &= (frame.to_series(1) == header[1]).fill_null(False)
+    tally.add("repeated header(s) left out", int(repeats.sum()))
+    return frame.filter(~repeats)
 
 
 def _is_plain(frame: pl.DataFrame, header: Sequence[str]) -> bool:

@@ -10,23 +10,57 @@ import polars as pl
 from streamcpd.arrays import Floats
 from streamcpd.readings import names
 from streamcpd.readings.files.cells import is_clock, is_date, is_gap, numeral
-from streamcpd.readings.files.table import as_text, some_cells
-from streamcpd.readings.files.times import PARTS
+from streamcpd.readings.files.table import rough_numbers, some_cells
+from streamcpd.readings.files.time_parts import (
+    IN_ORDER,
+    UNNAMED,
+    assembled,
+    named_parts,
+    unnamed_parts,
+)
+from streamcpd.readings.files.times import are_compact_dates, joined
 
 _COUNTS = re.compile(
     r"t|t (s|ms|sec)|years?|yr|jahr|month|day|week|period|step|time ?step|tick|cycle|sample|frame"
     r"|s|sec|secs|seconds|ms|millis|minutes|hours|days|(time )?elapsed( time)?( \w+)?|uptime"
+    r"|x value( \d+)?"
 )
-_UNNAMED = re.compile(r"column\d+")
 
 
 class _Candidate(NamedTuple):
     columns: tuple[str, ...]
     rank: int
     """Lower is likelier."""
+    parts: tuple[str, ...] = ()
 
 
-def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[tuple[str, ...], list[str]]:
+class TimeColumns(NamedTuple):
+    columns: tuple[str, ...] = ()
+    parts: tuple[str, ...] = ()
+    """What each column holds, where they are numbers such as a year and a day."""
+
+    def written(self, frame: pl.DataFrame) -> pl.Series:
+        """The time as one column."""
+        if self.parts:
+            return assembled(frame, dict(zip(self.parts, self.columns, strict=True)))
+        return joined(frame, self.columns)
+
+
+def given_time(sample: pl.DataFrame, columns: tuple[str, ...]) -> TimeColumns:
+    """Columns that the user has named. Numbers that no name explains run from the year down."""
+    if len(columns) < 2 or not set(columns) <= set(sample.columns):
+        return TimeColumns(columns)
+    parts = named_parts(sample, {name: name for name in columns})
+    if len(parts) < len(columns):
+        others = [name for name in sample.columns if name not in columns]
+        parts = unnamed_parts(sample, [*columns, *others[:1]])
+    if set(parts.values()) == set(columns):
+        return TimeColumns(tuple(parts.values()), tuple(parts))
+    are_numbers = 2 < len(columns) <= len(IN_ORDER) and _kind(sample[columns[0]]) == "number"
+    return TimeColumns(columns, IN_ORDER[: len(columns)] if are_numbers else ())
+
+
+def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[TimeColumns, list[str]]:
     """The columns that hold the time, and the others that hold times but no measurement.
 
     `own` gives each column that may be chosen its name without a path.
@@ -38,13 +72,15 @@ def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[tuple[str, 
         if rank is not None:
             candidates.append(_Candidate((name,), rank))
     if len(candidates) < 2:
-        return (candidates[0].columns if candidates else ()), []
+        return (
+            TimeColumns(candidates[0].columns, candidates[0].parts) if candidates else TimeColumns()
+        ), []
     # The day of an export or of a calibration is a date too, but it hardly varies.
     variety = {each: sample[list(each.columns)].n_unique() for each in candidates}
     named = [variety[each] for each in candidates if each.rank < 5] or variety.values()
     best = min((c for c in candidates if variety[c] > max(named) / 2), key=lambda c: c.rank)
     others = [name for each in candidates for name in each.columns if name not in best.columns]
-    return best.columns, list(dict.fromkeys(others))
+    return TimeColumns(best.columns, best.parts), list(dict.fromkeys(others))
 
 
 def _kind(column: pl.Series) -> str:
@@ -64,10 +100,10 @@ def _spread(
 ) -> list[_Candidate]:
     """Times that take several columns: a date and a time of day, or year, month and so on."""
     by_word = {names.words(own[name]): name for name in [*kinds][::-1] if kinds[name] != "empty"}
-    parts: list[str] = []
-    while len(parts) < len(PARTS) and PARTS[len(parts)] in by_word:
-        parts.append(by_word[PARTS[len(parts)]])
-    found = [_Candidate(tuple(parts), 1)] if len(parts) > 1 else []
+    parts = named_parts(sample, own)
+    if not parts and "date" not in kinds.values() and not any(map(names.is_time, own.values())):
+        parts = unnamed_parts(sample, list(own))
+    found = [_Candidate(tuple(parts.values()), 1, tuple(parts))] if parts else []
     days = [name for name in kinds if kinds[name] == "date" and _only_days(sample[name])]
     days += [by_word["date"]] if kinds.get(by_word.get("date", "")) == "number" else []
     clocks = [name for name in kinds if kinds[name] == "clock"]
@@ -75,7 +111,11 @@ def _spread(
         if days and name != days[0] and _is_time_of_day(sample[name], own[name]):
             clocks.append(name)
     halves = [name for name in kinds if kinds[name] == "text" and _is_half(sample[name])]
-    return [*found, _Candidate((days[0], clocks[0], *halves[:1]), 0)] if days and clocks else found
+    if not (days and clocks):
+        return found
+    is_hour = names.words(own[clocks[0]]) in ("hour", "hr") and kinds[clocks[0]] == "number"
+    minutes = [by_word[word] for word in ("minute", "mn") if is_hour and word in by_word]
+    return [*found, _Candidate((days[0], clocks[0], *(minutes or halves)[:1]), 0)]
 
 
 def _only_days(column: pl.Series) -> bool:
@@ -96,6 +136,8 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
     named = names.is_time(name)
     if kind == "date":
         return 1 if named else 2
+    if kind == "number" and _is_compact(column, name):
+        return 2
     if kind == "clock":
         return 4
     # Ts is as often a surface's temperature, and then its values show it.
@@ -113,14 +155,14 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
     # T may be a temperature that happens to rise, but hardly by equal steps.
     if counts and (name != "T" or _is_even(numbers)):
         return 4
-    unnamed = _UNNAMED.fullmatch(name) or names.words(name) in ("x", "index")
+    unnamed = UNNAMED.fullmatch(name) or names.words(name) in ("x", "index")
     return 5 if first and unnamed and (_is_even(numbers) or _is_strict(numbers)) else None
 
 
-def rough_numbers(column: pl.Series) -> Floats:
-    """The column as numbers, well enough to judge what it is."""
-    text = as_text(column).str.strip_chars().str.replace(",", ".", literal=True)
-    return text.cast(pl.Float64, strict=False).to_numpy()
+def _is_compact(column: pl.Series, name: str) -> bool:
+    """Whether it advances and holds numbers like 2026031400, under whatever name."""
+    cells = [cell for cell in some_cells(column, 10) if not is_gap(cell)]
+    return len(cells[0]) > 6 and are_compact_dates(cells, name) and _advances(rough_numbers(column))
 
 
 def _is_recent_epoch(numbers: Floats) -> bool:

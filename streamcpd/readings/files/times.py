@@ -31,8 +31,6 @@ from streamcpd.readings.files.table import as_text, mapped, some_cells
 from streamcpd.readings.instants import NANOSECONDS, epoch_unit
 from streamcpd.readings.options import ReadOptions
 
-PARTS = ("year", "month", "day", "hour", "minute", "second")
-
 _EXCEL_1970 = 25_569
 _EXCEL_RANGE = (20_000, 80_000)  # 1954 to 2119
 _COUNT_NAME = re.compile(r".*(elapsed|uptime|millis|tick|sample|index|step|frame|count).*")
@@ -49,17 +47,13 @@ class TimeForm(NamedTuple):
 
 
 def joined(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Series:
-    """The time as one column, where the table spreads it over several."""
+    """The time as one column, where the table has the date and the time of day apart."""
     first, *others = (frame[name] for name in columns)
     if not others:
         return first
     parts = [as_text(column).str.strip_chars() for column in (first, *others)]
-    if names.words(first.name) == "year" or (first.dtype.is_integer() and len(others) > 1):
-        parts = [part.str.strip_suffix(".0") for part in parts]
-        stamp = parts[0]
-        for mark, part in zip("-- ::", parts[1:], strict=False):
-            stamp = stamp + mark + part
-        return stamp + ":00" if len(parts) == 4 else stamp
+    if len(parts) == 3 and parts[2].str.contains(r"^\d+$").any():  # an hour and a minute
+        parts[1:] = [parts[1] + ":" + parts[2]]
     # A spreadsheet gives a date a midnight, and a time of day a date in 1899.
     day = parts[0].str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
     clock = parts[1].str.replace(r"^(1899|1900|1970)-\d\d-\d\d[T ]", "")
@@ -80,7 +74,7 @@ def find_form(
         pattern = given.replace(".%f", "%.f")
         return TimeForm(lambda t: read_pattern(as_text(t).str.strip_chars(), pattern), True, given)
     cells = [cell for cell in some_cells(sample, 40) if not is_gap(cell)]
-    if _most(cells, _is_number) and (given or not _are_compact_dates(cells, sample.name)):
+    if _most(cells, _is_number) and (given or not _are_dates(cells, sample)):
         return _numeric_form(sample, _find_mark(cells, options.decimal, delimiter), given)
     if _most(cells, is_clock):
         return TimeForm(_read_clock, False, "seconds from midnight", wraps=True)
@@ -104,12 +98,22 @@ def _is_number(cell: str) -> bool:
     return bool((number := numeral(cell)) and number.unit in ("", "s", "ms"))
 
 
-def _are_compact_dates(cells: Sequence[str], name: str) -> bool:
-    """Whether all are like 20240131 or 20240131235959, or in a column of months, 202401."""
-    monthly = names.words(name) in ("month", "date", "period", "yyyymm")
-    pattern = (
-        rf"(1[89]|20)\d\d(0[1-9]|1[0-2])(\d\d(([01]\d|2[0-4])([0-5]\d){{1,2}})?){'?' * monthly}"
+def _are_dates(cells: Sequence[str], sample: pl.Series) -> bool:
+    """Epoch seconds of 2034 look like compact hours, but not for a hundred in a row."""
+    all_cells = (cell for cell in some_cells(sample) if not is_gap(cell))
+    return are_compact_dates(cells, sample.name) and (
+        len(cells[0]) != 10 or are_compact_dates(list(all_cells), sample.name)
     )
+
+
+def are_compact_dates(cells: Sequence[str], name: str) -> bool:
+    """Whether all are like 20240131 or 2024013123, down to seconds, or in months, 202401.
+
+    With ten digits, years before 1950 are left to be epoch seconds of the years 2027 to 2031.
+    """
+    monthly = names.words(name) in ("month", "date", "period", "yyyymm")
+    day = r"(0[1-9]|1[0-2])(\d\d(([01]\d|2[0-4])([0-5]\d){0,2})?)" + "?" * monthly
+    pattern = rf"(?!(18|19[0-4])\d+$(?<=^\d{{10}}))(1[89]|20)\d\d{day}"
     return all(
         re.fullmatch(pattern, cell) and parse_date(f"{cell}01"[:8], "ymd") is not None
         for cell in cells

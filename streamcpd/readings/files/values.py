@@ -18,8 +18,10 @@ from streamcpd.readings.files.cells import (
     numeral,
     proven_mark,
 )
+from streamcpd.readings.files.missing_codes import CODES_AS_GAPS, certain_codes
 from streamcpd.readings.files.table import Table, mapped, some_cells
 from streamcpd.readings.files.tally import Tally
+from streamcpd.readings.files.units import conversion
 from streamcpd.readings.options import ReadOptions
 
 _MANY_WORDS = 100
@@ -36,6 +38,10 @@ class _Column:
     unit: str = ""
     words: set[str] = field(default_factory=set)
     numbers: set[Numeral] = field(default_factory=set)
+
+    def scale(self, number: Numeral) -> float | None:
+        """The factor into the column's unit; None for a unit of something else."""
+        return conversion(number.unit, self.unit) if number.unit else 1.0
 
 
 class Values:
@@ -66,10 +72,16 @@ class Values:
         for text in columns:
             column = self._columns.setdefault(text.name, _Column())
             if (typed := self._read(text, column, tally)) is not None:
-                found[text.name] = numbers = typed.to_numpy()
-                if self._missing:
-                    found[text.name] = np.where(np.isin(numbers, self._missing), np.nan, numbers)
+                found[text.name] = self._without_codes(text.name, typed.to_numpy(), tally)
         return found
+
+    def _without_codes(self, name: str, numbers: Floats, tally: Tally) -> Floats:
+        if self._missing:
+            numbers = np.where(np.isin(numbers, self._missing), np.nan, numbers)
+        if (coded := certain_codes(numbers)) is None or not coded.any():
+            return numbers
+        tally.add(CODES_AS_GAPS, int(coded.sum()), f"{numbers[coded][0]:g} in {name}")
+        return np.where(coded, np.nan, numbers)
 
     def _read(self, text: pl.Series, column: _Column, tally: Tally) -> pl.Series | None:
         if text.dtype.is_numeric():
@@ -108,9 +120,11 @@ class Values:
         numerals = [each for each in map(numeral, cells) if each]
         units = Counter(each.unit for each in numerals).most_common(1)
         column.unit = units[0][0] if units and units[0][1] > 2 else ""
+        if sum(not each.unit for each in numerals) > 2 and conversion(column.unit, ""):
+            column.unit = ""  # 950 and 1.2 K
         for cell in cells:
             number = numeral(cell)
-            if number and number.unit in ("", column.unit):
+            if number and column.scale(number):
                 column.numbers.add(number)
             else:
                 column.words.add(cell.casefold())
@@ -151,8 +165,12 @@ class Values:
         for cell, count in Counter(odd.to_list()).items():
             if self._is_gap(cell):
                 continue
-            if (number := numeral(cell)) and number.unit in ("", column.unit):
+            if (number := numeral(cell)) and (scale := column.scale(number)):
                 meanings[cell] = number.value(column.mark or ".")
+                if scale != 1:
+                    meanings[cell] = float(f"{meanings[cell] * scale:.15g}")
+                    into = column.unit or "plain numbers"
+                    tally.add(f"value(s) of {odd.name} converted into {into}", count, repr(cell))
                 numerals.append(number)
             elif column.kind == "boolean" and cell.strip().casefold() in BOOLEANS:
                 meanings[cell] = BOOLEANS[cell.strip().casefold()]

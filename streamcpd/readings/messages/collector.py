@@ -8,6 +8,7 @@ import numpy as np
 from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.readings.batch import Readings, coded
 from streamcpd.readings.messages.message import Row, number
+from streamcpd.readings.quality import are_missing
 
 
 class _Rows(NamedTuple):
@@ -21,14 +22,17 @@ class _Rows(NamedTuple):
 
 
 class Collector:
-    def __init__(self) -> None:
+    def __init__(self, unnamed: str) -> None:
+        self.unnamed = unnamed
+        """The sensor of the rows that name none."""
+        self.gaps = 0
         self._blocks: list[_Rows] = []
         self._sensors: list[str] = []
         self._channels: dict[str, int] = {}
         self._singles: list[tuple[int, str, Row]] = []
 
-    def add(self, message: int, row: Row, unnamed: str) -> None:
-        self._singles.append((message, row.sensor or unnamed, row))
+    def add(self, message: int, row: Row) -> None:
+        self._singles.append((message, row.sensor or self.unnamed, row))
 
     def extend(
         self,
@@ -60,10 +64,11 @@ class Collector:
             order = np.argsort(rows.messages, kind="stable")
             row_sensors, rows = row_sensors[order], _reordered(rows, order)
         present = np.isfinite(rows.values)
-        if missing:
-            present &= ~np.isin(rows.values, missing)
+        if (coded_gaps := are_missing(rows.values, missing)) is not None:
+            present &= ~coded_gaps
         cells = np.repeat(np.arange(len(rows.times)), rows.widths), rows.channels, rows.values
         if not present.all():
+            self.gaps = len(present) - int(present.sum())
             cells = cells[0][present], cells[1][present], cells[2][present]
         clock, clocks = bool(rows.clocks.any()), None
         if clock and not rows.clocks.all():

@@ -1,6 +1,7 @@
 """A batch of messages in, one `Readings` out."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages.collector import Collector
 from streamcpd.readings.messages.message import UnreadableError
 from streamcpd.readings.messages.reader import MessageReader
+from streamcpd.readings.messages.records.uses import Uses
 from streamcpd.readings.messages.shortcuts.base import Group
 from streamcpd.readings.messages.shortcuts.json import JsonShortcut
 from streamcpd.readings.messages.shortcuts.line import LineShortcut
@@ -37,6 +39,8 @@ class MessageDecoder:
 
     def __init__(self, options: MessageOptions | None = None) -> None:
         self._options = options = options or MessageOptions()
+        self.gaps = 0
+        """How many values so far were missing or flagged as bad."""
         self._reader = MessageReader(options)
         self._key_name = lru_cache(maxsize=1 << 16)(self._reader.key_name)
         self._shortcuts = [
@@ -56,21 +60,43 @@ class MessageDecoder:
 
         Raises `StreamcpdError` only when the schema registry fails; the call can be repeated.
         """
-        rows, rejected = Collector(), []
         names = list(map(self._key_name, keys))
         stamps = np.fromiter(stamps_ms, np.float64, len(stamps_ms)) / 1e3
         stamps[stamps < 0] = np.nan
-        batch = Group(range(len(payloads)), payloads, names, stamps, payloads)
+        return self._decode(Group(range(len(payloads)), payloads, names, stamps, payloads), unnamed)
+
+    def decode_lines(self, lines: Sequence[bytes], unnamed: str) -> Decoded:
+        """Decode the lines of a file, which are messages without keys or timestamps."""
+        count = len(lines)
+        batch = Group(range(count), lines, [None] * count, np.full(count, np.nan), lines)
+        return self._decode(batch, unnamed)
+
+    def explain(self, keys: Sequence[bytes | None], payloads: Sequence[bytes | None]) -> Uses:
+        """What the fields of these messages are used for. It is slow: give a sample."""
+        uses, reader = Uses(), self._reader
+        for key, payload in zip(keys, payloads, strict=True):
+            message = reader.message(payload or b"", self._key_name(key))
+            message.uses = uses
+            with suppress(UnreadableError):
+                reader.rows(message)
+                uses.formats[reader.formats[reader.format_of(message)].title] = None
+        return uses
+
+    def _decode(self, batch: Group, unnamed: str) -> Decoded:
+        rows, rejected = Collector(unnamed), []
+        _, payloads, names, stamps, _ = batch
         for position in self._take_ordinary(rows, batch):
             if (payload := payloads[position]) is None:
                 continue
             try:
                 message = self._reader.message(payload, names[position], stamps.item(position))
                 for row in self._reader.rows(message):
-                    rows.add(position, row, unnamed)
+                    rows.add(position, row)
             except UnreadableError as error:
                 rejected.append(Rejected(position, error.reason, str(error)))
-        return Decoded(*rows.finish(self._options.missing), rejected)
+        decoded = Decoded(*rows.finish(self._options.missing), rejected)
+        self.gaps += rows.gaps
+        return decoded
 
     def _take_ordinary(self, rows: Collector, batch: Group) -> Sequence[int]:
         """Add what the shortcuts can read, and return the positions of the rest."""

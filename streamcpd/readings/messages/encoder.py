@@ -10,15 +10,16 @@ import numpy as np
 from streamcpd.change import stamp
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.instants import COUNT_MARK, LEAST_EPOCH, UNKNOWN_TIME
-from streamcpd.readings.messages.records import roles_of
+from streamcpd.readings.messages.records.roles import roles_of
 from streamcpd.readings.options import MessageOptions
 
 
 def encode(readings: Readings) -> Iterator[tuple[str, bytes]]:
     """Yield each row's sensor, which is to be the record's key, and its message."""
-    roles = roles_of(tuple(readings.channels), MessageOptions())
+    roles = roles_of(tuple(readings.channels), (), MessageOptions())
     # Under `fields`, a channel with a name such as `time` or `id` is still a measurement.
-    flat = len(roles.measurements) == len(readings.channels) and not roles.maybe_times
+    flat = len(roles.measurements) == len(readings.channels)
+    flat = flat and not (roles.maybe_stamps or roles.flags)
     clocks = readings.sensor_clocks()
     names = [readings.channels[code] for code in readings.cell_channels.tolist()]
     values = readings.cell_values.tolist()

@@ -4,10 +4,14 @@ import codecs
 import math
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple, get_args
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 from streamcpd.readings.documents import TooDeepError, parse_json
 from streamcpd.readings.instants import Instant, InstantReader
+
+if TYPE_CHECKING:
+    from streamcpd.readings.messages.records.uses import Uses
 
 Reason = Literal[
     "too_large",
@@ -25,7 +29,7 @@ MAX_NAME = 1024
 
 _NUMERIC = (float, int, str, Decimal)
 _GAPS = {"", "na", "n/a", "#n/a", "null", "none", "bad"}
-_BOOLEANS = {"true": 1.0, "false": 0.0}
+_BOOLEANS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0}
 
 
 class UnreadableError(Exception):
@@ -34,6 +38,10 @@ class UnreadableError(Exception):
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
+
+
+class NoticeError(Exception):
+    """A message that is not meant to hold readings, such as a deletion. It is passed over."""
 
 
 class Row(NamedTuple):
@@ -47,7 +55,17 @@ class Row(NamedTuple):
 class Message:
     """A record's payload, as bytes, as text or as JSON, and what else is known of it."""
 
-    __slots__ = ("_body", "_document", "_max_depth", "_times", "is_json", "key", "payload", "stamp")
+    __slots__ = (
+        "_body",
+        "_document",
+        "_max_depth",
+        "_times",
+        "is_json",
+        "key",
+        "payload",
+        "stamp",
+        "uses",
+    )
 
     def __init__(
         self, payload: bytes, key: str | None, stamp: float, times: InstantReader, max_depth: int
@@ -58,6 +76,8 @@ class Message:
         self._body = payload.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\n\0")
         self.is_json = self._body[:1] in b'{["'
         """Whether it begins as JSON does."""
+        self.uses: Uses | None = None
+        """Where to note what each field is used for, if anyone asks."""
         self._document: Any = None
         self._times, self._max_depth = times, max_depth
 
@@ -101,6 +121,17 @@ class Message:
         if not own or not self.key:
             return own or self.key
         return own if self.key in (own, name, *tags.values()) else f"{self.key}/{own}"
+
+
+def in_time_order(rows: list[Row]) -> list[Row]:
+    """A message's rows, sorted if some sensor's calendar times go back."""
+    latest: dict[str | None, float] = {}
+    for sensor, (time, _), _values in rows if len(rows) > 1 else ():
+        if time < latest.get(sensor, time):
+            are_dated = all(clock and not math.isnan(when) for _, (when, clock), _ in rows)
+            return sorted(rows, key=attrgetter("instant")) if are_dated else rows
+        latest[sensor] = time
+    return rows
 
 
 def number(value: Any) -> float | None:

@@ -11,8 +11,15 @@ from streamcpd.readings.instants import Instant, InstantReader
 from streamcpd.readings.messages.formats import FORMATS, avro
 from streamcpd.readings.messages.formats.base import Format
 from streamcpd.readings.messages.formats.connect import is_envelope
-from streamcpd.readings.messages.message import MAX_NAME, Message, Row, UnreadableError, brief
-from streamcpd.readings.options import MessageOptions
+from streamcpd.readings.messages.message import (
+    MAX_NAME,
+    Message,
+    NoticeError,
+    Row,
+    UnreadableError,
+    brief,
+)
+from streamcpd.readings.options import NONE, MessageOptions
 
 
 class MessageReader:
@@ -24,6 +31,7 @@ class MessageReader:
         }
 
     def message(self, payload: bytes, key: str | None = None, stamp: float = math.nan) -> Message:
+        key = None if self.options.key == NONE else key
         return Message(payload, key, stamp, self.times, self.options.max_depth)
 
     def format_of(self, message: Message) -> str:
@@ -50,6 +58,8 @@ class MessageReader:
             if options.values and not format.picks_values:
                 found = (row._replace(values=self.picked(row.values)) for row in found)
             rows = [row for row in found if row.values]
+        except NoticeError:
+            return []
         except TooDeepError as error:
             raise UnreadableError("too_deep", f"{error}, which is max_depth") from None
         self._check(rows)

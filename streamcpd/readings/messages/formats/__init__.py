@@ -6,6 +6,8 @@ FORMATS = (
     "senml",
     "telegraf",
     "prometheus",
+    "sparkplug",
+    "otlp",
     "json",
     "number",
     "line",

@@ -4,7 +4,6 @@ import io
 import json
 import time
 from base64 import b64encode
-from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 from uuid import UUID
@@ -40,7 +39,7 @@ class Reader(Format):
     def recognises(self, message: Message) -> bool:
         return is_framed(message.payload)
 
-    def rows(self, message: Message) -> Iterator[Row]:
+    def rows(self, message: Message) -> list[Row]:
         document = self.unframe(message.payload)
         check_depth(document, self.options.max_depth)
         return record_rows(document, message, self.options)

@@ -19,6 +19,11 @@ class Format(ABC):
     def __init__(self, options: MessageOptions) -> None:
         self.options = options
 
+    @property
+    def is_mapped_by_hand(self) -> bool:
+        """Whether the settings lead into the JSON by paths, which only plain JSON follows."""
+        return bool(self.options.records or self.options.channel or self.options.values)
+
     @abstractmethod
     def recognises(self, message: Message) -> bool:
         """Whether a message of unknown format is this one's.

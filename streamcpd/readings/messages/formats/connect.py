@@ -1,13 +1,12 @@
 """The envelope of Kafka Connect's JSON converter."""
 
-from base64 import b64decode
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from streamcpd.readings.messages.formats.base import Format
 from streamcpd.readings.messages.message import Message, Row, UnreadableError
 from streamcpd.readings.messages.records import record_rows
+from streamcpd.readings.messages.records.tree import decimal
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LOGICAL = "org.apache.kafka.connect.data."
@@ -21,7 +20,7 @@ class Reader(Format):
     def recognises(self, message: Message) -> bool:
         return message.is_json and is_envelope(message.document)
 
-    def rows(self, message: Message) -> Iterator[Row]:
+    def rows(self, message: Message) -> list[Row]:
         envelope = message.document
         try:
             payload = _plain(envelope["payload"], envelope["schema"])
@@ -29,7 +28,10 @@ class Reader(Format):
             raise UnreadableError(
                 "malformed", "it is no Kafka Connect envelope whose payload fits its schema"
             ) from error
-        return record_rows(payload, message, self.options)
+        schema = envelope["schema"]
+        # Debezium names a row's schema SERVER.TABLE.Value, also once it has been unwrapped.
+        is_table_row = type(schema) is dict and str(schema.get("name")).endswith(".Value")
+        return record_rows(payload, message, self.options, is_table_row)
 
 
 def is_envelope(document: Any) -> bool:
@@ -40,6 +42,8 @@ def _plain(value: Any, schema: Any) -> Any:
     """The value, with the decimals and times that only its schema explains."""
     if value is None or type(schema) is not dict:
         return value
+    if schema.get("name") == "io.debezium.data.VariableScaleDecimal":
+        return decimal(value["value"], int(value["scale"]))
     if type(value) is dict:
         fields = {field["field"]: field for field in schema.get("fields", ())}
         return {
@@ -49,10 +53,9 @@ def _plain(value: Any, schema: Any) -> Any:
         return [_plain(item, schema.get("items")) for item in value]
     logical = schema.get("name", "").removeprefix(_LOGICAL)
     if logical == "Decimal" and type(value) is str:
-        unscaled = int.from_bytes(b64decode(value, validate=True), signed=True)
-        return float(f"{unscaled}e{-int(schema['parameters']['scale'])}")
+        return decimal(value, int(schema["parameters"]["scale"]))
     if logical == "Timestamp":
         return _EPOCH + timedelta(milliseconds=value)
-    if logical == "Date":
+    if logical in ("Date", "io.debezium.time.Date"):
         return _EPOCH + timedelta(days=value)
     return value

@@ -1,7 +1,5 @@
 """Plain JSON: a record, flat or nested, or a list of records."""
 
-from collections.abc import Iterator
-
 from streamcpd.readings.messages.formats.base import Format
 from streamcpd.readings.messages.message import Message, Row
 from streamcpd.readings.messages.records import record_rows
@@ -15,5 +13,5 @@ class Reader(Format):
     def recognises(self, message: Message) -> bool:
         return message.is_json
 
-    def rows(self, message: Message) -> Iterator[Row]:
+    def rows(self, message: Message) -> list[Row]:
         return record_rows(message.document, message, self.options)

@@ -9,12 +9,18 @@ from streamcpd.readings.messages.formats.telegraf import metric_row
 from streamcpd.readings.messages.message import Message, Row, UnreadableError, brief
 
 _NAME = r"(?:[^\\ ,=]++|\\.)++"
-_TAG_VALUE = r"(?:[^\\ ,]++|\\.)++"
+_MEASUREMENT = _TAG_VALUE = r"(?:[^\\ ,]++|\\.)++"
+_SERIES = r"(?:[^\\ \n]++|\\.)++"
 _VALUE = r'"(?:[^"\\]++|\\.)*+"|[^ ,"]++'
 _FIELD = rf"{_NAME}=(?:{_VALUE})"
 _LINE = re.compile(
-    rf"({_NAME})((?:,{_NAME}={_TAG_VALUE})*+) ++({_FIELD}(?:,{_FIELD})*+)(?: ++(-?\d{{1,19}}))?"
+    rf"({_MEASUREMENT})((?:,{_NAME}={_TAG_VALUE})*+)"
+    rf" ++({_FIELD}(?:,{_FIELD})*+)(?: ++(-?\d{{1,19}}))?"
 )
+# A line ends at the first line end outside a quoted string.
+_WHOLE_LINE = re.compile(rf"[ \t]*+(?!#)({_SERIES} ++{_FIELD}(?:,{_FIELD})*+.*)|(.+)")
+_OPEN_LINE = re.compile(rf'{_SERIES} ++(?:{_FIELD},)*+{_NAME}="(?:[^"\\]++|\\.)*+')
+_PAIR = re.compile(r"[^=]*=[-+]?[\d.]+")
 _TAGS = re.compile(rf",({_NAME})=({_TAG_VALUE})")
 _FIELDS = re.compile(rf"({_NAME})=({_VALUE})")
 _ESCAPE = re.compile(r"\\([ ,=])")
@@ -34,10 +40,12 @@ class Reader(Format):
 
 def _metrics(text: str) -> Iterator[dict[str, Any]]:
     """Each line as the document that Telegraf's JSON would hold, without its text fields."""
-    for line in map(str.strip, text.split("\n")):
+    lines = map("".join, _WHOLE_LINE.findall(text)) if '"' in text else text.split("\n")
+    for line in map(str.strip, lines):
         if not line or line.startswith("#"):
             continue
-        if not (match := _LINE.fullmatch(line)):
+        # `temp=21.5 hum=40` is two readings, and no measurement called `temp=21.5`.
+        if not (match := _LINE.fullmatch(line)) or _PAIR.fullmatch(match[1]):
             raise UnreadableError("malformed", f"{brief(line)} is not line protocol")
         name, tags, fields, stamp = match.groups()
         yield {
@@ -50,6 +58,11 @@ def _metrics(text: str) -> Iterator[dict[str, Any]]:
             },
             "timestamp": int(stamp) if stamp else None,
         }
+
+
+def ends_in_a_string(line: str) -> bool:
+    """Whether a line of a file stops within a quoted string, which the next line continues."""
+    return bool(_OPEN_LINE.fullmatch(line))
 
 
 def _unescaped(text: str) -> str:

@@ -1,14 +1,15 @@
 """SenML in JSON (RFC 8428)."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from streamcpd.readings.instants import Instant, from_epoch
 from streamcpd.readings.messages.formats.base import Format
-from streamcpd.readings.messages.message import Message, Row, UnreadableError, brief
+from streamcpd.readings.messages.message import Message, Row, UnreadableError, brief, in_time_order
 
 _LEAST_ABSOLUTE_TIME = 2**28
 _LABELS = {"bn", "bt", "bu", "bv", "bs", "bver", "n", "u", "v", "vs", "vb", "vd", "s", "t", "ut"}
@@ -17,9 +18,11 @@ _LABELS = {"bn", "bt", "bu", "bv", "bs", "bver", "n", "u", "v", "vs", "vb", "vd"
 class _Record(msgspec.Struct):
     bn: str | None = None
     bt: float | None = None
+    bu: str | None = None
     bv: float | None = None
     bs: float | None = None
     n: str = ""
+    u: str | None = None
     t: float = 0.0
     v: float | None = None
     vb: bool | None = None
@@ -38,24 +41,49 @@ class Reader(Format):
         named = type(first.get("n")) is str and ("v" in first or first.keys() <= _LABELS)
         return named or type(first.get("bn")) is str or ("bt" in first and first.keys() <= _LABELS)
 
-    def rows(self, message: Message) -> Iterator[Row]:
-        """The base name is the sensor, and the name is the channel."""
-        base_name, base_time, base_value, base_sum = "", 0.0, 0.0, 0.0
-        for record in _records(message.document):
-            base_name = base_name if record.bn is None else record.bn
-            base_time = base_time if record.bt is None else record.bt
-            base_value = base_value if record.bv is None else record.bv
-            base_sum = base_sum if record.bs is None else record.bs
-            if record.v is not None:
-                value = base_value + record.v
-            elif record.vb is not None:
-                value = float(record.vb)
-            elif record.s is not None:
-                value = base_sum + record.s
-            else:
-                continue
-            sensor = message.sensor(base_name.rstrip("/:._-"))
-            yield Row(sensor, _instant(base_time + record.t, message), {record.n or "value": value})
+    def rows(self, message: Message) -> list[Row]:
+        """The base name is the sensor. The name is the channel, with the unit if that differs."""
+        readings = list(_resolved(_records(message.document)))
+        units = defaultdict(set)
+        for each in readings:
+            units[each.sensor, each.name].add(each.unit)
+        rows = []
+        for sensor, name, unit, time, value in readings:
+            if len(units[sensor, name] - {None}) > 1 and unit:
+                name = f"{name}.{unit}" if name else unit
+            rows.append(
+                Row(message.sensor(sensor), _instant(time, message), {name or "value": value})
+            )
+        return in_time_order(rows)
+
+
+class _Reading(NamedTuple):
+    sensor: str
+    name: str
+    unit: str | None
+    time: float
+    value: float
+
+
+def _resolved(records: list[_Record]) -> Iterator[_Reading]:
+    """Apply the base fields, which carry over to later records."""
+    base_name, base_unit, base_time, base_value, base_sum = "", None, 0.0, 0.0, 0.0
+    for record in records:
+        base_name = base_name if record.bn is None else record.bn
+        base_unit = base_unit if record.bu is None else record.bu
+        base_time = base_time if record.bt is None else record.bt
+        base_value = base_value if record.bv is None else record.bv
+        base_sum = base_sum if record.bs is None else record.bs
+        if record.v is not None:
+            value = base_value + record.v
+        elif record.vb is not None:
+            value = float(record.vb)
+        elif record.s is not None:
+            value = base_sum + record.s
+        else:
+            continue
+        sensor = base_name.rstrip("/:._-")
+        yield _Reading(sensor, record.n, record.u or base_unit, base_time + record.t, value)
 
 
 def _records(pack: Any) -> list[_Record]:

@@ -6,7 +6,8 @@ from typing import Any
 from streamcpd.readings.documents import flatten, is_records
 from streamcpd.readings.messages.formats.base import Format
 from streamcpd.readings.messages.message import Message, Row, UnreadableError, numbers
-from streamcpd.readings.messages.records import required_name
+from streamcpd.readings.messages.records.labels import required_name
+from streamcpd.readings.options import NONE
 
 _PARTS = {"name", "measurement", "tags", "fields", "timestamp", "time"}
 
@@ -38,9 +39,11 @@ def metric_row(metric: Any, message: Message, key: str | None) -> Row:
     name, tags = metric.get("name", metric.get("measurement")), metric.get("tags") or {}
     if type(tags) is not dict or not isinstance(name, str | None):
         raise UnreadableError("malformed", "its name is no text, or its tags no object")
-    if key:
+    if key == NONE:
+        sensor = None
+    elif key:
         paths = {"name": name, **flatten({"tags": tags, "labels": tags}), **tags}
-        sensor: str | None = required_name(paths, key)
+        sensor = required_name(paths, key)
     else:
         sensor = message.sensor(name, tags)
     instant = message.instant(metric.get("timestamp", metric.get("time")))

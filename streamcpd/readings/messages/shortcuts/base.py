@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import chain
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -44,10 +44,17 @@ class Group(NamedTuple):
 class Block(NamedTuple):
     """One row for each message of a group."""
 
-    sensors: Sequence[Any]
+    sensors: Sequence[str | None]
     times: Sequence[Any] | None
     """As written. None stands for the records' own."""
     values: Columns
+
+
+class MixedError(Exception):
+    """A group is built alike, but messages with different `marks` are read differently."""
+
+    def __init__(self, marks: Iterable[Hashable]) -> None:
+        self.marks = marks
 
 
 class Shortcut(ABC):
@@ -68,7 +75,10 @@ class Shortcut(ABC):
 
     @abstractmethod
     def block(self, group: Group, columns: Columns) -> Block | None:
-        """None if these fields need the general reader; `ValueError` if some message does."""
+        """None if these fields need the general reader; `ValueError` if some message does.
+
+        `MixedError` says how to part the group.
+        """
 
     def take(self, rows: Collector, batch: Group) -> Sequence[int]:
         """Add the ordinary messages to `rows`, and return the positions of the others."""
@@ -87,6 +97,10 @@ class Shortcut(ABC):
                 return () if block and self._add(rows, group, block) else group.positions
             splits = (group.split(map(shape, group.parsed)) for shape in self.shapes)
             parts = next((parts for parts in splits if len(parts) > 1), [])
+        except MixedError as error:
+            parts = group.split(error.marks)
+            if len(group.positions) < _FEW * len(parts):
+                return group.positions
         except (ValueError, OverflowError, RecursionError, UnreadableError):
             parts = []
         if not parts:  # Halve a group that holds an odd message, so that the rest stay fast.
@@ -102,11 +116,17 @@ class Shortcut(ABC):
         sensors, written, values = block
         if not 0 < len(values) <= self.options.max_channels or max(map(len, values)) > MAX_NAME:
             return False
-        if max(map(len, sensors)) > MAX_NAME:
+        if not all(distinct := set(sensors)):
+            sensors = (
+                [sensor or rows.unnamed for sensor in sensors]
+                if any(distinct)
+                else [rows.unnamed] * len(sensors)
+            )
+        if max(map(len, filter(None, distinct)), default=0) > MAX_NAME:
             raise ValueError("a sensor's name is too long")
         if written is None:
             times, clocks = group.stamps, ~np.isnan(group.stamps)
         else:
             times, clocks = self.reader.times.read_all(written, group.stamps)
-        rows.extend(group.positions, sensors, times, clocks, values)
+        rows.extend(group.positions, cast(Sequence[str], sensors), times, clocks, values)
         return True

@@ -1,15 +1,25 @@
-"""JSON objects, flat or nested, in which the names alone settle what each field is."""
+"""JSON objects, flat or nested, that hold one reading each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
+from itertools import repeat
 from operator import itemgetter
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from streamcpd.readings.documents import check_depth, flatten, unpack
-from streamcpd.readings.messages.records import roles_of
-from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, Shortcut
+from streamcpd.readings import names
+from streamcpd.readings.documents import check_depth, flatten
+from streamcpd.readings.messages.message import number
+from streamcpd.readings.messages.records.arrays import may_hold_series
+from streamcpd.readings.messages.records.labels import channel_field, sensor_field
+from streamcpd.readings.messages.records.roles import Roles, roles_of
+from streamcpd.readings.messages.records.rows import relabelled
+from streamcpd.readings.messages.records.timing import MOST_AHEAD, MOST_BEHIND, is_stamp
+from streamcpd.readings.messages.records.tree import JSON_STARTS, record_of
+from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, MixedError, Shortcut
+from streamcpd.readings.options import NONE
 from streamcpd.readings.shapes import Shape, shape_of
 
 _OBJECT = msgspec.json.Decoder(dict[str, Any])
@@ -44,25 +54,130 @@ class JsonShortcut(Shortcut):
         return _leaves(parsed, "", self.options.max_depth)
 
     def block(self, group: Group, columns: Columns) -> Block | None:
-        options, roles = self.options, roles_of(tuple(columns), self.options)
-        values = {field: columns[field] for field in roles.measurements if field in columns}
+        options, first = self.options, {field: column[0] for field, column in columns.items()}
+        roles = roles_of(tuple(columns), (), options)
         if (
-            not values
-            or len(roles.times) > 1
-            or roles.maybe_times
-            or roles.labels
-            or any(path and path not in columns for path in (options.key, options.time))
-            or options.records
-            or (not self._shape and unpack(group.parsed[0])[1])
+            options.records
+            or roles.writers
+            or roles.envelope.is_change_event
+            or may_hold_series(columns)
+            or any(path not in (None, NONE, *columns) for path in (options.key, options.time))
+            or not self._is_one_record(group.payloads[0], columns)
         ):
             return None
-        sensors = columns[options.key] if options.key else group.keys
-        if not any(sensors):
+        times = self._times(group, columns, roles, first)
+        texts = _texts({f: column for f, column in columns.items() if column is not times})
+        sensors, source, label = self._names(group, columns, roles)
+        values = {f: columns[f] for f in roles.measurements if f != source and f not in texts}
+        for field in roles.maybe_stamps:
+            if field in values and field not in options.values and _alike(is_stamp, columns[field]):
+                del values[field]
+        for flag in roles.flags:
+            if (verdict := _alike(flag.verdict, columns[flag.field])) == "good":
+                values.pop(flag.field, None)
+            elif verdict != "no flag":
+                return None
+        if values and not _have_numbers(values, everywhere=bool(label)):
+            raise ValueError("a message has no number")
+        return Block(sensors, times, relabelled(values, label) if label else values)
+
+    def _is_one_record(self, payload: bytes, columns: Columns) -> bool:
+        record = record_of(self.reader.message(payload).document, self.options)
+        return not record.lists and record.fields.keys() == columns.keys()
+
+    def _times(
+        self, group: Group, columns: Columns, roles: Roles, first: dict[str, Any]
+    ) -> Sequence[Any] | None:
+        times = roles.times
+        if times.candidates != times.named or len(times.named) > 1:
+            for field in {*times.candidates, *times.named}:
+                _alike(_sort_of_time, columns[field])
+        if times.day_and_clock(first):
+            clocks, days = (columns[field] for field in times.named[:2])
+            return list(map("{} {}".format, days, clocks))
+        if (chosen := times.chosen(first)) is None:
             return None
-        are_names = not options.key or set(map(type, sensors)) == {str}
-        if not (are_names and all(sensors) and _have_numbers(values)):
-            raise ValueError("a message has no name or no number")
-        return Block(sensors, columns[roles.times[0]] if roles.times else None, values)
+        if other := times.witness(chosen, first):
+            own, written = (
+                self.reader.times.read_all(columns[f], group.stamps)[0] for f in (chosen, other)
+            )
+            if not np.all((own - written >= -MOST_BEHIND) & (own - written <= MOST_AHEAD)):
+                raise ValueError("an epoch number is not plausible")
+        return columns[chosen]
+
+    def _names(
+        self, group: Group, columns: Columns, roles: Roles
+    ) -> tuple[Sequence[str | None], str | None, str | None]:
+        """Each message's sensor, the field that gives it, and the one channel that all name."""
+        key, source = self.options.key, None
+        sensors: Sequence[Any] = [None] * len(group.keys) if key == NONE else group.keys
+        if key and key != NONE:
+            source, sensors = key, columns[key]
+            if not all(sensors) or not set(map(type, sensors)) <= {str, int}:
+                raise ValueError("a message has no name")
+        elif not key and roles.sensors and not _alike(bool, group.keys):
+            source = _sensor_source(columns, roles)
+            sensors = columns[source] if source else sensors
+        if source and set(map(type, sensors)) != {str}:
+            sensors = list(map(str, sensors))
+        if not roles.channels:
+            return sensors, source, None
+
+        def channel(row: dict[Any, Any]) -> str | None:
+            field = channel_field(row, roles, bool(self.options.channel), row[None])
+            return str(row[field]) if field else None
+
+        return (
+            sensors,
+            source,
+            _chosen({**columns, None: sensors}, (*roles.channels, None), channel),
+        )
+
+
+def _sensor_source(columns: Columns, roles: Roles) -> str | None:
+    likeliest = roles.sensors[0]
+    is_bare_id = names.words(likeliest) == "id"
+    if not is_bare_id and set(map(type, columns[likeliest])) == {str} and all(columns[likeliest]):
+        return likeliest
+    return _chosen(columns, roles.sensors, lambda row: sensor_field(row, roles, listed=False))
+
+
+def _alike(judge: Callable[[Any], Hashable], column: Sequence[Any]) -> Any:
+    """What `judge` says of all the values. Raises `MixedError` if it does not say the same."""
+    # True equals 1 and 1.0 in a set, but is not read as they are.
+    distinct = set(column) if len(set(map(type, column)) & _NUMBERS) < 2 else column
+    if len(verdicts := set(map(judge, distinct))) > 1:
+        raise MixedError(map(judge, column))
+    return verdicts.pop()
+
+
+def _chosen(columns: Any, fields: Sequence[Any], choose: Callable[[Any], Hashable]) -> Any:
+    """What `choose` says of each message's `fields`, which must be the same for all."""
+    if any(len(set(map(type, columns[field]))) > 1 for field in fields):
+        raise MixedError(zip(*(map(type, columns[field]) for field in fields), strict=True))
+    rows = list(zip(*(columns[field] for field in fields), strict=True))
+    choices = {row: choose(dict(zip(fields, row, strict=True))) for row in set(rows)}
+    if len(distinct := set(choices.values())) > 1:
+        raise MixedError(map(choices.__getitem__, rows))
+    return distinct.pop()
+
+
+def _sort_of_time(value: Any) -> Any:
+    is_text = type(value) is str
+    return type(value), is_stamp(value), is_text and ":" in value, is_text and ":" in value[:3]
+
+
+def _texts(columns: Columns) -> set[str]:
+    """The fields that hold nothing but words. Raises `ValueError` if one holds JSON."""
+    found = set()
+    for field, column in columns.items():
+        if str in (kinds := set(map(type, column))):
+            words = [value for value in set(column) if type(value) is str]
+            if any(map(str.startswith, words, repeat(JSON_STARTS))):
+                raise ValueError("a string may hold JSON")
+            if len(kinds) == 1 and all(number(word) is None for word in words):
+                found.add(field)
+    return found
 
 
 def _parse(payload: bytes) -> dict[str, Any] | None:
@@ -93,8 +208,13 @@ def _leaves(containers: Sequence[Any], prefix: str, depth: int) -> Columns | Non
     return leaves
 
 
-def _have_numbers(values: Columns) -> bool:
-    if any(_NUMBERS.issuperset(map(type, column)) for column in values.values()):
-        return True
+def _have_numbers(values: Columns, everywhere: bool) -> bool:
+    """Whether each message has a number or a gap: in some field, or in every one."""
+    whole = (
+        str not in set(map(type, column)) or None not in map(number, column)
+        for column in values.values()
+    )
+    if everywhere:
+        return all(whole)
     rows = zip(*values.values(), strict=True)
-    return not any(_NUMBERS.isdisjoint(map(type, row)) for row in rows)
+    return any(whole) or not any(_NUMBERS.isdisjoint(map(type, row)) for row in rows)

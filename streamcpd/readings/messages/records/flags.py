@@ -1,0 +1,88 @@
+"""The quality flags of a record, and the measurements that each speaks for."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from streamcpd.readings import names, quality
+
+Verdict = Literal["good", "bad", "zeros are bad", "no flag"]
+
+_STATUS = re.compile(r"status( ?code)?")
+_VALIDITY = re.compile(r"(is )?(valid|good)")
+_PARTS_OF_A_STATUS = ("code", "symbol", "value")
+
+
+class Flag(NamedTuple):
+    field: str
+    guarded: tuple[str, ...]
+    sort: Literal["opc", "status", "boolean", "loose"]
+    """`opc` is a tag's quality, where 0 is bad. A `loose` one may as well be a measurement."""
+
+    def verdict(self, value: Any) -> Verdict:
+        is_number = type(value) in (int, float)
+        if self.sort == "boolean" and is_number:
+            return "no flag"
+        if self.sort in ("opc", "loose") and is_number and value == 0:
+            # Elsewhere 0 is as often good. A server with no value to give writes 0 for it.
+            return "bad" if self.sort == "opc" else "zeros are bad"
+        if self.sort == "loose" and is_number and 0 < value < quality.OPC_GOOD:
+            return "no flag"
+        good = True if value is None else quality.is_good(value, opc_only=self.sort == "status")
+        return "no flag" if good is None else "good" if good else "bad"
+
+    def apply(self, value: Any, values: dict[str, float]) -> bool:
+        """Make gaps among `values`, and say whether `value` was a flag at all."""
+        if (verdict := self.verdict(value)) == "no flag":
+            return False
+        values.pop(self.field, None)
+        for field in self.guarded if verdict != "good" else ():
+            if field in values and (verdict == "bad" or values[field] == 0):
+                values[field] = math.nan
+        return True
+
+
+def flags_of(fields: Sequence[str], measured: Sequence[str], given: str | None) -> tuple[Flag, ...]:
+    """`given` is the setting `quality`."""
+    if given:
+        return (Flag(given, tuple(measured), "opc"),) if given in fields else ()
+    by_words = {names.words(field): field for field in measured}
+    found = (_flag(field, fields, measured, by_words) for field in fields)
+    return tuple(flag for flag in found if flag and flag.guarded)
+
+
+def _flag(
+    field: str, fields: Sequence[str], measured: Sequence[str], by_words: Mapping[str, str]
+) -> Flag | None:
+    *scope, name = map(str, field.split("."))
+    if scope and names.words(name) in _PARTS_OF_A_STATUS and _is_flag_name(scope[-1]):
+        *scope, name = scope  # as in StatusCode.Code
+    word, prefix = names.words(name), "".join(f"{step}." for step in scope)
+    if not _is_flag_name(name) and word != "q":
+        if not (base := quality.flagged_name(field, by_words)):
+            return None
+        affix = names.words(field).replace(names.words(base), "").strip()
+        is_status = "status" in affix or "flag" in affix
+        return Flag(
+            field, (base,), "status" if is_status else "opc" if affix == "quality" else "loose"
+        )
+    guarded = tuple(f for f in measured if f.startswith(prefix) and f != field)
+    own = [f.removeprefix(prefix) for f in guarded]
+    is_tag = any(map(names.is_value, own))
+    if _STATUS.fullmatch(word):
+        return Flag(field, guarded, "status")
+    if _VALIDITY.fullmatch(word):
+        return Flag(field, guarded, "boolean")
+    if word == "q":  # It is also a flow rate, and reactive power.
+        is_named = any(names.is_label(f) or names.is_sensor(f) for f in fields)
+        is_alone = sum(len(f) == 1 and f != "t" for f in own) <= 1
+        return (
+            Flag(field, guarded, "opc" if is_named and is_alone else "boolean") if is_tag else None
+        )
+    return Flag(field, guarded, "opc" if is_tag and "qual" in word else "loose")
+
+
+def _is_flag_name(name: str) -> bool:
+    word = names.words(name)
+    return quality.is_quality(name) or bool(_STATUS.fullmatch(word) or _VALIDITY.fullmatch(word))

@@ -1,0 +1,137 @@
+"""What the names of a record's fields say of them."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from streamcpd.readings import names
+from streamcpd.readings.messages.records.envelopes import Envelope, envelope_of, is_auxiliary
+from streamcpd.readings.messages.records.flags import Flag, flags_of
+from streamcpd.readings.messages.records.timing import TimeFields
+from streamcpd.readings.options import NONE, MessageOptions
+
+# What names the sender in a transport's envelope, likeliest first.
+_SENDERS = tuple(
+    map(
+        re.compile,
+        (
+            r"(.* )?(device|dev|sensor|thing) ?(id|name|eui)|device|coreid",
+            *("key", "topic", "subject", "source", "client ?id", "table"),
+        ),
+    )
+)
+_WRITER = re.compile(r"(data ?set )?writer (id|name)|publisher id")
+_OTHER_OCCASION = re.compile(
+    r".*\b(install|calibrat|expir|boot|manufactur|regist|commission|birth|next|due|since|sun).*"
+)
+_TYPE_OF_A_VARIANT = re.compile(r"(.*\.)?(Type|UaType|[dD]ata[tT]ype)")
+_FLATTENED_CHANGE = ("__op", "__table", "__deleted")  # as Debezium's "unwrap" adds them
+
+
+class Roles(NamedTuple):
+    """Each tuple has the likeliest field first."""
+
+    envelope: Envelope
+    times: TimeFields
+    maybe_stamps: tuple[str, ...]
+    """Measurements, unless they hold a plausible time."""
+    sensors: tuple[str, ...]
+    writers: tuple[str, ...]
+    """OPC UA's publisher and writer, which always name a series of their own."""
+    channels: tuple[str, ...]
+    """Fields that may say what a `value` measures."""
+    value: str | None
+    """The field with a name such as `value` or `v`."""
+    measurements: tuple[str, ...]
+    flags: tuple[Flag, ...]
+
+
+@lru_cache(maxsize=256)
+def roles_of(fields: tuple[str, ...], lists: tuple[str, ...], options: MessageOptions) -> Roles:
+    envelope = envelope_of(fields, lists)
+    if any(field in fields for field in _FLATTENED_CHANGE):
+        extras = {field for field in fields if field.startswith("__")}
+        envelope = Envelope(envelope.outside | extras, envelope.body, is_change_event=True)
+    own = {field: names.last_part(field) for field in sorted(fields, key=lambda f: f.count("."))}
+    maybe_stamps = tuple(f for f in own if names.may_be_stamp(own[f]) and not names.is_time(own[f]))
+    times = _times(own, envelope, options)
+    others = {*times.named, options.key, options.channel, options.quality, *envelope.outside}
+    others |= {f for f in own if names.is_id(own[f]) or _describes_a_value(f, fields)}
+    others |= {f for f in own if options.time == NONE and names.is_time(own[f])}
+    measurements = tuple(f for f in options.values or fields if f in own)
+    measurements = tuple(f for f in measurements if options.values or f not in others)
+    value = next((f for f in own if names.is_value(f)), None)
+    flags = flags_of([f for f in own if f not in options.values], measurements, options.quality)
+    return Roles(
+        envelope,
+        times,
+        maybe_stamps,
+        _sensors(own, envelope),
+        tuple(f for f in own if _WRITER.fullmatch(names.words(f)) and (lists or envelope.body))[:2],
+        _channels(own, envelope, value, bool(lists), options),
+        value,
+        measurements,
+        flags,
+    )
+
+
+def _times(own: dict[str, str], envelope: Envelope, options: MessageOptions) -> TimeFields:
+    if options.time:
+        given = (options.time,) if options.time in own else ()
+        return TimeFields(given, given)
+    named = [field for field in own if names.is_time(own[field])]
+    named.sort(key=lambda field: names.words(field) == "date")
+    if options.time_format and named:  # Plausibility cannot be judged in a form of the user's.
+        return TimeFields((), tuple(named))
+    maybe = [f for f in own if names.may_be_stamp(own[f]) and f not in named]
+    candidates = named + [f for f in maybe if not _OTHER_OCCASION.fullmatch(names.words(own[f]))]
+    if envelope.body:
+        # The sensor's own time comes first. Debezium's `source` has that of the commit.
+        candidates.sort(
+            key=lambda f: (not envelope.holds(f), is_auxiliary(f), not f.startswith("source."))
+        )
+    return TimeFields(tuple(candidates), tuple(named))
+
+
+def _sensors(own: dict[str, str], envelope: Envelope) -> tuple[str, ...]:
+    inside = [f for f in own if envelope.holds(f)] if envelope.body else own
+    sensors = [f for f in inside if names.is_sensor(own[f]) or names.is_sensor(f)]
+    sensors.sort(key=lambda field: names.words(own[field]) == "id" and field != own[field])
+    sensors.sort(key=lambda field: names.words(field) == "id")
+    if not envelope.body:
+        return tuple(sensors)
+    outside = [f for f in own if not envelope.holds(f) and not f.startswith("before.")]
+    senders = [f for name in _SENDERS for f in outside if name.fullmatch(names.words(own[f]))]
+    ids = [f for f in sensors if names.words(own[f]) == "id"]
+    before, after = (ids, []) if envelope.is_change_event else ([], ids)
+    return (*(f for f in sensors if f not in ids), *before, *senders, *after)
+
+
+def _channels(
+    own: dict[str, str],
+    envelope: Envelope,
+    value: str | None,
+    has_lists: bool,
+    options: MessageOptions,
+) -> tuple[str, ...]:
+    if options.channel:
+        return (options.channel,) if options.channel in own else ()
+    if envelope.body:
+        body = envelope.body
+        if body in own:  # A bare number, as MQTT often carries: only its topic says what it is.
+            return ("topic",) if "topic" in own else ()
+        inner = {f: f.removeprefix(f"{body}.") for f in own if envelope.holds(f)}
+        labels = (f for f in inner if names.is_channel(inner[f]) or inner[f] in ("name", "tag"))
+        return tuple(labels) if "value" in inner.values() else ()
+    is_plain = "value" in own or has_lists
+    return tuple(
+        f
+        for f in own
+        if (value or has_lists) and (names.is_channel(f) or (is_plain and f in ("name", "tag")))
+    )
+
+
+def _describes_a_value(field: str, fields: tuple[str, ...]) -> bool:
+    """Whether it is the number of a data type, as beside OPC UA's `Body` or `Value`."""
+    match = _TYPE_OF_A_VARIANT.fullmatch(field)
+    return bool(match) and any(f"{match[1] or ''}{n}" in fields for n in ("Body", "Value", "value"))  # type: ignore[index]

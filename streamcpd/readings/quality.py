@@ -1,0 +1,69 @@
+"""Quality flags and missing-value codes, in files and messages alike."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from streamcpd.arrays import Bools, Floats
+from streamcpd.readings import names
+
+OPC_GOOD = 192
+
+_FLAG = (
+    r"(data |opc )?(quality|qual|qualitaet|qualität|qc|qa|qf|qaqc)( ?(code|flags?|byte|status))?"
+)
+_QUALITY = re.compile(_FLAG)
+_AFFIX = rf"{_FLAG}|q|flags?|cd|status|status code|valid"
+_SUFFIXED, _PREFIXED = re.compile(rf"(.+?) (?:{_AFFIX})"), re.compile(rf"(?:{_AFFIX}) (?P<base>.+)")
+_GOOD_WORD = re.compile(r"good.*|ok|valid|true|pass(ed)?")
+_OPC_BAD_WORD = re.compile(r"(bad|uncertain).*")
+_BAD_WORD = re.compile(r"invalid|false|fail.*|error.*|stale|questionable|suspect|missing")
+# OPC DA's bad and uncertain substatuses, and Sparkplug's "stale".
+_BAD_CODES = frozenset({*range(4, 33, 4), 64, 68, 500})
+_UA_UNCERTAIN = 0x4000_0000  # An OPC UA status code has its severity in the top two bits.
+_MISSING_CODES = [-9999.0, -9999.9, -9999.99, -9999.999, -99999.0, -99999.9, -999999.0, -9999999.0]
+
+
+def is_quality(name: str) -> bool:
+    return bool(_QUALITY.fullmatch(names.words(name)))
+
+
+def flagged_name(name: str, others: Mapping[str, str]) -> str | None:
+    """The one of `others`, by their words, that a name such as `temp_qc` is the flag of."""
+    text = names.words(name)
+    suffixed, prefixed = _SUFFIXED.fullmatch(text), _PREFIXED.fullmatch(text)
+    found = others.get(suffixed[1]) if suffixed else None
+    return found or (others.get(prefixed["base"]) if prefixed else None)
+
+
+def is_good(flag: Any, opc_only: bool = False) -> bool | None:
+    """What a flag says; None if no convention tells. 0 is bad in OPC DA but good in OPC UA.
+
+    `opc_only` is for a name such as `status`, whose other values say nothing of the reading.
+    """
+    if type(flag) is str:
+        word = flag.strip().casefold()
+        if re.fullmatch(r"-?[0-9]{1,10}|0x[0-9a-f]{8}", word):
+            return is_good(int(word, 16 if "x" in word else 10), opc_only)
+        if _OPC_BAD_WORD.fullmatch(word) or (not opc_only and _BAD_WORD.fullmatch(word)):
+            return False
+        return True if _GOOD_WORD.fullmatch(word) and (not opc_only or word != "true") else None
+    if type(flag) is bool:
+        return None if opc_only else flag
+    if type(flag) is not int:
+        return None
+    if _UA_UNCERTAIN <= abs(flag) < 2**32:
+        return False
+    if opc_only:
+        return None
+    return False if flag in _BAD_CODES else True if flag in (OPC_GOOD, 216) else None
+
+
+def are_missing(values: Floats, given: Collection[float] = ()) -> Bools | None:
+    """Which values are `given`, or a code such as -9999 that is never a reading. None if none."""
+    codes = list(given)
+    if len(values) and np.fmin.reduce(values) <= _MISSING_CODES[0]:
+        codes += _MISSING_CODES + np.array(_MISSING_CODES, np.float32).tolist()
+    return np.isin(values, codes) if codes else None
