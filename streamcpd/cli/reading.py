@@ -79,7 +79,7 @@ def read_files(
     from streamcpd.readings.files import read
 
     chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
-    archives = list(filter(_is_archive, files))
+    archives = list(filter(is_archive, files))
     logs = [each for each in files if each not in archives]
     with closing(display or Display()) as display:
         for archive in archives:
@@ -88,21 +88,25 @@ def read_files(
             yield from read(logs, chosen, display)
 
 
-def _is_archive(location: str) -> bool:
+def is_archive(location: str) -> bool:
     if "://" not in location and not Path(location).is_dir():
         return False
-    from streamcpd.service.archive.reader import is_archive  # fsspec is slow to import
+    from streamcpd.service.archive import reader  # fsspec is slow to import
 
-    return is_archive(location)
+    return reader.is_archive(location)
+
+
+def check_archive_options(options: ReadOptions) -> None:
+    for name in set(ReadOptions.__struct_fields__) - _ARCHIVE_OPTIONS:
+        if getattr(options, name) != getattr(ReadOptions(), name):
+            raise InputError(f"--{name.replace('_', '-')} is for logs; an archive needs none")
 
 
 def _read_archive(location: str, options: ReadOptions, display: "Display") -> Iterator["Readings"]:
     from streamcpd.readings.files.selection import Selection
     from streamcpd.service.archive.reader import Archive
 
-    for name in set(ReadOptions.__struct_fields__) - _ARCHIVE_OPTIONS:
-        if getattr(options, name) != getattr(ReadOptions(), name):
-            raise InputError(f"--{name.replace('_', '-')} is for logs; an archive needs none")
+    check_archive_options(options)
     selection = Selection(options)
     since, until = (bound[0] if bound else None for bound in (selection.since, selection.until))
     size = 0

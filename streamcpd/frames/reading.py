@@ -11,7 +11,7 @@ from streamcpd.coercion import as_list
 from streamcpd.errors import InputError
 from streamcpd.frames.conversion import Frame
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.files.parquet import _leaves, _named
+from streamcpd.readings.files.parquet import plain_columns
 from streamcpd.readings.files.selection import Selection
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.table_log import TableLog
@@ -63,12 +63,10 @@ class FrameReader:
 
 class _FrameTable(Table):
     def __init__(self, table: pl.DataFrame) -> None:
-        fields = [(name, kind) for name, kind in table.schema.items() if kind != pl.Object]
-        self.nested = any(kind == pl.Struct for _, kind in fields)
+        schema = {name: kind for name, kind in table.schema.items() if kind != pl.Object}
+        self.nested = any(kind == pl.Struct for kind in schema.values())
         self._table = table
-        self._columns = [
-            leaf for name, kind in fields for leaf in _leaves(_named(name), name, kind)
-        ]
+        self._columns = plain_columns(schema)
 
     def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
         rows = max(_BATCH_CELLS // max(len(self._columns), 1), 1)

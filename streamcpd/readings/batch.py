@@ -8,6 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from streamcpd.arrays import Bools, Floats, Ints
+from streamcpd.coercion import as_stamps, as_values
 
 Name = TypeVar("Name")
 
@@ -49,7 +50,16 @@ class Readings:
         values: Floats,
         clock: bool = False,
     ) -> Self:
-        """Build from `values` of shape (rows, channels), where NaN and infinity are gaps."""
+        """Build from `values` of shape (rows, channels), where NaN and infinity are gaps.
+
+        `times` may also be datetimes, and `values` anything that a detector takes.
+        """
+        if not _are_floats(values) or values.ndim != 2:
+            values = as_values(values)
+        if not _are_floats(times):
+            times, are_dates = as_stamps(times, len(values))
+            clock = clock or are_dates
+        row_sensors = np.asarray(row_sensors, np.int64)
         rows = np.repeat(np.arange(len(values)), len(channels))
         columns = np.arange(len(rows)) - rows * len(channels)
         cells = rows, columns, values.flatten()
@@ -89,6 +99,10 @@ class Readings:
 
     def __len__(self) -> int:
         return len(self.times)
+
+
+def _are_floats(array: object) -> bool:
+    return type(array) is np.ndarray and array.dtype == np.float64
 
 
 def used_names(names: Sequence[Name], codes: Ints) -> tuple[Sequence[Name], Ints]:

@@ -1,5 +1,11 @@
 """How the reader of files tells of its work."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from streamcpd.readings.files.log import Log
+    from streamcpd.readings.files.paths import Input
+
 
 class Observer:
     """Listens in silence. The command line's subclass prints."""
@@ -12,6 +18,10 @@ class Observer:
 
     def note(self, text: str) -> None:
         """One line on what was understood, or left out."""
+
+    def wants(self, file: "Input", log: "Log") -> bool:
+        """Whether to read `file`, whose turn has come. The next batches are then its own."""
+        return True
 
     def progress(self, done: int, total: int | None) -> None:
         """`done` of `total` bytes have been read; a pipe has no total."""
