@@ -1,7 +1,7 @@
 """The options that choose and set detectors, shared by the commands that run the engine."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -62,6 +62,8 @@ _OPTIONS = (
         metavar="N",
         help="Samples between false alarms on a healthy sensor.  [default: 100000]",
     ),
+)
+_RULE_OPTIONS = (
     click.option(
         "--min-severity",
         type=click.Choice(SEVERITIES),
@@ -80,7 +82,16 @@ _OPTIONS = (
 
 def detector_options(command: Command) -> Command:
     """Add the options that `engine_settings` reads."""
-    for option in reversed(_OPTIONS):
+    return _with(_OPTIONS + _RULE_OPTIONS, command)
+
+
+def rule_options(command: Command) -> Command:
+    """Add the options that `alert_rules` reads."""
+    return _with(_RULE_OPTIONS, command)
+
+
+def _with(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
+    for option in reversed(options):
         command = option(command)
     return command
 
@@ -93,15 +104,30 @@ def engine_settings(
     Each of `sensor_rules` holds the fields of a `SensorRules`; the options give those it omits.
     """
     detectors, parameters = tuple(options["detector"]), parse_assignments(options["set"])
+    channels: tuple[str, ...] = ()
     if options["model"]:
-        from streamcpd.detectors.bocpd.model_file import read_model
+        from streamcpd.detectors.bocpd.model_file import read_channels, read_model
 
         name, fitted = read_model(options["model"])
-        detectors = (*detectors, name)
+        detectors, channels = (*detectors, name), read_channels(options["model"])
         learned = {f"{name}.{key}": value for key, value in fitted.items() if key not in parameters}
         parameters = learned | parameters
     if options["false_alarm_every"]:
         parameters["false_alarm_every"] = options["false_alarm_every"]
+    return EngineSettings(
+        detectors=tuple(dict.fromkeys(detectors)) or ("auto",),
+        parameters=parameters,
+        joint=options["joint"],
+        rules=alert_rules(options, sensor_rules),
+        fitted_channels=channels,
+        feedback=read_feedback(options["feedback"]) if options["feedback"] else None,
+    )
+
+
+def alert_rules(
+    options: Mapping[str, Any], sensor_rules: Iterable[Mapping[str, Any]] = ()
+) -> tuple[SensorRules, ...]:
+    """`sensor_rules`, completed by the options, and last the rules for all other sensors."""
     names = "min_severity", "min_size", "min_relative_size", "direction", "min_duration", "cooldown"
     general = {name: options[name] for name in names if options.get(name) is not None}
     if options["kind"]:
@@ -110,13 +136,7 @@ def engine_settings(
         rules = [msgspec.convert(general | dict(own), SensorRules) for own in (*sensor_rules, {})]
     except msgspec.ValidationError as error:
         raise InputError(f"in the alert rules: {error}") from error
-    return EngineSettings(
-        detectors=tuple(dict.fromkeys(detectors)) or ("auto",),
-        parameters=parameters,
-        joint=options["joint"],
-        rules=tuple(rules),
-        feedback=read_feedback(options["feedback"]) if options["feedback"] else None,
-    )
+    return tuple(rules)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -31,7 +31,8 @@ def parameter_names(name: str) -> list[str]:
         constructor = resolve_name(DETECTORS[name][0])
     else:
         raise unknown("detector", name, [*DETECTORS, "river:ADWIN", "river:PageHinkley"])
-    return [each for each in inspect.signature(constructor).parameters if each != "rules"]
+    names = inspect.signature(constructor).parameters
+    return [each for each in names if each not in ("rules", "name")]
 
 
 def make_detector(name: str, settings: Mapping[str, Any] | None = None) -> "ChangeDetector":

@@ -32,8 +32,10 @@ class RiverDetector(ChangeDetector):
     [100]
     """
 
-    def __init__(self, detector: DriftDetector | None = None, rules: Rules | None = None) -> None:
-        super().__init__(rules)
+    def __init__(
+        self, detector: DriftDetector | None = None, rules: Rules | None = None, name: str = ""
+    ) -> None:
+        super().__init__(rules, name)
         self.detector = drift.ADWIN() if detector is None else detector
         if self.settings().get("seed", 0) is None:
             self.detector = self.detector.clone({"seed": 0})  # so that a replay repeats the run

@@ -21,7 +21,7 @@ UNUSUAL: Any = object()
 
 _NUMBERS = float, int, np.floating, np.integer
 _COUNTS = float, int
-_ROWS = list, tuple, np.ndarray
+_ROWS = list, tuple, np.ndarray  # not their subclasses: a masked array has gaps
 
 
 class Stepper:
@@ -41,7 +41,7 @@ class Stepper:
         try:
             if isinstance(x, self._numbers):
                 reading[1] = x
-            elif isinstance(x, _ROWS) and len(x) == len(self._values):
+            elif type(x) in _ROWS and len(x) == len(self._values):
                 self._values[:] = x
             else:
                 return UNUSUAL

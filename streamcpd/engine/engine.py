@@ -96,7 +96,7 @@ class Engine:
 
     def prepare(self) -> None:
         """Compile or load the detectors' kernels now, so that no live reading waits for them."""
-        Engine(self.settings).process(rehearsal())
+        Engine(msgspec.structs.replace(self.settings, fitted_channels=())).process(rehearsal())
 
     def dump(self, sensor: str) -> bytes:
         """All that the engine knows of `sensor`, versioned and checksummed."""

@@ -25,6 +25,8 @@ class EngineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     """The first that matches applies."""
     feedback: Feedback | None = None
     """Marks as muted the sort of alert that an engineer rejected."""
+    fitted_channels: tuple[str, ...] = ()
+    """Those that a fitted model has learned from. Watching any other gives a warning."""
 
     def rules_for(self, sensor: str, channels: tuple[str, ...]) -> Rules:
         for rules in self.rules:

@@ -83,8 +83,9 @@ class Adaga(ChangeDetector):
         false_alarm_every: float | None = None,
         backdate: bool = True,
         rules: Rules | None = None,
+        name: str = "",
     ) -> None:
-        super().__init__(rules)
+        super().__init__(rules, name)
         self.approximation = one_of("approximation", approximation, ("inducing", "qff", "exact"))
         self.mode = one_of("mode", mode, ("incremental", "full"))
         usual = "rbf" if approximation == "qff" else "matern52"

@@ -31,6 +31,8 @@ class Detector(ChangeDetector):
         Parts to switch off, with commas between: `cycles`, `windows`, `motifs` or `routine`.
     rules
         Which changes are worth reporting.
+    name
+        The sensor's name, which each change carries as `stream`.
 
     Examples
     --------
@@ -48,8 +50,9 @@ class Detector(ChangeDetector):
         false_alarm_every: float = 100_000,
         without: str = "",
         rules: Rules | None = None,
+        name: str = "",
     ) -> None:
-        super().__init__(rules)
+        super().__init__(rules, name)
         if not isinstance(false_alarm_every, Real) or not 2 <= float(false_alarm_every) < 1e300:
             raise InputError(
                 f"false_alarm_every is {false_alarm_every!r}; give a number of readings, 2 or more"

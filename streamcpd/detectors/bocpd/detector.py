@@ -57,9 +57,10 @@ class GPBocpd(ChangeDetector):
         threshold: float = 0.95,
         min_run: int = 5,
         rules: Rules | None = None,
+        name: str = "",
     ) -> None:
         self._settings = check(locals())
-        super().__init__(rules)
+        super().__init__(rules, name)
         vars(self).update(msgspec.json.decode(msgspec.json.encode(self._settings)))
 
     @property

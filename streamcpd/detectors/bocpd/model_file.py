@@ -22,7 +22,7 @@ class _Model(_Header):
     detector: str
     settings: dict[str, Any]
     channels: Sequence[str] = ()
-    """The columns that it was fitted on, in order; for people to read."""
+    """The columns that it was fitted on, in order."""
 
 
 def write_model(
@@ -39,7 +39,7 @@ def write_model(
 def read_model(path: str | Path) -> tuple[str, dict[str, Any]]:
     """Return the detector's name and its settings, which have been checked."""
     try:
-        model = _decode(Path(path).read_bytes().removeprefix(b"\xef\xbb\xbf"))
+        model = _decode(Path(path).read_bytes())
         make_detector(model.detector, model.settings)
     except OSError as error:
         raise InputError(f"cannot read the model {path}: {error.strerror}") from error
@@ -52,7 +52,13 @@ def read_model(path: str | Path) -> tuple[str, dict[str, Any]]:
     return model.detector, model.settings
 
 
+def read_channels(path: str | Path) -> tuple[str, ...]:
+    """The channels that a model was fitted to. `read_model` checks the file."""
+    return tuple(_decode(Path(path).read_bytes()).channels)
+
+
 def _decode(text: bytes) -> _Model:
+    text = text.removeprefix(b"\xef\xbb\xbf")
     header = msgspec.json.decode(text, type=_Header)
     if header.format != FORMAT:
         raise msgspec.ValidationError(f"its format is {header.format!r}")
