@@ -12,12 +12,14 @@ import click
 
 from streamcpd.errors import StreamcpdError
 
-_BUILT_IN = ("demo", "replay", "run", "publish", "fit")
+_BUILT_IN = ("demo", "replay", "evaluate", "run", "publish", "fit")
+_STEERING = ("sensors", "incidents", "accept", "mute", "unmute", "reset", "retire")
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _command_paths() -> dict[str, str]:
     built_in = {name: f"streamcpd.cli.{name}:command" for name in _BUILT_IN}
+    built_in |= {name: f"streamcpd.cli.steering:{name}" for name in _STEERING}
     return built_in | {each.name: each.value for each in entry_points(group="streamcpd.commands")}
 
 

@@ -1,16 +1,19 @@
 """`streamcpd replay`: archived logs through the live engine."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamcpd.change import Change
+from streamcpd.cli.configured import service_config_option
 from streamcpd.cli.detecting import detector_options, engine_settings
-from streamcpd.cli.output import format_option, report_option
+from streamcpd.cli.grouping import grouping_options, incident_settings
+from streamcpd.cli.output import alert_printer, format_option, report_option
 from streamcpd.cli.reading import read_files, reading_options
+from streamcpd.readings.options import ReadOptions
 
 if TYPE_CHECKING:
     from streamcpd.engine.lanes import Lanes
@@ -28,7 +31,10 @@ _ODDITIES = {
 @click.argument("files", nargs=-1, required=True)
 @format_option
 @report_option
+@service_config_option(leave_out=ReadOptions.__struct_fields__)
 @detector_options
+@click.option("--incidents", is_flag=True, help="Print the incidents, and not the alerts.")
+@grouping_options
 @reading_options
 @click.option(
     "--threads",
@@ -41,6 +47,7 @@ def command(
     format: str | None,
     report: Path | None,
     threads: int | None,
+    incidents: bool,
     **options: Any,
 ) -> None:
     """Run archived logs through the live engine.
@@ -53,6 +60,7 @@ def command(
     Examples:
       streamcpd replay pump7.csv
       streamcpd replay logs/ --name pump7 --timezone Europe/Berlin --report pump7.html
+      streamcpd replay pump7.csv --config plant.toml --incidents
       tail -n +1 -f pump7.jsonl | streamcpd replay -
     """
     from streamcpd.processes import one_thread_each, usable_cores
@@ -60,16 +68,19 @@ def command(
     one_thread_each()
     from streamcpd.cli.display import Display
     from streamcpd.engine.lanes import Lanes
+    from streamcpd.incidents.gaps import GapFinder
+    from streamcpd.incidents.history import past_incidents
     from streamcpd.report.html import check_writable
-    from streamcpd.report.terminal import AlertPrinter
+    from streamcpd.report.listing import print_incidents
 
     if report:
         check_writable(report)
-    settings, display = engine_settings(options), Display()
+    settings, display = engine_settings(options, options["config"].get("rules", ())), Display()
+    grouping, gaps = incident_settings(options), GapFinder(options["silent_after"])
     threads = threads or min(usable_cores(), _MOST_THREADS)
     lanes = Lanes(settings, threads)
-    printer = AlertPrinter(format, show_detector=len(settings.detectors) > 1)
-    batches, muted = read_files(files, options, display), 0
+    printing = nullcontext() if incidents else alert_printer(format, len(settings.detectors) > 1)
+    batches, alerts, muted = read_files(files, options, display), 0, 0
     kept: list[Readings] = []
     found: list[Change] = []
     # A pipe's alerts must not wait for its next readings.
@@ -77,14 +88,22 @@ def command(
         file == "-" or Path(file).is_fifo() or Path(file).is_char_device() for file in files
     )
     ahead = threads > 1 and not is_live
-    with closing(display):
-        source = _keeping(batches, kept) if report else batches
+    with closing(display), printing as printer:
+        source = _shown_to(kept.append, batches) if report else batches
+        source = _shown_to(gaps.add, source) if incidents else source
         for changes in filter(None, lanes.run(source, display.first_indices, ahead)):
-            with display.aside():
-                printer.print(changes)
+            if printer:
+                with display.aside():
+                    printer.print(changes)
+            alerts += len(changes)
             muted += sum(change.muted for change in changes)
-            found += changes if report else []
-    display.note(_summary(printer.count, muted, lanes))
+            found += changes if report or incidents else []
+    summary = _summary(alerts, muted, lanes)
+    if incidents:
+        past = past_incidents(grouping, found, gaps.gaps(), gaps.end)
+        print_incidents(past, format)
+        summary = f"{len(past):,} incident{'' if len(past) == 1 else 's'} from {summary}"
+    display.note(summary)
     if report:
         from streamcpd.readings.series import gather
         from streamcpd.report.replay_page import write_replay_page
@@ -93,9 +112,11 @@ def command(
         display.note(f"wrote {report}")
 
 
-def _keeping(batches: Iterable["Readings"], kept: list["Readings"]) -> Iterator["Readings"]:
+def _shown_to(
+    observe: Callable[["Readings"], None], batches: Iterable["Readings"]
+) -> Iterator["Readings"]:
     for readings in batches:
-        kept.append(readings)
+        observe(readings)
         yield readings
 
 

@@ -1,6 +1,7 @@
 """`streamcpd run`: the service."""
 
 import logging
+import signal
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -9,20 +10,27 @@ from typing import TYPE_CHECKING, Any
 import click
 import msgspec
 
-from streamcpd.cli.configured import FROM_ENVIRONMENT, config_option
+from streamcpd.cli.configured import FROM_ENVIRONMENT, SERVICE_TABLES, config_option
 from streamcpd.cli.connecting import connection_options
 from streamcpd.cli.detecting import detector_options
 from streamcpd.cli.reading import read_files
 from streamcpd.cli.serving import service_options, service_settings
-from streamcpd.engine.settings import SensorRules
-from streamcpd.readings.options import MessageOptions, ReadOptions
+from streamcpd.errors import InputError
+from streamcpd.readings.options import ReadOptions
 
 if TYPE_CHECKING:
     from streamcpd.readings.batch import Readings
+    from streamcpd.service.settings import ServiceSettings
 
 
-@click.command(context_settings=FROM_ENVIRONMENT)
-@config_option(messages=MessageOptions, rules=list[SensorRules], warm_up_files=ReadOptions)
+class _Run(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["arguments"] = tuple(args)  # SIGHUP parses them again.
+        return super().parse_args(ctx, args)
+
+
+@click.command(cls=_Run, context_settings=FROM_ENVIRONMENT)
+@config_option(**SERVICE_TABLES)
 @connection_options
 @service_options
 @detector_options
@@ -51,15 +59,18 @@ if TYPE_CHECKING:
 )
 @click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
 def command(**options: Any) -> None:
-    """Watch Kafka topics, and publish an alert for each change.
+    """Watch Kafka topics, publish an alert for each change, and deliver incidents.
 
     Every option is also a variable, such as STREAMCPD_ALERTS_TOPIC, and a key of the --config
-    file, such as alerts_topic. A flag beats a variable, which beats the file.
+    file, such as alerts_topic. A flag beats a variable, which beats the file. SIGHUP reloads the
+    rules.
 
     \b
     Example:
       streamcpd run --brokers localhost:9092 --topic readings --alerts-topic alerts
     """
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is a worker to reload
+
     from streamcpd.processes import one_thread_each
 
     one_thread_each()  # A worker is for one core: the archive must not take the others.
@@ -78,11 +89,19 @@ def command(**options: Any) -> None:
         options["log_format"] or ("text" if sys.stderr.isatty() else "json"),
         options["log_level"],
         past if options["warm_up"] else None,
+        partial(_read_settings, click.get_current_context().meta["arguments"]),
     )
     set_up_logs(launch.log_format, launch.log_level)
     if options["workers"] > 1:
         sys.exit(supervise(launch, options["workers"]))
     run_worker(launch)
+
+
+def _read_settings(arguments: Sequence[str]) -> "ServiceSettings":
+    try:
+        return service_settings(command.make_context("run", list(arguments)).params)
+    except click.ClickException as error:
+        raise InputError(error.format_message()) from None
 
 
 def _read_past(files: Sequence[str], options: ReadOptions) -> Iterator["Readings"]:

@@ -9,37 +9,25 @@ import msgspec
 
 from streamcpd.cli.connecting import connection
 from streamcpd.cli.detecting import Command, engine_settings
+from streamcpd.cli.grouping import Duration, duration_option, grouping_options, incident_settings
+from streamcpd.durations import duration_with_unit
 from streamcpd.errors import InputError
 from streamcpd.readings.options import MessageFormat, MessageOptions
 
 if TYPE_CHECKING:
     from streamcpd.service.settings import ServiceSettings
 
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+__all__ = ["Duration", "service_options", "service_settings"]
 
 
-class Duration(click.ParamType):
-    name = "duration"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        text = str(value).strip()
-        try:
-            seconds = float(text[:-1]) * _UNITS[text[-1]] if text[-1:] in _UNITS else float(text)
-        except ValueError:
-            seconds = math.nan
-        if not 0 < seconds < math.inf:
-            self.fail(f"{value!r} is not a length of time; write 90, 90s, 5m, 12h or 7d")
-        return seconds
+class _Days(click.IntRange):
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        seconds = duration_with_unit(str(value))
+        return super().convert(math.ceil(seconds / 86_400) if seconds else value, param, ctx)
 
 
-def _duration(flag: str, default: str, help: str) -> Any:
-    return click.option(flag, type=Duration(), default=default, show_default=True, help=help)
-
-
-def _count(
-    flag: str, default: int | None, help: str, least: int = 1, most: int | None = None
-) -> Any:
-    kind = click.IntRange(least, most)
+def _count(flag: str, default: int, help: str, least: int = 1) -> Any:
+    kind = click.IntRange(least)
     return click.option(flag, type=kind, metavar="N", default=default, show_default=True, help=help)
 
 
@@ -51,6 +39,24 @@ _OPTIONS = (
     click.option(
         "--dead-letter-topic", help="Where bad messages go.  [default: GROUP.dead-letters]"
     ),
+    click.option(
+        "--webhook", multiple=True, metavar="URL", help="POST incidents here. Repeatable."
+    ),
+    click.option(
+        "--alertmanager",
+        multiple=True,
+        metavar="URL",
+        help="Send incidents to this Alertmanager. Repeat it for each of a cluster.",
+    ),
+    click.option(
+        "--external-url",
+        metavar="URL",
+        help="How people reach this service, for links.  [default: the metrics' address]",
+    ),
+    duration_option(
+        "--min-firing", "45s", "Least time that Alertmanager and Prometheus see an incident open."
+    ),
+    grouping_options,
     click.option(
         "--from",
         type=click.Choice(["earliest", "latest"]),
@@ -74,17 +80,23 @@ _OPTIONS = (
     click.option("--value", multiple=True, metavar="PATH", help="A field to watch. Repeatable."),
     click.option("--schema-registry", metavar="URL", help="Where Avro's schemas are."),
     click.option("--archive", metavar="FOLDER_OR_URL", help="Keep every reading here, as Parquet."),
-    _count("--archive-retention", None, "Days to keep the archive.  [default: all]", most=36_500),
+    click.option(
+        "--archive-retention",
+        type=_Days(1, 36_500),
+        metavar="DAYS",
+        help="Days to keep the archive, such as 90 or 12w.  [default: all]",
+    ),
     _count("--archive-file-values", 500_000, "Values at which an archive file is full."),
-    _duration("--checkpoint-every", "60s", "Time between checkpoints."),
+    duration_option("--checkpoint-every", "60s", "Time between checkpoints."),
     _count("--max-sensors", 50_000, "Most sensors in a partition."),
     _count("--max-channels", 256, "Most channels of a sensor."),
-    _duration("--silent-after", "5m", "Least time without a reading that makes a sensor silent."),
-    _duration("--evict-after", "7d", "Time without a reading after which a sensor is forgotten."),
+    duration_option(
+        "--evict-after", "7d", "Time without a reading after which a sensor is forgotten."
+    ),
     _count("--named-sensors", 100, "Most changes, and silent sensors, that metrics name.", 0),
-    _duration("--session-timeout", "10s", "Time after which the group gives a worker up."),
-    _duration("--stall-timeout", "60s", "Longest wait for Kafka before starting anew."),
-    _duration("--stop-timeout", "25s", "Longest wait for the last checkpoint on SIGTERM."),
+    duration_option("--session-timeout", "10s", "Time after which the group gives a worker up."),
+    duration_option("--stall-timeout", "60s", "Longest wait for Kafka before starting anew."),
+    duration_option("--stop-timeout", "25s", "Longest wait for the last checkpoint on SIGTERM."),
 )
 
 _MESSAGE_FIELDS = {
@@ -106,13 +118,22 @@ def service_options(command: Command) -> Command:
 
 
 def service_settings(options: Mapping[str, Any]) -> "ServiceSettings":
+    from streamcpd.service.receiver import Receiver, is_web_address
     from streamcpd.service.settings import ServiceSettings
 
     config, group = options["config"], options["group"]
     given = {field: options[name] for name, field in _MESSAGE_FIELDS.items() if options[name]}
     if options["archive_retention"] and not options["archive"]:
         raise InputError("--archive-retention needs an archive; give --archive too")
+    if options["external_url"] and not is_web_address(options["external_url"]):
+        raise InputError("--external-url is no web address; write http://HOST:PORT or https://...")
     own = {
+        "incidents": incident_settings(options),
+        "receivers": tuple(
+            Receiver(kind, number, url)
+            for kind in ("webhook", "alertmanager")
+            for number, url in enumerate(dict.fromkeys(options[kind]), 1)
+        ),
         "connection": connection(options),
         "engine": engine_settings(options, config.get("rules", ())),
         "messages": msgspec.convert(config.get("messages", {}) | given, MessageOptions),
@@ -121,5 +142,5 @@ def service_settings(options: Mapping[str, Any]) -> "ServiceSettings":
         "dead_letter_topic": options["dead_letter_topic"] or f"{group}.dead-letters",
         "start": options["from"],
     }
-    named_alike = (ServiceSettings.__dataclass_fields__.keys() - own.keys()) & options.keys()
+    named_alike = ServiceSettings.__dataclass_fields__.keys() - own.keys()
     return ServiceSettings(**own, **{name: options[name] for name in named_alike})

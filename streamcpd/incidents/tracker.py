@@ -136,6 +136,18 @@ class Tracker:
         self.next_due = min(map(self._due, self.incidents.values()), default=math.inf)
         return revisions
 
+    def published(self, is_open: bool) -> list[Revision]:
+        """The open, or else the resolved, incidents that have had a revision, as they are now."""
+        return [
+            Revision(each.public(self._link_base), list(each.pages))
+            for each in self.incidents.values()
+            if each.revision and is_open == (each.resolved is None)
+        ]
+
+    @property
+    def has_changed(self) -> bool:
+        return bool(self._changed)
+
     def take_changed(self) -> dict[int, Tracked | None]:
         """The incidents that changed since the last call, by serial; None for one that is gone."""
         changed, self._changed = self._changed, set()

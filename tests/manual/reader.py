@@ -13,10 +13,10 @@ from urllib.request import ProxyHandler, build_opener
 
 from click.testing import CliRunner
 
-from streamcpd.cli.main import main
+from streamcpd.cli.main import _STEERING, main
 from streamcpd.service.kafka.topics import partition_counts
 from tests.broker import shared_broker, wait_for
-from tests.manual.pages import assert_shown
+from tests.manual.pages import COMMANDS, assert_shown
 from tests.manual.samples import write_samples
 from tests.support import ROOT, free_port, streamcpd
 
@@ -31,6 +31,8 @@ NOT_TYPED = {
     "deploy/local-kafka": "tests/broker.py",
     "docker": "the tests of deploy/, which read its files",
     "kubectl": "the tests of deploy/, which read its files",
+    # These need a running group with incidents.
+    **{f"streamcpd {name}": "tests/service/test_steering.py" for name in _STEERING},
 }
 
 # Names that a default or plant.toml gives, which need the prefix too.
@@ -185,10 +187,12 @@ def _never_ends(words):
 
 
 def _check_names(words):
-    """A line that is not typed still names only files and targets that exist."""
+    """A line that is not typed still names only files, flags and targets that exist."""
     for word in words:
         if word.startswith(("deploy/", ".ci/")):
             assert (ROOT / word).exists(), word
+    if words[0] == "streamcpd":
+        COMMANDS[words[1]].make_context(words[1], words[2:])
     if words[0] == "make":
         makefile = (ROOT / "Makefile").read_text()
         for target in (word for word in words[1:] if "=" not in word):

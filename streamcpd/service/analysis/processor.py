@@ -13,22 +13,22 @@ from aiokafka import ConsumerRecord
 from streamcpd.arrays import Ints
 from streamcpd.change import Change
 from streamcpd.engine.engine import Engine
+from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.doubts import FeedCheck
 from streamcpd.readings.messages import MessageDecoder
+from streamcpd.service.analysis.census import take_census
 from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode
 from streamcpd.service.analysis.results import Census, Outcome
 from streamcpd.service.analysis.roster import Roster
-from streamcpd.service.analysis.warm_up import WarmUp
+from streamcpd.service.analysis.warm_up import FirstStates
 from streamcpd.service.archive.table import Stretch
 from streamcpd.service.archive.writer import DAY_MS, Arrival
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.state import Checkpoint, Position, Snapshot, pack, unpack
-
-# A sensor is not silent before it has missed this many of its usual steps.
-_SILENT_STEPS = 5
+from streamcpd.text import matches
 
 
 @dataclass
@@ -56,10 +56,13 @@ class Processor:
         decoder: MessageDecoder,
         checkpoint: Checkpoint,
         published: Position,
-        warm_up: WarmUp | None,
+        warm_up: FirstStates | None,
     ) -> None:
         self.offset = checkpoint.offset
         self.unwritten: Unwritten | None = Unwritten() if settings.archive else None
+        self.recovering = True
+        self.commands_done = 0
+        """How far the operators' commands are carried out; see `jobs/steering.py`."""
         self._settings = settings
         self._decoder = decoder
         self._check = FeedCheck()
@@ -73,7 +76,6 @@ class Processor:
         self._roster.entries.update(checkpoint.sensors)
         self._restored: dict[str, Snapshot] = {}
         self._changed: set[str] = set()
-        self._recovering = True
 
     def load(self, name: str, snapshot: Snapshot | None) -> StateError | None:
         """Restore a sensor, or let it learn anew with its rows numbered as before."""
@@ -99,7 +101,7 @@ class Processor:
         for stop in sorted({self._evicted_at, self._silent_until}):
             if self.offset < min(stop, offset):
                 self._read(records, min(stop, offset))
-        if self._recovering and self.offset >= self._silent_until:
+        if self.recovering and self.offset >= self._silent_until:
             self._finish_recovery()
         return self._read(records, offset)
 
@@ -131,15 +133,16 @@ class Processor:
         return snapshots
 
     def evict(self, checkpoint: Checkpoint) -> list[str]:
-        """Forget the idle sensors, here and in `checkpoint`, which must be committed at once."""
+        """Forget idle and retired sensors, here and in `checkpoint`, to be committed at once."""
         before = time.time() - self._settings.evict_after
         live = self._roster.entries
         idle = [
             name
             for name, entry in checkpoint.sensors.items()
-            if live[name].seen < before and live[name].rows == entry.rows
+            if live[name].rows == entry.rows
+            and (live[name].seen < before or live[name].retired_at == entry.rows)
         ]
-        if not idle or checkpoint.evicted or self._recovering:
+        if not idle or checkpoint.evicted or self.recovering:
             return []
         for name in idle:
             del live[name], checkpoint.sensors[name]
@@ -150,16 +153,22 @@ class Processor:
 
     def census(self, as_of: float) -> Census:
         """`as_of` is when the backlog was last empty: what came later may be waiting in it."""
-        census, engine = Census(), self._engine
-        for name, entry in self._roster.entries.items():
-            idle = as_of - entry.seen
-            if idle > self._settings.silent_after and not (
-                entry.clock and idle < _SILENT_STEPS * engine.usual_step(name)
-            ):
-                census.silent[name] = entry.seen
-            else:
-                (census.warming if engine.warming(name) else census.watched).append(name)
+        census = take_census(self._roster.entries, self._engine, as_of, self._settings.silent_after)
+        census.commands_done = self.commands_done
         return census
+
+    def set_rules(self, settings: EngineSettings) -> None:
+        self._engine.set_rules(settings)
+
+    def matching(self, pattern: str) -> list[str]:
+        return [name for name in self._roster.entries if matches(name, pattern)]
+
+    def reset(self, names: list[str], retire: bool) -> None:
+        """Let sensors learn anew, with their rows numbered on. Store their snapshots at once."""
+        for name in names:
+            entry = self._roster.entries[name]
+            self._engine.resume(name, entry.rows, entry.clock)
+            entry.retired_at = entry.rows if retire else entry.retired_at
 
     def _read(self, records: Sequence[ConsumerRecord], stop: int) -> Outcome:
         first, last = (
@@ -210,7 +219,7 @@ class Processor:
         return [records[message].key for message in messages.tolist()]
 
     def _detect(self, readings: Readings, offsets: Ints) -> list[tuple[int, Change]]:
-        if self._recovering and len(readings):
+        if self.recovering and len(readings):
             covered = np.array([self._covered(name) for name in readings.sensors])
             readings = readings.take(offsets >= covered[readings.row_sensors])
         self._changed.update(readings.sensors)
@@ -230,9 +239,10 @@ class Processor:
     def _finish_recovery(self) -> None:
         """Where readings or the roster were lost, number rows on as the alerts will."""
         for name, snapshot in self._restored.items():
-            self._roster.entries.setdefault(name, snapshot.entry).rows = self._engine.rows(name)
+            entry = self._roster.entries.setdefault(name, snapshot.entry)
+            entry.rows, entry.retired_at = self._engine.rows(name), snapshot.entry.retired_at
         self._restored.clear()
-        self._recovering = False
+        self.recovering = False
 
 
 def _days(stamps_ms: Ints) -> Ints:

@@ -1,10 +1,16 @@
 """What a processor has to tell."""
 
 from dataclasses import dataclass, field
+from typing import Literal
+
+import msgspec
 
 from streamcpd.change import Change
+from streamcpd.incidents.silence import Activity, Silence
 from streamcpd.readings.doubts import Doubt
 from streamcpd.service.analysis.dead_letters import DeadLetter
+
+State = Literal["warming", "watched", "silent", "gaps"]
 
 
 @dataclass
@@ -23,6 +29,14 @@ class Outcome:
     """The latest timestamp among the messages."""
 
 
+class SensorStatus(msgspec.Struct, array_like=True, gc=False):
+    name: str
+    state: State
+    heard: float
+    rows: int
+    channels: dict[str, Activity]
+
+
 @dataclass
 class Census:
     """A partition's sensors, by their state."""
@@ -30,4 +44,10 @@ class Census:
     warming: list[str] = field(default_factory=list)
     watched: list[str] = field(default_factory=list)
     silent: dict[str, float] = field(default_factory=dict)
-    """When each was last heard."""
+    """When each was last heard, or last had a value if it sends only gaps."""
+    sensors: list[SensorStatus] = field(default_factory=list)
+    silences: list[Silence] = field(default_factory=list)
+    """Those that are worth an incident."""
+    commands_done: int = 0
+    """The place in the commands up to which it shows their effect."""
+    taken: float = 0.0

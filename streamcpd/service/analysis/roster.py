@@ -4,7 +4,6 @@ The decisions depend only on the readings since the last checkpoint, never on ho
 so reading those again after a crash decides the same.
 """
 
-import copy
 import time
 import zlib
 from collections.abc import Sequence
@@ -12,11 +11,13 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from streamcpd.arrays import Bools, Ints
 from streamcpd.readings.batch import Readings
-from streamcpd.service.analysis.warm_up import WarmUp
+from streamcpd.service.analysis.activity import note_values
+from streamcpd.service.analysis.warm_up import FirstStates
 from streamcpd.service.archive.table import ranks
 from streamcpd.service.state import Entry
 
@@ -42,7 +43,7 @@ class Admitted(NamedTuple):
 
 
 class Roster:
-    def __init__(self, max_sensors: int, max_channels: int, warm_up: WarmUp | None) -> None:
+    def __init__(self, max_sensors: int, max_channels: int, warm_up: FirstStates | None) -> None:
         self.entries: dict[str, Entry] = {}
         self.leaving: frozenset[str] = frozenset()
         """Sensors that are gone, but still had their places when these readings first came."""
@@ -51,7 +52,7 @@ class Roster:
         self._warm_up = warm_up
 
     def copy(self) -> dict[str, Entry]:
-        return {name: copy.copy(entry) for name, entry in self.entries.items()}
+        return {name: _copy(entry) for name, entry in self.entries.items()}
 
     def admit(self, readings: Readings, keys: Sequence[bytes | None] | None = None) -> Admitted:
         """Accept what the limits allow. With each row's key, a sensor must keep to its first."""
@@ -139,6 +140,10 @@ class Roster:
         ), refusals
 
 
+def _copy(entry: Entry) -> Entry:
+    return msgspec.structs.replace(entry, activity=entry.activity.copy())
+
+
 def _keeps_to_its_key(entry: Entry, key: bytes | None) -> bool:
     if key is None:
         return True  # It came while the topic had one partition.
@@ -153,4 +158,6 @@ def _number(readings: Readings, entries: list[Entry]) -> Ints:
     now = time.time()
     for entry, rows in zip(entries, (firsts + counts).tolist(), strict=True):
         entry.rows, entry.seen = rows, now
-    return firsts[readings.row_sensors] + ranks(readings.row_sensors)
+    indices = firsts[readings.row_sensors] + ranks(readings.row_sensors)
+    note_values(readings, entries, indices, now)
+    return indices

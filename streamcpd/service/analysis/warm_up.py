@@ -3,7 +3,7 @@
 import tempfile
 import time
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from streamcpd.engine.engine import Engine
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.batch import Readings
 from streamcpd.service.state import Entry, pack, unpack
+
+
+class FirstStates(Protocol):
+    """What sensors begin with when they first appear."""
+
+    def entry(self, name: str, clock: bool) -> Entry | None: ...
+
+    def state(self, name: str) -> bytes: ...
 
 
 class _Learned(NamedTuple):

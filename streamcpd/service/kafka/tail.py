@@ -74,7 +74,7 @@ class Tail:
 
     async def _open_new_partitions(self) -> None:
         async with asyncio.timeout(self._patience), self._connection.admin() as admin:
-            count = (await partition_counts(admin)).get(self._topic)
+            count = (await partition_counts(admin, [self._topic])).get(self._topic)
         if not count:
             raise errors.UnknownTopicOrPartitionError(self._topic)
         for number in range(len(self._feeds), count):

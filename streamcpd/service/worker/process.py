@@ -5,7 +5,7 @@ import gc
 import logging
 import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from dataclasses import dataclass
 
 from prometheus_client import disable_created_metrics
@@ -16,6 +16,9 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.folder import Folder
+from streamcpd.service.incidents.link import IncidentPage, link_base
+from streamcpd.service.incidents.metrics import IncidentMetrics
+from streamcpd.service.incidents.tasks import serve_incidents
 from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.trouble import describe
 from streamcpd.service.monitoring.endpoints import Probes, serving
@@ -23,6 +26,7 @@ from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.threads import in_thread
 from streamcpd.service.worker.member import Member
+from streamcpd.service.worker.reloading import Reread, reloaded
 from streamcpd.service.worker.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -41,6 +45,10 @@ class Launch:
     log_level: str
     past: Callable[[], Iterable[Readings]] | None = None
     """Reads the logs to warm up from."""
+    reread: Reread | None = None
+    """Reads the settings again, for SIGHUP."""
+    link_base: str | None = None
+    """Where links lead, if not to this process's own port."""
 
 
 def run_worker(launch: Launch, on_serving: Callable[[int], None] | None = None) -> None:
@@ -62,11 +70,17 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
     for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, context.stopping.set)
 
+    def reload() -> None:
+        context.settings = reloaded(context.settings, launch.reread) or context.settings
+
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload)
+
     def unready() -> str:
         return member.unready() if start.done() else "starting"
 
     start = asyncio.create_task(_start(launch, context))
-    probes = Probes(metrics.registry, watchdog.unhealthy, unready)
+    incident_metrics = IncidentMetrics(context, metrics.registry)
+    probes = Probes(metrics.registry, watchdog.unhealthy, unready, IncidentPage(settings))
     with serving(launch.metrics_host, launch.metrics_port, probes) as port:
         if on_serving:
             on_serving(port)
@@ -77,9 +91,20 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
             start.result()
             log.info("started", extra={"group": settings.group, "metrics_port": port})
             watching = asyncio.create_task(watchdog.run())
-            await member.run()
+            links = launch.link_base or link_base(settings, launch.metrics_host, port)
+            await _work(context, member, serve_incidents(context, incident_metrics, links))
             watching.cancel()
     log.info("stopped")
+
+
+async def _work(context: Context, member: Member, incidents: Coroutine[None, None, None]) -> None:
+    """If either part fails, the other stops in good order before the error is raised."""
+    parts = [asyncio.create_task(member.run()), asyncio.create_task(incidents)]
+    await asyncio.wait(parts, return_when=asyncio.FIRST_COMPLETED)
+    context.stopping.set()
+    for outcome in await asyncio.gather(*parts, return_exceptions=True):
+        if outcome:
+            raise outcome
 
 
 async def _start(launch: Launch, context: Context) -> None:

@@ -18,9 +18,11 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamcpd.errors import InputError, StreamcpdError
+from streamcpd.service.incidents.link import IncidentPage, link_base
 from streamcpd.service.monitoring.endpoints import Probes, serving
 from streamcpd.service.monitoring.logs import set_up_logs
 from streamcpd.service.worker.process import STOP_SIGNALS, Launch, run_worker
+from streamcpd.service.worker.reloading import reloaded
 
 log = logging.getLogger(__name__)
 
@@ -31,14 +33,20 @@ _LEAST_LIFE = 5.0  # seconds between the starts of one worker
 class _Child:
     def __init__(self, launch: Launch, number: int) -> None:
         self.number = number
-        self._launch = replace(launch, metrics_host="127.0.0.1", metrics_port=0)
         self._port = _SPAWN.RawValue("i", 0)
-        self.start()
+        self.start(launch)
 
-    def start(self) -> None:
-        self._port.value, self.started = 0, time.monotonic()
-        self.process = _SPAWN.Process(target=_work, args=(self._launch, self.number, self._port))
+    def start(self, launch: Launch) -> None:
+        self._port.value, self.started, self.must_reload = 0, time.monotonic(), False
+        launch = replace(launch, metrics_host="127.0.0.1", metrics_port=0)
+        self.process = _SPAWN.Process(target=_work, args=(launch, self.number, self._port))
         self.process.start()
+
+    def pass_reload_on(self) -> None:
+        """Until a worker serves, it may have no handler for the signal."""
+        if self.must_reload and self._port.value and self.process.pid and self.process.is_alive():
+            self.must_reload = False
+            os.kill(self.process.pid, signal.SIGHUP)
 
     def get(self, path: str) -> tuple[int | None, str]:
         """The status is None while the worker serves nothing yet."""
@@ -95,26 +103,38 @@ def supervise(launch: Launch, workers: int) -> int:
     registry.register(family)
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stopping.set())
-    probes = Probes(registry, family.unhealthy, family.unready)
+    hung_up = threading.Event()
+    signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
+    probes = Probes(registry, family.unhealthy, family.unready, IncidentPage(launch.settings))
     with serving(launch.metrics_host, launch.metrics_port, probes) as port:
+        launch = replace(launch, link_base=link_base(launch.settings, launch.metrics_host, port))
         family.children = [_Child(launch, number) for number in range(workers)]
         log.info("supervising", extra={"workers": workers, "metrics_port": port})
         try:
-            return _tend(family.children, stopping)
+            return _tend(family.children, launch, stopping, hung_up)
         finally:
             _stop(family.children, launch.settings.stop_timeout + 15)
 
 
-def _tend(children: list[_Child], stopping: threading.Event) -> int:
+def _tend(
+    children: list[_Child], launch: Launch, stopping: threading.Event, hung_up: threading.Event
+) -> int:
     while not stopping.is_set():
+        if hung_up.is_set():
+            hung_up.clear()
+            if settings := reloaded(launch.settings, launch.reread):
+                launch = replace(launch, settings=settings)  # for workers that start again
+                for child in children:
+                    child.must_reload = True
         for child in children:
+            child.pass_reload_on()
             code = child.process.exitcode
             if code == InputError.exit_code:
                 return code
             if code is not None and time.monotonic() - child.started > _LEAST_LIFE:
                 facts = {"worker": child.number, "exit_code": code}
                 log.error("a worker has ended; starting it again", extra=facts)
-                child.start()
+                child.start(launch)
         time.sleep(0.1)
     return 0
 

@@ -1,0 +1,35 @@
+"""Keeping each roster entry's record of when its channels had values."""
+
+import numpy as np
+
+from streamcpd.arrays import Ints
+from streamcpd.incidents.silence import Activity
+from streamcpd.readings.batch import Readings
+from streamcpd.service.state import Entry
+
+NO_VALUES_YET = ""
+"""The key of an entry's activity until its first value."""
+
+
+def activity_of(entry: Entry) -> dict[str, Activity]:
+    """An entry that has none, being new or from an earlier release, counts from its last row."""
+    if not entry.activity:
+        entry.activity[NO_VALUES_YET] = Activity(0, entry.rows, entry.rows - 1, entry.seen)
+    return entry.activity
+
+
+def note_values(readings: Readings, entries: list[Entry], indices: Ints, now: float) -> None:
+    """`entries` go with `readings.sensors`, and `indices` number the rows."""
+    names, rows = readings.channels, indices[readings.cell_rows]
+    pairs = readings.row_sensors[readings.cell_rows] * len(names) + readings.cell_channels
+    order = pairs.argsort(kind="stable")
+    pairs, starts, counts = np.unique(pairs[order], return_index=True, return_counts=True)
+    firsts, lasts = rows[order[starts]], rows[order[starts + counts - 1]]
+    columns = (*np.divmod(pairs, len(names) or 1), counts, firsts, lasts)
+    for sensor, code, count, first, last in zip(*(each.tolist() for each in columns), strict=True):
+        activity, channel = entries[sensor].activity, names[code]
+        if (known := activity.get(channel)) and known.values:
+            activity[channel] = Activity(known.values + count, known.first_row, last, now)
+        else:
+            activity.pop(NO_VALUES_YET, None)
+            activity[channel] = Activity(count, first, last, now)

@@ -1,0 +1,45 @@
+"""What a partition does between batches on an operator's word: new rules, `reset` and `retire`.
+
+The sensors' snapshots are committed at once, with the position and with how far the commands are
+carried out. So a command takes effect exactly once, and a restore decides as the first run did.
+"""
+
+from streamcpd.service.analysis.processor import Processor
+from streamcpd.service.commands import Command
+from streamcpd.service.jobs.job import Job
+from streamcpd.service.jobs.ledger import Ledger
+from streamcpd.service.jobs.store import SENSOR, Store
+from streamcpd.service.kafka.transactions import Outgoing
+
+_COMMANDS = "commands"
+
+
+class Steering:
+    def __init__(self, job: Job, store: Store, ledger: Ledger, processor: Processor) -> None:
+        self._job, self._store, self._ledger, self._processor = job, store, ledger, processor
+        self._rules = job.settings.engine
+        processor.commands_done = job.recall(store, _COMMANDS, int) or 0
+
+    async def apply(self) -> None:
+        job, processor = self._job, self._processor
+        if (rules := job.context.settings.engine) is not self._rules:
+            await job.compute(processor.set_rules, rules)
+            self._rules = rules
+        log = job.context.commands
+        if (end := log.end) is None or end == processor.commands_done or processor.recovering:
+            return
+        commands = log.since(processor.commands_done)
+        async with self._ledger.turn():
+            records = await job.compute(self._carry_out, commands)
+            await self._ledger.commit(records + self._store.put(_COMMANDS, end))
+        processor.commands_done = end
+
+    def _carry_out(self, commands: list[Command]) -> list[Outgoing]:
+        changed: set[str] = set()
+        for action, pattern in ((each.action, each.target) for each in commands):
+            if action in ("reset", "retire") and (names := self._processor.matching(pattern)):
+                self._processor.reset(names, retire=action == "retire")
+                self._job.log.info(action, extra={"pattern": pattern, "sensors": len(names)})
+                changed.update(names)
+        snapshots = self._processor.snapshots(sorted(changed), most_bytes=1 << 62)
+        return [part for each in snapshots for part in self._store.put(SENSOR + each.sensor, each)]
