@@ -32,7 +32,8 @@ services:
 
   streamcpd:
     <<: *streamcpd
-    command: [run, --config, /etc/streamcpd.toml]
+    command: [run, --config, /etc/streamcpd.toml, --alertmanager, "http://alertmanager:9093", --external-url, "http://localhost:9464"]
+    ports: ["127.0.0.1:9464:9464"]
     stop_grace_period: 45s
     volumes: ["./streamcpd.toml:/etc/streamcpd.toml:ro", "archive:/var/lib/streamcpd"]
 

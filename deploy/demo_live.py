@@ -1,6 +1,5 @@
-"""A local Kafka, a simulated plant and the service, with the alerts printed as they come."""
+"""A local Kafka, a simulated plant and the service, with its notifications printed as they come."""
 
-import asyncio
 import signal
 import socket
 import subprocess
@@ -13,18 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import click
-import msgspec
-from aiokafka import AIOKafkaConsumer
-
-from streamcpd.change import Change
-from streamcpd.report.terminal import AlertPrinter
+from receiver import show, webhook
 
 HERE = Path(__file__).parent
 STREAMCPD = (sys.executable, "-m", "streamcpd")
 
 
 @click.command(help=__doc__)
-@click.option("--alerts", type=int, help="Stop after this many alerts, and not at Ctrl-C.")
+@click.option("--alerts", type=int, help="Stop once this many alerts have been notified.")
 def main(alerts: int | None) -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
@@ -33,32 +28,30 @@ def main(alerts: int | None) -> None:
     where = ("--brokers", address, "--topic", "readings", "--connect-timeout", 120)
     if subprocess.run([HERE / "local-kafka", "--fetch"], check=False).returncode:
         sys.exit(1)
+    notified: set[str] = set()
+
+    def receive(incident: dict[str, Any]) -> None:
+        show(incident)
+        notified.update(incident["alerts"])
+
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         start = lambda *words, **options: stack.enter_context(running(*words, **options))  # noqa: E731
         broker = start(HERE / "local-kafka", kafka_port, stdout=subprocess.DEVNULL)
         own = ("--alerts-topic", "alerts", "--metrics-port", metrics_port, "--log-level", "error")
-        service = start(*STREAMCPD, "run", *where, *own)
+        hook = stack.enter_context(webhook(0, receive))
+        paging = ("--webhook", f"http://127.0.0.1:{hook.server_port}", "--group-wait", "2s")
+        service = start(*STREAMCPD, "run", *where, *own, *paging)
         say("Starting the service; the first time, it compiles the detectors.")
         wait_until_it_wants_readings(metrics_port, [broker, service])
         plant = start(sys.executable, HERE / "plant.py", stdout=subprocess.PIPE)
         publisher = start(*STREAMCPD, "publish", "-", *where, stdin=plant.stdout)
         say(f"Kafka is at {address}, the metrics at http://127.0.0.1:{metrics_port}/metrics.")
-        say("Five sensors are live, and the first fault comes in a few seconds. Ctrl-C stops.")
-        asyncio.run(print_alerts(address, alerts, [broker, service, publisher]))
-
-
-async def print_alerts(address: str, most: int | None, parts: list[subprocess.Popen]) -> None:
-    printer = AlertPrinter("table")
-    async with AIOKafkaConsumer(
-        "alerts",
-        bootstrap_servers=address,
-        isolation_level="read_committed",
-        auto_offset_reset="earliest",
-    ) as consumer:
-        while most is None or printer.count < most:
-            check(parts)
-            for records in (await consumer.getmany(timeout_ms=200)).values():
-                printer.print(msgspec.json.decode(each.value, type=Change) for each in records)
+        say("Five sensors are live, and the first fault comes in ten seconds. Ctrl-C stops.")
+        hook.timeout = 0.2
+        while alerts is None or len(notified) < alerts:
+            check([broker, service, publisher])
+            hook.handle_request()
+        hook.server_close()  # A notification that nobody answered would delay the service's stop.
 
 
 def wait_until_it_wants_readings(port: int, parts: list[subprocess.Popen]) -> None:

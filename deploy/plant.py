@@ -1,4 +1,4 @@
-"""A simulated plant: JSON Lines in real time, with a fault every few seconds.
+"""A simulated plant: JSON Lines in real time, with a fault and its repair every 20 seconds.
 
 python deploy/plant.py | streamcpd publish - --brokers localhost:9092 --topic readings
 """
@@ -11,8 +11,8 @@ import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-STEP_SECONDS = 0.05
-CALM_STEPS, FAULT_EVERY = 160, 80
+STEP_SECONDS = 0.025
+CALM_STEPS, FAULT_STEPS, MENDED_STEPS = 400, 600, 200
 
 
 @dataclass
@@ -22,21 +22,18 @@ class Gauge:
     level: float
     noise: float
     shift: float = 0.0
-    unrest: float = 1.0
 
     def read(self) -> float:
-        return round(random.gauss(self.level + self.shift, self.noise * self.unrest), 3)
+        return round(random.gauss(self.level + self.shift, self.noise), 3)
 
-    def upset(self) -> str:
-        """Break it, or mend it if it is broken."""
-        if (self.shift, self.unrest) != (0, 1):
-            self.shift, self.unrest = 0, 1
-            return "is back to normal"
-        if random.random() < 0.3:
-            self.unrest = 6
-            return "begins to shake"
-        self.shift = random.choice([-8, 8]) * self.noise
-        return f"shifts by {self.shift:+g}"
+
+# What goes wrong in turn, and how far it moves which sensors.
+FAULTS = [
+    ("a shared valve jams", {"pump1": -45, "pump2": -30}),
+    ("the freezer's door is left open", {"freezer": 4}),
+    ("the fan's belt slips", {"fan": -200}),
+    ("the boiler's burner fails", {"boiler": -15}),
+]
 
 
 def main() -> None:
@@ -47,10 +44,13 @@ def main() -> None:
         Gauge("freezer", "temp", -18, 0.1),
         Gauge("fan", "rpm", 1450, 6),
     ]
-    for step in itertools.count():
-        if step >= CALM_STEPS and step % FAULT_EVERY == 0:
-            gauge = gauges[step // FAULT_EVERY % len(gauges)]
-            print(f"(plant: {gauge.sensor} {gauge.channel} {gauge.upset()})", file=sys.stderr)
+    for step in itertools.count(-CALM_STEPS):
+        number, phase = divmod(step, FAULT_STEPS + MENDED_STEPS)
+        if step >= 0 and phase in (0, FAULT_STEPS):
+            story, shifts = ("it is mended", {}) if phase else FAULTS[number % len(FAULTS)]
+            print(f"(plant: {story})", file=sys.stderr)
+            for gauge in gauges:
+                gauge.shift = shifts.get(gauge.sensor, 0)
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
         for gauge in gauges:
             row = {"time": now, "sensor": gauge.sensor, "channel": gauge.channel}

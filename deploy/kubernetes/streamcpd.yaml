@@ -10,6 +10,9 @@ data:
     brokers = "kafka:9092"
     topic = "readings"
     alerts_topic = "alerts"
+    # alertmanager = "http://alertmanager:9093"
+    # Links in notifications lead here, so it should reach the Service below.
+    # external_url = "https://streamcpd.example.org"
     # A partition moves between pods, so they must all see the same archive.
     # archive = "s3://my-bucket/readings"
 ---

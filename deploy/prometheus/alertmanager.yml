@@ -3,16 +3,35 @@ route:
   receiver: operators
   group_by: [alertname, job]
   routes:
+    # Prometheus's copy of an incident that `streamcpd run --alertmanager` has sent here itself.
+    - matchers: [direct="true"]
+      receiver: nobody
     - matchers: [about="sensor"]
       receiver: plant
-      # A fault that moves several channels of a sensor makes one message.
-      group_by: [alertname, job, sensor]
-      group_wait: 10s
+      group_by: [alertname, job, group, incident]
+      # The service has already waited for an incident's alerts, and it paces its updates.
+      group_wait: 1s
+      group_interval: 10s
 
 receivers:
+  - name: nobody
   - name: plant
     # webhook_configs:
     #   - url: https://example.org/sensor-alerts
+    # slack_configs:
+    #   - api_url: https://hooks.slack.com/services/YOUR/WEBHOOK/PATH
+    #     send_resolved: true
+    #     # Slack takes <...> for a mention or a link, so &, < and > in names are escaped.
+    #     title: &title '[{{ .Status }}] {{ .CommonAnnotations.summary
+    #       | reReplaceAll "&" "&amp;" | reReplaceAll "<" "&lt;" | reReplaceAll ">" "&gt;" }}'
+    #     fallback: *title
+    #     title_link: '{{ .CommonAnnotations.url }}'
+    #     text: |-
+    #       Began {{ .CommonAnnotations.started }}
+    #       {{- range .Alerts }}
+    #       {{ .Labels.severity }}: {{ .Annotations.sensors | reReplaceAll "&" "&amp;" | reReplaceAll "<" "&lt;" | reReplaceAll ">" "&gt;" }}
+    #       {{- end }}
+    #     mrkdwn_in: [pretext]
   - name: operators
     # email_configs:
     #   - {to: oncall@example.org, from: streamcpd@example.org, smarthost: "mail.example.org:587"}

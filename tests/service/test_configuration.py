@@ -75,6 +75,12 @@ def test_tables_reach_the_decoder_and_the_engine(settings):
         ('sasl_mechanism = "PLAIN"', "give all three"),
         ('sasl_password = "hunter2"', "sasl_password_file"),
         ("archive_retention = 3", "needs an archive"),
+        ('webhook = "hooks.example.org/hunter2"', "--webhook number 1 is no web address"),
+        ('alertmanager = "http://me:hunter2@host:port"', "--alertmanager number 1"),
+        ('webhook = [["http://host/hunter2"]]', "give one plain value"),
+        ('external_url = "console"', "--external-url is no web address"),
+        ('site_pattern = "("', "write a regular expression"),
+        ('[[maintenance]]\nstart = "late"\nend = "02:00"', "in maintenance: start is 'late'"),
     ],
 )
 def test_a_wrong_setting_is_named(settings, line, message):
@@ -127,11 +133,11 @@ def test_every_option_is_documented():
     assert [each.opts[0] for each in command.params if f"`{each.opts[0]}" not in page] == []
 
 
-def test_the_live_demo_prints_an_alert_and_leaves_nothing_behind(tmp_path):
+def test_the_live_demo_prints_a_notification_and_leaves_nothing_behind(tmp_path):
     LocalBroker().remove()  # It skips without Java.
     words = [sys.executable, ROOT / "deploy/demo_live.py", "--alerts", "1"]
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     done = subprocess.run(words, capture_output=True, text=True, check=False, env=environment)
     assert done.returncode == 0, done.stderr
-    assert re.search("pump1|pump2|boiler|freezer|fan", done.stdout)
+    assert re.search(r"\[open, \w+\] .*pump\d's flow fell .*\n +http://127", done.stdout)
     assert list(tmp_path.iterdir()) == []

@@ -13,10 +13,10 @@ from tests.service.test_monitoring import program
 from tests.support import ROOT, free_port
 
 
-def test_the_walk_through_ends_in_a_firing_alert_and_leaves_nothing_behind(tmp_path):
+def test_the_walk_through_ends_in_a_notification_and_leaves_nothing_behind(tmp_path):
     LocalBroker().remove()  # It skips without Java.
     program("prometheus-alertmanager")
-    ports = {port: str(free_port()) for port in ("9090", "9092", "9093", "9464")}
+    ports = {port: str(free_port()) for port in ("9090", "9092", "9093", "9095", "9464")}
 
     def moved(text):
         return re.sub("|".join(ports), lambda port: ports[port[0]], text)
@@ -24,7 +24,7 @@ def test_the_walk_through_ends_in_a_firing_alert_and_leaves_nothing_behind(tmp_p
     # A clone as the page expects it, whose environment is the tests' own.
     (tmp_path / "deploy/prometheus").mkdir(parents=True)
     monitoring = (f"prometheus/{name}.yml" for name in ("rules", "input-rules", "alertmanager"))
-    for name in ("local-kafka", "plant.py", *monitoring):
+    for name in ("local-kafka", "plant.py", "receiver.py", *monitoring):
         (tmp_path / "deploy" / name).symlink_to(ROOT / "deploy" / name)
     local = "deploy/prometheus/local.yml"
     (tmp_path / local).write_text(moved((ROOT / local).read_text()))
@@ -34,7 +34,9 @@ def test_the_walk_through_ends_in_a_firing_alert_and_leaves_nothing_behind(tmp_p
 
     section = moved((ROOT / "docs/operations.md").read_text().split("\n## ")[1])
     _, servers, service, ask, end = re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
-    wait = f"until {ask.strip()} | grep SensorChanged; do sleep 1; done\n"
+    wait = f"until {ask.strip()} | grep SensorIncident; do sleep 0.2; done\n"
+    wait += "until grep -q incidents/ $scratch/../notifications; do sleep 0.2; done\n"
+    servers = servers.replace("receiver.py", "receiver.py > $scratch/../notifications")
     shell = subprocess.Popen(
         ["bash", "-c", servers + service + wait + end],
         cwd=tmp_path,
@@ -49,7 +51,9 @@ def test_the_walk_through_ends_in_a_firing_alert_and_leaves_nothing_behind(tmp_p
     finally:
         with suppress(ProcessLookupError):
             os.killpg(shell.pid, signal.SIGKILL)
-    assert re.search(r"(pump1|pump2|boiler|freezer|fan) changed .* active", alerts)
+    assert re.search(r"pump\d's flow fell from .* active", alerts)
+    assert "2 sensors changed together" in (scratch / "notifications").read_text()
+    (scratch / "notifications").unlink()
     assert '"stopped"' in log
     assert "no time for a last checkpoint" not in log
     assert "Traceback" not in log
