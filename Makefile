@@ -6,7 +6,7 @@ NO_GPFLOW := GPflow and the lower bounds are NOT tested: they need Python 3.11 o
 	Install one, and if it is not on your path, add GPFLOW_PYTHON=/path/to/python3.12
 BIN := .venv/bin
 
-.PHONY: demo demo-live test test-newest test-oldest check-install lint bench bench-accuracy clean
+.PHONY: demo demo-live test test-newest test-oldest check-install lint chaos bench bench-accuracy clean
 
 demo: .venv/installed
 	$(BIN)/streamcpd demo
@@ -46,6 +46,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# For example: make chaos FAULTS=30 SEED=7
+FAULTS ?= 200
+SEED ?= 0
+chaos: .venv/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.chaos --faults $(FAULTS) --seed $(SEED)
 
 # For example: make bench ONLY="auto_speed --write"
 bench: .venv/installed-dev .venv-gpflow/installed

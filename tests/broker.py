@@ -42,13 +42,13 @@ def unique(name):
 
 class Broker:
     def __init__(self, address):
-        self.address = address
+        self.address, self.connection = address, Connection(address)
 
     def admin(self, work):
         """Return `await work(admin_client)`."""
 
         async def run():
-            async with Connection(self.address).admin() as client:
+            async with self.connection.admin() as client:
                 return await work(client)
 
         return asyncio.run(run())
@@ -86,7 +86,7 @@ class Broker:
         count = self.admin(partition_counts).get(topic)
 
         async def run():
-            async with Connection(self.address).consumer(
+            async with self.connection.consumer(
                 isolation_level="read_committed",
                 auto_offset_reset="earliest",
                 fetch_max_wait_ms=20,

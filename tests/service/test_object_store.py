@@ -1,6 +1,7 @@
 """The archive at an s3:// URL, served on loopback by moto, with dummy credentials."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -39,7 +40,9 @@ def store(tmp_path):
             server.kill()
 
 
-def test_the_archive_in_an_object_store_replays_to_the_live_alerts_after_a_crash(rig, store):
+def test_the_archive_in_an_object_store_replays_to_the_live_alerts_after_a_crash(
+    rig, store, tmp_path
+):
     readings, url = plant(rows=900), "s3://plant/readings"
     pairs = messages(readings)
     first = rig.create(2).start("--archive", url, environment=store)
@@ -51,3 +54,16 @@ def test_the_archive_in_an_object_store_replays_to_the_live_alerts_after_a_crash
     assert by_sensor(replay.stdout.splitlines()) == rig.alerts() == replayed(readings), (
         replay.stderr
     )
+    # A policy that is scoped to the prefix allows nothing on the bucket but listing that prefix.
+    on_the_bucket = re.findall(
+        r"([A-Z]+) /plant/?(\?\S*)? HTTP", (tmp_path / "moto.log").read_text()
+    )
+    assert on_the_bucket[0] == ("PUT", "")  # the fixture's own
+    for method, query in on_the_bucket[1:]:
+        assert (method, query) == ("POST", "?delete") or "prefix=readings" in query, (method, query)
+
+
+def test_a_mistyped_bucket_is_reported_and_not_created(rig, store):
+    worker = rig.create().start("--archive", "s3://plnat/readings", environment=store)
+    worker.says("bucket does not exist")
+    assert get(int(store["AWS_ENDPOINT_URL"].rpartition(":")[2]), "/plnat", method="HEAD")[0] == 404

@@ -104,6 +104,15 @@ class Folder:
     def exists(self, name: str) -> bool:
         return self._files.exists(self._path(name))
 
+    def is_missing(self, name: str) -> bool:
+        """Unlike `exists`, this raises when the store cannot tell, or the whole archive is away."""
+        try:
+            self._files.info(self._path(name))
+        except FileNotFoundError:
+            self._files.info(self._path(MARKER))
+            return True
+        return False
+
     def read(self, name: str, start: int | None = None) -> bytes:
         return self._files.cat_file(self._path(name), start=start)
 

@@ -19,6 +19,7 @@ import polars as pl
 from streamcpd.arrays import Ints
 from streamcpd.readings.batch import Readings
 from streamcpd.service.archive.folder import MARKER, Folder, file_name
+from streamcpd.service.archive.progress import Progress, read_progress
 from streamcpd.service.archive.reader import Archive
 from streamcpd.service.archive.table import Stretch, ranks, to_parquet, to_table
 
@@ -79,9 +80,9 @@ class Writer:
             return shelf
         self._check()
         for name, staged in shelf.moves.items():
-            if self._folder.exists(staged):
+            if not self._folder.is_missing(staged):
                 self._folder.move(staged, name)
-            elif not self._folder.exists(name):
+            elif self._folder.is_missing(name):
                 log.error("a staged file of the archive was deleted", extra={"file": name})
         # A later owner stages for later rounds, so even a fenced writer may do this.
         for name in self._folder.names_in(self._staging):
@@ -89,6 +90,10 @@ class Writer:
             if staged_for.isdecimal() and int(staged_for) <= shelf.round:
                 self._folder.remove(f"{self._staging}/{name}")
         return msgspec.structs.replace(shelf, moves={})
+
+    def progress(self, idle_seconds: float) -> Progress | None:
+        self._check()  # An archive that is away must not pass for an empty one.
+        return read_progress(self._folder, self._source, idle_seconds)
 
     def _check(self) -> None:
         """Tell a file that is missing from an archive that is, as when a disk is not mounted."""

@@ -8,7 +8,7 @@ from functools import partial
 
 from streamcpd.errors import InputError
 from streamcpd.service.archive.folder import Folder
-from streamcpd.service.archive.progress import Progress, read_progress
+from streamcpd.service.archive.progress import Progress
 from streamcpd.service.archive.writer import Arrival, Shelf, Writer
 from streamcpd.service.jobs.job import Job
 from streamcpd.service.kafka.trouble import describe
@@ -35,11 +35,11 @@ class Archiver:
         self._expired_before = datetime.min.date()
         self._writer = None
         settings, (topic, number) = job.settings, job.partition
-        self._source = f"{topic}-{number}"
         if settings.archive:
             self._folder = Folder(settings.archive)
+            source = f"{topic}-{number}"
             self._writer = Writer(
-                self._folder, settings.group, self._source, settings.archive_file_values
+                self._folder, settings.group, source, settings.archive_file_values
             )
 
     async def stage(self, arrivals: Sequence[Arrival]) -> None:
@@ -56,7 +56,7 @@ class Archiver:
         """What the partition has archived. Only with `insist` is an outage waited out."""
         if not self._writer:
             return None
-        work = partial(read_progress, self._folder, self._source, self._job.settings.evict_after)
+        work = partial(self._writer.progress, self._job.settings.evict_after)
         if insist:
             return await self._persist(work)
         try:

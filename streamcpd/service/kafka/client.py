@@ -5,13 +5,16 @@ metadata while they have no topic, and give a request up when the one broker the
 """
 
 import asyncio
+import math
 import random
+import time
 from collections.abc import Collection
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.client import AIOKafkaClient
+from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.cluster import ClusterMetadata
 from aiokafka.protocol.api import Request
 from aiokafka.protocol.metadata import MetadataRequest
@@ -25,17 +28,21 @@ _QUESTIONS = "questions"  # a connection of their own, so that none waits behind
 class Client(AIOKafkaClient):
     """The part of a consumer, producer or admin client that holds the connections."""
 
+    _session_ends: WeakKeyDictionary[Any, float]
+
     @classmethod
     def take_over(cls, client: AIOKafkaClient) -> Self:
         """aiokafka has no argument for the class of this part."""
         client.__class__ = cls
+        client._session_ends = WeakKeyDictionary()
         return client
 
     async def ask(self, request: Request, node: int | None = None) -> Any:
         """The answer of `node`; without one, of the first broker that answers."""
         nodes = [broker.nodeId for broker in self.cluster.brokers()] if node is None else [node]
         random.shuffle(nodes)
-        nodes.sort(key=lambda each: not self._is_connected(each))
+        # An open connection comes first. It may have gone stale, so its broker gets a second try.
+        nodes = [*filter(self._is_connected, nodes), *nodes]
         failure: Exception = errors.KafkaConnectionError("no broker is known")
         for each in nodes:
             try:
@@ -50,6 +57,20 @@ class Client(AIOKafkaClient):
     def _is_connected(self, node: int) -> bool:
         connection = self._conns.get((node, _QUESTIONS))
         return bool(connection and connection.connected())
+
+    async def _get_conn(self, node_id: int, *, group: Any = ConnectionGroup.DEFAULT) -> Any:
+        """aiokafka cannot renew a login, so a connection is replaced before its token expires."""
+        if not (tokens := self._sasl_oauth_token_provider):
+            return await super()._get_conn(node_id, group=group)
+        old = self._conns.get((node_id, group))
+        if old and not old._requests and time.time() > self._session_ends.get(old, math.inf):
+            old.close()
+        usable_until = tokens.usable_until
+        if connection := await super()._get_conn(node_id, group=group):
+            # A token that was renewed meanwhile may have come too late for this connection.
+            ends = usable_until if usable_until > time.time() else tokens.usable_until
+            self._session_ends.setdefault(connection, ends)
+        return connection
 
     async def _metadata_update(self, cluster: ClusterMetadata, topics: Collection | None) -> bool:
         names = None if topics is None else list(topics)

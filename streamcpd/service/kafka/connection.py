@@ -118,13 +118,10 @@ class Connection:
         return ""
 
     async def _first_request(self, connection: AIOKafkaConnection) -> None:
-        try:
-            await connection.send(MetadataRequest([]))
-        except errors.KafkaConnectionError:
-            if self.sasl_mechanism == "OAUTHBEARER":
-                # aiokafka takes the refusal of a token for consent, and the broker then hangs up.
-                raise errors.SaslAuthenticationFailed from None
-            raise
+        metadata = await connection.send(MetadataRequest([]))
+        # aiokafka takes the refusal of a token for consent. The broker then answers with nothing.
+        if self.sasl_mechanism == "OAUTHBEARER" and not metadata.brokers:
+            raise errors.SaslAuthenticationFailed
 
     @property
     def _refused_login(self) -> str:

@@ -72,13 +72,15 @@ class ClientCredentials(AbstractTokenProvider):
             _NoRedirects,
         )
         self._lock = threading.Lock()
-        self._token, self._renew_at, self._expires_at = "", 0.0, 0.0
+        self._token, self._renew_at = "", 0.0
+        self.usable_until = 0.0
+        """Shortly before the present token expires."""
 
     def extensions(self) -> dict[str, str]:
         return self._extensions
 
     async def token(self) -> str:
-        if time.time() >= self._expires_at:
+        if time.time() >= self.usable_until:
             await in_thread(self._renew)
         elif time.time() >= self._renew_at and not self._lock.locked():
             # The old token still serves, so no connection waits for an endpoint that is down.
@@ -95,7 +97,7 @@ class ClientCredentials(AbstractTokenProvider):
                 grant = self._fetch()
                 self._token = grant.access_token
                 self._renew_at = now + _RENEW_AT * grant.expires_in
-                self._expires_at = now + 0.9 * grant.expires_in  # It must outlast the handshake.
+                self.usable_until = now + 0.9 * grant.expires_in
 
     def _fetch(self) -> _Grant:
         endpoint = f"the token endpoint {self._place}"
