@@ -42,6 +42,7 @@ def prometheus_watching(worker, folder):
 
     words = ["prometheus", f"--web.listen-address=127.0.0.1:{port}"]
     words += ["--config.file=prometheus.yml", "--storage.tsdb.path=series"]
+    words += ["--scrape.discovery-reload-interval=100ms"]
     with (
         (folder / "prometheus.log").open("w") as log,
         subprocess.Popen(words, cwd=folder, stderr=log) as server,

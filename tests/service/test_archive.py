@@ -132,6 +132,23 @@ def test_an_archive_that_has_gone_is_not_begun_again(tmp_path):
     assert indices(tmp_path / "disk") == list(range(5))
 
 
+def test_an_archive_that_goes_during_a_move_does_not_pass_for_a_deleted_file(tmp_path, monkeypatch):
+    folder = Folder(str(root := tmp_path / "archive"))
+    writer = Writer(folder, "g", "t-0", 100)
+    shelf = writer.stage(Shelf(), [arrival(0, 5)])
+    monkeypatch.setattr(writer, "_check", lambda: root.rename(tmp_path / "away"))
+    with pytest.raises(FileNotFoundError, match=MARKER):
+        writer.publish(shelf)
+
+
+def test_a_partition_s_progress_is_read_from_its_own_files(tmp_path):
+    own, other = (Writer(Folder(str(tmp_path)), "g", source, 3) for source in ("t-1", "x-t-1"))
+    assert own.progress(idle_seconds=60) is None
+    own.publish(own.stage(Shelf(), [arrival(0, 5, DAY, 10), arrival(5, 8, DAY + 1, 10)]))
+    other.publish(other.stage(Shelf(), [arrival(0, 50)]))
+    assert own.progress(idle_seconds=60) == (18, {"a": (False, 8)})
+
+
 def test_retention_deletes_only_the_archive_s_own_old_files(tmp_path):
     own = writer(tmp_path)
     shelf = own.publish(own.stage(Shelf(), [arrival(0, 3, [DAY - 1, DAY, DAY + 1])]))

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import signal
 import struct
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -92,15 +93,21 @@ def test_a_sensor_that_is_named_by_a_field_must_keep_to_one_key(rig):
     worker.reaches("split_sensors", 1)
 
 
-def test_rekeying_puts_a_spread_feed_back_in_order_through_a_crash(rig):
+def test_rekeying_puts_a_spread_feed_back_in_order_through_a_new_topic_and_a_crash(rig):
     readings = plant(sensors=4)
     named = [json.loads(value) | {"device": key.decode()} for key, value in messages(readings)]
     pairs = [(None, json.dumps(message).encode()) for message in named]
     rig.create(3).send([*pairs[:3000], (None, b"{broken")])
     first = rig.start("--rekey", "--key", "device")
     first.until(lambda: first.metric("alerts_total") > 0, "an alert")
+    rig.drained(first).process.send_signal(signal.SIGSTOP)
+    rig.broker.delete(rig.topic)
+    rig.create(3).send(pairs[3000:6600])
+    first.process.send_signal(signal.SIGCONT)
+    first.says("made anew; going on at its start")
+    first.until(lambda: first.metric("rekeyed_messages_total") > 3001, "it to go on")
     first.kill()
-    rig.send(pairs[3000:])
+    rig.send(pairs[6600:])
     second = rig.drained(rig.start("--rekey", "--key", "device"))
     rig.drained(second, f"{rig.group}.rekeyed").stop()
     rig.assert_exactly_once(readings)
@@ -119,6 +126,7 @@ def test_limits_show_in_metrics_and_an_idle_sensor_makes_room(rig):
     worker.stop()
     worker = rig.start(*limits, "--evict-after", 0.5)
     worker.reaches("evictions_total", 2)
+    worker.until(lambda: worker.log.count("is evicted") == 2, "both to be logged")
     worker.stop()
     rig.send([reading("c", 2, x=3), reading("a", 2, z=3)])
     rig.drained(rig.start(*limits)).stop()

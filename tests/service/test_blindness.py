@@ -37,7 +37,7 @@ def service(broker, tmp_path_factory):
     folder = tmp_path_factory.mktemp("blindness")
     with Rig(broker, folder) as rig:
         rig.create()
-        quick = ("--checkpoint-every", 0.3, "--stall-timeout", 20, "--silent-after", 1)
+        quick = ("--checkpoint-every", 0.3, "--stall-timeout", 12, "--silent-after", 1)
         pattern = ("--topic-pattern", f"{rig.topic}-.*", "--topic", rig.topic)
         rig.worker = rig.start(*pattern, *quick)
         rig.cases = {name: Case(rig, name) for name in ("open", "lost", "anew", "grown")}

@@ -115,6 +115,7 @@ def prepared(broker, folder, purpose, without=None):
 async def outcome(rig):
     """ "works", or what the worker complains of. It runs in this process, which is quicker."""
     words = [*rig.broker.login, "--group", rig.group, "--topic", rig.topic, *rig.flags]
+    words += ["--session-timeout", "3"]
     settings = service_settings(command.make_context("run", words).params)
     context = Context(settings, metrics := Metrics(1, 10))
     member = Member(context)

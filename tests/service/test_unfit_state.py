@@ -4,8 +4,6 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from streamcpd.service.kafka.topics import partition_counts
-from tests.broker import wait_for
 from tests.service.rig import messages, plant, replayed
 
 READINGS = plant(sensors=4, rows=900)
@@ -62,6 +60,7 @@ def test_a_damaged_snapshot_costs_one_sensor_its_memory(halfway):
 @pytest.mark.parametrize("key", [b"0/position", b"0/checkpoint"])
 def test_a_damaged_position_or_checkpoint_is_made_up_for(halfway, key):
     rewrite(halfway, key, flip_a_bit)
+    rewrite(halfway, b"0/input", lambda _: None)  # The first release wrote no such record.
     worker = finish(halfway)
     assert worker.metric("state_problems_total", cause="damaged") == 1
     worker.stop()
@@ -98,17 +97,30 @@ def test_messages_lost_to_retention_are_a_reported_gap(halfway):
     assert offsets == [*range(HALF), *range(HALF + 40, len(PAIRS))]
 
 
-def test_a_topic_made_anew_is_read_from_its_start_with_the_states_kept(halfway):
-    halfway.broker.admin(lambda admin: admin.delete_topics([halfway.topic]))
-    wait_for(lambda: halfway.topic not in halfway.broker.admin(partition_counts), "the deletion")
-    halfway.create().send(PAIRS[HALF : HALF + 400])
-    worker = halfway.start("--checkpoint-every", "1h")
-    worker.reaches("messages_total", 400)
+def test_a_topic_made_anew_is_read_from_its_start_with_the_states_kept(rig):
+    rig.create().send(PAIRS[:HALF])
+    worker = rig.drained(rig.start("--checkpoint-every", "1h"))
+    rig.broker.delete(rig.topic)
+    worker.says(f"topic {rig.topic} has been deleted")  # What it had read is stored by then.
+    rig.create().send(PAIRS[HALF : HALF + 400])
+    worker.reaches("messages_total", HALF + 400)
     assert worker.metric("state_problems_total", cause="truncated") == 1
     worker.kill()
-    halfway.send(PAIRS[HALF + 400 :])
-    halfway.drained(halfway.start()).stop()
-    halfway.assert_exactly_once(READINGS)
+    rig.send(PAIRS[HALF + 400 :])
+    rig.drained(rig.start()).stop()
+    rig.assert_exactly_once(READINGS)
+
+
+def test_without_its_state_topic_it_goes_on_where_the_archive_and_the_alerts_end(halfway):
+    halfway.send(PAIRS[HALF : HALF + 40])
+    halfway.drained(halfway.start("--checkpoint-every", "1h")).kill()
+    halfway.broker.delete(halfway.state_topic)
+    worker = halfway.start()
+    worker.reaches("sensors", 4, state="warming")
+    assert worker.metric("state_problems_total", cause="missing") == 1
+    halfway.send(PAIRS[HALF + 40 :])
+    halfway.drained(worker).stop()
+    assert_archive_is_whole_and_numbered_as_alerts_are(halfway)
 
 
 def test_a_state_larger_than_a_record_is_stored_in_parts(rig):

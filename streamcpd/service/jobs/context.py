@@ -26,3 +26,8 @@ class Context:
         default_factory=dict
     )
     """Readings of a whole state topic that are under way; see `repartitioning.py`."""
+
+    @property
+    def survey_seconds(self) -> float:
+        """How often to look whether topics have come, gone or grown."""
+        return min(self.settings.session_timeout / 2, 5.0)

@@ -87,7 +87,7 @@ class InputFeed(Feed):
         if (
             refusals > self._refusals_seen
             or (records and now - answered > _PAUSE_SECONDS)
-            or now - self._verified_at > self._job.watch_seconds
+            or now - self._verified_at > self._job.context.survey_seconds
         ):
             await self.verify()
             self._refusals_seen = refusals

@@ -52,8 +52,6 @@ class Job(ABC):
         self.log = About(log, partition._asdict())
         self.dismissed = False
         """Once set, the job does not claim its partition again."""
-        self.watch_seconds = self.settings.session_timeout / 2
-        """How often it looks whether its topics have changed."""
         self._began = 0.0
 
     @abstractmethod
@@ -136,7 +134,7 @@ class Job(ABC):
 
     async def _work_while_outputs_exist(self, claim: Claim) -> None:
         work = asyncio.create_task(self.work(claim))
-        watch = asyncio.create_task(claim.outputs.watch(claim.admin, self.watch_seconds))
+        watch = asyncio.create_task(claim.outputs.watch(claim.admin, self.context.survey_seconds))
         tasks: list[asyncio.Task] = [work, watch]
         try:
             for ended in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:

@@ -20,14 +20,14 @@ from streamcpd.service.kafka.client import Admin
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.topics import ensure_topic
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
-from streamcpd.service.worker.crew import Crew
+from streamcpd.service.worker.partition_tasks import PartitionTasks
 from streamcpd.service.worker.survey import Survey
 
 log = logging.getLogger(__name__)
 
 _TICK = 0.05
 _LEAVING_SECONDS = 10
-_SURVEY_SECONDS, _WAITING_SURVEY_SECONDS = 5.0, 0.5
+_WAITING_SURVEY_SECONDS = 0.5
 
 
 class Member(ConsumerRebalanceListener):
@@ -38,7 +38,7 @@ class Member(ConsumerRebalanceListener):
         self._consumer: AIOKafkaConsumer | None = None
         self._assigned: set[TopicPartition] | None = None
         self._sizes: dict[str, int] = {}
-        self._crew = Crew(context)
+        self._tasks = PartitionTasks(context)
         self._survey = Survey(context.settings, context.metrics)
 
     def unready(self) -> str:
@@ -62,15 +62,15 @@ class Member(ConsumerRebalanceListener):
         member = asyncio.create_task(self._be_a_member())
         stop = asyncio.create_task(self._context.stopping.wait())
         try:
-            ends: list[asyncio.Future] = [member, stop, self._crew.failure]
+            ends: list[asyncio.Future] = [member, stop, self._tasks.failure]
             for ended in (await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))[0]:
                 ended.result()
             # Leaving first would hand the partitions to workers that fence this checkpoint.
-            await self._crew.finish()
+            await self._tasks.finish()
         finally:
             member.cancel()
             stop.cancel()
-            await asyncio.wait([member, stop, *self._crew.cancel()], timeout=_LEAVING_SECONDS)
+            await asyncio.wait([member, stop, *self._tasks.cancel()], timeout=_LEAVING_SECONDS)
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self._assigned = None
@@ -113,7 +113,7 @@ class Member(ConsumerRebalanceListener):
             partition_assignment_strategy=[StickyPartitionAssignor],
             session_timeout_ms=int(settings.session_timeout * 1000),
             heartbeat_interval_ms=int(settings.heartbeat * 1000),
-            metadata_max_age_ms=int(_SURVEY_SECONDS * 1000),
+            metadata_max_age_ms=int(self._context.survey_seconds * 1000),
         )
         try:
             async with asyncio.timeout(patience) as deadline:
@@ -141,14 +141,14 @@ class Member(ConsumerRebalanceListener):
                 consumer.subscribe(sorted(self._sizes), listener=self)
             else:
                 consumer.unsubscribe()
-                self._crew.take_on(set(), self._sizes)
+                self._tasks.take_on(set(), self._sizes)
         elif assigned is not None and assigned is self._assigned:
-            self._crew.take_on(assigned, self._sizes)
+            self._tasks.take_on(assigned, self._sizes)
             self._context.settled.set()
 
     async def _idle(self, consumer: AIOKafkaConsumer) -> None:
         """Wait for a new assignment, or until it is time to look at the topics again."""
-        seconds = _SURVEY_SECONDS if self._sizes else _WAITING_SURVEY_SECONDS
+        seconds = self._context.survey_seconds if self._sizes else _WAITING_SURVEY_SECONDS
         until = time.monotonic() + seconds
         while time.monotonic() < until:
             await asyncio.sleep(_TICK)
@@ -162,7 +162,7 @@ class Member(ConsumerRebalanceListener):
         try:
             (response,) = await admin.describe_consumer_groups([self._settings.group])
         except errors.CoordinatorNotAvailableError:
-            if self._sizes:
+            if self._metrics.in_group:
                 raise
             return False  # A new cluster has no coordinator yet.
         code, *_, members = response.groups[0][:6]

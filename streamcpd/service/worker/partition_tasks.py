@@ -14,7 +14,7 @@ from streamcpd.service.jobs.rekey import RekeyJob
 log = logging.getLogger(__name__)
 
 
-class Crew:
+class PartitionTasks:
     def __init__(self, context: Context) -> None:
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         """Gets the first error that ends a job, and so must end the worker."""
