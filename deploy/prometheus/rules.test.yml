@@ -22,40 +22,6 @@ tests:
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 1h, exp_samples: []}
 
-  - name: a change names its sensor once, whichever worker has it, and ends
-    interval: 1m
-    input_series:
-      - series: streamcpd_change_timestamp_seconds{job="s", instance="a", sensor="pump7", channel="temp", kind="level"}
-        values: _ 60 60 60 stale
-      - series: streamcpd_change_timestamp_seconds{job="s", instance="b", sensor="pump7", channel="temp", kind="level"}
-        values: _ _ _ 60 60 60 stale
-    alert_rule_test:
-      - {eval_time: 0m, alertname: SensorChanged}
-      - eval_time: 3m
-        alertname: SensorChanged
-        exp_alerts:
-          - exp_labels: {job: s, sensor: pump7, channel: temp, kind: level, severity: warning, about: sensor}
-            exp_annotations: {summary: pump7 changed (level of temp)}
-      - {eval_time: 8m, alertname: SensorChanged}
-
-  - name: a silent sensor, and more than can be named
-    interval: 1m
-    input_series:
-      - {series: 'streamcpd_silence_timestamp_seconds{job="s", sensor="pump7"}', values: _x5 0x10}
-      - {series: 'streamcpd_unnamed{job="s", what="silence"}', values: 3x10}
-    alert_rule_test:
-      - {eval_time: 6m, alertname: SensorSilent}
-      - eval_time: 8m
-        alertname: SensorSilent
-        exp_alerts:
-          - exp_labels: {job: s, sensor: pump7, severity: warning, about: sensor}
-            exp_annotations: {summary: pump7 has sent nothing for 8m 0s}
-      - eval_time: 1m
-        alertname: TooManySensorsToName
-        exp_alerts:
-          - exp_labels: {job: s, what: silence, severity: warning, about: sensor}
-            exp_annotations: {summary: More sensors show silence than the metrics can name}
-
   - name: a stalled worker and its lag
     interval: 1m
     input_series:

@@ -2,23 +2,41 @@
 groups:
   - name: streamcpd-sensors
     rules:
-      - alert: SensorChanged
-        # The range bridges a restart or a handover, so that one change fires once.
-        expr: max by (job, sensor, channel, kind) (max_over_time(streamcpd_change_timestamp_seconds[1m]))
-        labels: {severity: warning, about: sensor}
+      # While no worker is seen to track the incidents, nobody knows that one has ended. So these
+      # two keep their last series through an outage or a handover, however long it takes.
+      - record: streamcpd:incident_open
+        expr: |
+          max by (job, group, incident, page, severity, sensor, site, direct) (streamcpd_incident_open)
+            or (streamcpd:incident_open unless on (job, group) streamcpd_tracking_incidents == 1)
+      - record: streamcpd:incident_info
+        expr: |
+          topk by (incident, page) (1, streamcpd_incident_info)
+            or on (incident, page) (streamcpd:incident_info and on (incident, page) streamcpd:incident_open)
+      - alert: SensorIncident
+        expr: streamcpd:incident_open
+        labels: {about: sensor}
         annotations:
-          summary: "{{ $labels.sensor }} changed ({{ $labels.kind }}{{ with $labels.channel }} of {{ . }}{{ end }})"
-      - alert: SensorSilent
-        expr: time() - max by (job, sensor) (streamcpd_silence_timestamp_seconds)
-        for: 2m
-        labels: {severity: warning, about: sensor}
+          summary: >-
+            {{ range printf "streamcpd:incident_info{incident='%s',page='%s'}" $labels.incident $labels.page | query }}{{ .Labels.summary }}{{ end }}
+          sensors: >-
+            {{ range printf "streamcpd:incident_info{incident='%s',page='%s'}" $labels.incident $labels.page | query }}{{ .Labels.sensors }}{{ end }}
+          started: >-
+            {{ range printf "streamcpd:incident_info{incident='%s',page='%s'}" $labels.incident $labels.page | query }}{{ .Labels.started }}{{ end }}
+          url: >-
+            {{ range printf "streamcpd:incident_info{incident='%s',page='%s'}" $labels.incident $labels.page | query }}{{ .Labels.url }}{{ end }}
+      - alert: StreamcpdIncidentsUntracked
+        expr: max by (job, group) (streamcpd_tracking_incidents) == 0
+        for: 10m
+        labels: {severity: critical, about: service}
         annotations:
-          summary: "{{ $labels.sensor }} has sent nothing for {{ $value | humanizeDuration }}"
-      - alert: TooManySensorsToName
-        expr: sum by (job, what) (streamcpd_unnamed) > 0
-        labels: {severity: warning, about: sensor}
+          summary: "No worker of {{ $labels.group }} makes alerts into incidents"
+      - alert: StreamcpdNotDelivering
+        expr: |
+          max by (job, receiver) (streamcpd_notification_age_seconds) > 300
+            or sum by (job, receiver) (increase(streamcpd_notifications_total{outcome="dropped"}[30m])) > 0
+        labels: {severity: critical, about: service}
         annotations:
-          summary: "More sensors show {{ $labels.what }} than the metrics can name"
+          summary: "Incidents do not reach {{ $labels.receiver }}"
 
   - name: streamcpd-service
     rules:

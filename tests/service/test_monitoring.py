@@ -76,24 +76,20 @@ def monitor(tmp_path):
 
 def test_a_change_fires_in_alertmanager_and_every_panel_has_data(rig, monitor):
     readings = plant(sensors=1, rows=250)
-    worker = rig.create().start("--silent-after", 1).ready()
+    flags = "--silent-after", 1, "--group-wait", 0.1, "--stale-after", "9999d"
+    worker = rig.create().start(*flags).ready()
     prometheus, alertmanager = monitor(worker)
     rig.send(messages(readings))
-    expected = {(a["stream"], a["channel"], a["kind"]) for a in replayed(readings)}
-    assert expected
+    assert replayed(readings)
 
     def firing():
-        return {
-            tuple(alert["labels"][name] for name in ("sensor", "channel", "kind")): alert
-            for alert in json.loads(get(alertmanager, "/api/v2/alerts")[1])
-            if alert["labels"]["alertname"] == "SensorChanged"
-        }
+        alerts = json.loads(get(alertmanager, "/api/v2/alerts")[1])
+        return [each for each in alerts if each["labels"]["alertname"] == "SensorIncident"]
 
-    worker.until(lambda: firing().keys() == expected, "the alerts to reach Alertmanager")
-    for alert in firing().values():
+    for alert in worker.until(firing, "the incidents to reach Alertmanager"):
         assert alert["status"]["state"] == "active"
         assert alert["receivers"] == [{"name": "plant"}]
-        assert alert["annotations"]["summary"].startswith("pump0 changed")
+        assert "pump0" in alert["annotations"]["summary"]
 
     def query(expression):
         filled = expression.replace("$job", "streamcpd").replace("$__rate_interval", "1m")

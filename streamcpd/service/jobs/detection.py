@@ -24,7 +24,6 @@ Nothing is undone after a failure: all in memory is dropped, and work begins aga
 import asyncio
 import time
 from contextlib import suppress
-from typing import Any
 
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.options import MessageOptions
@@ -36,6 +35,7 @@ from streamcpd.service.jobs.ledger import Ledger
 from streamcpd.service.jobs.pace import Pace
 from streamcpd.service.jobs.recovery import load_sensors, starting_point
 from streamcpd.service.jobs.repartitioning import Newcomers
+from streamcpd.service.jobs.steering import Steering
 from streamcpd.service.jobs.store import CHECKPOINT, INPUT
 from streamcpd.service.kafka.metadata import TopicChangedError
 
@@ -45,7 +45,8 @@ _CENSUS_SECONDS = 2.0
 
 class DetectionJob(InputJob):
     _counted_at = 0.0
-    _newcomers: Any
+    _newcomers: Newcomers
+    _steering: Steering
 
     async def work(self, claim: Claim) -> None:
         settings = self.settings
@@ -66,6 +67,7 @@ class DetectionJob(InputJob):
             )
             feed.seek(checkpoint.offset)
             checkpoints = Checkpoints(self, claim.store, ledger, processor, checkpoint.shelf)
+            self._steering = Steering(self, claim.store, ledger, processor)
             reading = asyncio.create_task(self._read(feed, processor, ledger, checkpoints))
             checkpointing = asyncio.create_task(checkpoints.run())
             try:
@@ -81,6 +83,7 @@ class DetectionJob(InputJob):
         status, pace = self.status, Pace()
         while not self.context.stopping.is_set():
             await checkpoints.make_room()
+            await self._steering.apply()
             began, partitions = time.monotonic(), len(self.metrics.statuses)
             try:
                 records = await feed.fetch(_FETCH_SECONDS, pace.most_records(partitions))
