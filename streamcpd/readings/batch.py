@@ -116,6 +116,8 @@ def used_names(names: Sequence[Name], codes: Ints) -> tuple[Sequence[Name], Ints
 
 def coded(names: Sequence[str]) -> tuple[list[str], Ints]:
     """The distinct names in the order of their first use, and the position of each name."""
+    if names and names[0] is names[-1] and names.count(names[0]) == len(names):
+        return [names[0]], np.zeros(len(names), np.int64)
     distinct = list(dict.fromkeys(names))
     if len(distinct) == len(names):
         return distinct, np.arange(len(names))

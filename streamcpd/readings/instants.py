@@ -1,12 +1,9 @@
 """Single times, as messages and options give them."""
 
 import math
-import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, tzinfo
-from itertools import repeat
-from operator import sub
+from datetime import UTC, date, datetime, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -14,6 +11,7 @@ import numpy as np
 
 from streamcpd.arrays import Bools, Floats
 from streamcpd.errors import InputError
+from streamcpd.readings.iso import iso_seconds
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 LEAST_EPOCH = 1e8
@@ -23,11 +21,7 @@ UNKNOWN_TIME = "NaT"
 COUNT_MARK = "#"
 """Begins a plain count that would pass for an epoch number. Alone, it is a count not known."""
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_ZEROS = str.maketrans("123456789", "0" * 9)
-_UTC_FORM = re.compile(r"0000-00-00[T ]00:00:00(\.0{1,6})?(?P<zone>Z?)")
 _YEAR = 365 * 86_400
-_EXACT_IN_A_FLOAT = 2**53
 
 Instant = tuple[float, bool]
 """A time as `Readings` holds it, and whether it is a calendar time."""
@@ -69,33 +63,14 @@ def check_time_format(time_format: str | None, *others: str) -> None:
         )
 
 
-def _iso_seconds(stamps: Sequence[str], local_is_utc: bool) -> Floats:
-    """Raises TypeError or ValueError unless all are ISO 8601 with a zone, or of one form in UTC."""
-    text = "\n".join(stamps) + "\n"
-    form = _UTC_FORM.fullmatch(stamps[0].translate(_ZEROS))
-    if (
-        form
-        and (form["zone"] or local_is_utc)
-        and text.translate(_ZEROS) == f"{form[0]}\n" * len(stamps)
-    ):
-        # From a list: numpy's cast of an array of strings crashes on a date that does not exist.
-        micros = np.array(text.split(f"{form['zone']}\n")[:-1], "M8[us]").view(np.int64)
-        if np.abs(micros).max() < _EXACT_IN_A_FLOAT:
-            return micros / 1e6
-    spans = map(sub, map(datetime.fromisoformat, stamps), repeat(_EPOCH))
-    return np.fromiter(map(timedelta.total_seconds, spans), np.float64, len(stamps))
-
-
-def _may_be_compact(number: Any) -> Any:
-    """Whether it begins as a year from 1950 to 2099 does, and has 10, 12 or 14 digits."""
-    return sum(
-        (number >= 1950 * scale) & (number < 2100 * scale) for scale in (10**6, 10**8, 10**10)
-    )
+def _may_be_compact(least: int, most: int) -> bool:
+    """Whether the range holds numbers of 10, 12 or 14 digits that begin as 1950 to 2099 do."""
+    return any(most >= 1950 * scale and least < 2100 * scale for scale in (10**6, 10**8, 10**10))
 
 
 def _compact(number: float, near: float) -> datetime | None:
     """Read 2026031400 as 14 March, unless as seconds since 1970 it is within a year of `near`."""
-    if type(number) is not int or not _may_be_compact(number) or abs(number - near) < _YEAR:
+    if type(number) is not int or not _may_be_compact(number, number) or abs(number - near) < _YEAR:
         return None
     digits = str(number)
     try:
@@ -135,19 +110,24 @@ class InstantReader:
         return (value.timestamp() if value.tzinfo else self._localise(value, near)), True
 
     def read_all(self, values: Sequence[Any], near: Floats) -> tuple[Floats, Bools]:
-        """`read` for each value; faster where all are whole epochs or ISO 8601 with a zone."""
+        """`read` for each value; faster where all are numbers of one unit, or ISO 8601."""
         count = len(values)
         with suppress(TypeError, ValueError, OverflowError):
-            if not self._format and set(map(type, values)) == {int}:
+            kinds = set() if self._format or type(values[0]) is str else set(map(type, values))
+            if kinds == {int}:
                 numbers = np.fromiter(values, np.int64, count)
-                unit = None if _may_be_compact(numbers).any() else epoch_unit(numbers.min())
+                unit = (
+                    None
+                    if _may_be_compact(numbers.min(), numbers.max())
+                    else epoch_unit(numbers.min())
+                )
                 if unit and unit == epoch_unit(numbers.max()):
                     size = NANOSECONDS[unit]
                     micros = numbers // 1000 if size == 1 else numbers * (size // 1000)
                     return micros / 1e6, np.ones(count, bool)
                 if numbers.max() < LEAST_EPOCH:
                     return numbers.astype(np.float64), np.zeros(count, bool)
-            elif not self._format and set(map(type, values)) == {float}:
+            elif kinds == {float}:
                 floats = np.fromiter(values, np.float64, count)
                 if np.isfinite(floats).all() and (unit := epoch_unit(floats.min())) == epoch_unit(
                     floats.max()
@@ -157,7 +137,7 @@ class InstantReader:
                     )
                     return seconds, np.full(count, bool(unit))
             elif not self._pattern:
-                return _iso_seconds(values, self._zone is UTC), np.ones(count, bool)
+                return iso_seconds(values, self._zone is UTC), np.ones(count, bool)
         times, clocks = zip(*map(self.read, values, near.tolist()), strict=True)
         return np.array(times), np.array(clocks)
 

@@ -14,7 +14,7 @@ _TIME = re.compile(
 )
 _MAYBE_TIME = re.compile(r"t|.* (at|ts|time|date|timestamp)")
 _MAYBE_STAMP = re.compile(
-    r"(.* )?(time ?stamp|date ?time|time|ts|epoch|at)( \w+){0,2}|when|dt|tst|stamp|date \w+"
+    r"(.* )?(time ?stamp|date ?time|time|ts|epoch|at)( \w+){0,2}|when|dt|tst|origin|stamp|date \w+"
     r"|(last )?(created|updated|changed|seen|recorded|received|observed|measured|sampled|published"
     r"|logged|reported|collected|sent)( on| utc)?"
 )
@@ -30,6 +30,7 @@ _SENSOR = re.compile(
 )
 _CHANNEL = re.compile(
     r"(channel|metric|variable|parameter|field|signal|quantity|measure|measurement)( ?name)?"
+    r"|resource name"
 )
 _ID = re.compile(
     r"(.* )?(id|uuid|guid|code|imei|eui)|unnamed 0|table"

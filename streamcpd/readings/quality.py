@@ -16,7 +16,8 @@ _FLAG = (
 )
 _QUALITY = re.compile(_FLAG)
 _AFFIX = rf"{_FLAG}|q|flags?|cd|status|status code|valid"
-_SUFFIXED, _PREFIXED = re.compile(rf"(.+?) (?:{_AFFIX})"), re.compile(rf"(?:{_AFFIX}) (?P<base>.+)")
+_SUFFIXED = re.compile(rf"(?P<base>.+?) (?P<affix>{_AFFIX})")
+_PREFIXED = re.compile(rf"(?P<affix>{_AFFIX}) (?P<base>.+)")
 _GOOD_WORD = re.compile(r"good.*|ok|valid|true|pass(ed)?")
 _OPC_BAD_WORD = re.compile(r"(bad|uncertain).*")
 _BAD_WORD = re.compile(r"invalid|false|fail.*|error.*|stale|questionable|suspect|missing")
@@ -30,12 +31,16 @@ def is_quality(name: str) -> bool:
     return bool(_QUALITY.fullmatch(names.words(name)))
 
 
-def flagged_name(name: str, others: Mapping[str, str]) -> str | None:
-    """The one of `others`, by their words, that a name such as `temp_qc` is the flag of."""
+def flagged(name: str, others: Mapping[str, str]) -> tuple[str | None, str]:
+    """What a name such as `temp_qc` flags among `others`, which are given by their words.
+
+    The second result is the words that make it a flag, such as `qc`.
+    """
     text = names.words(name)
-    suffixed, prefixed = _SUFFIXED.fullmatch(text), _PREFIXED.fullmatch(text)
-    found = others.get(suffixed[1]) if suffixed else None
-    return found or (others.get(prefixed["base"]) if prefixed else None)
+    for pattern in (_SUFFIXED, _PREFIXED):
+        if (match := pattern.fullmatch(text)) and match["base"] in others:
+            return others[match["base"]], match["affix"]
+    return None, ""
 
 
 def is_good(flag: Any, opc_only: bool = False) -> bool | None:

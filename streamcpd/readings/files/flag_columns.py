@@ -64,12 +64,11 @@ def find_flags(sample: pl.DataFrame, own: Mapping[str, str], given: str | None) 
     has_value = any(map(names.is_value, own.values()))
     found = []
     for name in own if len(own) > 1 else ():
-        word, guarded = names.words(own[name]), quality.flagged_name(name, by_words)
-        affix = names.words(name).replace(names.words(guarded), "").strip() if guarded else word
+        word, (guarded, affix) = names.words(own[name]), quality.flagged(name, by_words)
         if _LEVEL.fullmatch(word):
             found.append(FlagColumn(name, None, "words"))
         elif (guarded or _may_be_flag(word, has_value)) and (
-            convention := _judged(_codes(sample[name]), affix)
+            convention := _judged(_codes(sample[name]), affix or word)
         ):
             found.append(FlagColumn(name, guarded or _sibling(name, own), convention))
     return found
@@ -84,7 +83,7 @@ def _may_be_flag(word: str, has_value: bool) -> bool:
 
 
 def _guarded(name: str, own: Mapping[str, str]) -> str | None:
-    return quality.flagged_name(name, {names.words(each): each for each in own})
+    return quality.flagged(name, {names.words(each): each for each in own})[0]
 
 
 def _sibling(name: str, own: Mapping[str, str]) -> str | None:

@@ -36,7 +36,9 @@ def open_log(source: Source, options: ReadOptions) -> Log:
 
 def _open_text(text: Text, format: str, options: ReadOptions) -> Log:
     lines = first_lines(text.start)
-    lines = lines[:3] if is_json(lines) else next(protocol_lines(iter([lines])))[:3] or lines[:3]
+    lines = (
+        lines[:3] if is_json(lines) else list(next(protocol_lines(iter([lines])))[:3]) or lines[:3]
+    )
     if format == "auto" and not is_json(lines):
         found = (name for name in map(format_of, lines) if name not in (None, "json", "number"))
         format = next(found, None) or "csv"

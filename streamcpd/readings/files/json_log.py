@@ -18,6 +18,8 @@ from streamcpd.readings.files.table_log import TableLog
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.options import ReadOptions
 
+_FEW = 5
+
 
 def open_records(texts: JsonTexts, remark: str, options: ReadOptions) -> Log:
     table = JsonTable(texts, remark)
@@ -75,17 +77,24 @@ def _found_by_looking_ahead(log: TableLog, messages: MessageLog) -> str | None:
     layout, (readings, _, rejected) = log.layout, messages.sample
     used = [name for name in messages.uses.naming if name in layout.sample.columns]
     unused = [name for name in layout.label_columns if name not in used]
-    series = (len(set(group_codes(layout.sample, labels))) for labels in (used, used + unused))
+    series = (
+        len(np.unique(group_codes(layout.sample, labels))) for labels in (used, used + unused)
+    )
     if next(series) < next(series):
         channel = layout.labels.channel
         return "they need " + " ".join(
             f"--{'channel' if n == channel else 'key'} {n}" for n in unused
         )
-    if not log.keyed and len(readings.sensors) > max(1, len(readings) / 2):
+    if (
+        not log.keyed
+        and len(readings.sensors) > max(_FEW, len(readings) / 2)
+        and "id" in map(names.words, used)
+    ):
         return "they need --key none"
     if layout.form:
+        written = layout.sample_times
         own = np.unique(readings.times[np.isfinite(readings.times)])
-        is_fixed = len(own) < min(2, len(np.unique(layout.sample_times)))
+        is_fixed = len(own) < min(2, len(np.unique(written[np.isfinite(written)])))
         is_unread = (
             any(each.reason == "bad_time" for each in rejected)
             and len(rejected) > len(readings) / 10

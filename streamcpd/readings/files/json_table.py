@@ -1,6 +1,6 @@
 """JSON as a table: stored by column or by row, or plain records that need a look ahead."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any
@@ -40,6 +40,14 @@ class JsonTable(Table):
                 limits.check_width(len(seen))
                 yield pl.DataFrame({name: _column(values) for name, values in columns.items()})
 
+    def never_varies(self, column: str, value: str) -> bool:
+        name, text = map(msgspec.json.encode, (column.rpartition(".")[2], value))
+        for block in self._texts.blocks(ahead=True):
+            pair = name + (b": " if name + b": " in block[:1000] else b":") + text
+            if block.count(pair) != count_lines(block):
+                return False
+        return True
+
 
 def _tables(block: bytes, tally: Tally) -> Iterator[dict[str, list[Any]]]:
     first = next(documents([block.partition(b"\n")[0]], Tally()), None)
@@ -66,7 +74,7 @@ def _alike(block: bytes, first: dict[str, Any]) -> dict[str, list[Any]] | None:
         return None
 
 
-def _flat_records(texts: list[bytes], tally: Tally) -> list[dict[str, Any]]:
+def _flat_records(texts: Sequence[bytes], tally: Tally) -> list[dict[str, Any]]:
     rows = []
     for text in texts:
         try:
@@ -80,7 +88,7 @@ def is_table(document: Any) -> bool:
     """Whether it is no record or list of records, and so could be no message."""
     if type(document) is dict:
         return bool(_columns(document))
-    return not is_records(document) and not (type(document) is str and document[:1] in "{[")
+    return not is_records(document) and not (type(document) is str and document.startswith("{"))
 
 
 def is_plain(document: Any) -> bool:

@@ -1,22 +1,24 @@
 """The JSON texts of a file: its lines, the items of an array, or one document."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from streamcpd.errors import InputError
 from streamcpd.readings.documents import TooDeepError, parse_json, with_nulls
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.tally import Tally
-from streamcpd.readings.files.text import Text, count_lines
+from streamcpd.readings.files.text import Text
+from streamcpd.readings.messages.lines import Lines
 
 _FIRST_LINES = 200
 _BATCH = 20_000
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _NO_RECORD = (b"#", b"//", b"```")
-_JSON_START = re.compile(rb'\{\s*("|\}|$)|\[\s*([{\[\]]|$)|\[[-\d.e, ]+\]?,?$')
+_JSON_START = re.compile(rb'"\{\\"|\{\s*("|\}|$)|\[\s*([{\[\]]|$)|\[[-\d.e, ]+\]?,?$')
 _STRING_OR_TRAILING_COMMA = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|,\s*+(?=[\]}])', re.DOTALL)
 
 
@@ -43,11 +45,11 @@ class JsonTexts:
     def is_array(self) -> bool:
         return self._items is not None
 
-    def as_one(self, ahead: bool) -> Iterator[list[bytes]]:
+    def as_one(self, ahead: bool) -> Iterator[Sequence[bytes]]:
         """The whole array as one text, for a format whose items depend on each other."""
         yield [msgspec.json.encode(self._items)]
 
-    def batches(self, ahead: bool) -> Iterator[list[Any]]:
+    def batches(self, ahead: bool) -> Iterator[Sequence[bytes]]:
         if self._items is None:
             yield from lines_of(self._text, ahead)
             return
@@ -63,24 +65,34 @@ class JsonTexts:
     @staticmethod
     def _has_one_a_line(lines: list[bytes]) -> bool:
         whole = [line for line in lines[:5] if re.fullmatch(rb"\{.*\},?|\[.*\]", line.strip())]
+        if lines[0].startswith(b'"'):  # records that were encoded twice
+            return True
         if lines[0].lstrip().startswith(b"["):
             return len(lines) > 1 and whole[:1] == lines[:1]
         return len(lines) > 1 and any(line.startswith(b"{") for line in whole)
 
 
-def lines_of(text: Text, ahead: bool) -> Iterator[list[bytes]]:
+def lines_of(text: Text, ahead: bool) -> Iterator[Sequence[bytes]]:
     return map(split_lines, text.blocks(ahead))
 
 
-def split_lines(block: bytes) -> list[bytes]:
-    if (
-        block.startswith(b"{")
-        and block.count(b"}\n{") == count_lines(block) - 1
-        and block.endswith(b"}\n")
-    ):
-        return block[:-1].split(b"\n")
+def split_lines(block: bytes) -> Sequence[bytes]:
+    if count := _count_objects(block):
+        return Lines(block, count)
     lines = (line.strip() for line in block.split(b"\n"))
     return [line.rstrip(b",") for line in lines if line and not line.startswith(_NO_RECORD)]
+
+
+def _count_objects(block: bytes) -> int:
+    """How many lines there are if each runs from `{` to `}`, and otherwise 0."""
+    if not (block.startswith(b"{") and block.endswith(b"\n")):
+        return 0
+    characters = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero(characters == ord("\n"))
+    are_whole = (characters[ends - 1] == ord("}")).all() and (
+        characters[ends[:-1] + 1] == ord("{")
+    ).all()
+    return len(ends) if are_whole else 0
 
 
 def _split_document(data: bytes) -> list[msgspec.Raw]:
@@ -109,7 +121,7 @@ def _parse(text: bytes) -> Any:
         return parse_json(without_trailing_commas(text), limits.NESTING)
 
 
-def documents(texts: list[bytes], tally: Tally) -> Iterator[Any]:
+def documents(texts: Sequence[bytes], tally: Tally) -> Iterator[Any]:
     for text in texts:
         try:
             yield _parse(text)

@@ -74,7 +74,9 @@ class LabelFinder:
         chosen = [*(self._named_keys(channel) if keys is None else keys)]
         for name in partitions if keys is None else ():
             labels = [*chosen, *filter(None, [channel])]
-            is_finer = len(set(self._groups([*labels, name]))) > len(set(self._groups(labels)))
+            is_finer = len(np.unique(self._groups([*labels, name]))) > len(
+                np.unique(self._groups(labels))
+            )
             if is_finer and not _PIECES.fullmatch(names.words(name)):
                 chosen.insert(len(set(chosen) & set(partitions)), name)
         extra = self._untangling([*chosen, *filter(None, [channel])])
@@ -92,7 +94,9 @@ class LabelFinder:
         keys = sorted(named, key=lambda name: names.words(name) in ("id", "key"))[:1]
         # A machine has several sensors, and a sensor's name recurs on several machines.
         for name in [each for each in named if each in self._texts and each not in keys]:
-            finer = len(set(self._groups([*keys, name]))) >= 1.5 * len(set(self._groups(keys)))
+            finer = len(np.unique(self._groups([*keys, name]))) >= 1.5 * len(
+                np.unique(self._groups(keys))
+            )
             keys += [name] if finer and self._recurs(name) else []
         return sorted(keys, key=list(self._own).index)
 
@@ -149,7 +153,7 @@ class LabelFinder:
     def _is_round_robin(self, name: str) -> bool:
         """Whether the same values come in turn, in bursts: a counter that wraps is evenly timed."""
         groups = self._groups([name])
-        count, steps = len(set(groups)), np.abs(np.diff(self._times))
+        count, steps = len(np.unique(groups)), np.abs(np.diff(self._times))
         in_bursts = (
             np.median(steps) < np.mean(steps) / 2 or np.quantile(steps, 0.25) < np.mean(steps) / 4
         )

@@ -19,6 +19,7 @@ from streamcpd.readings.files.table import Table, as_text, some_cells, stacked
 from streamcpd.readings.files.tally import Tally
 from streamcpd.readings.files.tidying import tidied
 from streamcpd.readings.files.time_column import TimeColumns, find_time, given_time
+from streamcpd.readings.files.time_parts import UNNAMED
 from streamcpd.readings.files.times import TimeForm, find_form, unreadable
 from streamcpd.readings.files.zones import find_zone_column
 from streamcpd.readings.options import NONE, ReadOptions
@@ -88,6 +89,11 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     guessed, other_times = find_time(layout.sample, free)
     layout.time_columns = guessed if time is None else given_time(layout.sample, time)
     layout.unused = dict.fromkeys([*guessed.columns, *other_times], "time")
+    if layout.time_columns.parts and UNNAMED.fullmatch(layout.time[0]):
+        leading = list(own)[: list(own).index(layout.time[0])]  # a station's or an array's number
+        layout.unused |= {
+            n: "id" for n in leading if n in free and layout.sample[n].n_unique() == 1
+        }
     if layout.time:
         _find_form(layout, table, options)
     taken = {*layout.time, *layout.unused}
@@ -172,7 +178,8 @@ def _frame_that_varies(
     table: Table, sample: pl.DataFrame, columns: list[str]
 ) -> list[pl.DataFrame] | None:
     """The first frame in which one of `columns` has another value, and the frame after it."""
-    frames = _frames(table)
+    columns = [name for name in columns if not table.never_varies(name, as_text(sample[name])[0])]
+    frames = _frames(table) if columns else iter(())
     for frame in frames:
         for name in set(columns) & set(frame.columns):
             if (as_text(frame[name]) != as_text(sample[name])[0]).any():

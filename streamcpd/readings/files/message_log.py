@@ -1,6 +1,6 @@
 """A file of messages, one a line: JSON records, line protocol, SenML and the others."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -21,7 +21,7 @@ from streamcpd.readings.messages.reader import MessageReader
 from streamcpd.readings.messages.records.uses import Uses
 from streamcpd.readings.options import MessageOptions, ReadOptions
 
-Batches = Callable[[bool], Iterator[list[bytes]]]
+Batches = Callable[[bool], Iterator[Sequence[bytes]]]
 """Gives the messages from the first; its argument asks for a look ahead."""
 
 _SAMPLE, _EXPLAINED = 1000, 10
@@ -85,7 +85,7 @@ class MessageLog:
     def describe(self) -> list[str]:
         return [*describe(self.uses), "" if self.has_times else "no time, so rows are counted"]
 
-    def _decode(self, messages: list[bytes], name: str) -> Decoded:
+    def _decode(self, messages: Sequence[bytes], name: str) -> Decoded:
         decoded = self._decoder.decode_lines(messages, name)
         if any(each.reason == "malformed" for each in decoded.rejected):
             decoded = self._decoder.decode_lines(_mended(messages, decoded), name)
@@ -108,7 +108,7 @@ def describe(uses: Uses) -> list[str]:
     ]
 
 
-def _mended(messages: list[bytes], decoded: Decoded) -> list[bytes]:
+def _mended(messages: Sequence[bytes], decoded: Decoded) -> list[bytes]:
     """Take trailing commas out of JSON, which is in files that were written by hand."""
     broken = {each.message for each in decoded.rejected if messages[each.message][:1] in b"{["}
     return [without_trailing_commas(m) if at in broken else m for at, m in enumerate(messages)]
@@ -130,7 +130,7 @@ def _settings(format: str, options: ReadOptions) -> MessageOptions:
     )
 
 
-def protocol_lines(batches: Iterator[list[bytes]]) -> Iterator[list[bytes]]:
+def protocol_lines(batches: Iterator[Sequence[bytes]]) -> Iterator[Sequence[bytes]]:
     """Join the lines of line protocol that a line end within a quoted string has parted."""
     held: list[bytes] = []
     for lines in batches:

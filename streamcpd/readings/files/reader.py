@@ -157,7 +157,7 @@ class _Reader:
             self._files_read += 1
             return
         title, size = _title(each), self._sizes[each.path]
-        is_alone = len(self._inputs) == 1 or size is None
+        is_alone = (len(self._inputs) == 1 and not each.parts) or size is None
         contents, told = Contents([title]), None
         for readings in log.readings(self._options.name or each.name, contents.tally):
             contents.add(readings)

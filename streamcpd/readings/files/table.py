@@ -26,6 +26,10 @@ class Table(ABC):
         """The first rows of each of its files."""
         return next(self.frames())
 
+    def never_varies(self, column: str, value: str) -> bool:
+        """True only where the format can show that quickly, without parsing its rows."""
+        return False
+
     def add_remark(self, text: str) -> None:
         self.remark = "; ".join(filter(None, [self.remark, text]))
 

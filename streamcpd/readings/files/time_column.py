@@ -25,6 +25,7 @@ _COUNTS = re.compile(
     r"|s|sec|secs|seconds|ms|millis|minutes|hours|days|(time )?elapsed( time)?( \w+)?|uptime"
     r"|x value( \d+)?"
 )
+_TIME_OF_DAY = re.compile(r"((utc|gmt|lst|local) )?time|hour|hr|hhmm|hrmn")
 
 
 class _Candidate(NamedTuple):
@@ -105,17 +106,30 @@ def _spread(
         parts = unnamed_parts(sample, list(own))
     found = [_Candidate(tuple(parts.values()), 1, tuple(parts))] if parts else []
     days = [name for name in kinds if kinds[name] == "date" and _only_days(sample[name])]
-    days += [by_word["date"]] if kinds.get(by_word.get("date", "")) == "number" else []
+    days += [
+        name
+        for name in kinds
+        if kinds[name] == "number" and _is_compact_day(sample[name], own[name])
+    ]
     clocks = [name for name in kinds if kinds[name] == "clock"]
-    for name in filter(None, map(by_word.get, ("time", "hour", "hr", "hhmm"))):
-        if days and name != days[0] and _is_time_of_day(sample[name], own[name]):
+    for word, name in sorted(
+        by_word.items(), key=lambda item: (item[0] != "time", list(own).index(item[1]))
+    ):
+        is_named = days and name not in days and _TIME_OF_DAY.fullmatch(word)
+        if is_named and _is_time_of_day(sample[name], own[name]):
             clocks.append(name)
     halves = [name for name in kinds if kinds[name] == "text" and _is_half(sample[name])]
     if not (days and clocks):
         return found
     is_hour = names.words(own[clocks[0]]) in ("hour", "hr") and kinds[clocks[0]] == "number"
     minutes = [by_word[word] for word in ("minute", "mn") if is_hour and word in by_word]
+    found += [_Candidate((name,), 6) for name in clocks[1:] if names.may_be_time(own[name])]
     return [*found, _Candidate((days[0], clocks[0], *(minutes or halves)[:1]), 0)]
+
+
+def _is_compact_day(column: pl.Series, name: str) -> bool:
+    cells = [cell for cell in some_cells(column, 10) if not is_gap(cell)]
+    return names.words(name) == "date" or (len(cells[0]) == 8 and are_compact_dates(cells, name))
 
 
 def _only_days(column: pl.Series) -> bool:
@@ -123,7 +137,7 @@ def _only_days(column: pl.Series) -> bool:
 
 
 def _is_time_of_day(column: pl.Series, name: str) -> bool:
-    hours = r"([01]?\d|2[0-4])" + ("" if names.words(name) == "time" else r"(\.0)?|")
+    hours = r"([01]?\d|2[0-4])" + ("" if names.words(name).endswith("time") else r"(\.0)?|")
     pattern = rf"{hours}([01]?\d|2[0-4])?[0-5]\d|0"
     return all(re.fullmatch(pattern, cell) for cell in some_cells(column))
 

@@ -91,10 +91,21 @@ def unnamed_parts(sample: pl.DataFrame, columns: list[str]) -> Parts:
         ):
             continue
         if _is_strict(times):
-            return parts
+            return _with_zeros(parts, numbers)
         if len(parts) > max(len(best), 3):  # Sensors may share each time.
             best = parts
     return best
+
+
+def _with_zeros(parts: Parts, numbers: Mapping[str, Floats]) -> Parts:
+    """Add the minutes and seconds that follow, where they are always 0."""
+    columns = list(numbers)
+    for name in columns[columns.index(list(parts.values())[-1]) + 1 : -1]:
+        part = _NEXT.get(list(parts)[-1], ("",))[0]
+        if part not in ("minute", "second") or numbers[name].any():
+            break
+        parts = parts | {part: name}
+    return parts
 
 
 def _is_likely(parts: Parts, numbers: Mapping[str, Floats]) -> bool:

@@ -41,11 +41,16 @@ class Collector:
         times: Floats,
         clocks: Bools,
         columns: Mapping[str, Sequence[Any]],
+        labels: Sequence[str] | None = None,
     ) -> None:
-        """Add rows that have the same channels."""
+        """Add rows that have the same channels, or else one value each, named by `labels`."""
         shape = len(messages), len(columns)
         channels, values = np.empty(shape, np.int64), np.empty(shape)
-        channels[:] = self._codes(columns)
+        if labels is None:
+            channels[:] = self._codes(columns)
+        else:
+            distinct, codes = coded(labels)
+            channels[:, 0] = np.array(self._codes(distinct))[codes]
         for at, column in enumerate(columns.values()):
             values[:, at] = _floats(column)
         widths = np.full(len(messages), len(columns))

@@ -10,6 +10,7 @@ import numpy as np
 from streamcpd.arrays import Ints
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages.collector import Collector
+from streamcpd.readings.messages.lines import Lines
 from streamcpd.readings.messages.message import UnreadableError
 from streamcpd.readings.messages.reader import MessageReader
 from streamcpd.readings.messages.records.uses import Uses
@@ -101,7 +102,10 @@ class MessageDecoder:
     def _take_ordinary(self, rows: Collector, batch: Group) -> Sequence[int]:
         """Add what the shortcuts can read, and return the positions of the rest."""
         most, left = self._options.max_bytes, batch.positions
-        if not all(batch.payloads) or max(map(len, batch.payloads), default=0) > most:
+        is_within = isinstance(batch.payloads, Lines) and len(batch.payloads.block) <= most
+        if not is_within and (
+            not all(batch.payloads) or max(map(len, batch.payloads), default=0) > most
+        ):
             fitting = [each if each and len(each) <= most else b"" for each in batch.payloads]
             batch = batch._replace(payloads=fitting)
         for shortcut in self._shortcuts:

@@ -1,23 +1,23 @@
 """Series that are written as arrays or as maps by time, turned into lists of records."""
 
 import re
-from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from streamcpd.readings import names
 from streamcpd.readings.messages.records.timing import is_stamp
 
 _PLAIN_NAME = re.compile(r"(data ?)?(points|values)|data|dps|series|samples|readings|rows|\d*")
-_MAY_BE_SERIES = re.compile(
-    r"\.\d+\.[01]$|\.scale$|\$|(time\w*|date|ts|\bt)\.0$|\.(seconds|sec|timeInSeconds)$|^value\.[01]\.",
-    re.IGNORECASE,
-)
+_MAY_BE_SERIES = re.compile(r"\.\d+\.|\.scale$|\$|\.(seconds|sec|timeInSeconds)$")
 
 
-def may_hold_series(paths: Iterable[str]) -> bool:
+@lru_cache(maxsize=256)
+def may_hold_series(paths: tuple[str, ...]) -> bool:
     """Whether documents with these leaves may be rearranged, depending on their values."""
     return any(
-        _MAY_BE_SERIES.search(path) or (path.endswith(".0") and _names_times(path[:-2]))
+        _MAY_BE_SERIES.search(path)
+        or any(map(is_stamp, path.split(".")))
+        or (path.endswith(".0") and _names_times(path[:-2]))
         for path in paths
     )
 

@@ -32,7 +32,15 @@ _COUNTER_OR_RADIO = re.compile(
     r"|confirmed|(consumed )?airtime|toa|counter|count|total|page( size)?|limit|offset|partition"
     r"|(schema |major |minor )?version|size|length|uptime|status|success|ok|took"
 )
-_RADIO_SETTINGS = ("settings", "locations", "network ids", "version ids", "metadata", "gateways")
+_RADIO_SETTINGS = (
+    "settings",
+    "locations",
+    "network ids",
+    "version ids",
+    "metadata",
+    "gateways",
+    "data",
+)
 _NEVER_MEASURED = re.compile(
     r"(msg|message|frame|packet|uplink) (count(er)?|cnt|no|number|seq)|bd seq|.*picoseconds"
 )
@@ -52,7 +60,7 @@ class Envelope(NamedTuple):
 def envelope_of(fields: Sequence[str], lists: Sequence[str]) -> Envelope:
     steps = {path: [names.words(step) for step in path.split(".")] for path in (*fields, *lists)}
     outside = {path for path in fields if _NEVER_MEASURED.fullmatch(steps[path][-1])}
-    carried, is_change_event, depth = None, False, 0
+    carried, is_change_event, depth, all_lists = None, False, 0, lists
     while True:  # A body may be an envelope in its turn.
         body = _body(steps, depth, lists)
         inside = {path: own for path, own in steps.items() if body and own[: len(body)] == body}
@@ -62,7 +70,7 @@ def envelope_of(fields: Sequence[str], lists: Sequence[str]) -> Envelope:
         changes = changes and any(".".join(own) in _CHANGE_MARKERS for own in rest.values())
         is_change_event |= changes
         if changes or (body and (markers or body[-1] in _TELLING_BODIES)):
-            outside |= rest.keys()
+            outside |= {*fields, *all_lists} - inside.keys()
             carried = ".".join(next(iter(inside)).split(".")[: len(body)]) if body else "after"
         else:
             is_radio = len(markers) > 1

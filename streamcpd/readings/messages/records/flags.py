@@ -8,6 +8,9 @@ from typing import Any, Literal, NamedTuple
 from streamcpd.readings import names, quality
 
 Verdict = Literal["good", "bad", "zeros are bad", "no flag"]
+Sort = Literal["opc", "status", "boolean", "code", "loose"]
+"""`opc` is a tag's quality, where 0 is bad. A `status` has OPC UA's words or bits. A `code`, such
+as `qc`, follows no known convention, and a `loose` one may as well be a measurement."""
 
 _STATUS = re.compile(r"status( ?code)?")
 _VALIDITY = re.compile(r"(is )?(valid|good)")
@@ -17,20 +20,21 @@ _PARTS_OF_A_STATUS = ("code", "symbol", "value")
 class Flag(NamedTuple):
     field: str
     guarded: tuple[str, ...]
-    sort: Literal["opc", "status", "boolean", "loose"]
-    """`opc` is a tag's quality, where 0 is bad. A `loose` one may as well be a measurement."""
+    sort: Sort
 
     def verdict(self, value: Any) -> Verdict:
         is_number = type(value) in (int, float)
         if self.sort == "boolean" and is_number:
             return "no flag"
-        if self.sort in ("opc", "loose") and is_number and value == 0:
+        if self.sort in ("opc", "code", "loose") and is_number and value == 0:
             # Elsewhere 0 is as often good. A server with no value to give writes 0 for it.
             return "bad" if self.sort == "opc" else "zeros are bad"
         if self.sort == "loose" and is_number and 0 < value < quality.OPC_GOOD:
             return "no flag"
         good = True if value is None else quality.is_good(value, opc_only=self.sort == "status")
-        return "no flag" if good is None else "good" if good else "bad"
+        if good is None and self.sort != "code":
+            return "no flag"
+        return "bad" if good is False else "good"
 
     def apply(self, value: Any, values: dict[str, float]) -> bool:
         """Make gaps among `values`, and say whether `value` was a flag at all."""
@@ -60,12 +64,11 @@ def _flag(
         *scope, name = scope  # as in StatusCode.Code
     word, prefix = names.words(name), "".join(f"{step}." for step in scope)
     if not _is_flag_name(name) and word != "q":
-        if not (base := quality.flagged_name(field, by_words)):
+        base, affix = quality.flagged(field, by_words)
+        if not base:
             return None
-        affix = names.words(field).replace(names.words(base), "").strip()
-        is_status = "status" in affix or "flag" in affix
         return Flag(
-            field, (base,), "status" if is_status else "opc" if affix == "quality" else "loose"
+            field, (base,), _sort(affix, is_tag=True) if quality.is_quality(affix) else "status"
         )
     guarded = tuple(f for f in measured if f.startswith(prefix) and f != field)
     own = [f.removeprefix(prefix) for f in guarded]
@@ -80,7 +83,13 @@ def _flag(
         return (
             Flag(field, guarded, "opc" if is_named and is_alone else "boolean") if is_tag else None
         )
-    return Flag(field, guarded, "opc" if is_tag and "qual" in word else "loose")
+    return Flag(field, guarded, _sort(word, is_tag))
+
+
+def _sort(word: str, is_tag: bool) -> Sort:
+    if "qual" not in word:
+        return "code"
+    return "opc" if is_tag else "loose"
 
 
 def _is_flag_name(name: str) -> bool:

@@ -110,7 +110,10 @@ def telling_apart(
     shapes = [tuple(record) for record in records]  # Records with other fields do not collide.
     wholes = [f for f, v in first.items() if type(v) is int and _NUMBERED.fullmatch(names.words(f))]
     extra: list[str] = []
-    for field in sorted([*texts, *wholes], key=lambda f: not names.is_label(f)):
+    for field in sorted(
+        [*texts, *wholes],
+        key=lambda f: (bool(_OPAQUE.fullmatch(str(first[f]))), not names.is_label(f)),
+    ):
         if (before := count([*chosen, *extra], times, shapes)) == len(records):
             break
         if count([*chosen, *extra, field], times, shapes) > before:

@@ -92,6 +92,7 @@ class _Interpreter:
         name = str(fields[source]) if source else outer.name if outer else None
         sensor = name if options.key else self._message.sensor(name)
         label = labels.channel_field(fields, roles, bool(options.channel), sensor)
+        label = None if outer and record.lists and label == "name" else label  # a series' name
         time = roles.times.written(fields, self._message)
         reading = _Reading(
             record,

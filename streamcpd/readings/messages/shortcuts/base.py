@@ -48,6 +48,8 @@ class Block(NamedTuple):
     times: Sequence[Any] | None
     """As written. None stands for the records' own."""
     values: Columns
+    labels: Sequence[str] | None = None
+    """The channel of each row, where there is one column of values."""
 
 
 class MixedError(Exception):
@@ -113,20 +115,20 @@ class Shortcut(ABC):
         return self.reader.format_of(self.reader.message(payload)) == self.format
 
     def _add(self, rows: Collector, group: Group, block: Block) -> bool:
-        sensors, written, values = block
+        sensors, written, values, labels = block
         if not 0 < len(values) <= self.options.max_channels or max(map(len, values)) > MAX_NAME:
             return False
-        if not all(distinct := set(sensors)):
+        is_one = sensors[0] is sensors[-1] and sensors.count(sensors[0]) == len(sensors)
+        distinct = sensors[:1] if is_one else sensors
+        if not all(distinct):
             sensors = (
-                [sensor or rows.unnamed for sensor in sensors]
-                if any(distinct)
-                else [rows.unnamed] * len(sensors)
+                [rows.unnamed] * len(sensors) if is_one else [s or rows.unnamed for s in sensors]
             )
-        if max(map(len, filter(None, distinct)), default=0) > MAX_NAME:
-            raise ValueError("a sensor's name is too long")
+        if max(map(len, filter(None, chain(distinct, set(labels or ())))), default=0) > MAX_NAME:
+            raise ValueError("a name is too long")
         if written is None:
             times, clocks = group.stamps, ~np.isnan(group.stamps)
         else:
             times, clocks = self.reader.times.read_all(written, group.stamps)
-        rows.extend(group.positions, cast(Sequence[str], sensors), times, clocks, values)
+        rows.extend(group.positions, cast(Sequence[str], sensors), times, clocks, values, labels)
         return True

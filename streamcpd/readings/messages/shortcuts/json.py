@@ -10,14 +10,15 @@ import msgspec
 import numpy as np
 
 from streamcpd.readings import names
-from streamcpd.readings.documents import check_depth, flatten
+from streamcpd.readings.documents import check_depth, flatten, is_records
+from streamcpd.readings.messages.lines import Lines
 from streamcpd.readings.messages.message import number
 from streamcpd.readings.messages.records.arrays import may_hold_series
 from streamcpd.readings.messages.records.labels import channel_field, sensor_field
 from streamcpd.readings.messages.records.roles import Roles, roles_of
 from streamcpd.readings.messages.records.rows import relabelled
 from streamcpd.readings.messages.records.timing import MOST_AHEAD, MOST_BEHIND, is_stamp
-from streamcpd.readings.messages.records.tree import JSON_STARTS, record_of
+from streamcpd.readings.messages.records.tree import JSON_STARTS
 from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, MixedError, Shortcut
 from streamcpd.readings.options import NONE
 from streamcpd.readings.shapes import Shape, shape_of
@@ -28,6 +29,8 @@ _MOST_SHAPED = 200
 """Fields. Shapes are kept, so those of a feed with ever new names must stay small."""
 _NUMBERS = frozenset({float, int, bool})
 
+Kinds = dict[str, frozenset[type]]
+
 
 class JsonShortcut(Shortcut):
     format = "json"
@@ -37,16 +40,25 @@ class JsonShortcut(Shortcut):
     """That of the batch in hand, if all its messages have one."""
 
     def parse(self, payloads: Sequence[bytes]) -> list[Any]:
-        with suppress(*_NO_OBJECT):
-            first = _OBJECT.decode(payloads[0])
-            check_depth(first, self.options.max_depth)
-            if len(flatten(first)) <= _MOST_SHAPED:
-                self._shape = shape_of(first, gaps=False)
-                return list(map(self._shape.decoder.decode, payloads))
+        for typed in (True, False):
+            with suppress(*_NO_OBJECT):
+                return self._parse_alike(payloads, typed)
         self._shape = None
         with suppress(*_NO_OBJECT):
             return list(map(_OBJECT.decode, payloads))
         return [payload[:1] == b"{" and _parse(payload) for payload in payloads]
+
+    def _parse_alike(self, payloads: Sequence[bytes], typed: bool) -> list[Any]:
+        first = _OBJECT.decode(payloads[0])
+        check_depth(first, self.options.max_depth)
+        if len(flatten(first)) > _MOST_SHAPED:
+            raise ValueError("it has too many fields")
+        self._shape = shape_of(first, gaps=False, typed=typed)
+        if not isinstance(payloads, Lines):
+            return list(map(self._shape.decoder.decode, payloads))
+        if len(parsed := self._shape.decoder.decode_lines(payloads.block)) != len(payloads):
+            raise ValueError("a line holds several documents")
+        return parsed
 
     def columns(self, parsed: Sequence[Any]) -> Columns | None:
         if self._shape:
@@ -60,14 +72,17 @@ class JsonShortcut(Shortcut):
             options.records
             or roles.writers
             or roles.envelope.is_change_event
-            or may_hold_series(columns)
+            or may_hold_series(tuple(columns))
             or any(path not in (None, NONE, *columns) for path in (options.key, options.time))
-            or not self._is_one_record(group.payloads[0], columns)
+            or (not self._shape and any(map(is_records, group.parsed[0].values())))
         ):
             return None
         times = self._times(group, columns, roles, first)
-        texts = _texts({f: column for f, column in columns.items() if column is not times})
-        sensors, source, label = self._names(group, columns, roles)
+        kinds = self._shape and self._shape.kinds
+        kinds = kinds or {field: frozenset(map(type, column)) for field, column in columns.items()}
+        sensors, source = self._sensors(group, columns, roles, kinds)
+        texts = _texts({f: column for f, column in columns.items() if column is not times}, kinds)
+        labels = self._labels(columns, roles, kinds, sensors)
         values = {f: columns[f] for f in roles.measurements if f != source and f not in texts}
         for field in roles.maybe_stamps:
             if field in values and field not in options.values and _alike(is_stamp, columns[field]):
@@ -77,13 +92,11 @@ class JsonShortcut(Shortcut):
                 values.pop(flag.field, None)
             elif verdict != "no flag":
                 return None
-        if values and not _have_numbers(values, everywhere=bool(label)):
+        if values and not _have_numbers(values, kinds, everywhere=bool(labels)):
             raise ValueError("a message has no number")
-        return Block(sensors, times, relabelled(values, label) if label else values)
-
-    def _is_one_record(self, payload: bytes, columns: Columns) -> bool:
-        record = record_of(self.reader.message(payload).document, self.options)
-        return not record.lists and record.fields.keys() == columns.keys()
+        if not labels or len(values) == 1:
+            return Block(sensors, times, values, labels)
+        return Block(sensors, times, relabelled(values, _alike(str, labels)))
 
     def _times(
         self, group: Group, columns: Columns, roles: Roles, first: dict[str, Any]
@@ -105,41 +118,45 @@ class JsonShortcut(Shortcut):
                 raise ValueError("an epoch number is not plausible")
         return columns[chosen]
 
-    def _names(
-        self, group: Group, columns: Columns, roles: Roles
-    ) -> tuple[Sequence[str | None], str | None, str | None]:
-        """Each message's sensor, the field that gives it, and the one channel that all name."""
-        key, source = self.options.key, None
-        sensors: Sequence[Any] = [None] * len(group.keys) if key == NONE else group.keys
-        if key and key != NONE:
-            source, sensors = key, columns[key]
-            if not all(sensors) or not set(map(type, sensors)) <= {str, int}:
-                raise ValueError("a message has no name")
-        elif not key and roles.sensors and not _alike(bool, group.keys):
-            source = _sensor_source(columns, roles)
-            sensors = columns[source] if source else sensors
-        if source and set(map(type, sensors)) != {str}:
-            sensors = list(map(str, sensors))
+    def _sensors(
+        self, group: Group, columns: Columns, roles: Roles, kinds: Kinds
+    ) -> tuple[Sequence[str | None], str | None]:
+        """Each message's sensor, and the field that gives it."""
+        if (source := self.options.key) == NONE:
+            return [None] * len(group.keys), None
+        if source and not all(columns[source]):
+            raise ValueError("a message has no name")
+        if not source and roles.sensors and not _alike(bool, group.keys):
+            source = roles.sensors[0]
+            if names.words(source) == "id" or kinds[source] != {str} or not all(columns[source]):
+                source = _chosen(
+                    columns, roles.sensors, lambda row: sensor_field(row, roles, False)
+                )
+        if not source:
+            return group.keys, None
+        return columns[source] if kinds[source] == {str} else list(
+            map(str, columns[source])
+        ), source
+
+    def _labels(
+        self, columns: Columns, roles: Roles, kinds: Kinds, sensors: Sequence[str | None]
+    ) -> Sequence[str] | None:
+        """Each message's channel, if a field names it."""
         if not roles.channels:
-            return sensors, source, None
-
-        def channel(row: dict[Any, Any]) -> str | None:
-            field = channel_field(row, roles, bool(self.options.channel), row[None])
-            return str(row[field]) if field else None
-
-        return (
-            sensors,
-            source,
-            _chosen({**columns, None: sensors}, (*roles.channels, None), channel),
-        )
-
-
-def _sensor_source(columns: Columns, roles: Roles) -> str | None:
-    likeliest = roles.sensors[0]
-    is_bare_id = names.words(likeliest) == "id"
-    if not is_bare_id and set(map(type, columns[likeliest])) == {str} and all(columns[likeliest]):
-        return likeliest
-    return _chosen(columns, roles.sensors, lambda row: sensor_field(row, roles, listed=False))
+            return None
+        field: str | None = roles.channels[0]
+        labels = columns[roles.channels[0]]
+        if kinds[roles.channels[0]] != {str} or not set(labels).isdisjoint(sensors):
+            is_given = bool(self.options.channel)
+            field = _chosen(
+                {**columns, None: sensors},
+                (*roles.channels, None),
+                lambda row: channel_field(row, roles, is_given, row[None]),
+            )
+            labels = list(map(str, columns[field])) if field else []
+        if not all(labels):
+            raise ValueError("a name is empty")
+        return labels or None
 
 
 def _alike(judge: Callable[[Any], Hashable], column: Sequence[Any]) -> Any:
@@ -167,16 +184,15 @@ def _sort_of_time(value: Any) -> Any:
     return type(value), is_stamp(value), is_text and ":" in value, is_text and ":" in value[:3]
 
 
-def _texts(columns: Columns) -> set[str]:
+def _texts(columns: Columns, kinds: Kinds) -> set[str]:
     """The fields that hold nothing but words. Raises `ValueError` if one holds JSON."""
     found = set()
-    for field, column in columns.items():
-        if str in (kinds := set(map(type, column))):
-            words = [value for value in set(column) if type(value) is str]
-            if any(map(str.startswith, words, repeat(JSON_STARTS))):
-                raise ValueError("a string may hold JSON")
-            if len(kinds) == 1 and all(number(word) is None for word in words):
-                found.add(field)
+    for field in (each for each in columns if str in kinds[each]):
+        words = [value for value in set(columns[field]) if type(value) is str]
+        if any(map(str.startswith, words, repeat(JSON_STARTS))):
+            raise ValueError("a string may hold JSON")
+        if kinds[field] == {str} and all(number(word) is None for word in words):
+            found.add(field)
     return found
 
 
@@ -208,11 +224,11 @@ def _leaves(containers: Sequence[Any], prefix: str, depth: int) -> Columns | Non
     return leaves
 
 
-def _have_numbers(values: Columns, everywhere: bool) -> bool:
+def _have_numbers(values: Columns, kinds: Kinds, everywhere: bool) -> bool:
     """Whether each message has a number or a gap: in some field, or in every one."""
     whole = (
-        str not in set(map(type, column)) or None not in map(number, column)
-        for column in values.values()
+        str not in kinds[field] or None not in map(number, column)
+        for field, column in values.items()
     )
     if everywhere:
         return all(whole)
