@@ -10,11 +10,15 @@ from aiokafka.protocol.admin import CreateAclsRequest
 from streamcpd.cli.run import command
 from streamcpd.cli.serving import service_settings
 from streamcpd.errors import InputError
+from streamcpd.service.incidents.metrics import IncidentMetrics
+from streamcpd.service.incidents.tasks import serve_incidents
 from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.topics import ensure_topic
 from streamcpd.service.monitoring.metrics import Metrics
+from streamcpd.service.settings import group_topics
 from streamcpd.service.worker.member import Member
 from tests.broker import LocalBroker
+from tests.service.paging import Hook
 from tests.service.prometheus import prometheus_watching
 from tests.service.rig import Rig, get, messages, plant, replayed
 from tests.support import ROOT, free_port
@@ -80,7 +84,7 @@ def test_the_listed_rights_are_enough_and_a_hidden_input_is_not_called_missing(g
         on_the_input = [right for right in RIGHTS if right.name == "TOPIC"]
         rights = needed("to make its own topics", "to follow added partitions", "for incidents")
         grant(rig, set(rights) - set(on_the_input))
-        worker = rig.start(*guarded.login, environment=PASSWORD)
+        worker = rig.start(*guarded.login, "--group-wait", 0.1, environment=PASSWORD)
         with prometheus_watching(worker, tmp_path) as fires:
             fires("StreamcpdTopicForbidden", topic=rig.topic)
         assert get(worker.port, "/readyz") == (503, f"not allowed to read topic {rig.topic}\n")
@@ -91,12 +95,14 @@ def test_the_listed_rights_are_enough_and_a_hidden_input_is_not_called_missing(g
         rig.drained(worker)
         guarded.admin(lambda admin: ensure_topic(admin, rig.topic, 2))
         worker.reaches("partition_live", 2, topic=rig.topic)
+        worker.until(lambda: guarded.read(f"{rig.group}.incidents"), "an incident")
         worker.stop()
+        assert "without incidents" not in worker.log
         assert rig.alerts() == replayed(READINGS) != []
         assert len(rig.dead_letters()) == 1
 
 
-def prepared(broker, folder, purpose, without=None):
+def prepared(broker, folder, hook, purpose, without=None):
     """A group whose topics and flags make it need the rights for `purpose`."""
     rig = Rig(broker, folder)
     rig.create(2).send(PAIRS)
@@ -105,6 +111,10 @@ def prepared(broker, folder, purpose, without=None):
     own[rig.state_topic] = 1 if "added partitions" in purpose else 2
     if rig.flags:
         own |= {f"{rig.group}.rekeyed": 2, f"{rig.group}.rekeyed.state": 2}
+    if "incidents" in purpose:
+        own |= dict.fromkeys(group_topics(rig.group), 1)
+        rig.flags = ["--webhook", f"{hook.url}/{rig.group}", "--group-wait", "0.1"]
+        rig.flags += ["--stale-after", "36500d"]
     for topic, partitions in {} if "make its own" in purpose else own.items():
         policy = "compact" if topic.endswith(".state") else "delete"
         broker.topic(topic, partitions, exact=True, cleanup_policy=policy)
@@ -112,40 +122,52 @@ def prepared(broker, folder, purpose, without=None):
     return rig
 
 
-async def outcome(rig):
-    """ "works", or what the worker complains of. It runs in this process, which is quicker."""
+async def outcome(rig, hook):
+    """What the worker complains of, or else "works". It runs in this process, which is quicker."""
     words = [*rig.broker.login, "--group", rig.group, "--topic", rig.topic, *rig.flags]
     words += ["--session-timeout", "3"]
     settings = service_settings(command.make_context("run", words).params)
     context = Context(settings, metrics := Metrics(1, 10))
     member = Member(context)
-    running = asyncio.create_task(member.run())
+    tasks = [asyncio.create_task(member.run())]
+    if settings.receivers:
+        incidents = serve_incidents(context, IncidentMetrics(context, metrics.registry), hook.url)
+        tasks.append(asyncio.create_task(incidents))
 
     def counted(counter):
         return sum(s.value for s in counter.collect()[0].samples if s.name.endswith("_total"))
 
     try:
-        while not (running.done() or metrics.forbidden_topics):
-            if counted(metrics.readings) == len(READINGS) and counted(metrics.rejects):
+        while not metrics.forbidden_topics:
+            has_read = counted(metrics.readings) == len(READINGS) and counted(metrics.rejects)
+            if has_read and (hook.bodies(f"/{rig.group}") or not settings.receivers):
                 return "works"
-            await asyncio.sleep(0.1)
-        return member.unready() if metrics.forbidden_topics else running.result()
+            for ended in (await asyncio.wait(tasks, timeout=0.1))[0]:
+                ended.result()
+        return member.unready()
     except InputError as error:
         return str(error)
     finally:
-        running.cancel()
-        await asyncio.wait([running])
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
 
 
-def test_each_listed_right_is_needed_and_its_lack_is_named(guarded, tmp_path, monkeypatch):
+@pytest.fixture
+def hook():
+    with Hook() as server:
+        yield server
+
+
+def test_each_listed_right_is_needed_and_its_lack_is_named(guarded, hook, tmp_path, monkeypatch):
     monkeypatch.setenv("STREAMCPD_SASL_PASSWORD", "dummy")
     assert len(RIGHTS) > 10
     purposes = sorted({right.needed for right in RIGHTS})
-    rigs = [prepared(guarded, tmp_path, purpose) for purpose in purposes]
-    rigs += [prepared(guarded, tmp_path, right.needed, without=right) for right in RIGHTS]
+    rigs = [prepared(guarded, tmp_path, hook, purpose) for purpose in purposes]
+    rigs += [prepared(guarded, tmp_path, hook, right.needed, without=right) for right in RIGHTS]
 
     async def run_all():
-        return await asyncio.gather(*map(outcome, rigs))
+        return await asyncio.gather(*(outcome(rig, hook) for rig in rigs))
 
     outcomes = asyncio.run(run_all())
     assert outcomes[: len(purposes)] == ["works"] * len(purposes)
