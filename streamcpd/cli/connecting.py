@@ -9,12 +9,19 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamcpd.cli.detecting import Command
+from streamcpd.durations import duration_with_unit
 from streamcpd.errors import InputError
 
 if TYPE_CHECKING:
     from streamcpd.service.kafka.connection import Connection
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class _Seconds(click.FloatRange):
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        seconds = duration_with_unit(str(value))
+        return super().convert(value if seconds is None else seconds, param, ctx)
 
 
 def _option(flag: str, **attributes: Any) -> Callable[[Command], Command]:
@@ -45,7 +52,7 @@ _OPTIONS = (
     ),
     _option(
         "--connect-timeout",
-        type=click.FloatRange(min=0),
+        type=_Seconds(min=0),
         default=10,
         show_default=True,
         metavar="SECONDS",

@@ -8,9 +8,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from streamcpd.service.archive.folder import file_name
+from streamcpd.service.archive.table import ROWS_PER_PARTITIONING
 from streamcpd.service.kafka.topics import ensure_topic
 from tests.broker import unique, wait_for
-from tests.service.rig import Rig, by_sensor, get, messages, plant, replayed
+from tests.service.rig import START, Rig, by_sensor, get, messages, plant, replayed
 from tests.support import free_port, shared, streamcpd
 
 ANY_PORT = {"STREAMCPD_METRICS_PORT": "0"}
@@ -132,6 +133,20 @@ def test_added_partitions_are_taken_up(rig):
     rig.send(own[1], partition=1)
     rig.drained(worker).stop()
     rig.assert_exactly_once(readings)
+
+
+def test_sensors_that_move_before_any_checkpoint_are_still_numbered_apart(rig):
+    pairs, rarely = messages(plant(sensors=12, rows=100)), ("--checkpoint-every", "1000d")
+    rig.create(2).send(pairs[:600])
+    rig.drained(rig.start(*rarely)).kill()
+    rig.broker.admin(lambda admin: ensure_topic(admin, rig.topic, 3))
+    rig.send(pairs[600:])
+    rig.drained(rig.start(*rarely)).stop()
+    rows = rig.archived().unique(["sensor", "time"])
+    assert len(rows) == len(rows.unique(["sensor", "index"])) == len(pairs)
+    assert {49, 99, 3 * ROWS_PER_PARTITIONING + 49} == set(
+        rows.filter(rows["time"].dt.epoch("s").is_in([START + 49, START + 99]))["index"]
+    )
 
 
 def test_old_days_of_the_archive_are_deleted(rig):

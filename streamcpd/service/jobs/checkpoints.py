@@ -93,6 +93,8 @@ class Checkpoints:
         compute, store = self._job.compute, self._store
         async with self._ledger.turn():
             checkpoint.shelf = self._archiver.shelf
+            if newcomers := self._ledger.newcomers:
+                self._ledger.newcomers = newcomers.difference(checkpoint.sensors)
             # In a backlog, a sensor that looks idle may only be waiting its turn.
             caught_up = self._status.caught_up
             idle = await compute(self._processor.evict, checkpoint) if caught_up else []

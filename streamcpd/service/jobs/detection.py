@@ -52,7 +52,7 @@ class DetectionJob(InputJob):
         settings = self.settings
         async with InputFeed(self, claim.admin, self.partition) as feed:
             await feed.check_policy()
-            position, checkpoint, source = await starting_point(self, claim, feed)
+            position, checkpoint, source, newcomers = await starting_point(self, claim, feed)
             self._newcomers = Newcomers(self, source)
             decoder = MessageDecoder(MessageOptions() if settings.rekey else settings.messages)
             processor = Processor(settings, decoder, checkpoint, position, self._newcomers)
@@ -60,7 +60,7 @@ class DetectionJob(InputJob):
             self.status.checkpointed, self.status.notices = checkpoint.time, position.notices
             self._counted_at = 0.0
 
-            ledger = Ledger(self, claim, position)
+            ledger = Ledger(self, claim, position, newcomers)
             # What `starting_point` decided must hold after a crash too.
             await ledger.commit(
                 claim.store.put(CHECKPOINT, checkpoint) + claim.store.put(INPUT, source)
@@ -101,7 +101,8 @@ class DetectionJob(InputJob):
                 if records:
                     self.metrics.batch_time.observe(seconds := time.monotonic() - taken)
                     pace.learn(len(records), seconds)
-                if self._newcomers.announce():
+                if new := self._newcomers.announce():
+                    ledger.newcomers = ledger.newcomers.union(new)
                     await feed.verify()  # They may have come because partitions were added.
                 await ledger.publish(outcome, offset)
             del records

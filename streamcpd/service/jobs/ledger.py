@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from streamcpd.service.analysis.results import Outcome
 from streamcpd.service.jobs.job import Claim, Job
-from streamcpd.service.jobs.store import POSITION
+from streamcpd.service.jobs.store import NEWCOMERS, POSITION
 from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.service.monitoring.metrics import NOTICE_SECONDS
 from streamcpd.service.state import Notice, Position
@@ -16,8 +16,12 @@ _QUIET_SECONDS = 1.0  # between commits that have only the position to tell
 
 
 class Ledger:
-    def __init__(self, job: Job, claim: Claim, position: Position) -> None:
+    def __init__(
+        self, job: Job, claim: Claim, position: Position, newcomers: frozenset[str]
+    ) -> None:
         self.position = position
+        self.newcomers = self._committed_newcomers = newcomers
+        """Sensors that came after the checkpoint. `repartitioning.py` must know them too."""
         self.sets_group_offset = True
         """Kafka refuses an offset for a topic that has been deleted."""
         self._job = job
@@ -57,12 +61,15 @@ class Ledger:
         """Commit `records` together with the position, and with the group's offset."""
         position, job = self.position, self._job
         moved = position.offset != self._committed_offset
+        if (newcomers := self.newcomers) is not self._committed_newcomers:
+            records = [*records, *self._claim.store.put(NEWCOMERS, newcomers)]
         with job.metrics.commit_time.time():
             await self._claim.transactions.commit(
                 [*records, *self._claim.store.put(POSITION, position)],
                 {job.partition: position.offset} if moved and self.sets_group_offset else None,
                 job.settings.group,
             )
+        self._committed_newcomers = newcomers
         self._committed_offset, self._committed_at = position.offset, time.monotonic()
 
 

@@ -19,7 +19,7 @@ from streamcpd.service.jobs.archiving import Archiver
 from streamcpd.service.jobs.input_feed import InputJob
 from streamcpd.service.jobs.job import Claim, Job
 from streamcpd.service.jobs.repartitioning import first_input, repartitioned
-from streamcpd.service.jobs.store import CHECKPOINT, INPUT, POSITION, SENSOR, Store
+from streamcpd.service.jobs.store import CHECKPOINT, INPUT, NEWCOMERS, POSITION, SENSOR, Store
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.state import Checkpoint, Entry, Input, Position, Snapshot
@@ -32,6 +32,7 @@ class StartingPoint(NamedTuple):
     position: Position
     checkpoint: Checkpoint
     input: Input
+    newcomers: frozenset[str]
 
 
 async def starting_point(job: InputJob, claim: Claim, feed: Feed) -> StartingPoint:
@@ -39,6 +40,7 @@ async def starting_point(job: InputJob, claim: Claim, feed: Feed) -> StartingPoi
     store = claim.store
     position = job.recall(store, POSITION, Position)
     checkpoint = job.recall(store, CHECKPOINT, Checkpoint)
+    newcomers = job.recall(store, NEWCOMERS, frozenset[str]) or frozenset()
     position = position or await _stand_in_position(job, claim, checkpoint)
     source = job.recall(store, INPUT, Input) or await first_input(job, is_new=position is None)
     first, end = await feed.bounds()
@@ -59,12 +61,12 @@ async def starting_point(job: InputJob, claim: Claim, feed: Feed) -> StartingPoi
         job.report_state("retention", text, lost=first - checkpoint.offset, offset=first)
         position.offset, checkpoint.offset = max(position.offset, first), first
     if source.partitions != job.partition_count:
-        source = await repartitioned(job, source, checkpoint)
+        source = await repartitioned(job, source, own=newcomers.union(checkpoint.sensors))
         # A new file, so that the rows of sensors that move here sort after their earlier ones.
         checkpoint.shelf = replace(checkpoint.shelf, lines=0)
     if job.partition_count > 1 and position.keys_from is None:
         position.keys_from = position.offset
-    return StartingPoint(position, checkpoint, replace(source, topic_id=job.topic.id))
+    return StartingPoint(position, checkpoint, replace(source, topic_id=job.topic.id), newcomers)
 
 
 async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from streamcpd.engine.engine import Engine
 from streamcpd.service.archive.table import ROWS_PER_PARTITIONING
 from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.store import CHECKPOINT, INPUT, Store, name_of
+from streamcpd.service.jobs.store import CHECKPOINT, INPUT, NEWCOMERS, Store, name_of
 from streamcpd.service.kafka.transactions import read_compacted
 from streamcpd.service.state import Checkpoint, Entry, Input
 
@@ -31,7 +31,7 @@ async def first_input(job: Job, is_new: bool) -> Input:
     return Input(first_partitions=count, partitions=count)
 
 
-async def repartitioned(job: Job, before: Input, own: Checkpoint) -> Input:
+async def repartitioned(job: Job, before: Input, own: frozenset[str]) -> Input:
     """Note which sensors may now arrive from other partitions."""
     count = job.partition_count
     known = await _known_sensors(job, max(count, before.partitions))
@@ -42,7 +42,7 @@ async def repartitioned(job: Job, before: Input, own: Checkpoint) -> Input:
         partitions=count,
         first_row=count * ROWS_PER_PARTITIONING,
     )
-    return replace(before, partitions=count, elsewhere=known.difference(own.sensors))
+    return replace(before, partitions=count, elsewhere=known - own)
 
 
 class Newcomers:
@@ -71,22 +71,24 @@ class Newcomers:
         engine.drop(name)
         return state
 
-    def announce(self) -> bool:
-        """Log the sensors that have moved here since the last call. True if any sensor was new."""
+    def announce(self) -> list[str]:
+        """Return the sensors that are new since the last call, and log those that moved here."""
         names, self._clocks = self._clocks, {}
         if moved := sorted(self._elsewhere.intersection(names)):
             facts = {"count": len(moved), "sensors": moved[:_NAMED], "first_row": self._first_row}
             self._job.log.warning("sensors have moved here, and learn anew", extra=facts)
-        return bool(names)
+        return list(names)
 
 
 async def _known_sensors(job: Job, partitions: int) -> frozenset[str]:
-    """Those in any partition's checkpoint. A worker's jobs share one reading of the state topic."""
+    """Those that any partition has read. A worker's jobs share one reading of the state topic."""
 
     async def read() -> frozenset[str]:
         names: set[str] = set()
         for number in range(partitions):
-            if checkpoint := job.recall(await _read_state(job, number), CHECKPOINT, Checkpoint):
+            store = await _read_state(job, number)
+            names.update(job.recall(store, NEWCOMERS, frozenset[str]) or ())
+            if checkpoint := job.recall(store, CHECKPOINT, Checkpoint):
                 names.update(checkpoint.sensors)
         return frozenset(names)
 
@@ -105,6 +107,6 @@ async def _read_state(job: Job, number: int) -> Store:
         settings.connection,
         partition,
         settings.stall_timeout,
-        wanted=lambda key: name_of(key) in (INPUT, CHECKPOINT),
+        wanted=lambda key: name_of(key) in (INPUT, CHECKPOINT, NEWCOMERS),
     )
     return Store(partition, 0, records)

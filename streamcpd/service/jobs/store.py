@@ -14,7 +14,8 @@ from streamcpd.stored import seal, unseal
 Content = TypeVar("Content")
 
 MAGIC, VERSION = b"SCPK", 1
-POSITION, CHECKPOINT, INPUT, SENSOR = "position", "checkpoint", "input", "sensor/"
+POSITION, CHECKPOINT, SENSOR = "position", "checkpoint", "sensor/"
+INPUT, NEWCOMERS = "input", "newcomers"
 
 
 class Store:
