@@ -59,7 +59,7 @@ class _Run(click.Command):
 )
 @click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
 def command(**options: Any) -> None:
-    """Watch Kafka topics, publish an alert for each change, and deliver incidents.
+    """Watch Kafka topics, and tell of each change.
 
     Every option is also a variable, such as STREAMCPD_ALERTS_TOPIC, and a key of the --config
     file, such as alerts_topic. A flag beats a variable, which beats the file. SIGHUP reloads the

@@ -1,12 +1,11 @@
 """One alert or one silence, as a member of an incident."""
 
-from datetime import datetime
 from hashlib import blake2b
 from typing import Literal, Self
 
 import msgspec
 
-from streamcpd.change import Change, Regime, Severity, Stamp
+from streamcpd.change import Change, Regime, Severity, seconds
 from streamcpd.incidents.silence import Silence
 
 Reason = Literal["returned", "accepted", "accepted_by_time", "reset", "retired"]
@@ -88,11 +87,6 @@ class Fault(msgspec.Struct, array_like=True):
             return 0.0
         moved = max(abs(self.after.mean - self.before.mean), abs(self.after.std - self.before.std))
         return moved / max(self.before.std, 1e-9 * abs(self.before.mean), 1e-100)
-
-
-def seconds(time: Stamp) -> float:
-    """Undo `change.stamp`."""
-    return datetime.fromisoformat(time).timestamp() if isinstance(time, str) else float(time)
 
 
 def found_at(change: Change) -> float:

@@ -19,6 +19,8 @@ class Activity(msgspec.Struct, frozen=True, array_like=True, gc=False):
     last_row: int
     heard: float
     """When the last came."""
+    time: float | None = None
+    """The time that the last gave for itself."""
 
     @property
     def usual_rows(self) -> float:

@@ -38,7 +38,8 @@ def summarise(faults: Sequence[Fault], lead: Fault, is_first: bool, reason: Reas
     verb = "went silent" if lead.is_silence else "changed"
     if sensors > 1:
         rank = "first of all" if is_first else "among them" if lead.is_silence else "most of all"
-        sentence = f"{sensors:,} sensors {verb} together at {when}; {rank}, {sentence}"
+        told = sentence.removesuffix(" went silent") if lead.is_silence else sentence
+        sentence = f"{sensors:,} sensors {verb} together at {when}; {rank}, {told}"
     elif channels > 1:
         sentence += f" at {when}; {channels} of its channels {verb}"
     else:

@@ -70,7 +70,8 @@ class Tracker:
         if settings is not self._settings:
             self._settings, self.next_due = settings, -math.inf
 
-    def add_alert(self, change: Change, now: float) -> None:
+    def add_alert(self, change: Change, now: float, clock_lag: float = 0.0) -> None:
+        """`clock_lag` is how far the sensor's clock is known to be behind."""
         earlier = self._series.get(Series(change.stream, change.channel, False), [])
         if change.returns_from:
             self._undo(earlier, change.returns_from, now)
@@ -80,7 +81,8 @@ class Tracker:
                 self._changed.add(earlier[-1].incident.serial)
         elif all(fault.id != change.id for fault, _ in earlier):
             fault = Fault.of_alert(change)
-            is_old = fault.clock and now - found_at(change) > self._settings.stale_after
+            age = now - found_at(change) - clock_lag
+            is_old = fault.clock and age > self._settings.stale_after
             self._add(fault, now, "old" if is_old else None)
 
     def add_silence(self, silence: Silence, now: float) -> None:

@@ -196,6 +196,11 @@ def test_old_and_minor_changes_page_nobody(run):
     assert not tracked.paged
 
 
+def test_a_change_is_not_old_for_its_clock_being_behind():
+    (tracked := Run(False)).tracker.add_alert(alert("a", -36_000), tracked.now, clock_lag=36_000)
+    assert [each.quiet for each in tracked.wait(10)] == [None]
+
+
 def test_a_muted_fault_is_recorded_apart_and_pages_if_it_outlasts_the_mute(run):
     tracked, passing = run(), alert("line/b", 100)
     tracked.muted = {"line/*": START + 1e6}

@@ -40,6 +40,7 @@ _IMPLIED = {
     "run": {"--group": "streamcpd", "--topic": "readings"},
     "resegment": {"--group": "streamcpd", "--alerts-topic": "streamcpd.alerts"},
     "publish": {},
+    "inspect": {},
     "review": {},
 }
 _FILE_TOOLS = ("cat", "echo", "head", "ls", "printf")

@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
 
 import numpy as np
+import pytest
 import yaml
 
 from tests.broker import wait_for
@@ -41,7 +42,7 @@ class Hook(ThreadingHTTPServer):
 
     def bodies(self, path="/", status=None):
         bodies = [post.body for post in self.posts if post.path == path]
-        return [body for body in bodies if status in (None, body.get("status"))]
+        return [body for body in bodies if status is None or body["status"] == status]
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -58,6 +59,16 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+@pytest.fixture
+def hook():
+    with Hook() as hook:
+        yield hook
+
+
+def published(rig):
+    return [json.loads(each.value) for each in rig.broker.read(f"{rig.group}.incidents")]
 
 
 class Servers(ExitStack):

@@ -20,16 +20,17 @@ def activity_of(entry: Entry) -> dict[str, Activity]:
 
 def note_values(readings: Readings, entries: list[Entry], indices: Ints, now: float) -> None:
     """`entries` go with `readings.sensors`, and `indices` number the rows."""
-    names, rows = readings.channels, indices[readings.cell_rows]
-    pairs = readings.row_sensors[readings.cell_rows] * len(names) + readings.cell_channels
+    names, rows = readings.channels, readings.cell_rows
+    pairs = readings.row_sensors[rows] * len(names) + readings.cell_channels
     order = pairs.argsort(kind="stable")
     pairs, starts, counts = np.unique(pairs[order], return_index=True, return_counts=True)
     firsts, lasts = rows[order[starts]], rows[order[starts + counts - 1]]
-    columns = (*np.divmod(pairs, len(names) or 1), counts, firsts, lasts)
-    for sensor, code, count, first, last in zip(*(each.tolist() for each in columns), strict=True):
+    sensors, codes = np.divmod(pairs, len(names) or 1)
+    columns = sensors, codes, counts, indices[firsts], indices[lasts], readings.times[lasts]
+    for sensor, code, count, first, last, time in zip(*(c.tolist() for c in columns), strict=True):
         activity, channel = entries[sensor].activity, names[code]
         if (known := activity.get(channel)) and known.values:
-            activity[channel] = Activity(known.values + count, known.first_row, last, now)
+            activity[channel] = Activity(known.values + count, known.first_row, last, now, time)
         else:
             activity.pop(NO_VALUES_YET, None)
-            activity[channel] = Activity(count, first, last, now)
+            activity[channel] = Activity(count, first, last, now, time)

@@ -4,16 +4,21 @@ Commands are kept in Kafka, so one that is given while no worker runs takes effe
 """
 
 import asyncio
+import time
 
+from streamcpd.errors import InputError
 from streamcpd.service.commands import Command
 from streamcpd.service.kafka.connection import Connection, close_quietly
 from streamcpd.service.settings import group_topics
 
 _PATIENCE = 30
+_LONGEST_MUTE = 3653 * 86_400
 
 
 async def mute(connection: Connection, group: str, pattern: str, until: float) -> int:
     """Page nobody about these sensors before `until`, in seconds since 1970."""
+    if not until - time.time() <= _LONGEST_MUTE:
+        raise InputError("a mute can last ten years at most; give a shorter time")
     return await _send(connection, group, Command("mute", pattern, until))
 
 
@@ -38,6 +43,8 @@ async def accept(connection: Connection, group: str, incident: str) -> int:
 
 
 async def _send(connection: Connection, group: str, command: Command) -> int:
+    if command.target.encode(errors="replace").decode() != command.target:
+        raise InputError(f"{command.target!r} is not UTF-8; write ? for each doubtful letter")
     topic = group_topics(group).commands
     producer = connection.producer(client_id="streamcpd", acks="all")
     try:

@@ -6,7 +6,7 @@ an alert of its own, whose labels never change, and they all fire until the inci
 
 from typing import Any
 
-from streamcpd.change import stamp
+from streamcpd.change import seconds, stamp
 from streamcpd.incidents.incident import Incident, Page
 from streamcpd.text import printable
 
@@ -43,7 +43,8 @@ def alerts(group: str, incident: Incident, pages: list[Page], now: float) -> lis
     for number, page in enumerate(pages, 1):
         own = {"alertname": "SensorIncident", "about": "sensor"}
         own |= labels(group, incident, number, page)
-        start = page.time - _CLOCK_SLACK
+        is_dated = isinstance(incident.opened, str)
+        start = min(seconds(incident.opened), page.time) if is_dated else page.time
         end = now + _FIRING_SECONDS if incident.status == "open" else max(now - _CLOCK_SLACK, start)
         alert = {
             "labels": {name: value for name, value in own.items() if value},

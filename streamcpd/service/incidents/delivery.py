@@ -150,3 +150,15 @@ class AlertmanagerDelivery(Delivery):
         group, now = self._context.settings.group, time.time()
         alerts = [alert for each in revisions for alert in alertmanager.alerts(group, *each, now)]
         await self._post(msgspec.json.encode(alerts), {})
+
+
+def delivery_to(
+    receiver: Receiver,
+    context: Context,
+    metrics: IncidentMetrics,
+    outbox: Outbox,
+    firing: Mapping[str, Revision],
+) -> Delivery:
+    if receiver.kind == "alertmanager":
+        return AlertmanagerDelivery(context, metrics, receiver, outbox, firing)
+    return Delivery(context, metrics, receiver, outbox)

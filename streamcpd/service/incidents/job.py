@@ -7,6 +7,7 @@ before it is committed.
 """
 
 import asyncio
+import logging
 import time
 from collections.abc import Iterator, Mapping
 
@@ -17,7 +18,8 @@ from streamcpd.change import Change
 from streamcpd.incidents.incident import Tracked
 from streamcpd.incidents.mutes import muted_patterns
 from streamcpd.incidents.tracker import Revision, Tracker
-from streamcpd.service.incidents.delivery import AlertmanagerDelivery, Delivery
+from streamcpd.service.incidents.clocks import ClockLags
+from streamcpd.service.incidents.delivery import delivery_to
 from streamcpd.service.incidents.metrics import Committed, IncidentMetrics
 from streamcpd.service.incidents.outbox import Outbox
 from streamcpd.service.incidents.reports import Reports
@@ -35,7 +37,7 @@ from streamcpd.service.jobs.store import Content, Store
 from streamcpd.service.kafka.tail import Tail
 from streamcpd.service.kafka.topics import ensure_topic, topic_configs
 from streamcpd.service.kafka.transactions import Outgoing
-from streamcpd.service.receiver import Receiver
+from streamcpd.service.monitoring.logs import About
 from streamcpd.service.settings import INCIDENTS, group_topics
 
 _TICK = 0.1
@@ -48,6 +50,7 @@ _RECORD_OVERHEAD = 1000
 class IncidentJob(Job):
     def __init__(self, context: Context, metrics: IncidentMetrics, link_base: str) -> None:
         super().__init__(context, TopicPartition(INCIDENTS, 0), 1)
+        self.log = About(logging.getLogger(__name__), {"job": "incidents"})
         self.incident_metrics, self.link_base = metrics, link_base
 
     async def work(self, claim: Claim) -> None:
@@ -83,7 +86,7 @@ class _Session:
         self._claim, self._most_bytes = claim, most_bytes
         self._stored, self._stored_at = progress, 0.0
         self._commands_done = progress.commands_done
-        self._reports = Reports()
+        self._reports, self._lags = Reports(), ClockLags()
         incidents = job.recall_all(claim.store, INCIDENT, Tracked)
         self._tracker = Tracker(job.context.settings.incidents, incidents, job.link_base)
         self._open = {each.incident.id: each for each in self._tracker.published(is_open=True)}
@@ -97,8 +100,10 @@ class _Session:
         self._take_in([], await reports.fetch_to_end(), time.time())
         await self._commit(alerts.offsets, [], is_urgent=True)
         self._job.log.info("tracking incidents", extra={"open": len(self._open)})
+        shared = self._context, self._metrics, self._outbox, self._open
         deliveries = [
-            asyncio.create_task(self._delivery(each).run()) for each in self._job.settings.receivers
+            asyncio.create_task(delivery_to(receiver, *shared).run())
+            for receiver in self._job.settings.receivers
         ]
         try:
             while not self._context.stopping.is_set():
@@ -117,12 +122,6 @@ class _Session:
             for delivery in deliveries:
                 delivery.cancel()
 
-    def _delivery(self, receiver: Receiver) -> Delivery:
-        arguments = self._context, self._metrics, receiver, self._outbox
-        if receiver.kind == "alertmanager":
-            return AlertmanagerDelivery(*arguments, self._open)
-        return Delivery(*arguments)
-
     def _take_in(
         self, alerts: list[ConsumerRecord], reports: list[ConsumerRecord], now: float
     ) -> None:
@@ -131,7 +130,8 @@ class _Session:
         tracker.set_muted(muted_patterns(now, settings.maintenance, commands.mutes), now)
         for record in alerts:
             try:
-                tracker.add_alert(msgspec.json.decode(record.value or b"", type=Change), now)
+                alert = msgspec.json.decode(record.value or b"", type=Change)
+                tracker.add_alert(alert, now, self._lags.of(alert.stream))
             except (ValueError, msgspec.DecodeError) as error:
                 facts = {"offset": record.offset, "cause": str(error)}
                 self._job.log.warning("a record of the alerts topic is no alert", extra=facts)
@@ -145,6 +145,7 @@ class _Session:
             # A report from before a command could tell of a sensor that is now retired.
             current = [each for each in new if each.commands_done >= self._commands_done]
             follow_silences(tracker, self._reports, current, now)
+            self._lags.observe(new)
 
     async def _commit(
         self, offsets: Mapping[int, int], revisions: list[Revision], is_urgent: bool = False
