@@ -48,7 +48,8 @@ def test_help(command, tmp_path):
 
 
 @pages_with("toml")
-def test_settings(page, tmp_path):
+def test_settings(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMCPD_SASL_PASSWORD", "dummy")
     name = "resegment" if page.stem == "resegment" else "run"
     required = {"run": ["--topic", "readings"], "resegment": ["--archive", "archive"]}[name]
     for block in blocks(page, "toml"):
