@@ -97,6 +97,15 @@ def test_an_entry_from_before_channels_were_followed_is_judged_from_then_on(cloc
     assert partition.send(30, flow=None).silences() == [(None, "gaps")]
 
 
+def test_a_census_from_the_middle_of_a_restore_is_not_reported(clock):
+    checkpoint = Partition(clock).send(5, flow=1).processor.cut().checkpoint
+    processor = Processor(SETTINGS, MessageDecoder(), checkpoint, Position(9), None)
+    processor.take([], 7)
+    assert not reports._is_due(processor.census(clock.now), None)
+    processor.take([], 9)
+    assert reports._is_due(processor.census(clock.now), None)
+
+
 def test_a_sensor_that_moved_to_another_partition_opens_no_incident(clock):
     old = Partition(clock).send(5, flow=1).send(5, "dead", flow=1)
     new = Partition(clock, 1).send(50, flow=1)

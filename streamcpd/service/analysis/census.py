@@ -1,6 +1,5 @@
 """The state of each of a partition's sensors, for the metrics and for the group."""
 
-import time
 from collections.abc import Mapping
 
 from streamcpd.engine.engine import Engine
@@ -13,7 +12,7 @@ from streamcpd.service.state import Entry
 def take_census(
     entries: Mapping[str, Entry], engine: Engine, as_of: float, silent_after: float
 ) -> Census:
-    census = Census(taken=time.time())
+    census = Census()
     for name, entry in entries.items():
         if entry.retired_at == entry.rows:
             continue

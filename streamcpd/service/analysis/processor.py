@@ -155,6 +155,7 @@ class Processor:
         """`as_of` is when the backlog was last empty: what came later may be waiting in it."""
         census = take_census(self._roster.entries, self._engine, as_of, self._settings.silent_after)
         census.commands_done = self.commands_done
+        census.taken = 0.0 if self.recovering else time.time()
         return census
 
     def set_rules(self, settings: EngineSettings) -> None:

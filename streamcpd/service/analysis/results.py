@@ -51,3 +51,4 @@ class Census:
     commands_done: int = 0
     """The place in the commands up to which it shows their effect."""
     taken: float = 0.0
+    """0 for one taken during a restore, which shows the past and is not reported to the group."""
