@@ -96,7 +96,7 @@ class Tracked(msgspec.Struct, kw_only=True):
     def public(self, link_base: str | None = None) -> Incident:
         faults, (lead, is_first) = self.faults, leading(self.faults)
         sensors = [lead.sensor, *sorted({fault.sensor for fault in faults} - {lead.sensor})]
-        alerts = sorted(fault.id for fault in faults if not fault.is_silence)
+        alerts = sorted({fault.id for fault in faults if not fault.is_silence})
         reason = None if self.resolved is None else self.reason
         return Incident(
             id=self.id,

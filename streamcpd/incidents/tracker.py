@@ -79,7 +79,7 @@ class Tracker:
             if any(fault.ended is None for fault, _ in earlier):
                 earlier[-1].fault.minor_alerts.append(change.id)
                 self._changed.add(earlier[-1].incident.serial)
-        elif all(fault.id != change.id for fault, _ in earlier):
+        elif all((f.id, f.severity) != (change.id, change.severity) for f, _ in earlier):
             fault = Fault.of_alert(change)
             age = now - found_at(change) - clock_lag
             is_old = fault.clock and age > self._settings.stale_after
@@ -199,10 +199,9 @@ class Tracker:
         """End the fault of `alert` and all later ones. An unknown alert is older than them all."""
         first = 0
         for place, (fault, _) in enumerate(members):
-            if alert == fault.id:
-                first = place
-            elif alert in fault.minor_alerts:
-                first = place + 1
+            if alert == fault.id or alert in fault.minor_alerts:
+                first = place if alert == fault.id else place + 1
+                break
         for member in members[first:]:
             self._end(member, "returned", now)
 

@@ -138,6 +138,14 @@ def test_growth_is_sent_ever_more_rarely_but_a_rise_in_severity_soon(run):
     assert len({each.id for each in tracked.published}) == 1
 
 
+def test_a_fault_that_is_told_again_as_worse_raises_its_incident(run):
+    first = alert("a", 0)
+    (tracked := run()).add(first).wait(10)
+    (worse,) = tracked.add(msgspec.structs.replace(first, severity="critical")).wait(10)
+    assert (worse.severity, worse.revision, worse.alerts) == ("critical", 2, [first.id])
+    assert [each.reason for each in tracked.add(all_clear(first)).wait(1)] == ["returned"]
+
+
 def test_it_is_resolved_only_when_every_change_is_undone(run):
     first, second = alert("a", 0), alert("b", 0)
     (tracked := run()).add(first, second).wait(10)
