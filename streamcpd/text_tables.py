@@ -4,7 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
+from streamcpd.change import Change
 from streamcpd.text import printable
+
+_MOST_CHANGES = 30
 
 
 class TextTable(NamedTuple):
@@ -37,6 +40,23 @@ def html_of(tables: Iterable[TextTable], notes: Iterable[str] = ()) -> str:
         rows = [_html_row(line, "td" if at else "th") for at, line in enumerate(table.lines())]
         parts.append(f"<table>{''.join(rows)}</table>")
     return "".join([*parts, *(f"<p>{escape(printable(note))}</p>" for note in notes)])
+
+
+def changes_html(title: str, changes: Sequence[Change]) -> str:
+    rows = [
+        {
+            "sensor": change.stream,
+            "row": str(change.index),
+            "time": "" if change.time == change.index else str(change.time),
+            "severity": "all-clear" if change.returns_from else change.severity,
+            "kind": change.kind,
+            "what changed": change.summary,
+        }
+        for change in changes[:_MOST_CHANGES]
+    ]
+    count = f"{len(changes):,} change{'' if len(changes) == 1 else 's'}"
+    more = [f"and {len(changes) - len(rows):,} more"] if len(changes) > len(rows) else []
+    return html_of([TextTable(f"{title}: {count}", rows)], more)
 
 
 def _html_row(cells: Iterable[str], tag: str) -> str:

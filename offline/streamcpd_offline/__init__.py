@@ -7,11 +7,12 @@ from streamcpd.lazy import lazy_exports
 if TYPE_CHECKING:
     from streamcpd_offline.auto import AutoSegmenter
     from streamcpd_offline.changeforest import ChangeForest
+    from streamcpd_offline.frames import segment
     from streamcpd_offline.icpd import ICPD
     from streamcpd_offline.segcpgp import SegCPGP
     from streamcpd_offline.segmentation import Segmentation
 
-__all__ = ["ICPD", "AutoSegmenter", "ChangeForest", "SegCPGP", "Segmentation"]
+__all__ = ["ICPD", "AutoSegmenter", "ChangeForest", "SegCPGP", "Segmentation", "segment"]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -20,4 +21,5 @@ __getattr__ = lazy_exports(
     ICPD="icpd",
     SegCPGP="segcpgp",
     Segmentation="segmentation",
+    segment="frames",
 )

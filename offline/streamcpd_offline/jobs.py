@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcpd.change import Change
+from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.processes import can_fork, usable_cores
 from streamcpd.readings.series import Series
 from streamcpd.workers import map_in_workers
-from streamcpd_offline.alerts import to_changes
+from streamcpd_offline.alerts import subjects, to_changes
+from streamcpd_offline.base import BaseSegmenter
+from streamcpd_offline.rules import admitted
 from streamcpd_offline.methods import make_method
-from streamcpd_offline.segmentation import Segmentation, Segmenter, Split
+from streamcpd_offline.segmentation import Segmentation, Split
 
 # The default method is through this many readings before workers could make up for their start.
 _READINGS_ALONE = 20_000
@@ -31,7 +34,9 @@ class Job(NamedTuple):
 
 class Outcome(NamedTuple):
     changes: list[Change]
+    """Those that the rules admit."""
     segmentation: Segmentation
+    """With all its `changes`."""
 
 
 class Recipe(NamedTuple):
@@ -41,14 +46,20 @@ class Recipe(NamedTuple):
     false_alarm_every: float | None = None
     joint: bool = False
     keep_evidence: bool = False
+    reporting: EngineSettings = EngineSettings()
+    """Its rules and its feedback apply."""
 
-    def method(self, rows: int, threads: int) -> Segmenter:
+    def method(self, rows: int, threads: int) -> BaseSegmenter:
         offered: dict[str, Any] = {"seed": self.seed, "threads": threads}
         if every := self.false_alarm_every:
             # The methods that test a whole series each have a name for the level of the test.
             chance = min(max(rows / every, 1e-300), 0.5)
             offered |= {"false_alarm_every": every, "significance": chance, "level": chance}
         return make_method(self.name, self.settings, **offered)
+
+
+def jobs_of(series: Series, first_index: int, joint: bool) -> list[Job]:
+    return [Job(subject, first_index) for subject in subjects(series, joint)]
 
 
 def segment_each(
@@ -79,7 +90,8 @@ def _rehearse(recipe: Recipe, like: Series) -> None:
     times = like.times[:_REHEARSAL_ROWS]
     noise = np.random.default_rng(0).normal(size=(len(times), len(like.channels)))
     series = replace(like, times=times, values=noise)
-    _segment(recipe._replace(false_alarm_every=None), 1, Job(series))
+    settings = {**recipe.settings, "n_changes": None}
+    _segment(recipe._replace(settings=settings, false_alarm_every=None), 1, Job(series))
     to_changes(
         series, Segmentation(len(times), [Split(len(times) // 2)]), recipe.name, recipe.joint
     )
@@ -88,8 +100,13 @@ def _rehearse(recipe: Recipe, like: Series) -> None:
 def _segment(recipe: Recipe, threads: int, job: Job) -> Outcome:
     series = job.series
     try:
-        found = recipe.method(len(series.times), threads).segment(series.values, series.times)
+        found = recipe.method(len(series.times), threads).find_splits(series.values, series.times)
     except InputError as error:
         raise InputError(f"{series.sensor} ({', '.join(series.channels)}): {error}") from error
     changes = to_changes(series, found, recipe.name, recipe.joint, job.first_index)
-    return Outcome(changes, found if recipe.keep_evidence else replace(found, evidence=()))
+    rules = recipe.reporting.rules_for(series.sensor, series.channels)
+    reported = admitted(changes, rules, (job.first_index + len(series.times), series.times[-1]))
+    if feedback := recipe.reporting.feedback:
+        reported = list(map(feedback.apply, reported))
+    evidence = found.evidence if recipe.keep_evidence else ()
+    return Outcome(reported, replace(found, evidence=evidence, changes=changes))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from streamcpd.errors import unknown
 
 if TYPE_CHECKING:
-    from streamcpd_offline.segmentation import Segmenter
+    from streamcpd_offline.base import BaseSegmenter
 
 METHODS = {
     "auto": "streamcpd_offline.auto:AutoSegmenter",
@@ -19,7 +19,7 @@ METHODS = {
 
 def make_method(
     name: str, settings: Mapping[str, Any] | None = None, **if_taken: Any
-) -> "Segmenter":
+) -> "BaseSegmenter":
     """Build a method. It must take all `settings`, and gets what it takes of `if_taken`."""
     if name not in METHODS:
         raise unknown("method", name, METHODS)

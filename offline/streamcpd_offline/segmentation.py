@@ -1,14 +1,17 @@
 """What every offline method returns, and what it is to the code that calls it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from streamcpd.change import Kind
+from streamcpd.arrays import Ints
+from streamcpd.change import Change, Kind
 from streamcpd.report.evidence import Curve
+from streamcpd.text_tables import changes_html
 
 
 class Split(NamedTuple):
@@ -33,6 +36,8 @@ class Segmentation:
     splits: Sequence[Split] = ()
     """In order of index."""
     evidence: Sequence[Curve] = ()
+    changes: Sequence[Change] = ()
+    """For each split, an alert with its time, its kind and a sentence."""
 
     @property
     def change_points(self) -> list[int]:
@@ -43,6 +48,26 @@ class Segmentation:
     def segments(self) -> list[tuple[int, int]]:
         """Each regime's start and stop, as in a slice."""
         return list(pairwise([0, *self.change_points, self.length]))
+
+    @property
+    def labels(self) -> Ints:
+        """For each row, the number of its regime, from 0."""
+        return np.searchsorted(self.change_points, np.arange(self.length), "right")
+
+    def mirrored(self) -> "Segmentation":
+        """For the same rows in reverse. The `index` of each of `changes` stays as it is."""
+        rows = self.length
+        return replace(
+            self,
+            splits=tuple(each._replace(index=rows - each.index) for each in self.splits[::-1]),
+            evidence=tuple(
+                Curve(name, rows - 1 - at[::-1], values[::-1]) for name, at, values in self.evidence
+            ),
+            changes=self.changes[::-1],
+        )
+
+    def _repr_html_(self) -> str:
+        return changes_html(f"Segmentation of {self.length:,} rows", self.changes)
 
     def __repr__(self) -> str:
         return f"Segmentation(length={self.length}, change_points={self.change_points})"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from streamcpd.cli.clustering import cluster_job, scheduler_option
 from streamcpd.cli.detecting import detector_options, engine_settings
 from streamcpd.cli.output import FILE_FORMATS, format_option
 from streamcpd.cli.reading import read_files, reading_options
@@ -75,6 +76,7 @@ def _repeatable(command: click.Command) -> click.Command:
     metavar="N",
     help="Cores to share the sensors among; the scores are the same.  [default: all]",
 )
+@scheduler_option
 def command(files: tuple[str, ...], format: str | None, show: str | None, **options: Any) -> None:
     """Score detectors and sensitivities on your own logs.
 
@@ -123,6 +125,10 @@ def _results(
     from streamcpd.processes import usable_cores
     from streamcpd.readings.series import gather
 
+    if options["scheduler"]:
+        with cluster_job(files, options, display) as job:
+            yield from job.map_sensors(experiment.run)
+        return
     sensors = gather(read_files(files, options, display))
     cores = options["threads"] or usable_cores()
     sizes = [series.values.size for series in sensors]

@@ -28,11 +28,12 @@ def settings_from(detectors: Any, keywords: Mapping[str, Any]) -> EngineSettings
         parameters |= {f"{name}.{key}": value for key, value in own.items() if key not in rest}
         if getattr(each, "rules", None):
             rest.setdefault("rules", each.rules)
+    channels: tuple[str, ...] = ()
     if path := rest.pop("model", None):
-        from streamcpd.detectors.bocpd.model_file import read_model
+        from streamcpd.detectors.bocpd.model_file import read_channels, read_model
 
         name, own = read_model(path)
-        names.append(name)
+        names, channels = [*names, name], read_channels(path)
         parameters |= {f"{name}.{key}": value for key, value in own.items() if key not in rest}
     if len(set(names)) < len(names):
         raise InputError(f"a detector is given twice in {', '.join(names)}; give each once")
@@ -43,6 +44,7 @@ def settings_from(detectors: Any, keywords: Mapping[str, Any]) -> EngineSettings
         joint=joint,
         rules=rules,
         feedback=feedback,
+        fitted_channels=channels,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from streamcpd.change import Change
 from streamcpd.detectors.watch import Batch, Subject, Watch
+from streamcpd.engine.fitted import check_fitted
 from streamcpd.engine.lineup import line_up
 from streamcpd.engine.sensor import Sensor, SeriesSnapshot, interned
 from streamcpd.engine.settings import EngineSettings
@@ -20,6 +21,7 @@ class Pool:
         channels, width, settings = interned(channels), len(channels), self._settings
         if width not in self._watches:
             self._watches[width] = [Watch(d.name, d.new_bank(width), width) for d in self.detectors]
+        check_fitted(settings.fitted_channels, channels)
         rules = settings.rules_for(sensor.name, channels)
         subject = Subject(sensor.name, channels, settings.joint, sensor.clock, rules)
         # The watches of one width open and close in step, so they agree on the slot.

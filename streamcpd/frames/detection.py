@@ -5,6 +5,7 @@ from typing import Any
 
 from streamcpd.engine.engine import Engine
 from streamcpd.engine.keywords import settings_from
+from streamcpd.engine.numbering import number_newcomers
 from streamcpd.frames.alerts import alerts_table
 from streamcpd.frames.conversion import from_polars, to_polars
 from streamcpd.frames.reading import FrameReader, take_read_options
@@ -43,8 +44,7 @@ def detect(frame: Any, detector: Any = None, **options: Any) -> Any:
     engine, changes, rows, clock = Engine(settings_from(detector, options)), [], 0, True
     for readings in reader:
         rows, clock = rows + len(readings), readings.clock
-        for sensor in reader.first_indices.keys() - engine.sensors:
-            engine.resume(sensor, reader.first_indices[sensor], clock)
+        number_newcomers(engine, readings, reader.first_indices)
         changes += engine.process(readings)
     if (skipped := engine.oddities["late"] + engine.oddities["future"]) > _MANY_SKIPPED * rows:
         warnings.warn(

@@ -13,7 +13,8 @@ from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-FOR_USERS = [*PROJECT["dependencies"], *EXTRAS["avro"], *EXTRAS["s3"], *EXTRAS["gpflow"]]
+BOUNDED = [*PROJECT["dependencies"], *EXTRAS["avro"], *EXTRAS["dask"], *EXTRAS["s3"]]
+FOR_USERS = [*BOUNDED, *EXTRAS["gpflow"]]
 
 # zoneinfo loads the first, fsspec the second, and TensorFlow the third.
 LOADED_BY_OTHERS = {"tzdata", "s3fs", "ml-dtypes"}
@@ -36,7 +37,7 @@ def test_what_is_imported_is_declared_and_nothing_else():
 
 
 def test_every_dependency_has_a_lower_bound():
-    for each in [*PROJECT["dependencies"], *EXTRAS["avro"], *EXTRAS["s3"]]:
+    for each in BOUNDED:
         assert ">=" in [bound.operator for bound in Requirement(each).specifier], each
 
 

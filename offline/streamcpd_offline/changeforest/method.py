@@ -4,28 +4,30 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import cache, partial
 from math import ceil
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats
 from streamcpd.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.errors import InputError
 from streamcpd.processes import usable_cores
 from streamcpd.report.evidence import Curve
+from streamcpd_offline.base import BaseSegmenter
 from streamcpd_offline.changeforest import classifiers
 from streamcpd_offline.changeforest.dependence import INDEPENDENT, Dependence, windowed
 from streamcpd_offline.changeforest.partition import divide, refine, seeded_intervals
 from streamcpd_offline.changeforest.search import Candidate, MeanSearch, Search, TwoStepSearch
-from streamcpd_offline.inputs import Prepared, prepare
+from streamcpd_offline.inputs import Prepared
+from streamcpd_offline.known_count import exactly
 from streamcpd_offline.segmentation import Segmentation, Split
 
 _SHORTEST_SEEDED = 20
 _DONORS = 25  # readings on each side that a gap is filled from, at least
 
 
-class ChangeForest:
+class ChangeForest(BaseSegmenter):
     """Finds any change of distribution, by how well a classifier tells before from after.
 
     Rows are taken as independent unless `time_series` is set, which sensors need. Units do not
@@ -50,6 +52,8 @@ class ChangeForest:
         Of the forest. Each node tries the square root of the features by default.
     seed, threads
         The result depends on the seed, and never on the threads (all cores by default).
+    n_changes
+        The number of changes, if it is known: the strongest so many, significant or not.
 
     Examples
     --------
@@ -58,6 +62,8 @@ class ChangeForest:
     >>> ChangeForest().segment(x).change_points
     [250]
     """
+
+    name = "changeforest"
 
     def __init__(
         self,
@@ -75,7 +81,9 @@ class ChangeForest:
         features: int | None = None,
         seed: int = 0,
         threads: int | None = None,
+        n_changes: int | None = None,
     ) -> None:
+        super().__init__(n_changes)
         self.classifier = _checked_classifier(classifier)
         self.segmentation = one_of("segmentation", segmentation, ("binary", "seeded"))
         self.min_relative_length = number_between(
@@ -94,9 +102,9 @@ class ChangeForest:
         if window and not time_series:
             raise InputError("window applies to time series only; set time_series=true as well")
 
-    def segment(self, x: ArrayLike, times: ArrayLike | None = None) -> Segmentation:
-        """Segment `x`, of shape (n,) or (n, channels). Only the order of the rows counts."""
-        series = _whole_rows(prepare(x, times))
+    def _find(self, series: Prepared) -> Segmentation:
+        """Only the order of the rows counts."""
+        series = _whole_rows(series)
         count = len(series.values)
         if count < 2 * (self.window or 2):
             return series.result()
@@ -110,6 +118,9 @@ class ChangeForest:
             found = divide(search, count, margin, self.significance, seeded)
             if self.refine:
                 found = refine(search, found, count, self.significance)
+            if self.n_changes is not None:
+                best = partial(_split_if_room, search, margin)
+                found = exactly(self.n_changes, found, count, best, attrgetter("gain"))
             shown = found or ([search(0, count)] if count >= 2 * margin else [])
         return series.result(map(_split, found), map(_curve, shown))
 
@@ -141,6 +152,10 @@ class ChangeForest:
             case model:
                 classifier = partial(classifiers.cross_fitted, model=model)
         return TwoStepSearch(values, classifier, dependence, margin, self.permutations, self.seed)
+
+
+def _split_if_room(search: Search, margin: int, start: int, stop: int) -> Candidate | None:
+    return search(start, stop) if stop - start >= 2 * margin else None
 
 
 def _checked_classifier(classifier: Any) -> Any:

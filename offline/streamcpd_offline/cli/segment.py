@@ -1,24 +1,31 @@
 """`streamcpd segment`: whole logs, or the archive, segmented with hindsight."""
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamcpd.change import Change
-from streamcpd.cli.detecting import parse_assignments
-from streamcpd.cli.output import format_option, report_option
+from streamcpd.cli.clustering import cluster_job, scheduler_option
+from streamcpd.cli.detecting import alert_rules, parse_assignments, rule_options
+from streamcpd.cli.output import alert_printer, format_option, report_option
 from streamcpd.cli.reading import read_files, reading_options
 from streamcpd.engine.muting import read_feedback
+from streamcpd.engine.settings import EngineSettings
 from streamcpd_offline.methods import METHODS
 
 if TYPE_CHECKING:
     from streamcpd.cli.display import Display
     from streamcpd.readings.series import Series
+    from streamcpd_offline.jobs import Recipe
 
 # Below this, finding no change says little.
 _FEW_READINGS = 10
+_TOO_FEW = f"fewer than {_FEW_READINGS} readings, too few to judge"
+_CONSTANT = "constant throughout, so left out"
 
 
 @click.command()
@@ -34,6 +41,7 @@ _FEW_READINGS = 10
     metavar="N",
     help="Samples between false changes on a healthy sensor.  [default: the method's own]",
 )
+@rule_options
 @format_option
 @report_option
 @click.option(
@@ -54,6 +62,7 @@ _FEW_READINGS = 10
     metavar="N",
     help="Cores to use; the changes are the same.  [default: all]",
 )
+@scheduler_option
 @reading_options
 def command(files: tuple[str, ...], joint: bool, report: Path | None, **options: Any) -> None:
     """Find the changes in whole logs, with hindsight.
@@ -67,12 +76,9 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
       streamcpd segment archive/ --sensor 'pump*' --since 2026-03-01
       streamcpd segment pump7.csv --method changeforest --set time_series=true
     """
-    from streamcpd.cli.display import Display, TaskProgress
-    from streamcpd.readings.series import gather
-    from streamcpd.report.html import check_writable, write_report
-    from streamcpd.report.terminal import AlertPrinter
-    from streamcpd_offline.alerts import subjects
-    from streamcpd_offline.jobs import Job, Recipe, segment_each
+    from streamcpd.cli.display import Display
+    from streamcpd.report.html import check_writable
+    from streamcpd_offline.jobs import Recipe
 
     if report:
         check_writable(report)
@@ -84,34 +90,47 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
         options["false_alarm_every"],
         joint,
         keep_evidence=bool(report),
+        reporting=EngineSettings(rules=alert_rules(options), feedback=feedback),
     )
     recipe.method(rows=1, threads=1)  # a bad setting should not wait for the files to be read
-    display, printer = Display(), AlertPrinter(options["format"])
+    with alert_printer(options["format"]) as printer:
+        if options["scheduler"]:
+            _on_cluster(files, recipe, options, Display(), printer.print, report)
+        else:
+            _locally(files, recipe, options, Display(), printer.print, report)
+
+
+def _locally(
+    files: Sequence[str],
+    recipe: "Recipe",
+    options: Mapping[str, Any],
+    display: "Display",
+    show: Callable[[list[Change]], None],
+    report: Path | None,
+) -> None:
+    from streamcpd.cli.display import TaskProgress
+    from streamcpd.readings.series import gather
+    from streamcpd.report.html import write_report
+    from streamcpd_offline.jobs import jobs_of, segment_each
+
     sensors, first = gather(read_files(files, options, display)), display.first_indices
-    work = [subject for sensor in sensors for subject in subjects(sensor, joint)]
-    _note_the_thin(work, display)
+    jobs = [job for s in sensors for job in jobs_of(s, first.get(s.sensor, 0), recipe.joint)]
+    _note_the_thin([pair for sensor in sensors for pair in _thin_channels(sensor)], display)
 
     found: list[Change] = []
     details: dict[str, Any] = {}
     evidence = {}
-    jobs = [Job(subject, first.get(subject.sensor, 0)) for subject in work]
     outcomes = segment_each(jobs, recipe, options["threads"])
-    with (
-        closing(
-            TaskProgress([each.values.size for each in work], "segmented {} of {} series")
-        ) as progress,
-        closing(outcomes),
-    ):
-        for subject, (changes, result) in zip(work, outcomes, strict=True):
-            changes = [feedback.apply(change) for change in changes] if feedback else changes
+    progress = TaskProgress([job.series.values.size for job in jobs], "segmented {} of {} series")
+    with closing(progress), closing(outcomes):
+        for (subject, _), (changes, result) in zip(jobs, outcomes, strict=True):
             with progress.past(subject.values.size):
-                printer.print(changes)
+                show(changes)
             found += changes
-            evidence[subject.sensor, None if joint else subject.channels[0]] = result.evidence
-            details |= {
-                c.id: split.details for c, split in zip(changes, result.splits, strict=True)
-            }
-    display.note(_summary(found, sensors))
+            channel = None if recipe.joint else subject.channels[0]
+            evidence[subject.sensor, channel] = result.evidence
+            details |= {c.id: s.details for c, s in zip(result.changes, result.splits, strict=True)}
+    display.note(_summary(found, sum(len(sensor.times) for sensor in sensors), len(sensors)))
     if report:
         title = f"streamcpd segment: {recipe.name}"
         write_report(
@@ -120,31 +139,54 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
         display.note(f"wrote {report}")
 
 
-def _note_the_thin(work: list["Series"], display: "Display") -> None:
-    """Say where no change is to be expected, so that silence is not taken for health."""
+def _on_cluster(
+    files: Sequence[str],
+    recipe: "Recipe",
+    options: Mapping[str, Any],
+    display: "Display",
+    show: Callable[[list[Change]], None],
+    report: Path | None,
+) -> None:
+    with cluster_job(files, options, display, report=report) as job:
+        results = job.map_sensors(partial(_segment_sensor, recipe))
+    _note_the_thin([pair for _, thin in results for pair in thin], display)
+    show(found := [change for changes, _ in results for change in changes])
+    display.note(_summary(found, job.totals.rows, len(results)))
+
+
+def _segment_sensor(
+    recipe: "Recipe", series: "Series", first_index: int
+) -> tuple[list[Change], list[tuple[str, str]]]:
+    from streamcpd_offline.jobs import jobs_of, segment_each
+
+    outcomes = segment_each(jobs_of(series, first_index, recipe.joint), recipe, cores=1)
+    return [change for each in outcomes for change in each.changes], list(_thin_channels(series))
+
+
+def _thin_channels(series: "Series") -> Iterator[tuple[str, str]]:
+    """The channels in which no change is to be expected, each with the reason."""
     import numpy as np
 
-    short, constant = [], []
-    for subject in work:
-        for channel, column in zip(subject.channels, subject.values.T, strict=True):
-            readings = column[np.isfinite(column)]
-            if len(readings) < _FEW_READINGS:
-                short.append(f"{subject.sensor}/{channel}")
-            elif readings.min() == readings.max():
-                constant.append(f"{subject.sensor}/{channel}")
-    for names, why in (
-        (short, f"fewer than {_FEW_READINGS} readings, too few to judge"),
-        (constant, "constant throughout, so left out"),
-    ):
-        if names:
-            others = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-            display.note(f"{', '.join(names[:5])}{others}: {why}")
+    for channel, column in zip(series.channels, series.values.T, strict=True):
+        readings = column[np.isfinite(column)]
+        if len(readings) < _FEW_READINGS:
+            yield f"{series.sensor}/{channel}", _TOO_FEW
+        elif readings.min() == readings.max():
+            yield f"{series.sensor}/{channel}", _CONSTANT
 
 
-def _summary(changes: list[Change], sensors: list["Series"]) -> str:
+def _note_the_thin(thin: list[tuple[str, str]], display: "Display") -> None:
+    """Silence must not be taken for health."""
+    from streamcpd.readings.files.tally import listed
+
+    for reason in (_TOO_FEW, _CONSTANT):
+        if names := [name for name, why in thin if why == reason]:
+            display.note(f"{listed(names, 5)}: {reason}")
+
+
+def _summary(changes: list[Change], rows: int, sensors: int) -> str:
     from streamcpd.readings.files.tally import counted
 
     muted = sum(change.muted for change in changes)
     found = counted(len(changes), "change(s)") + (f" ({muted:,} muted)" if muted else "")
-    rows = counted(sum(len(sensor.times) for sensor in sensors), "row(s)")
-    return f"{found} in {rows} of {counted(len(sensors), 'sensor(s)')}"
+    return f"{found} in {counted(rows, 'row(s)')} of {counted(sensors, 'sensor(s)')}"

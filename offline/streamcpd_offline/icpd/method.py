@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamcpd.checks import number_between, true_or_false, whole_number
-from streamcpd.detectors.inputs import as_values
+from streamcpd.detectors.inputs import as_samples
 from streamcpd.errors import InputError
+from streamcpd_offline.estimator import Estimator
 from streamcpd_offline.icpd.corpus import Corpus
 from streamcpd_offline.icpd.scoring import SVMSettings
 from streamcpd_offline.icpd.session import Session
 from streamcpd_offline.icpd.starts import Start, check_start, starting_points
 
 
-class ICPD:
+class ICPD(Estimator):
     """Learn which changes matter by asking, after Cao, Seeuws, De Vos and Bertrand.
 
     A one-class SVM learns how the windows before and after a row differ where nothing changes.
@@ -72,6 +73,6 @@ class ICPD:
         """Begin to review one series or several, each (n,) or (n, channels) with NaN for gaps."""
         if not series:
             raise InputError("there is no series to review; call start(x), or start(x1, x2)")
-        corpus = Corpus([as_values(x) for x in series], self.window)
+        corpus = Corpus([as_samples(x).values for x in series], self.window)
         svm = SVMSettings(self.gamma, self.nu, self.training_rows, self.all_peaks)
         return Session(corpus, starting_points(self.initial, corpus), svm, self.retrain_every)

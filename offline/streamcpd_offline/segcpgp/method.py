@@ -1,10 +1,10 @@
 """The method as users meet it."""
 
 from functools import cache, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from streamcpd.arrays import Floats, Ints
@@ -14,12 +14,14 @@ from streamcpd.gp.from_gpflow import is_gpflow
 from streamcpd.gp.kernels import Constant, Linear
 from streamcpd.gp.parsing import as_kernel
 from streamcpd.report.evidence import Curve
-from streamcpd_offline.inputs import prepare
+from streamcpd_offline.base import BaseSegmenter
+from streamcpd_offline.inputs import Prepared
+from streamcpd_offline.known_count import exactly
 from streamcpd_offline.segcpgp import significance
 from streamcpd_offline.segcpgp.changepoint import RISE
 from streamcpd_offline.segcpgp.engine import Engine, NativeEngine
 from streamcpd_offline.segcpgp.search import BestChange, Search
-from streamcpd_offline.segcpgp.splitting import Found, split
+from streamcpd_offline.segcpgp.splitting import Found, best_in_windows, split
 from streamcpd_offline.segcpgp.stretch import Stretch, on_ticks, tidy
 from streamcpd_offline.segmentation import Segmentation, Split
 
@@ -30,10 +32,12 @@ _ABRUPT = 5
 _MOST_FOR_ONE_THREAD = 1000  # readings in a test
 
 
-class SegCPGP:
+class SegCPGP(BaseSegmenter):
     """Find changes by comparing a Gaussian process with one that has a changepoint kernel.
 
     After Verbeek, Heskes and Shapovalova, "Offline Changepoint Detection With Gaussian Processes".
+    Each split's `details` has `statistic`, `p_value`, `interval` (first and last row), `steepness`
+    (per unit of time), `width` (the time from 10% to 90%) and `gradual`.
 
     Parameters
     ----------
@@ -60,6 +64,8 @@ class SegCPGP:
     window
         The most readings in one test. By default there is no limit for Matérn, linear and
         constant kernels, whose cost is linear, and 500 for the rest, whose cost is cubic.
+    n_changes
+        The number of changes, if it is known: the strongest so many, significant or not.
 
     Examples
     --------
@@ -68,6 +74,8 @@ class SegCPGP:
     >>> change.index, change.details["interval"], change.details["gradual"]
     (60, [60, 60], False)
     """
+
+    name = "segcpgp"
 
     def __init__(
         self,
@@ -84,7 +92,14 @@ class SegCPGP:
         margin: int = 5,
         window: int | None = None,
         seed: int = 0,
+        n_changes: int | None = None,
     ) -> None:
+        super().__init__(n_changes)
+        self.kernel, self.engine = kernel, engine
+        self.restarts = whole_number("restarts", restarts, 1)
+        self.min_size = whole_number("min_size", min_size, 3)
+        self.noise = one_of("noise", noise, ("separate", "shared"))
+        self.prune = true_or_false("prune", prune)
         self.level = number_between("level", level, 0, 1)
         self.null = one_of("null", null, significance.NULLS)
         self.draws = whole_number("draws", draws, 1)
@@ -92,20 +107,16 @@ class SegCPGP:
         self.seed = whole_number("seed", seed, 0)
         self._search = Search(
             _make_engine(kernel, engine),
-            whole_number("restarts", restarts, 1),
-            whole_number("min_size", min_size, 3),
-            one_of("noise", noise, ("separate", "shared")) == "shared",
-            true_or_false("prune", prune),
+            self.restarts, self.min_size, noise == "shared", self.prune
         )
         self.window = _checked_window(window, self._search)
+        self._given_window = window
 
-    def segment(self, x: ArrayLike, times: ArrayLike | None = None) -> Segmentation:
-        """Segment `x`, of shape (n,) or (n, channels), with NaN for gaps.
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The default window follows the kernel, so it must not outlast a change of kernel."""
+        return super().get_params() | {"window": self._given_window}
 
-        Each split's `details` has `statistic`, `p_value`, `interval` (first and last row),
-        `steepness` (per unit of time), `width` (the time from 10% to 90%) and `gradual`.
-        """
-        series = prepare(x, times)
+    def _find(self, series: Prepared) -> Segmentation:
         rows = len(series.rows)
         if rows < 2 * self._search.min_size:
             return series.result()
@@ -118,6 +129,10 @@ class SegCPGP:
         is_small = self._search.engine.linear_cost or window <= _MOST_FOR_ONE_THREAD
         with threadpool_limits(1 if is_small else None, "blas"):
             changes = split(cache(test), rows, window)
+            if self.n_changes is not None:
+                any_split = cache(partial(self._test, clock, series.values, 1.0))
+                best = partial(best_in_windows, any_split, window)
+                changes = exactly(self.n_changes, changes, rows, best, attrgetter("statistic"))
         step = float(np.median(np.diff(clock)))
         splits = [_to_split(change, series.rows, step) for change in changes]
         return series.result(splits, [change.evidence for change in changes])

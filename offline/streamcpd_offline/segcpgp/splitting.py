@@ -30,6 +30,13 @@ def split(test: Test, rows: int, window: int) -> list[Found]:
     return _reconsider(test, list(_sweep(test, rows, window)), rows, window)
 
 
+def best_in_windows(test: Test, window: int, start: int, stop: int) -> Found | None:
+    """The strongest change in a stretch of any length, from windows that overlap by half."""
+    last = max(stop - window, start)
+    found = (test(at, min(at + window, stop)) for at in [*range(start, last, window // 2), last])
+    return max(filter(None, found), key=lambda change: change.statistic, default=None)
+
+
 def _bisect(test: Test, start: int, stop: int) -> list[Found]:
     changes, pending = [], [(start, stop)]
     while pending:

@@ -1,0 +1,55 @@
+"""The option that moves a command's work to a Dask cluster."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from streamcpd.cli.reading import check_archive_options, is_archive
+from streamcpd.errors import InputError
+from streamcpd.readings.options import ReadOptions
+
+if TYPE_CHECKING:
+    from streamcpd.cli.display import Display
+    from streamcpd.cluster.jobs import Job
+    from streamcpd.cluster.shares import Share
+
+scheduler_option = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on this Dask cluster, whose workers read the files. The results are the same.",
+)
+
+
+@contextmanager
+def cluster_job(
+    files: Sequence[str], options: Mapping[str, Any], display: "Display", **local_only: object
+) -> Iterator["Job"]:
+    """Connect to `--scheduler` and survey `files`. `local_only` are flags that must be unset."""
+    from streamcpd.cluster.client import Cluster
+    from streamcpd.cluster.jobs import Job
+
+    for flag in filter(local_only.get, local_only):
+        raise InputError(
+            f"--{flag} needs all the readings on one machine; leave out --scheduler, and choose "
+            "fewer with --sensor, --since and --until"
+        )
+    chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
+    if archives := list(filter(is_archive, files)):
+        check_archive_options(chosen)
+    logs = [each for each in files if each not in archives]
+    with closing(Cluster(options["scheduler"], display.note)) as cluster:
+        yield Job(cluster, archives, logs, chosen, display.note, _with_progress)
+
+
+def _with_progress(
+    shares: Sequence["Share"], results: Iterable[tuple["Share", Any]]
+) -> Iterator[tuple["Share", Any]]:
+    from streamcpd.cli.display import TaskProgress
+
+    sizes = [share.values for share in shares]
+    with closing(TaskProgress(sizes, "finished {} of {} shares")) as progress:
+        for share, result in results:
+            with progress.past(share.values):
+                yield share, result

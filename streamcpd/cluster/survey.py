@@ -1,0 +1,163 @@
+"""Which files hold which sensors. The files are listed here, and the workers look into them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from math import ceil
+from typing import TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+from scipy.cluster.hierarchy import DisjointSet
+
+from streamcpd.cluster.client import Cluster
+from streamcpd.cluster.reading import NotingObserver, archive_lines
+from streamcpd.cluster.shares import Part, Source
+from streamcpd.errors import InputError
+from streamcpd.readings.files.dates import AmbiguousDatesError
+from streamcpd.readings.files.formats import open_log
+from streamcpd.readings.files.log import Log
+from streamcpd.readings.files.paths import Input, find_inputs
+from streamcpd.readings.files.reader import in_time_order, read
+from streamcpd.readings.files.source import File
+from streamcpd.readings.options import ReadOptions
+from streamcpd.service.archive.reader import Archive
+
+Item = TypeVar("Item")
+
+_MOST_FILES_A_TASK = 32
+_BYTES_A_VALUE = 10  # of a log that has not been read
+
+
+def survey_archive(
+    cluster: Cluster, location: str, options: ReadOptions, first_rank: int
+) -> list[Source]:
+    """A source for each partition, whose name ends its files' names."""
+    partitions: dict[str, Source] = defaultdict(lambda: Source([]))
+    for rank, file in enumerate(Archive(location).files(), first_rank):
+        partitions[file.name.partition("/")[2].partition("-")[2]].parts.append(
+            Part(rank, file, location)
+        )
+    sources = {part: source for source in partitions.values() for part in source.parts}
+    tasks = [chunk for own in partitions.values() for chunk in _chunks(own.parts, cluster.threads)]
+    for parts, counts in cluster.map(partial(_count_lines, options), tasks):
+        values = sources[parts[0]].values
+        for sensor, count in counts.items():
+            values[sensor] = values.get(sensor, 0) + count
+    return list(partitions.values())
+
+
+def _count_lines(options: ReadOptions, parts: Sequence[Part]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for _, lines in archive_lines(parts, options):
+        counts.update(dict(lines["sensor"].value_counts().iter_rows()))
+    return counts
+
+
+@dataclass
+class _Look:
+    """What a look into one log shows."""
+
+    file: Input
+    keyed: bool
+    early_time: float
+    date_order: str | None
+    borrows_date_order: bool
+    """Whether only other logs show its order of day and month."""
+    values: Counter[str] = field(default_factory=Counter)
+
+
+def survey_logs(
+    cluster: Cluster,
+    locations: Sequence[str],
+    options: ReadOptions,
+    first_rank: int,
+    note: Callable[[str], None],
+) -> tuple[list[Source], ReadOptions]:
+    """A source for each set of logs with sensors in common, and the options to read any of them."""
+    inputs = [_for_workers(each) for each in find_inputs(locations, note)]
+    look_into = partial(_look_into, replace(options, sensor=(), since=None, until=None))
+    try:
+        surveys = [found for _, found in cluster.map(look_into, _chunks(inputs, cluster.threads))]
+        looks = _in_reading_order(inputs, [look for own, _ in surveys for look in own], options)
+    except InputError:
+        # A log may make sense only beside the others, as when they show its order of day and month.
+        surveys = [found for _, found in cluster.map(look_into, [inputs])]
+        looks = surveys[0][0]
+    if borrowed := [look.date_order for look in looks if look.borrows_date_order]:
+        options = replace(options, date_order=borrowed[0])
+    opened = tuple(f"{look.file.path}: " for look in looks)
+    for text in (text for _, notes in surveys for text in notes if not text.startswith(opened)):
+        note(text)  # The others come when the logs are read.
+    return list(_connected(looks, first_rank)), options
+
+
+def _for_workers(file: Input) -> Input:
+    if not file.path.is_file():
+        raise InputError(f"{file.path}: workers cannot read a pipe; save it to a file first")
+    return file._replace(path=file.path.absolute())
+
+
+class _Surveyor(NotingObserver):
+    """Reads through only the logs that name their own sensors."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        super().__init__()
+        self.looks: list[_Look] = []
+        self._options = options
+
+    def wants(self, file: Input, log: Log) -> bool:
+        borrows = bool(log.date_order) and self._has_ambiguous_dates(file)
+        self.looks.append(look := _Look(file, log.keyed, log.early_time, log.date_order, borrows))
+        if not log.keyed:
+            look.values[self._options.name or file.name] = (
+                file.path.stat().st_size // _BYTES_A_VALUE
+            )
+        return log.keyed
+
+    def _has_ambiguous_dates(self, file: Input) -> bool:
+        try:
+            open_log(File(file.path), self._options)
+        except AmbiguousDatesError:
+            return True
+        return False
+
+
+def _look_into(options: ReadOptions, inputs: Sequence[Input]) -> tuple[list[_Look], list[str]]:
+    surveyor = _Surveyor(options)
+    for readings in read(inputs, options, surveyor):
+        owners = readings.row_sensors[readings.cell_rows]
+        counts = np.bincount(owners, minlength=len(readings.sensors)).tolist()
+        surveyor.looks[-1].values.update(dict(zip(readings.sensors, counts, strict=True)))
+    return surveyor.looks, surveyor.notes
+
+
+def _in_reading_order(inputs: list[Input], looks: list[_Look], options: ReadOptions) -> list[_Look]:
+    """As the reader takes them: last, and by their times, those that may share a sensor."""
+    by_file, namesakes = {look.file: look for look in looks}, Counter(each.name for each in inputs)
+    shared = {
+        look.file: look.early_time
+        for look in looks
+        if look.keyed or look.borrows_date_order or options.name or namesakes[look.file.name] > 1
+    }
+    alone = [each for each in inputs if each in by_file and each not in shared]
+    return [by_file[each] for each in (*alone, *in_time_order(shared))]
+
+
+def _connected(looks: list[_Look], first_rank: int) -> Iterator[Source]:
+    groups = DisjointSet(range(len(looks)))
+    first_holder: dict[str, int] = {}
+    for at, look in enumerate(looks):
+        for sensor in look.values:
+            groups.merge(at, first_holder.setdefault(sensor, at))
+    for group in map(sorted, groups.subsets()):
+        values: Counter[str] = Counter()
+        for at in group:
+            values.update(looks[at].values)
+        yield Source([Part(first_rank + at, looks[at].file) for at in group], values)
+
+
+def _chunks(items: Sequence[Item], threads: int) -> list[Sequence[Item]]:
+    size = min(ceil(len(items) / (2 * threads)), _MOST_FILES_A_TASK)
+    return [items[start : start + size] for start in range(0, len(items), size)]
