@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from streamcpd.change import Change
 from streamcpd.cli.reading import check_archive_options, is_archive
+from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
 from streamcpd.readings.options import ReadOptions
 
@@ -41,6 +43,25 @@ def cluster_job(
     logs = [each for each in files if each not in archives]
     with closing(Cluster(options["scheduler"], display.note)) as cluster:
         yield Job(cluster, archives, logs, chosen, display.note, _with_progress)
+
+
+class Replayed(NamedTuple):
+    changes: list[Change]
+    rows: int
+    sensors: int
+    oddities: Mapping[str, int]
+
+
+def replay_on_cluster(
+    files: Sequence[str],
+    options: Mapping[str, Any],
+    settings: EngineSettings,
+    display: "Display",
+    **local_only: object,
+) -> Replayed:
+    with cluster_job(files, options, display, **local_only) as job:
+        changes, oddities = job.replay(settings)
+    return Replayed(changes, job.totals.rows, len(job.totals.sensors), oddities)
 
 
 def _with_progress(

@@ -5,6 +5,7 @@ from concurrent.futures import CancelledError
 from importlib.metadata import version
 from itertools import islice
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from streamcpd.errors import InputError, StreamcpdError
 
@@ -44,16 +45,16 @@ class Cluster:
         self.threads = max(sum(self._client.nthreads().values()), 1)
 
     def map(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task]
+        self, label: str, function: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Result]]:
-        """Yield each task with its result, as they finish."""
+        """Yield each task with its result, as they finish. Dask shows them under `label`."""
         waiting, running, release = iter(tasks), {}, version("streamcpd")
         finished = self._dask.as_completed(loop=self._client.loop)
 
         def submit(count: int) -> None:
             for task in islice(waiting, count):
                 call = _Call(function, task, release)
-                future = self._client.submit(_perform, call, pure=False)
+                future = self._client.submit(_perform, call, key=f"{label}-{uuid4().hex}")
                 running[future] = task
                 finished.add(future)
 

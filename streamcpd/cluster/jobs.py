@@ -82,7 +82,7 @@ class Job:
         threads = counted(self._cluster.threads, "worker thread(s)")
         self._note(f"{sensors} in {counted(len(shares), 'share(s)')}, for {threads}")
         results = []
-        finished = self._cluster.map(partial(_read_and_do, work, self._options), shares)
+        finished = self._cluster.map("share", partial(_read_and_do, work, self._options), shares)
         for _, (result, totals) in self._progress(shares, finished):
             results.append(result)
             self.totals.add(totals)

@@ -41,7 +41,7 @@ def survey_archive(
         )
     sources = {part: source for source in partitions.values() for part in source.parts}
     tasks = [chunk for own in partitions.values() for chunk in _chunks(own.parts, cluster.threads)]
-    for parts, counts in cluster.map(partial(_count_lines, options), tasks):
+    for parts, counts in cluster.map("survey", partial(_count_lines, options), tasks):
         values = sources[parts[0]].values
         for sensor, count in counts.items():
             values[sensor] = values.get(sensor, 0) + count
@@ -79,11 +79,11 @@ def survey_logs(
     inputs = [_for_workers(each) for each in find_inputs(locations, note)]
     look_into = partial(_look_into, replace(options, sensor=(), since=None, until=None))
     try:
-        surveys = [found for _, found in cluster.map(look_into, _chunks(inputs, cluster.threads))]
+        surveys = [found for _, found in cluster.map("survey", look_into, _chunks(inputs, cluster.threads))]
         looks = _in_reading_order(inputs, [look for own, _ in surveys for look in own], options)
     except InputError:
         # A log may make sense only beside the others, as when they show its order of day and month.
-        surveys = [found for _, found in cluster.map(look_into, [inputs])]
+        surveys = [found for _, found in cluster.map("survey", look_into, [inputs])]
         looks = surveys[0][0]
     if borrowed := [look.date_order for look in looks if look.borrows_date_order]:
         options = replace(options, date_order=borrowed[0])
