@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from streamcpd.detectors.rules import Rules
     from streamcpd.evaluation.api import evaluate
     from streamcpd.frames.detection import detect
+    from streamcpd.report.plot import plot
 
 __version__ = "0.1.0"
 
@@ -26,6 +27,7 @@ __all__ = [
     "Rules",
     "detect",
     "evaluate",
+    "plot",
 ]
 
 __getattr__ = lazy_exports(
@@ -39,6 +41,7 @@ __getattr__ = lazy_exports(
     Rules="detectors.rules",
     detect="frames.detection",
     evaluate="evaluation.api",
+    plot="report.plot",
 )
 
 

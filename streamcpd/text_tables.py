@@ -42,7 +42,7 @@ def html_of(tables: Iterable[TextTable], notes: Iterable[str] = ()) -> str:
     return "".join([*parts, *(f"<p>{escape(printable(note))}</p>" for note in notes)])
 
 
-def changes_html(title: str, changes: Sequence[Change]) -> str:
+def changes_html(changes: Sequence[Change], where: str = "") -> str:
     rows = [
         {
             "sensor": change.stream,
@@ -56,7 +56,7 @@ def changes_html(title: str, changes: Sequence[Change]) -> str:
     ]
     count = f"{len(changes):,} change{'' if len(changes) == 1 else 's'}"
     more = [f"and {len(changes) - len(rows):,} more"] if len(changes) > len(rows) else []
-    return html_of([TextTable(f"{title}: {count}", rows)], more)
+    return html_of([TextTable(count + where, rows)], more)
 
 
 def _html_row(cells: Iterable[str], tag: str) -> str:

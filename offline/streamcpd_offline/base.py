@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from streamcpd.checks import whole_number
 from streamcpd.detectors.inputs import Samples, as_samples
+from streamcpd.detectors.results import Changes
 from streamcpd.errors import InputError
 from streamcpd.readings.series import Series
 from streamcpd_offline.alerts import to_changes
@@ -81,9 +82,9 @@ class BaseSegmenter(Estimator, ABC):
         found = self.find_splits(samples.values, samples.stamps)
         times = np.where(np.isnan(samples.stamps), forward(samples.stamps), samples.stamps)
         series = Series(samples.sensor, samples.names, times, samples.values, samples.clock)
-        changes = to_changes(series, found, self.name, joint=len(series.channels) > 1)
+        changes = to_changes(series, found, self.name, joint=len(series.channels) != 1)
         splits = [
             split._replace(kind=change.kind)
             for split, change in zip(found.splits, changes, strict=True)
         ]
-        return replace(found, splits=tuple(splits), changes=tuple(changes))
+        return replace(found, splits=tuple(splits), changes=Changes(changes, samples.origin))

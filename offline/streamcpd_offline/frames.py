@@ -44,7 +44,9 @@ def segment(frame: Any, method: Any = "auto", *, threads: int = 1, **options: An
     given = to_polars(frame)
     reader = FrameReader(given, take_read_options(options))
     reporting = EngineSettings(rules=take_rules(options), feedback=take_feedback(options))
-    general = {name: options.pop(name) for name in ("joint", "false_alarm_every") if name in options}
+    general = {
+        name: options.pop(name) for name in ("joint", "false_alarm_every") if name in options
+    }
     if isinstance(method, BaseSegmenter):
         own = {name: value for name, value in method.get_params().items() if value is not None}
         method, options = method.name, own | options

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcpd.change import Change
+from streamcpd.detectors.results import Changes
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.processes import can_fork, usable_cores
@@ -16,8 +17,8 @@ from streamcpd.readings.series import Series
 from streamcpd.workers import map_in_workers
 from streamcpd_offline.alerts import subjects, to_changes
 from streamcpd_offline.base import BaseSegmenter
-from streamcpd_offline.rules import admitted
 from streamcpd_offline.methods import make_method
+from streamcpd_offline.rules import admitted
 from streamcpd_offline.segmentation import Segmentation, Split
 
 # The default method is through this many readings before workers could make up for their start.
@@ -109,4 +110,4 @@ def _segment(recipe: Recipe, threads: int, job: Job) -> Outcome:
     if feedback := recipe.reporting.feedback:
         reported = list(map(feedback.apply, reported))
     evidence = found.evidence if recipe.keep_evidence else ()
-    return Outcome(reported, replace(found, evidence=evidence, changes=changes))
+    return Outcome(reported, replace(found, evidence=evidence, changes=Changes(changes)))

@@ -10,7 +10,8 @@ from streamcpd.detectors.rules import Rules, rows_and_seconds
 def admitted(changes: Sequence[Change], rules: Rules, end: tuple[int, float]) -> list[Change]:
     """Those to report. `end` is the index after the series' last row, and that row's time."""
     reported: list[Change] = []
-    last_alert = too_brief = None
+    last_alert: Change | None = None
+    too_brief: Change | None = None
     ends = [*(_start(change) for change in changes[1:]), end]
     for change, stop in zip(changes, ends, strict=False):
         earlier, too_brief = too_brief, None

@@ -1,7 +1,7 @@
 """What every offline method returns, and what it is to the code that calls it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Ints
-from streamcpd.change import Change, Kind
+from streamcpd.change import Kind
+from streamcpd.detectors.results import Changes
 from streamcpd.report.evidence import Curve
 from streamcpd.text_tables import changes_html
 
@@ -36,7 +37,7 @@ class Segmentation:
     splits: Sequence[Split] = ()
     """In order of index."""
     evidence: Sequence[Curve] = ()
-    changes: Sequence[Change] = ()
+    changes: Changes = field(default_factory=Changes)
     """For each split, an alert with its time, its kind and a sentence."""
 
     @property
@@ -63,11 +64,11 @@ class Segmentation:
             evidence=tuple(
                 Curve(name, rows - 1 - at[::-1], values[::-1]) for name, at, values in self.evidence
             ),
-            changes=self.changes[::-1],
+            changes=Changes(self.changes[::-1], self.changes.origin),
         )
 
     def _repr_html_(self) -> str:
-        return changes_html(f"Segmentation of {self.length:,} rows", self.changes)
+        return changes_html(self.changes, f" in {self.length:,} rows")
 
     def __repr__(self) -> str:
         return f"Segmentation(length={self.length}, change_points={self.change_points})"

@@ -79,7 +79,9 @@ def survey_logs(
     inputs = [_for_workers(each) for each in find_inputs(locations, note)]
     look_into = partial(_look_into, replace(options, sensor=(), since=None, until=None))
     try:
-        surveys = [found for _, found in cluster.map("survey", look_into, _chunks(inputs, cluster.threads))]
+        surveys = [
+            found for _, found in cluster.map("survey", look_into, _chunks(inputs, cluster.threads))
+        ]
         looks = _in_reading_order(inputs, [look for own, _ in surveys for look in own], options)
     except InputError:
         # A log may make sense only beside the others, as when they show its order of day and month.

@@ -16,6 +16,7 @@ from streamcpd.change import Change
 from streamcpd.detectors.bank import Bank
 from streamcpd.detectors.inputs import Samples, as_samples, default_channels, split_reading
 from streamcpd.detectors.registry import make_detector
+from streamcpd.detectors.results import Changes
 from streamcpd.detectors.rules import Rules
 from streamcpd.detectors.stepper import UNUSUAL, Stepper
 from streamcpd.detectors.table import Table
@@ -92,14 +93,15 @@ class ChangeDetector(DriftDetector):
         else:
             self._update_slowly(as_samples([x], None if time is None else [time]))
 
-    def update_many(self, values: ArrayLike, times: ArrayLike | None = None) -> list[Change]:
+    def update_many(self, values: ArrayLike, times: ArrayLike | None = None) -> Changes:
         """Take readings, and return the changes that they reveal.
 
         `values` has shape (n,) or (n, channels), or is a series or a frame of one sensor. `times`
         are numbers or datetimes. Without them, a frame's index or time column gives the times, or
         else the readings are one step apart.
         """
-        return self._feed(as_samples(values, times).oldest_first().aligned(self.channels))
+        samples = as_samples(values, times).oldest_first().aligned(self.channels)
+        return Changes(self._feed(samples), samples.origin)
 
     def to_bytes(self) -> bytes:
         """Save the settings and all that was learned, in a versioned format."""

@@ -12,10 +12,18 @@ from streamcpd.coercion import as_stamp, as_stamps, as_values, is_frame
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.names import is_time
 
-__all__ = ["Samples", "as_samples", "as_stamp", "as_stamps", "as_values"]
+__all__ = ["Origin", "Samples", "as_samples", "as_stamp", "as_stamps", "as_values"]
 
 # Fewer steps back than this may be late readings, which the timestamp rule deals with.
 _LEAST_STEPS_BACK = 10
+
+
+class Origin(NamedTuple):
+    """How readings were given, so that results can come back alike."""
+
+    library: str = "polars"
+    zone: str | None = "UTC"
+    """Of the times. None if they were datetimes without one."""
 
 
 class Samples(NamedTuple):
@@ -28,8 +36,7 @@ class Samples(NamedTuple):
     channels: tuple[str, ...] = ()
     """Empty if the columns have no names."""
     sensor: str = ""
-    zone: str | None = None
-    """The time zone in which the times were given, if it has a name."""
+    origin: Origin = Origin()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -68,6 +75,8 @@ def default_channels(width: int) -> tuple[str, ...]:
 
 def as_samples(values: Any, times: Any = None) -> Samples:
     """With a frame, `times` may name a column. By default they are its index or time column."""
+    if isinstance(values, Samples):
+        return values
     if is_frame(values):
         return _from_frame(values, times)
     table = as_values(values)
@@ -123,6 +132,7 @@ def _from_frame(data: Any, times: Any) -> Samples:
         raise InputError("the frame has no column of numbers; give at least one")
     values = as_values(np.column_stack(list(measured.values())))
     is_named = list(measured) != [str(column) for column in range(len(measured))]
-    zone = getattr(getattr(times, "dtype", None), "time_zone", None)
+    zone = getattr(getattr(times, "dtype", None), "time_zone", "UTC")
     channels = tuple(measured) if is_named else ()
-    return Samples(values, *as_stamps(times, len(values)), channels, "/".join(labels), zone)
+    origin = Origin(frame.library.value, zone)
+    return Samples(values, *as_stamps(times, len(values)), channels, "/".join(labels), origin)

@@ -7,6 +7,7 @@ import polars as pl
 from msgspec import inspect
 
 from streamcpd.change import Change, Stamp
+from streamcpd.frames.conversion import in_zone
 
 _TIMES = ("time", "detected_time")
 _DTYPES: dict[type, Any] = {
@@ -42,8 +43,7 @@ def times_column(
     text = pl.Series([None if stamp is None else str(stamp) for stamp in stamps], dtype=pl.String)
     if kinds != {str}:
         return text
-    naive = text.str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="us")
-    return naive.dt.replace_time_zone("UTC").dt.convert_time_zone(zone) if zone else naive
+    return in_zone(text.str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="us"), zone)
 
 
 def _columns(records: Sequence[Any], struct: Any, prefix: str) -> dict[str, pl.Series]:

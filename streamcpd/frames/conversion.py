@@ -7,7 +7,7 @@ import narwhals as nw
 import numpy as np
 import polars as pl
 
-from streamcpd.errors import InputError
+from streamcpd.errors import InputError, unknown
 
 UNNAMED_SERIES = "value"
 
@@ -55,6 +55,13 @@ def from_polars(table: pl.DataFrame, library: nw.Implementation) -> Any:
     return pandas.DataFrame({column.name: _to_pandas(column, pandas) for column in table})
 
 
+def library_named(name: str) -> nw.Implementation:
+    library = nw.Implementation.from_backend(name)
+    if not (library.is_polars() or library.is_pyarrow() or library.is_pandas_like()):
+        raise unknown("library of frames", name, ["pandas", "polars"])
+    return library
+
+
 def _from_pandas(data: Any) -> Frame:
     columns = [(_label(name), column) for name, column in data.items()]
     names, levels = {name for name, _ in columns}, []
@@ -88,7 +95,7 @@ def _column(column: Any) -> pl.Series:
         zone = column.dt.tz
         naive = column.dt.tz_convert(None) if zone else column
         times = pl.Series(naive.to_numpy("datetime64[us]", na_value=np.datetime64("NaT")))
-        return _in_zone(times, str(zone)) if zone else times
+        return in_zone(times, zone and str(zone))
     if kind == "m":
         return pl.Series(column.to_numpy("timedelta64[us]", na_value=np.timedelta64("NaT")))
     if kind in "iu" and not column.hasnans:
@@ -113,7 +120,10 @@ def _objects(cells: list[Any]) -> pl.Series:
     return pl.Series(list(map(str, cells)), dtype=pl.String)
 
 
-def _in_zone(utc: pl.Series, zone: str) -> pl.Series:
+def in_zone(utc: pl.Series, zone: str | None) -> pl.Series:
+    """Datetimes that have no zone, taken as UTC and shown in `zone`, if there is one."""
+    if not zone:
+        return utc
     times = utc.dt.replace_time_zone("UTC")
     try:
         return times.dt.convert_time_zone(zone)

@@ -6,10 +6,11 @@ import signal
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, WorkerPlugin
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.dask_support import local_cluster
 from streamcpd.cli.main import main
 from streamcpd.cluster import client as cluster_client
 from streamcpd.cluster.shares import Limits, Part, Source, divide
@@ -24,10 +25,7 @@ SENSORS, ROWS = 12, 900
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    # Without this the scheduler serves its status pages on every address.
-    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local:
+    with local_cluster(2) as local:
         yield local
 
 
@@ -146,7 +144,9 @@ def test_each_sensor_is_in_one_share_with_all_its_files(counts, threads):
     parts = [Part(rank, File(rank, "", "", 0), "archive") for rank in range(len(counts))]
     sources = [Source([part], values) for part, values in zip(parts, counts, strict=True)]
     shares = divide(sources, threads, Limits(values=60, sensors=3))
-    assert sorted(name for share in shares for name in share.sensors) == sorted(set().union(*counts))
+    assert sorted(name for share in shares for name in share.sensors) == sorted(
+        set().union(*counts)
+    )
     for share in shares:
         assert len(share.sensors) <= 3
         assert share.parts == {s.parts[0] for s in sources if s.values.keys() & set(share.sensors)}

@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from streamcpd import Detector
+from streamcpd import Adaga, Detector, GPBocpd, RiverDetector, detect
 from streamcpd.errors import InputError
 from tests.analysis.logs import ROWS, STEP, TIMES, plant, pump
 
@@ -54,6 +54,7 @@ def test_times_of_every_kind(times):
 def test_a_mask_makes_gaps():
     masked = np.ma.masked_array(TEMP.to_numpy(), np.arange(ROWS) >= STEP)
     assert Detector().update_many(masked) == []
+    assert one_by_one(Detector(), np.ma.column_stack([masked, masked])) == []
     assert one_by_one(Detector(), [*TEMP[:STEP], *[pd.NA, np.ma.masked] * 20]) == []
 
 
@@ -92,6 +93,19 @@ def test_columns_go_by_name_across_calls_and_saving():
     detector.update_many(frame[:500])
     restored = Detector.from_bytes(detector.to_bytes())
     assert restored.update_many(frame[["flow", "temp"]][500:]) == Detector().update_many(frame)
+
+
+@pytest.mark.parametrize("kind", [Detector, GPBocpd, Adaga, RiverDetector])
+def test_a_name_outlasts_cloning_and_saving(kind):
+    named = kind(name="pump7")
+    assert named.name == kind().name
+    assert named.clone().stream == kind.from_bytes(named.to_bytes()).stream == "pump7"
+    assert kind().clone().stream == ""
+
+
+def test_a_name_is_in_each_change_and_its_id():
+    (change,) = Detector(name="pump7").update_many(TEMP)
+    assert (change.stream, change.id) == ("pump7", detect(TEMP, name="pump7")["id"][0])
 
 
 def test_a_groups_key_names_the_sensor():

@@ -22,7 +22,9 @@ def printed(*arguments):
 def test_each_format_holds_the_same_alerts(command, tmp_path):
     plant().to_csv(log := tmp_path / "plant.csv", index=False)
     (alert,) = map(json.loads, printed(command, log, "--joint").splitlines())
-    (row,) = csv.DictReader(io.StringIO(printed(command, log, "--joint", "--format", "csv").decode()))
+    (row,) = csv.DictReader(
+        io.StringIO(printed(command, log, "--joint", "--format", "csv").decode())
+    )
     assert [row[name] for name in ("id", "time", "summary")] == [
         alert[name] for name in ("id", "time", "summary")
     ]

@@ -63,7 +63,10 @@ def test_in_a_pipeline():
 def test_results_have_times_kinds_and_sentences(method):
     found = method.segment(pump()["temp"].rename("<temp>"))
     (change,) = found.changes
-    assert (change.time, change.kind, found.splits[0].kind) == ("2026-03-01T10:00:00Z", *["level"] * 2)
+    assert (change.time, change.kind, found.splits[0].kind) == (
+        "2026-03-01T10:00:00Z",
+        *["level"] * 2,
+    )
     assert change.summary.startswith("<temp> rose")
     assert "&lt;temp&gt; rose" in found._repr_html_()
 

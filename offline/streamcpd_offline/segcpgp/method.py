@@ -107,7 +107,10 @@ class SegCPGP(BaseSegmenter):
         self.seed = whole_number("seed", seed, 0)
         self._search = Search(
             _make_engine(kernel, engine),
-            self.restarts, self.min_size, noise == "shared", self.prune
+            self.restarts,
+            self.min_size,
+            noise == "shared",
+            self.prune,
         )
         self.window = _checked_window(window, self._search)
         self._given_window = window

@@ -1,0 +1,205 @@
+"""`streamcpd.plot`: readings, the expected band and the alerts, on matplotlib axes."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from streamcpd.arrays import Floats
+from streamcpd.change import Change, seconds
+from streamcpd.coercion import as_datetimes, is_frame
+from streamcpd.detectors.base import ChangeDetector
+from streamcpd.detectors.inputs import Origin, Samples, as_samples
+from streamcpd.detectors.trace import BAND, Trace, positions
+from streamcpd.engine.keywords import settings_from
+from streamcpd.engine.lineup import line_up
+from streamcpd.engine.settings import EngineSettings
+from streamcpd.errors import InputError
+from streamcpd.frames.conversion import to_polars
+from streamcpd.frames.reading import DEFAULT_SENSOR, FrameReader, take_read_options
+from streamcpd.readings.files.tally import listed
+from streamcpd.readings.instants import find_zone
+from streamcpd.readings.series import gather
+from streamcpd.text import printable
+
+_MOST_PANELS = 12
+_MOST_SENTENCES = 4  # in a panel
+_BAND_POINTS = 3000  # a longer band is drawn as its envelope
+_READINGS, _BAND = "#1f2933", "#4c8ed9"
+_MARKS = {"info": "#7b8794", "warning": "#e08a00", "critical": "#d62728", "all-clear": "#2e9e5b"}
+
+
+class _Panel(NamedTuple):
+    samples: Samples
+    """Of one channel."""
+    band: tuple[Floats, Floats, Floats] | None
+    """Expected, low and high."""
+    changes: Sequence[Change]
+
+
+def plot(data: Any, times: Any = None, *, detector: Any = None, ax: Any = None, **options: Any) -> Any:
+    """Draw readings with the band that the detector expected, and its alerts.
+
+    Parameters
+    ----------
+    data
+        A series, a frame as for `detect`, an array with its `times`, or a detector's `trace`.
+    detector
+        A name, or a detector whose settings are used. One without a forecast has no band.
+    ax
+        Where to draw: one axes for each channel. By default, a new pyplot figure.
+    **options
+        Those of `detect`. `sensor` and `value` choose what is drawn.
+
+    Returns
+    -------
+    The axes, or for several channels an array of them.
+    """
+    panels = list(_panels(data, times, detector, options))
+    axes = _new_axes(len(panels)) if ax is None else np.ravel(ax)
+    if len(axes) != len(panels):
+        raise InputError(f"ax has {len(axes)} axes for {len(panels)} channels; give one for each")
+    for each, panel in zip(axes, panels, strict=True):
+        _draw(each, panel)
+    entries = {label: art for each in axes for art, label in zip(*each.get_legend_handles_labels(), strict=True)}
+    axes[0].legend(
+        entries.values(),
+        entries,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        ncols=len(entries),
+        frameon=False,
+        fontsize="small",
+    )
+    return axes[0] if len(axes) == 1 else axes
+
+
+def _panels(data: Any, times: Any, detector: Any, options: dict[str, Any]) -> Iterator[_Panel]:
+    if hasattr(data, "expected") and hasattr(data, "changes") and not is_frame(data):
+        yield from _traced_panels(data)
+        return
+    if is_frame(data) and times is None:
+        sensors = _sensors_of(data, options)
+    else:
+        sensors = [as_samples(data, times).oldest_first()._replace(sensor=options.pop("name", ""))]
+    settings = settings_from(detector, options)
+    names = [f"{each.sensor} {name}".strip() for each in sensors for name in each.names]
+    if len(names) > _MOST_PANELS:
+        raise InputError(
+            f"there are {len(names):,} channels to draw ({listed(names, 4)}); choose at most "
+            f"{_MOST_PANELS} with sensor= and value="
+        )
+    for samples in sensors:
+        columns = range(len(samples.names))
+        for subject in [samples] if settings.joint else [_column(samples, at) for at in columns]:
+            yield from _watched_panels(subject, _detector_for(subject, settings))
+
+
+def _sensors_of(data: Any, options: dict[str, Any]) -> list[Samples]:
+    reader = FrameReader(to_polars(data), take_read_options(options))
+    origin = Origin(zone=reader.zone)
+    return [
+        Samples(each.values, each.times, each.clock, each.channels, each.sensor, origin)
+        for each in gather(reader)
+    ]
+
+
+def _column(samples: Samples, at: int) -> Samples:
+    return samples._replace(values=samples.values[:, [at]], channels=(samples.names[at],))
+
+
+def _detector_for(samples: Samples, settings: EngineSettings) -> ChangeDetector:
+    detector, *others = line_up(settings)
+    if others:
+        raise InputError("a plot shows one detector; call it for each, with its own ax")
+    detector.rules = settings.rules_for(samples.sensor, samples.names)
+    return detector
+
+
+def _watched_panels(samples: Samples, detector: Any) -> Iterator[_Panel]:
+    if hasattr(detector, "trace"):
+        yield from _traced_panels(detector.trace(samples))
+        return
+    changes = detector.update_many(samples)
+    for at, name in enumerate(samples.names):
+        yield _Panel(_column(samples, at), None, _about(name, changes))
+
+
+def _traced_panels(trace: Trace) -> Iterator[_Panel]:
+    shape = trace.samples.values.shape
+    expected, low, high = (each.reshape(shape) for each in (trace.expected, trace.low, trace.high))
+    for at, name in enumerate(trace.samples.names):
+        band = expected[:, at], low[:, at], high[:, at]
+        changes = trace.changes if shape[1] == 1 else _about(name, trace.changes)
+        yield _Panel(_column(trace.samples, at), band, changes)
+
+
+def _about(channel: str, changes: Sequence[Change]) -> list[Change]:
+    return [change for change in changes if channel in (change.channels or [channel])]
+
+
+def _new_axes(count: int) -> Any:
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(figsize=(11, 1.4 + 2 * count), layout="constrained")
+    return figure.subplots(count, squeeze=False)[:, 0]
+
+
+def _draw(axes: Axes, panel: _Panel) -> None:
+    samples, x = panel.samples, positions(panel.samples)
+    axes.plot(x, samples.values[:, 0], color=_READINGS, linewidth=0.6, label="readings")
+    axes.margins(x=0, y=0.2)
+    limits = axes.get_ylim()  # The band is very wide at first, and must not set them.
+    if panel.band:
+        _draw_band(axes, x, *panel.band)
+    axes.set_ylim(limits)
+    _draw_changes(axes, panel)
+    sensor = "" if samples.sensor == DEFAULT_SENSOR else samples.sensor
+    title = printable(f"{sensor} {samples.names[0]}".strip())
+    axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    if samples.clock:
+        zone = find_zone(samples.origin.zone)
+        axes.xaxis.set_major_locator(ticks := dates.AutoDateLocator(tz=zone))
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, tz=zone))
+
+
+def _draw_band(axes: Axes, x: Any, expected: Floats, low: Floats, high: Floats) -> None:
+    axes.plot(x, expected, color=_BAND, linewidth=0.8, label="expected")
+    if len(x) > _BAND_POINTS:
+        starts = np.linspace(0, len(x) - 1, _BAND_POINTS).astype(int)
+        x, low, high = x[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    axes.fill_between(x, low, high, color=_BAND, alpha=0.25, linewidth=0, label=f"{BAND:.0%} band")
+
+
+def _draw_changes(axes: Axes, panel: _Panel) -> None:
+    alerts = [change for change in panel.changes if not change.returns_from]
+    for change in panel.changes:
+        time: Any = np.array(seconds(change.time))
+        at = as_datetimes(time) if panel.samples.clock else time
+        sort = "all-clear" if change.returns_from else change.severity
+        style = "--" if change.returns_from else "-"
+        axes.axvline(at[()], color=_MARKS[sort], linestyle=style, linewidth=1.1, label=sort)
+        if change in alerts[:_MOST_SENTENCES] and len(alerts) <= _MOST_SENTENCES:
+            _write_beside(axes, at[()], change.summary, alerts.index(change), _MARKS[sort])
+
+
+def _write_beside(axes: Axes, at: Any, sentence: str, line: int, colour: str) -> None:
+    is_late = axes.convert_xunits(at) > np.mean(axes.get_xlim())
+    axes.annotate(
+        textwrap.shorten(printable(sentence), 80),
+        (at, 1),
+        (-4 if is_late else 4, -2 - 12 * line),
+        axes.get_xaxis_transform(),
+        "offset points",
+        color=colour,
+        fontsize="small",
+        horizontalalignment="right" if is_late else "left",
+        verticalalignment="top",
+        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+        parse_math=False,
+    )
