@@ -52,15 +52,6 @@ class Totals:
         self.notes |= other.notes
 
 
-class NotingObserver(Observer):
-    def __init__(self) -> None:
-        super().__init__()
-        self.notes: list[str] = []
-
-    def note(self, text: str) -> None:
-        self.notes.append(text)
-
-
 class ShareReader(Observer):
     def __init__(self, share: Share, options: ReadOptions) -> None:
         super().__init__()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from math import ceil
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from msgspec.structs import replace
 from scipy.cluster.hierarchy import DisjointSet
 
 from streamcpd.cluster.client import Cluster
-from streamcpd.cluster.reading import NotingObserver, archive_lines
+from streamcpd.cluster.reading import archive_lines
 from streamcpd.cluster.shares import Part, Source
 from streamcpd.errors import InputError
 from streamcpd.readings.files.dates import AmbiguousDatesError
@@ -21,6 +22,8 @@ from streamcpd.readings.files.log import Log
 from streamcpd.readings.files.paths import Input, find_inputs
 from streamcpd.readings.files.reader import in_time_order, read
 from streamcpd.readings.files.source import File
+from streamcpd.readings.files.tally import listed
+from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import ReadOptions
 from streamcpd.service.archive.reader import Archive
 
@@ -79,29 +82,26 @@ def survey_logs(
     inputs = [_for_workers(each) for each in find_inputs(locations, note)]
     look_into = partial(_look_into, replace(options, sensor=(), since=None, until=None))
     try:
-        surveys = [
-            found for _, found in cluster.map("survey", look_into, _chunks(inputs, cluster.threads))
-        ]
-        looks = _in_reading_order(inputs, [look for own, _ in surveys for look in own], options)
+        surveys = cluster.map("survey", look_into, _chunks(inputs, cluster.threads))
+        looks = _in_reading_order(inputs, [look for _, own in surveys for look in own], options)
     except InputError:
         # A log may make sense only beside the others, as when they show its order of day and month.
-        surveys = [found for _, found in cluster.map("survey", look_into, [inputs])]
-        looks = surveys[0][0]
+        ((_, looks),) = cluster.map("survey", look_into, [inputs])
     if borrowed := [look.date_order for look in looks if look.borrows_date_order]:
         options = replace(options, date_order=borrowed[0])
-    opened = tuple(f"{look.file.path}: " for look in looks)
-    for text in (text for _, notes in surveys for text in notes if not text.startswith(opened)):
-        note(text)  # The others come when the logs are read.
+    opened = {look.file for look in looks if look.values}
+    if left_out := [str(each.path) for each in inputs if each not in opened]:
+        note(f"left out {listed(left_out)}, for want of readings that no other file has")
     return list(_connected(looks, first_rank)), options
 
 
 def _for_workers(file: Input) -> Input:
-    if not file.path.is_file():
+    if not (file.parts or file.path.is_file()):
         raise InputError(f"{file.path}: workers cannot read a pipe; save it to a file first")
-    return file._replace(path=file.path.absolute())
+    return file._replace(path=file.path.absolute(), parts=tuple(map(Path.absolute, file.parts)))
 
 
-class _Surveyor(NotingObserver):
+class _Surveyor(Observer):
     """Reads through only the logs that name their own sensors."""
 
     def __init__(self, options: ReadOptions) -> None:
@@ -110,12 +110,11 @@ class _Surveyor(NotingObserver):
         self._options = options
 
     def wants(self, file: Input, log: Log) -> bool:
-        borrows = bool(log.date_order) and self._has_ambiguous_dates(file)
+        borrows = bool(log.date_order) and not file.parts and self._has_ambiguous_dates(file)
         self.looks.append(look := _Look(file, log.keyed, log.early_time, log.date_order, borrows))
         if not log.keyed:
-            look.values[self._options.name or file.name] = (
-                file.path.stat().st_size // _BYTES_A_VALUE
-            )
+            size = sum(path.stat().st_size for path in file.parts or [file.path])
+            look.values[self._options.name or file.name] = size // _BYTES_A_VALUE
         return log.keyed
 
     def _has_ambiguous_dates(self, file: Input) -> bool:
@@ -126,13 +125,13 @@ class _Surveyor(NotingObserver):
         return False
 
 
-def _look_into(options: ReadOptions, inputs: Sequence[Input]) -> tuple[list[_Look], list[str]]:
+def _look_into(options: ReadOptions, inputs: Sequence[Input]) -> list[_Look]:
     surveyor = _Surveyor(options)
     for readings in read(inputs, options, surveyor):
         owners = readings.row_sensors[readings.cell_rows]
         counts = np.bincount(owners, minlength=len(readings.sensors)).tolist()
         surveyor.looks[-1].values.update(dict(zip(readings.sensors, counts, strict=True)))
-    return surveyor.looks, surveyor.notes
+    return surveyor.looks
 
 
 def _in_reading_order(inputs: list[Input], looks: list[_Look], options: ReadOptions) -> list[_Look]:

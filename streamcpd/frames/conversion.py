@@ -104,10 +104,16 @@ def _column(column: Any) -> pl.Series:
         return pl.Series(column.to_numpy(np.float64, na_value=np.nan), nan_to_null=True)
     # Labels repeat, so Python need only look at each distinct one.
     try:
-        codes, distinct = column.factorize()
+        codes, distinct = _factorized(column)
     except TypeError:  # cells that cannot be hashed, such as lists
         codes, distinct = column.map(str).factorize()
     return _objects(distinct.tolist()).extend_constant(None, 1).gather(codes)
+
+
+def _factorized(column: Any) -> tuple[Any, Any]:
+    """pandas is twice as quick on Python's strings when they are in a plain array of objects."""
+    is_python_text = getattr(column.dtype, "storage", None) == "python"
+    return (column.astype(object) if is_python_text else column).factorize()
 
 
 def _objects(cells: list[Any]) -> pl.Series:

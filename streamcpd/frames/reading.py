@@ -1,6 +1,8 @@
 """A frame as readings, by the guesses that the command line makes of a file."""
 
 import logging
+import re
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +13,7 @@ from streamcpd.coercion import as_list
 from streamcpd.errors import InputError
 from streamcpd.frames.conversion import Frame
 from streamcpd.readings.batch import Readings
+from streamcpd.readings.files.checks import Checks
 from streamcpd.readings.files.parquet import plain_columns
 from streamcpd.readings.files.selection import Selection
 from streamcpd.readings.files.table import Table
@@ -50,7 +53,7 @@ class FrameReader:
 
     def __iter__(self) -> Iterator[Readings]:
         tally, options = Tally(), self._options
-        batches = self._log.readings(options.name or DEFAULT_SENSOR, tally)
+        batches = _checked(self._log.readings(options.name or DEFAULT_SENSOR, tally))
         yield from map(self._without_index, Selection(options).apply(batches, self.first_indices))
         _log.info("frame: %s", "; ".join(filter(None, [*self._log.describe(), str(tally)])))
 
@@ -74,6 +77,19 @@ class _FrameTable(Table):
         yield self._table[:first].select(self._columns)
         for batch in self._table[first:].iter_slices(rows):
             yield batch.select(self._columns)
+
+
+def _checked(batches: Iterator[Readings]) -> Iterator[Readings]:
+    """What the command line would note as a likely wrong guess becomes a warning."""
+    checks = Checks(lambda text: warnings.warn(_as_keywords(text), stacklevel=1), is_live=False)
+    for readings in batches:
+        checks.observe(readings)
+        yield readings
+    checks.finish()
+
+
+def _as_keywords(text: str) -> str:
+    return re.sub(r"--([a-z][a-z-]+)", lambda flag: flag[1].replace("-", "_") + "=", text)
 
 
 def _with_index(frame: Frame, options: ReadOptions) -> ReadOptions:
