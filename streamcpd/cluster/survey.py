@@ -87,8 +87,8 @@ def survey_logs(
     except InputError:
         # A log may make sense only beside the others, as when they show its order of day and month.
         ((_, looks),) = cluster.map("survey", look_into, [inputs])
-    if borrowed := [look.date_order for look in looks if look.borrows_date_order]:
-        options = replace(options, date_order=borrowed[0])
+    if len(orders := {look.date_order for look in looks} - {None}) == 1:
+        options = replace(options, date_order=orders.pop())
     opened = {look.file for look in looks if look.values}
     if left_out := [str(each.path) for each in inputs if each not in opened]:
         note(f"left out {listed(left_out)}, for want of readings that no other file has")

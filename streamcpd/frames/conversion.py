@@ -56,7 +56,7 @@ def from_polars(table: pl.DataFrame, library: nw.Implementation) -> Any:
 
 
 def library_named(name: str) -> nw.Implementation:
-    library = nw.Implementation.from_backend(name)
+    library = nw.Implementation.from_string(name)
     if not (library.is_polars() or library.is_pyarrow() or library.is_pandas_like()):
         raise unknown("library of frames", name, ["pandas", "polars"])
     return library

@@ -1,5 +1,6 @@
 """`streamcpd.detect`: a frame of readings in, a frame of alerts out."""
 
+import warnings
 from typing import Any
 
 from streamcpd.engine.engine import Engine
@@ -9,6 +10,7 @@ from streamcpd.frames.alerts import alerts_table
 from streamcpd.frames.conversion import from_polars, to_polars
 from streamcpd.frames.reading import FrameReader, take_read_options
 
+_MANY_SKIPPED = 0.05  # of the rows
 
 
 def detect(frame: Any, detector: Any = None, **options: Any) -> Any:
@@ -44,4 +46,11 @@ def detect(frame: Any, detector: Any = None, **options: Any) -> Any:
         clock = readings.clock
         number_newcomers(engine, readings, reader.first_indices)
         changes += engine.process(readings)
+    rows = len(given.table)
+    if (skipped := engine.oddities["late"] + engine.oddities["future"]) > _MANY_SKIPPED * rows:
+        warnings.warn(
+            f"{skipped:,} of {rows:,} rows are out of time order and were not analysed; sort the "
+            "frame by time, or if it mixes sensors, give key=",
+            stacklevel=2,
+        )
     return from_polars(alerts_table(changes, reader.zone, clock), given.library)

@@ -40,7 +40,9 @@ class _Panel(NamedTuple):
     changes: Sequence[Change]
 
 
-def plot(data: Any, times: Any = None, *, detector: Any = None, ax: Any = None, **options: Any) -> Any:
+def plot(
+    data: Any, times: Any = None, *, detector: Any = None, ax: Any = None, **options: Any
+) -> Any:
     """Draw readings with the band that the detector expected, and its alerts.
 
     Parameters
@@ -64,7 +66,11 @@ def plot(data: Any, times: Any = None, *, detector: Any = None, ax: Any = None, 
         raise InputError(f"ax has {len(axes)} axes for {len(panels)} channels; give one for each")
     for each, panel in zip(axes, panels, strict=True):
         _draw(each, panel)
-    entries = {label: art for each in axes for art, label in zip(*each.get_legend_handles_labels(), strict=True)}
+    entries = {
+        label: art
+        for each in axes
+        for art, label in zip(*each.get_legend_handles_labels(), strict=True)
+    }
     axes[0].legend(
         entries.values(),
         entries,
@@ -179,13 +185,13 @@ def _draw_band(axes: Axes, x: Any, expected: Floats, low: Floats, high: Floats) 
 def _draw_changes(axes: Axes, panel: _Panel) -> None:
     alerts = [change for change in panel.changes if not change.returns_from]
     for change in panel.changes:
-        time: Any = np.array(seconds(change.time))
-        at = as_datetimes(time) if panel.samples.clock else time
+        time = np.array(seconds(change.time))
+        at: Any = (as_datetimes(time) if panel.samples.clock else time)[()]
         sort = "all-clear" if change.returns_from else change.severity
         style = "--" if change.returns_from else "-"
-        axes.axvline(at[()], color=_MARKS[sort], linestyle=style, linewidth=1.1, label=sort)
+        axes.axvline(at, color=_MARKS[sort], linestyle=style, linewidth=1.1, label=sort)
         if change in alerts[:_MOST_SENTENCES] and len(alerts) <= _MOST_SENTENCES:
-            _write_beside(axes, at[()], change.summary, alerts.index(change), _MARKS[sort])
+            _write_beside(axes, at, change.summary, alerts.index(change), _MARKS[sort])
 
 
 def _write_beside(axes: Axes, at: Any, sentence: str, line: int, colour: str) -> None:

@@ -42,8 +42,9 @@ def folder(tmp_path_factory):
     plant()[:1500].to_csv(logs / "day1.csv", index=False)
     plant()[1400:].to_csv(logs / "day2.csv", index=False)
     pump(step=450).assign(sensor="keyed").to_csv(logs / "another.csv")
-    pump().to_csv(logs / "ambiguous.csv", date_format="%d/%m/%Y %H:%M")
-    pump().shift(14, "D").to_csv(logs / "plain.csv", date_format="%d/%m/%Y %H:%M")
+    day_first = {"date_format": "%d/%m/%Y %H:%M", "index_label": "date"}
+    pump().to_csv(logs / "ambiguous.csv", **day_first)
+    pump().shift(14, "D").to_csv(logs / "plain.csv", **day_first)
     (logs / "empty.csv").write_text("time,temp\n")
     (folder / "labels.csv").write_text(f"sensor,start\ns3,{TIMES[530]}\ns4,{TIMES[800]}\n")
     return folder
