@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamcpd.change import Change
+from streamcpd.cli.clustering import Replayed, replay_on_cluster, scheduler_option
 from streamcpd.cli.configured import service_config_option
 from streamcpd.cli.detecting import detector_options, engine_settings
 from streamcpd.cli.grouping import grouping_options, incident_settings
@@ -42,6 +43,7 @@ _ODDITIES = {
     metavar="N",
     help="Cores to share the sensors among; the alerts are the same.  [default: all, up to 8]",
 )
+@scheduler_option
 def command(
     files: tuple[str, ...],
     format: str | None,
@@ -76,6 +78,14 @@ def command(
     if report:
         check_writable(report)
     settings, display = engine_settings(options, options["config"].get("rules", ())), Display()
+    if options["scheduler"]:
+        with alert_printer(format, len(settings.detectors) > 1) as whole:
+            run = replay_on_cluster(
+                files, options, settings, display, report=report, incidents=incidents
+            )
+            whole.print(run.changes)
+        display.note(_summary(len(run.changes), sum(c.muted for c in run.changes), run))
+        return
     grouping, gaps = incident_settings(options), GapFinder(options["silent_after"])
     threads = threads or min(usable_cores(), _MOST_THREADS)
     lanes = Lanes(settings, threads)
@@ -120,10 +130,10 @@ def _shown_to(
         yield readings
 
 
-def _summary(alerts: int, muted: int, lanes: "Lanes") -> str:
+def _summary(alerts: int, muted: int, run: "Lanes | Replayed") -> str:
     from streamcpd.readings.files.tally import counted
 
     found = counted(alerts, "alert(s)") + (f" ({muted:,} muted)" if muted else "")
-    read = f"{counted(lanes.rows, 'row(s)')} of {counted(lanes.sensors, 'sensor(s)')}"
-    odd = [counted(count, _ODDITIES.get(name, name)) for name, count in lanes.oddities.items()]
+    read = f"{counted(run.rows, 'row(s)')} of {counted(run.sensors, 'sensor(s)')}"
+    odd = [counted(count, _ODDITIES.get(name, name)) for name, count in run.oddities.items()]
     return "; ".join([f"{found} in {read}", *odd])

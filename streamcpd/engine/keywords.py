@@ -52,7 +52,9 @@ def take_rules(keywords: dict[str, Any]) -> tuple[SensorRules, ...]:
     """Remove `rules` and a rule's fields from `keywords`. The fields override `rules`."""
     if "kind" in keywords:
         keywords["kinds"] = keywords.pop("kind")
-    fields = {name: keywords.pop(name) for name in Rules.__struct_fields__ if name in keywords}
+    # As with the flag, `false_alarm_every` is the method's parameter.
+    names = keywords.keys() & set(Rules.__struct_fields__) - {"false_alarm_every"}
+    fields = {name: keywords.pop(name) for name in names}
     if "kinds" in fields:
         fields["kinds"] = tuple(as_list(fields["kinds"]))
     given = as_list(keywords.pop("rules", None) or [])
