@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from river.base import DriftDetector
 
-from streamcpd.arrays import Bools
+from streamcpd.arrays import Bools, Floats
 from streamcpd.change import Change
+from streamcpd.detectors import band
 from streamcpd.detectors.bank import Bank
 from streamcpd.detectors.inputs import Samples, as_samples, default_channels, split_reading
 from streamcpd.detectors.registry import make_detector
@@ -21,6 +22,7 @@ from streamcpd.detectors.rules import Rules
 from streamcpd.detectors.stepper import UNUSUAL, Stepper
 from streamcpd.detectors.table import Table
 from streamcpd.detectors.timeline import ODDITIES, TIMELINE, place
+from streamcpd.detectors.trace import Trace, usable_readings
 from streamcpd.detectors.watch import Batch, SlotState, Subject, Watch
 from streamcpd.errors import InputError, StateError, unknown
 from streamcpd.stored import seal, unseal
@@ -40,6 +42,7 @@ class _Saved(msgspec.Struct):
     state: SlotState | None
     stream: str = ""
     channels: tuple[str, ...] = ()
+    band: bytes = b""
 
 
 class ChangeDetector(DriftDetector):
@@ -62,6 +65,7 @@ class ChangeDetector(DriftDetector):
         self._width = 0
         self._clock = False
         self._given_name = self.stream
+        self._band = band.new_states(0)
 
     @property
     @abstractmethod
@@ -103,6 +107,27 @@ class ChangeDetector(DriftDetector):
         samples = as_samples(values, times).oldest_first().aligned(self.channels)
         return Changes(self._feed(samples), samples.origin)
 
+    def trace(self, values: ArrayLike, times: ArrayLike | None = None) -> Trace:
+        """Do as `update_many` does, and also return what was expected of each reading.
+
+        The band's width is learned from the readings that are traced. A detector that makes no
+        forecasts, as ADAGA and river's, gives NaN.
+        """
+        given = as_samples(values, times)
+        samples = given.oldest_first().aligned(self.channels)
+        usable = self._reaching(samples)
+        forecasts = np.full((*samples.values.shape, 3), np.nan)
+        record = getattr(self._watch.bank, "record", None) if self._watch and usable.any() else None
+        tape = record(int(usable.sum())) if record else np.nan
+        try:
+            changes = self._feed(samples)
+            forecasts[usable] = tape
+        finally:
+            if record:
+                record(0)
+        trace = self._calibrated(samples, forecasts, changes)
+        return trace.reversed() if given.newest_first else trace
+
     def to_bytes(self) -> bytes:
         """Save the settings and all that was learned, in a versioned format."""
         state = self._watch.dump(0) if self._watch else None
@@ -117,6 +142,7 @@ class ChangeDetector(DriftDetector):
             state,
             self.stream,
             self.channels,
+            self._band.tobytes() if self._band["count"].any() else b"",
         )
         return seal(_MAGIC, _VERSION, saved)
 
@@ -133,6 +159,8 @@ class ChangeDetector(DriftDetector):
         detector._timeline.load(0, saved.timeline)
         if saved.state:
             detector._start(saved.width, saved.clock).load(0, saved.state)
+        if saved.band:
+            detector._band = np.frombuffer(saved.band, band.STATE).copy()
         return detector
 
     def _get_params(self) -> dict[str, Any]:
@@ -201,9 +229,21 @@ class ChangeDetector(DriftDetector):
             )
         return usable
 
+    def _reaching(self, samples: Samples) -> Bools:
+        """Which rows will reach the bank, which is made ready for them."""
+        self._admit(samples)
+        return usable_readings(samples.values, samples.stamps, self._timeline.rows)[0]
+
+    def _calibrated(self, samples: Samples, forecasts: Floats, changes: list[Change]) -> Trace:
+        width = samples.values.shape[1]
+        if width == self._width:
+            samples = samples._replace(channels=self.channels, sensor=self.stream)
+        states = self._band if width == self._width else band.new_states(width)
+        return Trace.of(samples, forecasts, Changes(changes, samples.origin), states)
+
     def _start(self, width: int, clock: bool) -> Watch:
         self.channels = self.channels or default_channels(width)
-        self._width, self._clock = width, clock
+        self._width, self._clock, self._band = width, clock, band.new_states(width)
         self._watch = Watch(self.name, self.new_bank(width), width)
         rules = self.rules or Rules()
         self._watch.open(Subject(self.stream, self.channels, width > 1, clock, rules))

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from streamcpd.arrays import Floats
+from streamcpd.arrays import Bools, Floats, Records
 from streamcpd.coercion import as_datetimes
+from streamcpd.detectors.band import half_widths
 from streamcpd.detectors.inputs import Samples
 from streamcpd.detectors.results import Changes
+from streamcpd.detectors.timeline import ODDITIES, place
 from streamcpd.text_tables import changes_html
-
-BAND = 0.99
-"""The share of normal readings that the band is meant to hold."""
 
 _ARRAYS = ("expected", "low", "high", "score")
 
@@ -22,7 +21,7 @@ class Trace:
     """Arrays with an entry for each reading: of shape (n,), or (n, channels) for several channels.
 
     `expected`, `low` and `high` come from earlier readings alone. All are NaN where the detector
-    has no forecast, as at the very start.
+    has no forecast, as at the very start and at gaps.
     """
 
     expected: Floats
@@ -30,9 +29,18 @@ class Trace:
     """With `high`, the band that should hold 99% of normal readings."""
     high: Floats
     score: Floats
-    """How unusual the reading is."""
+    """The evidence for a change after this reading, where 1 is the threshold."""
     changes: Changes
     samples: Samples = field(repr=False)
+
+    @classmethod
+    def of(cls, samples: Samples, forecasts: Floats, changes: Changes, band: Records) -> "Trace":
+        """`forecasts` has each cell's expected value, deviation and score. `band` is advanced."""
+        expected, deviation, score = (each.copy() for each in np.moveaxis(forecasts, -1, 0))
+        reach = half_widths(band, samples.values - expected, deviation)
+        if expected.shape[1] == 1:
+            expected, reach, score = expected[:, 0], reach[:, 0], score[:, 0]
+        return cls(expected, expected - reach, expected + reach, score, changes, samples)
 
     @property
     def values(self) -> Floats:
@@ -69,7 +77,7 @@ class Trace:
         return len(self.expected)
 
     def __repr__(self) -> str:
-        return f"Trace({len(self.changes)} change(s){self._extent()})"
+        return f"Trace(changes at {[change.index for change in self.changes]}{self._extent()})"
 
     def _repr_html_(self) -> str:
         return changes_html(self.changes, self._extent())
@@ -79,6 +87,13 @@ class Trace:
         inside = (self.low <= self.values) & (self.values <= self.high)
         share = f", {inside.sum() / judged.sum():.1%} inside the band" if judged.any() else ""
         return f" in {len(self):,} readings{share}"
+
+
+def usable_readings(values: Floats, stamps: Floats, timeline: Records) -> tuple[Bools, Floats]:
+    """Which readings would reach the detector, and their times. `timeline` is left as it is."""
+    slots, oddities = np.zeros(len(values), np.int64), np.zeros(len(ODDITIES), np.int64)
+    times = place(timeline.copy(), slots, stamps, oddities)[2]
+    return np.isfinite(values).any(axis=1) & np.isfinite(times), times
 
 
 def positions(samples: Samples) -> Any:

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from streamcpd.arrays import Floats
 from streamcpd.change import Change, seconds
 from streamcpd.coercion import as_datetimes, is_frame
-from streamcpd.detectors.base import ChangeDetector
+from streamcpd.detectors.band import COVERAGE
 from streamcpd.detectors.inputs import Origin, Samples, as_samples
-from streamcpd.detectors.trace import BAND, Trace, positions
+from streamcpd.detectors.trace import Trace, positions
 from streamcpd.engine.keywords import settings_from
 from streamcpd.engine.lineup import line_up
 from streamcpd.engine.settings import EngineSettings
@@ -29,13 +29,13 @@ _MOST_PANELS = 12
 _MOST_SENTENCES = 4  # in a panel
 _BAND_POINTS = 3000  # a longer band is drawn as its envelope
 _READINGS, _BAND = "#1f2933", "#4c8ed9"
-_MARKS = {"info": "#7b8794", "warning": "#e08a00", "critical": "#d62728", "all-clear": "#2e9e5b"}
+_MARKS = {"info": "#7b8794", "warning": "#c77700", "critical": "#d62728", "all-clear": "#2e9e5b"}
 
 
 class _Panel(NamedTuple):
     samples: Samples
     """Of one channel."""
-    band: tuple[Floats, Floats, Floats] | None
+    band: tuple[Floats, Floats, Floats]
     """Expected, low and high."""
     changes: Sequence[Change]
 
@@ -102,7 +102,7 @@ def _panels(data: Any, times: Any, detector: Any, options: dict[str, Any]) -> It
     for samples in sensors:
         columns = range(len(samples.names))
         for subject in [samples] if settings.joint else [_column(samples, at) for at in columns]:
-            yield from _watched_panels(subject, _detector_for(subject, settings))
+            yield from _traced_panels(_detector_for(subject, settings).trace(subject))
 
 
 def _sensors_of(data: Any, options: dict[str, Any]) -> list[Samples]:
@@ -118,21 +118,12 @@ def _column(samples: Samples, at: int) -> Samples:
     return samples._replace(values=samples.values[:, [at]], channels=(samples.names[at],))
 
 
-def _detector_for(samples: Samples, settings: EngineSettings) -> ChangeDetector:
+def _detector_for(samples: Samples, settings: EngineSettings) -> Any:
     detector, *others = line_up(settings)
     if others:
         raise InputError("a plot shows one detector; call it for each, with its own ax")
     detector.rules = settings.rules_for(samples.sensor, samples.names)
     return detector
-
-
-def _watched_panels(samples: Samples, detector: Any) -> Iterator[_Panel]:
-    if hasattr(detector, "trace"):
-        yield from _traced_panels(detector.trace(samples))
-        return
-    changes = detector.update_many(samples)
-    for at, name in enumerate(samples.names):
-        yield _Panel(_column(samples, at), None, _about(name, changes))
 
 
 def _traced_panels(trace: Trace) -> Iterator[_Panel]:
@@ -157,10 +148,10 @@ def _new_axes(count: int) -> Any:
 
 def _draw(axes: Axes, panel: _Panel) -> None:
     samples, x = panel.samples, positions(panel.samples)
-    axes.plot(x, samples.values[:, 0], color=_READINGS, linewidth=0.6, label="readings")
-    axes.margins(x=0, y=0.2)
+    axes.plot(x, samples.values[:, 0], color=_READINGS, linewidth=0.6, label="readings", zorder=3)
+    axes.margins(x=0, y=0.25)
     limits = axes.get_ylim()  # The band is very wide at first, and must not set them.
-    if panel.band:
+    if np.isfinite(panel.band[0]).any():
         _draw_band(axes, x, *panel.band)
     axes.set_ylim(limits)
     _draw_changes(axes, panel)
@@ -179,7 +170,9 @@ def _draw_band(axes: Axes, x: Any, expected: Floats, low: Floats, high: Floats) 
     if len(x) > _BAND_POINTS:
         starts = np.linspace(0, len(x) - 1, _BAND_POINTS).astype(int)
         x, low, high = x[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
-    axes.fill_between(x, low, high, color=_BAND, alpha=0.25, linewidth=0, label=f"{BAND:.0%} band")
+    axes.fill_between(
+        x, low, high, color=_BAND, alpha=0.25, linewidth=0, label=f"{COVERAGE:.0%} band"
+    )
 
 
 def _draw_changes(axes: Axes, panel: _Panel) -> None:
@@ -189,16 +182,17 @@ def _draw_changes(axes: Axes, panel: _Panel) -> None:
         at: Any = (as_datetimes(time) if panel.samples.clock else time)[()]
         sort = "all-clear" if change.returns_from else change.severity
         style = "--" if change.returns_from else "-"
-        axes.axvline(at, color=_MARKS[sort], linestyle=style, linewidth=1.1, label=sort)
+        axes.axvline(at, color=_MARKS[sort], linestyle=style, linewidth=1.1, label=sort, zorder=1.5)
         if change in alerts[:_MOST_SENTENCES] and len(alerts) <= _MOST_SENTENCES:
             _write_beside(axes, at, change.summary, alerts.index(change), _MARKS[sort])
 
 
 def _write_beside(axes: Axes, at: Any, sentence: str, line: int, colour: str) -> None:
-    is_late = axes.convert_xunits(at) > np.mean(axes.get_xlim())
+    x = float(axes.convert_xunits(at))
+    is_late = x > np.mean(axes.get_xlim())
     axes.annotate(
         textwrap.shorten(printable(sentence), 80),
-        (at, 1),
+        (x, 1),
         (-4 if is_late else 4, -2 - 12 * line),
         axes.get_xaxis_transform(),
         "offset points",
@@ -208,4 +202,5 @@ def _write_beside(axes: Axes, at: Any, sentence: str, line: int, colour: str) ->
         verticalalignment="top",
         bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         parse_math=False,
+        zorder=4,
     )

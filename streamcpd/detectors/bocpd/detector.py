@@ -1,5 +1,6 @@
 """Gaussian-process Bayesian online change-point detection, as Python users see it."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import msgspec
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.bocpd.bank import BocpdBank
 from streamcpd.detectors.bocpd.settings import check
-from streamcpd.detectors.bocpd.trace import Prediction, Trace, posterior, read_tape, usable_readings
-from streamcpd.detectors.inputs import as_stamps, as_values
+from streamcpd.detectors.bocpd.trace import Prediction, Trace, posterior, read_tape
+from streamcpd.detectors.inputs import as_samples
 from streamcpd.detectors.rules import Rules
 
 
@@ -70,21 +71,27 @@ class GPBocpd(ChangeDetector):
     def new_bank(self, width: int) -> BocpdBank:
         return BocpdBank(self._settings, width)
 
-    def trace(self, values: ArrayLike, times: ArrayLike | None = None) -> Trace:
-        """Do as `update_many` does, and return every prediction and posterior with the changes."""
-        table = as_values(values)
-        stamps, clock = as_stamps(times, len(table))
-        usable, _ = usable_readings(table, stamps, self._timeline.rows)
-        first_row = int(self._timeline.rows["rows"][0])
-        if usable.any() and self._watch is None:
-            self._start(table.shape[1], clock)
-        bank = self._bank() or self.new_bank(table.shape[1])
+    def trace(self, values: ArrayLike, times: ArrayLike | None = None) -> Trace:  # type: ignore[override]
+        """Do as `update_many` does, and return every prediction and posterior with the changes.
+
+        `score` is the reading's distance from `expected`, where 1 is the edge of the band.
+        """
+        given = as_samples(values, times)
+        samples = given.oldest_first().aligned(self.channels)
+        usable, first_row = self._reaching(samples), int(self._timeline.rows["rows"][0])
+        bank = self._bank() or self.new_bank(samples.values.shape[1])
         tape = bank.record(int(usable.sum()))
         try:
-            changes = self.update_many(table, times)
+            changes = self._feed(samples)
         finally:
             bank.tape = None
-        return read_tape(tape, table, usable, changes, first_row)
+        trace = read_tape(tape, samples.values, usable, changes, first_row)
+        forecasts = np.stack([trace.mean, np.sqrt(trace.variance), trace.mean], axis=-1)
+        banded = self._calibrated(samples, forecasts, changes)
+        with np.errstate(all="ignore"):
+            score = np.abs(banded.values - banded.expected) / (banded.high - banded.expected)
+        trace = replace(trace, changes=banded.changes, banded=replace(banded, score=score))
+        return trace.reversed() if given.newest_first else trace
 
     def predict(self, x: Any = None, time: Any = None) -> Prediction:
         """Predict the next reading, and score `x` as that reading, without taking it in."""

@@ -1,13 +1,16 @@
 """What the filter believed at each reading."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcpd.arrays import Bools, Floats, Ints, Records
 from streamcpd.change import Change
-from streamcpd.detectors.timeline import ODDITIES, place
+from streamcpd.detectors import trace as general
+from streamcpd.detectors.trace import usable_readings
+
+__all__ = ["Prediction", "Trace", "posterior", "read_tape", "usable_readings"]
 
 
 class Prediction(NamedTuple):
@@ -18,7 +21,7 @@ class Prediction(NamedTuple):
     log_density: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Trace:
     """A row for each reading. Predictions were made before it, and the posterior just after.
 
@@ -38,22 +41,35 @@ class Trace:
     changes: list[Change]
     first_row: int
     """How many readings the detector had been given before these."""
+    banded: general.Trace | None = None
+    """The same predictions as every detector gives them. Its attributes are this trace's too."""
+    newest_first: bool = False
+
+    def __repr__(self) -> str:
+        return repr(self.banded) if self.banded else f"Trace({len(self.values):,} readings)"
+
+    def __getattr__(self, name: str) -> Any:
+        """`expected`, `low`, `high`, `score`, `to_frame`, and a notebook's repr."""
+        if name.startswith("__") or not hasattr(self.banded, name):
+            raise AttributeError(f"a trace has no attribute {name!r}")
+        return getattr(self.banded, name)
 
     @property
     def alert_rows(self) -> list[int]:
         """The rows of this trace at which `changes` were noticed."""
-        return [(change.detected_index or 0) - self.first_row for change in self.changes]
+        rows = [(change.detected_index or 0) - self.first_row for change in self.changes]
+        return [len(self.values) - 1 - row for row in rows] if self.newest_first else rows
+
+    def reversed(self) -> "Trace":
+        arrays: Any = {
+            name: each[::-1] for name, each in vars(self).items() if hasattr(each, "ndim")
+        }
+        banded = self.banded.reversed() if self.banded else None
+        return replace(self, banded=banded, newest_first=not self.newest_first, **arrays)
 
     def median_run_length(self) -> Ints:
         places = (self.probabilities.cumsum(axis=1) >= 0.5).argmax(axis=1)
         return self.run_lengths[np.arange(len(places)), places]
-
-
-def usable_readings(values: Floats, stamps: Floats, timeline: Records) -> tuple[Bools, Floats]:
-    """Which readings would reach the filter, and their times. `timeline` is left as it is."""
-    slots, oddities = np.zeros(len(values), np.int64), np.zeros(len(ODDITIES), np.int64)
-    times = place(timeline.copy(), slots, stamps, oddities)[2]
-    return np.isfinite(values).any(axis=1) & np.isfinite(times), times
 
 
 def read_tape(
