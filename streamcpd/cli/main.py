@@ -12,7 +12,7 @@ import click
 
 from streamcpd.errors import StreamcpdError
 
-_BUILT_IN = ("demo", "replay", "evaluate", "run", "publish", "fit")
+_BUILT_IN = ("demo", "inspect", "replay", "evaluate", "run", "publish", "fit")
 _STEERING = ("sensors", "incidents", "accept", "mute", "unmute", "reset", "retire")
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

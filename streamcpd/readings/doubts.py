@@ -20,6 +20,8 @@ _LATE_SHARE = 0.4
 _REPEATED_SHARE = 0.3
 _SAMPLED_SENSORS, _SAMPLED_ROWS = 16, 200
 _ROWS_BETWEEN_SAMPLES = 100_000
+_LEAST_ROWS_SKIPPED = 200
+"""A smaller batch counts as so many rows, so that a slow feed is sampled more often."""
 
 _ADVICE: dict[Kind, str] = {
     "new_sensors": "nearly every row is of a new sensor (such as {}), so none is ever learned;"
@@ -122,7 +124,7 @@ class _TimeSample:
 
     def observe(self, readings: Readings) -> _Findings:
         if self._rows_to_skip > 0:
-            self._rows_to_skip -= len(readings)
+            self._rows_to_skip -= max(len(readings), _LEAST_ROWS_SKIPPED)
             return {}
         for name in readings.sensors[: _SAMPLED_SENSORS - len(self._latest)]:
             self._latest.setdefault(name, -np.inf)

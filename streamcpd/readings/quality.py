@@ -1,7 +1,7 @@
 """Quality flags and missing-value codes, in files and messages alike."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from streamcpd.readings import names
 OPC_GOOD = 192
 
 _FLAG = (
-    r"(data |opc )?(quality|qual|qualitaet|qualität|qc|qa|qf|qaqc)( ?(code|flags?|byte|status))?"
+    r"(data |opc )?(quality|qual|qualitaet|qualität|qc|qa|qf|qaqc|validity)"
+    r"( ?(code|flags?|byte|status|agg))?"
 )
 _QUALITY = re.compile(_FLAG)
 _AFFIX = rf"{_FLAG}|q|flags?|cd|status|status code|valid"
@@ -24,7 +25,9 @@ _BAD_WORD = re.compile(r"invalid|false|fail.*|error.*|stale|questionable|suspect
 # OPC DA's bad and uncertain substatuses, and Sparkplug's "stale".
 _BAD_CODES = frozenset({*range(4, 33, 4), 64, 68, 500})
 _UA_UNCERTAIN = 0x4000_0000  # An OPC UA status code has its severity in the top two bits.
-_MISSING_CODES = [-9999.0, -9999.9, -9999.99, -9999.999, -99999.0, -99999.9, -999999.0, -9999999.0]
+_NINES = (-9999, -9999.9, -9999.99, -9999.999, -99999, -99999.9, -999999, -9999999)
+MISSING_CODES = frozenset({*map(float, _NINES), *np.array(_NINES, np.float32).tolist()})
+"""Gaps in any JSON record. A table's other values can show whether they are readings."""
 
 
 def is_quality(name: str) -> bool:
@@ -66,9 +69,7 @@ def is_good(flag: Any, opc_only: bool = False) -> bool | None:
     return False if flag in _BAD_CODES else True if flag in (OPC_GOOD, 216) else None
 
 
-def are_missing(values: Floats, given: Collection[float] = ()) -> Bools | None:
-    """Which values are `given`, or a code such as -9999 that is never a reading. None if none."""
-    codes = list(given)
-    if len(values) and np.fmin.reduce(values) <= _MISSING_CODES[0]:
-        codes += _MISSING_CODES + np.array(_MISSING_CODES, np.float32).tolist()
-    return np.isin(values, codes) if codes else None
+def are_missing_codes(values: Floats) -> Bools:
+    if len(values) and np.fmin.reduce(values) <= max(_NINES):
+        return np.isin(values, list(MISSING_CODES))
+    return np.zeros(len(values), bool)

@@ -82,6 +82,23 @@ SHAPES = {
         text("WBAN UTC_DATE UTC_TIME temp rpm\n", "A3 {t:%Y%m%d %H%M} {temp} {rpm}"),
         BOTH,
     ),
+    "a compact date and hhmmss": (
+        text("Date,Time,temp,rpm\n", "{t:%y%m%d,%H%M%S},{temp},{rpm}"),
+        BOTH,
+    ),
+    "a compact day of the year": (
+        text("date,hour,minute,temp,rpm\n", "{t:%Y%j,%H,%M},{temp},{rpm}"),
+        BOTH,
+    ),
+    "compact, in two zones": (
+        text("", "7 {t:%Y%m%d %H%M} {t:%Y%m%d %H%M} {temp} {rpm}"),
+        unnamed(6),
+    ),
+    "compact, with a colon in the middle": (text(row="{t:%Y%m%d:%H%M},{temp},{rpm}"), BOTH),
+    "parts, and the hour in decimals": (
+        "".join(f"{t:%Y %m %d %H %M} {t.hour + t.minute / 60} {a} {b}\n" for t, a, b in ROWS),
+        unnamed(7),
+    ),
     "a stamp in brackets": (text("", "[" + STAMP + "] {temp},{rpm}"), unnamed(2)),
     "a stamp and a colon": (text("", STAMP + ": {temp}; {rpm}"), unnamed(2)),
     "a blank after the stamp, under a header": (
@@ -120,6 +137,24 @@ UNDATED = {
         ),
         ("%user", "%idle"),
         CLOCK,
+    ),
+    "sar, after a restart": (
+        text(
+            "Linux 6.1 (box) \t03/12/24 \t_x86_64_\t(2 CPU)\n\n08:00:00  LINUX RESTART\t(2 CPU)\n\n"
+            "08:30:00 temp rpm\n",
+            "{t:%T} {temp} {rpm}",
+        ),
+        BOTH,
+        CLOCK,
+    ),
+    "LabVIEW without times": (
+        text(
+            "Samples\t48\t48\t\nX_Dimension\tTime\tTime\t\nX0\t0\t0\t\n***End_of_Header***\t\t\t\n"
+            "X_Value\ttemp\trpm\tComment\n",
+            "\t{temp}\t{rpm}",
+        ),
+        BOTH,
+        COUNTS,
     ),
     "LabVIEW with a time for each channel": (
         text(
@@ -242,6 +277,7 @@ def test_a_measurement_may_have_a_flag_s_name(folder, header):
         (20, -9999.9, True, False),
         (20, -999, True, False),
         (-980, -999, False, False),
+        (-9990, -9999, False, False),
         (20, 999, False, True),
         (20, -127, False, True),
         (95, 99, False, False),
@@ -329,6 +365,16 @@ def test_like_files_get_one_note_and_read_as_they_do_alone(folder):
     folder.read(folder.path / "like")
     (note,) = folder.notes.splitlines()
     assert note.startswith(f"11 files in {folder.path / 'like'}: 11 sensors")
+
+
+def test_a_file_among_like_ones_keeps_its_own_order_of_day_and_month(folder):
+    for i in range(10):
+        folder.write(text(row="{t:%d/%m/%Y %T},{temp},{rpm}"), f"day/{i}.csv")
+        folder.write(text(), f"iso/{i}.csv")
+    early = [(t.replace(day=t.day - 10), *values) for t, *values in ROWS]
+    for name in ("day", "iso"):
+        folder.write(text(row="{t:%m/%d/%Y %T},{temp},{rpm}", rows=early), f"{name}/z.csv")
+        assert folder.read(folder.path / name)["z"].times[0] == early[0][0].timestamp()
 
 
 def test_like_files_with_a_key_are_joined_in_time_order(folder):

@@ -41,7 +41,7 @@ _RESPELLINGS = (
     (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-.]?(\d\d)[-.]?(\d\d)", "$1-$2-$3 $4:$5:$6"),
     (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ ]?(\d\d)(\d\d)(Z?)$", "$1-$2-$3 $4:$5$6"),
     (r"^(\d{4})-?(\d\d)-?(\d\d)[T_ ]?(\d\d)(Z?)$", "$1-$2-$3 $4:00$5"),
-    (r"^(\d{4})(\d\d)(\d\d)(\d\d:\d\d)$", "$1-$2-$3 $4"),
+    (r"^(\d{4})(\d\d)(\d\d):?(\d\d):?(\d\d)$", "$1-$2-$3 $4:$5"),
     (r"^([\d./-]{8,10} \d\d?)\.(\d\d)\.(\d\d)$", "$1:$2:$3"),
 )
 
@@ -121,7 +121,7 @@ class Calendar:
 def split_stamps(text: pl.Series) -> pl.DataFrame:
     """Each value's `date` and `zone` as written, and its time of day in `micros`."""
     text = text.str.strip_chars()
-    if (text.str.contains(r"^[\d./-]{8,10}[T_ ]?\d\d[^:]*$|^\d{10}:")).any():
+    if (text.str.contains(r"^[\d./-]{8,10}[T_ ]?\d\d[^:]*$|^\d{8}(\d\d)?:")).any():
         for pattern, spelling in _RESPELLINGS:
             text = text.str.replace(pattern, spelling)
     parts = text.str.extract_groups(STAMP).struct.unnest().with_columns(text=text)

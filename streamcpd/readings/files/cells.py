@@ -30,7 +30,7 @@ _NUMBER = re.compile(
     r" ?(?P<unit>(?:[^\W\d_]|[%°‰$€£])[\w/%°^·]{0,7})?"
 )
 _SURE_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
-_DATE_AND_HOUR = re.compile(r"^(\d{8})(?=\d\d:\d\d$)")
+_DATE_AND_HOUR = re.compile(r"^(\d{8})(?::(\d\d)|(\d\d):)(\d\d)$")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(rf"(?i)\s*{CLOCK}\s*(z|[a-z]{{3,4}}|[-+][\d:]{{2,5}})?\s*")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
@@ -103,7 +103,7 @@ def is_date(cell: str) -> bool:
             return bool(datetime.fromisoformat(cell))
     if len(cell) > 80 or ((number := numeral(cell)) and not number.unit):
         return False
-    stamp = re.match(STAMP, _DATE_AND_HOUR.sub(r"\1 ", cell.strip()))
+    stamp = re.match(STAMP, _DATE_AND_HOUR.sub(r"\1 \2\3:\4", cell.strip()))
     day = stamp["before"] + stamp["after"] if stamp else re.sub(r"(?<=\d)[T_ ][\d.Z+-]+$", "", cell)
     return any(
         dates.parse_date(d, order) is not None for d in {day, cell} for order in dates.ORDERS

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, islice, zip_longest
+from itertools import accumulate, islice, takewhile, zip_longest
 from statistics import median_low
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ FIRST_ROWS = 1000
 """How far down the header may be."""
 COMMENT = r"(?:#(?!#|N/A|NV\b|[A-Z/0]+[!?])|##+[^#,;\t\n]|//|```|%[ %])"
 
+_MOST_DETAILS = 10
 _BODY_ROWS, _BODY_CELLS = 30, 3000
 _COMMENT = re.compile(COMMENT)
 _NUMBER_SIGN = "\N{NUMERO SIGN}"
@@ -100,20 +101,39 @@ class _Shape:
         found = list(islice((r for r in range(start, len(rows)) if self._is_data(rows[r])), 30))
         if not found:
             return len(rows)
-        # Details of the export can look like data, but then the header is still to come.
-        if not start and not any(map(self._is_header, rows[: found[0]])):
-            header = next((row for row in range(found[-1]) if self._is_header(rows[row])), 0)
-            if sum(row < header for row in found) <= 10 and self._width > 1:
-                found = [row for row in found if row >= header]
-        is_headless = not start and not any(map(self._is_header, rows[: found[0]]))
-        if is_headless and len(found) > 1 and self._is_dated_header(rows[found[0]]):
-            return found[0] + 1
+        if not start and self._width > 1:
+            found = self._after_details(rows, found)
+            if (header := self._dated_header(rows, found)) is not None:
+                return header + 1
         first = found[0]
         while first > start + (self._width > 1) and self._is_faulty(
             rows[first - 1], rows[: first - 1]
         ):
             first -= 1
         return first
+
+    def _after_details(self, rows: Sequence[Cells], found: list[int]) -> list[int]:
+        """Details of the export can look like data, but then the header is still to come."""
+        reach = found[min(_MOST_DETAILS, len(found) - 1)]
+        headers = [at for at in range(reach) if self._is_header(rows[at])]
+        # A header may also recur among the rows, but not with other names after a divider.
+        later = (
+            at
+            for at in headers[1:]
+            if self._is_divider(rows[at - 1]) and rows[at] != rows[headers[0]]
+        )
+        header = max(later, default=headers[0] if headers else 0)
+        return [row for row in found if row >= header]
+
+    def _dated_header(self, rows: Sequence[Cells], found: list[int]) -> int | None:
+        """Where no other header is, one that begins with a time and comes before any number."""
+        if any(map(self._is_header, rows[: found[0]])):
+            return None
+        wordy = takewhile(
+            lambda at: not any(numeral(_cell(rows[at], column)) for column in self.typed[:2]),
+            found[:-1],
+        )
+        return max((at for at in wordy if self._is_dated_header(rows[at])), default=None)
 
     def best_header(self, above: Sequence[Cells]) -> Cells:
         dividers = [at for at, row in enumerate(above) if self._is_divider(row)]

@@ -11,7 +11,7 @@ from streamcpd.arrays import Floats, Ints
 from streamcpd.readings import names
 from streamcpd.readings.files.cells import BOOLEANS, is_gap, numeral
 from streamcpd.readings.files.groups import group_codes, steps_within
-from streamcpd.readings.files.table import rough_numbers, some_cells
+from streamcpd.readings.files.table import rough_numbers, some_cells, some_numbers
 
 _PLACES = re.compile(
     r"(.* )?(name|location|site|room|source|unit|line|topic|point|probe|id|(tag ?)?path)"
@@ -116,12 +116,23 @@ class LabelFinder:
             return []
         texts = [name for name in self._texts[:_MOST_CANDIDATES] if self._recurs(name)]
         wholes = [name for name in self._wholes[:_MOST_CANDIDATES] if self._recurs(name)]
-        wholes = [name for name in wholes if self._is_place(name) or self._separates(name)]
+        wholes = [
+            name
+            for name in wholes
+            if self._is_place(name) or self._numbers_parts(name) or self._separates(name)
+        ]
         candidates = [name for name in (*texts, *wholes) if name not in labels]
         extra: list[str] = []
         while candidates and tangle > min(start, 1) / 10:
             tangles = {name: self._tangle([*labels, *extra, name]) for name in candidates}
-            best = min(tangles, key=tangles.__getitem__)
+            # A measurement with many values also parts the rows, by chance.
+            best = min(
+                tangles,
+                key=lambda name: (
+                    round(tangles[name], 2),
+                    name in wholes and self._sample[name].n_unique(),
+                ),
+            )
             if tangles[best] >= tangle or len(extra) == 3:
                 return []
             extra.append(best)
@@ -224,6 +235,10 @@ def _turns(steps: Floats) -> float:
 
 
 def _kind(column: pl.Series) -> str:
+    if column.dtype.is_numeric():
+        numbers = some_numbers(column, 24)
+        are_whole = ((numbers >= 0) & (numbers % 1 == 0)).all()
+        return "empty" if not numbers.size else "whole" if are_whole else "number"
     cells = [cell for cell in some_cells(column, 24) if not is_gap(cell)]
     if not cells:
         return "empty"

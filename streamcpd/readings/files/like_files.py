@@ -4,6 +4,7 @@ Working out a layout costs far more than parsing a small file. Whatever is not p
 here is left to be opened by itself.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,11 +13,13 @@ from itertools import compress, pairwise
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
-from streamcpd.arrays import Bools, Ints
+from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings, used_names
 from streamcpd.readings.files import limits
+from streamcpd.readings.files.dates import DAY
 from streamcpd.readings.files.delimited import Delimited
 from streamcpd.readings.files.flag_columns import FLAGGED
 from streamcpd.readings.files.log import Log
@@ -26,11 +29,13 @@ from streamcpd.readings.files.shaping import wide_readings
 from streamcpd.readings.files.table_log import TableLog
 from streamcpd.readings.files.tally import GAPS, Tally
 from streamcpd.readings.files.text import count_lines, tidy
+from streamcpd.readings.files.times import are_compact_dates
 from streamcpd.readings.instants import LEAST_EPOCH
 
 SMALL_BYTES = limits.MIB
 _BATCH_BYTES = 2 * limits.MIB
 _MOST_LAYOUTS = 16
+_DAY_OR_MONTH_FIRST = re.compile(r"\D*\d\d?[-/. ]+\d\d?[-/. ]+\d\d")
 _LATEST_TIME = 1e11
 
 
@@ -115,7 +120,9 @@ def _read(model: TableLog, bodies: dict[Path, bytes]) -> dict[Path, ParsedLog]:
         return {}
     form = log.layout.form
     readings = wide_readings(frame, sensors, bool(form and form.clock))
-    if form and not (orderly := _are_orderly(readings, bounds)).all():
+    orderly = _are_orderly(readings, bounds) if form else np.ones(len(bodies), bool)
+    orderly &= _are_dated_alike(log, raw[bounds[:-1]], readings.times, bounds) if form else True
+    if not orderly.all():
         return _read(model, dict(compress(bodies.items(), orderly))) if orderly.any() else {}
     cells = readings.cell_rows.searchsorted(bounds)
     shared = log.describe(), log.left_out, log.keyed, log.date_order
@@ -143,6 +150,26 @@ def _are_orderly(readings: Readings, bounds: Ints) -> Bools:
     odd |= readings.clock & (times < LEAST_EPOCH)
     odd[1:] |= (series[1:] == series[:-1]) & ~(times[1:] > times[:-1])
     return np.bincount(files[odd], minlength=len(bounds) - 1) == 0
+
+
+def _are_dated_alike(model: TableLog, firsts: pl.DataFrame, times: Floats, bounds: Ints) -> Bools:
+    """For each file, whether its times would be given the model's form if it were opened alone."""
+    written = model.layout.time_columns.written
+    usual = _sort_of_stamp(str(written(model.layout.sample[:1]).item()))
+    alike = np.array([_sort_of_stamp(str(cell)) == usual for cell in written(firsts)])
+    if model.date_order:
+        # Read in the wrong order, days that all are 12 or less lie a month apart.
+        days = times.astype("M8[s]").astype("M8[D]")
+        is_proven = np.logical_or.reduceat(days - days.astype("M8[M]") >= 12, bounds[:-1])
+        leaps = np.append(np.diff(times) > 27 * DAY, False)
+        leaps[bounds[1:] - 1] = False
+        alike &= is_proven | ~np.logical_or.reduceat(leaps, bounds[:-1])
+    return alike
+
+
+def _sort_of_stamp(cell: str) -> tuple[bool, bool]:
+    cell = cell.strip()
+    return bool(_DAY_OR_MONTH_FIRST.match(cell)), are_compact_dates([cell], "")
 
 
 def _part(readings: Readings, rows: tuple[int, int], cells: tuple[int, int]) -> Readings:

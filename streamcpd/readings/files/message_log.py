@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -26,7 +27,10 @@ Batches = Callable[[bool], Iterator[Sequence[bytes]]]
 
 _SAMPLE, _EXPLAINED = 1000, 10
 _MOST_LINES_IN_A_STRING = 200
-_READER = MessageReader(MessageOptions(max_depth=limits.NESTING))
+_WITHIN_LIMITS = MessageOptions(
+    max_bytes=limits.WHOLE_BYTES, max_depth=limits.NESTING, max_channels=limits.COLUMNS
+)
+_READER = MessageReader(_WITHIN_LIMITS)
 
 
 def format_of(payload: bytes) -> str | None:
@@ -47,7 +51,7 @@ class MessageLog:
         self._batches, self._wanted = batches, options.value
         self.has_timezone = bool(options.timezone)
         first = next(filter(None, batches(True)), [])[:_SAMPLE]
-        settings = _settings(format, options)
+        settings = replace(_WITHIN_LIMITS, format=format, **message_settings(options))
         self._decoder = MessageDecoder(settings)
         self.sample = self._decode(first, "")
         if not set(options.value) <= set(self.sample.readings.channels):
@@ -83,7 +87,7 @@ class MessageLog:
                 raise unknown("channel", channel, seen)
 
     def describe(self) -> list[str]:
-        return [*describe(self.uses), "" if self.has_times else "no time, so rows are counted"]
+        return [*describe_uses(self.uses), "" if self.has_times else "no time, so rows are counted"]
 
     def _decode(self, messages: Sequence[bytes], name: str) -> Decoded:
         decoded = self._decoder.decode_lines(messages, name)
@@ -99,7 +103,7 @@ class MessageLog:
         return decoded
 
 
-def describe(uses: Uses) -> list[str]:
+def describe_uses(uses: Uses) -> list[str]:
     return [
         f"{' and '.join(uses.formats)} messages" if uses.formats else "",
         f"time field {listed(uses.times)}" if uses.times else "",
@@ -114,20 +118,17 @@ def _mended(messages: Sequence[bytes], decoded: Decoded) -> list[bytes]:
     return [without_trailing_commas(m) if at in broken else m for at, m in enumerate(messages)]
 
 
-def _settings(format: str, options: ReadOptions) -> MessageOptions:
-    return MessageOptions(
-        format=format,
-        key=options.key[0] if options.key else None,
-        time=options.time[0] if options.time else None,
-        channel=options.channel,
-        quality=options.quality,
-        time_format=options.time_format,
-        timezone=options.timezone,
-        missing=tuple(number.value(".") for number in map(numeral, options.missing) if number),
-        max_bytes=limits.WHOLE_BYTES,
-        max_depth=limits.NESTING,
-        max_channels=limits.COLUMNS,
-    )
+def message_settings(options: ReadOptions) -> dict[str, Any]:
+    """The options for files that mean the same for messages."""
+    return {
+        "key": options.key[0] if options.key else None,
+        "time": options.time[0] if options.time else None,
+        "channel": options.channel,
+        "quality": options.quality,
+        "time_format": options.time_format,
+        "timezone": options.timezone,
+        "missing": tuple(number.value(".") for number in map(numeral, options.missing) if number),
+    }
 
 
 def protocol_lines(batches: Iterator[Sequence[bytes]]) -> Iterator[Sequence[bytes]]:

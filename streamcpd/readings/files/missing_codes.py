@@ -7,17 +7,17 @@ import numpy as np
 from streamcpd.arrays import Bools, Floats
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.tally import listed
-from streamcpd.readings.quality import are_missing
+from streamcpd.readings.quality import MISSING_CODES
 
 CODES_AS_GAPS = "missing-value code(s) taken as gaps"
 
-_CERTAIN_IF_FAR_OUT = (-999.0, -999.9, -999.99, -6999.0, -7999.0)
+_CERTAIN_IF_FAR_OUT = (-999.0, -999.9, -999.99, -6999.0, -7999.0, *MISSING_CODES)
 # A fault can also drive a sensor to one of these, so they are only pointed out.
 _SUSPECTS = np.array(
     [
         *(-1, -9, -99, -99.9, -99.99, -100, -127, -200, -888, -8888, -3276.8, -32767, -32768),
         *(99, 99.9, 99.99, 255, 999, 999.9, 9999, 9999.9, 99999, 3276.7, 6553.5, 32767, 65535),
-        *_CERTAIN_IF_FAR_OUT,
+        *(-999, -999.9, -9999, -9999.9),
     ]
 )
 _LEAST, _MOST = int(_SUSPECTS.min()) - 1, int(_SUSPECTS.max()) + 1
@@ -26,12 +26,11 @@ _MOST_PAIRS = 1000
 
 
 def certain_codes(column: Floats) -> Bools | None:
-    """Which values are codes beyond doubt: -9999, or -999 where nothing else comes near."""
+    """Which values are codes beyond doubt, as -999 and -9999 are where nothing else comes near."""
     if not len(column) or not np.fmin.reduce(column) <= max(_CERTAIN_IF_FAR_OUT):
         return None
-    codes = are_missing(column, _CERTAIN_IF_FAR_OUT)
-    is_far_out = codes is not None and not (column[~codes] < max(_CERTAIN_IF_FAR_OUT) / 2).any()
-    return codes if is_far_out else are_missing(column)
+    codes = np.isin(column, _CERTAIN_IF_FAR_OUT)
+    return codes & (column < 2 * np.fmin.reduce(column[~codes], initial=0))
 
 
 class Suspects:

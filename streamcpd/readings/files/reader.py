@@ -161,6 +161,7 @@ class _Reader:
         contents, told = Contents([title]), None
         for readings in log.readings(self._options.name or each.name, contents.tally):
             contents.add(readings)
+            self._observer.left_out |= log.left_out
             if is_alone and told is None and contents.channels:
                 told = contents.found()
                 self._observer.note(line(title, [*told, *log.describe()]))
@@ -173,7 +174,6 @@ class _Reader:
             )
         if source and source.cut_short:
             contents.tally.add("compressed stream that ends too soon, read up to its last line")
-        self._observer.left_out |= log.left_out
         if not is_alone:
             self._notes.add(contents, log.describe())
         else:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import polars as pl
 
 from streamcpd.arrays import Floats
@@ -61,6 +62,14 @@ def some_cells(column: pl.Series, most: int = 200) -> list[str]:
     return [cell for value in cells if (cell := str(value).strip())]
 
 
+def some_numbers(column: pl.Series, most: int) -> Floats:
+    """As `some_cells`, for a column that has a numeric type."""
+    numbers = (column.drop_nulls() if column.has_nulls() else column).to_numpy()
+    if len(numbers) > most:
+        numbers = numbers[(np.arange(most) * _GOLDEN % 1 * len(numbers)).astype(int)]
+    return numbers[np.isfinite(numbers)].astype(np.float64)
+
+
 def mapped(text: pl.Series, meanings: dict, kind: type[pl.DataType]) -> pl.Series:
     """Look up each value, with null for those that have no meaning."""
     known = {word: meaning for word, meaning in meanings.items() if meaning is not None}
@@ -71,6 +80,8 @@ def mapped(text: pl.Series, meanings: dict, kind: type[pl.DataType]) -> pl.Serie
 
 def rough_numbers(column: pl.Series) -> Floats:
     """The column as numbers, without any unit, well enough to judge what it is."""
+    if column.dtype.is_numeric():
+        return column.cast(pl.Float64).to_numpy()
     text = as_text(column).str.strip_chars().str.replace(",", ".", literal=True)
     if (numbers := text.cast(pl.Float64, strict=False)).null_count() > text.null_count():
         numbers = text.str.replace(r"(\d) ?[^\d\s:/.-]{1,8}$", "$1").cast(pl.Float64, strict=False)

@@ -10,12 +10,13 @@ import polars as pl
 from streamcpd.arrays import Floats
 from streamcpd.readings import names
 from streamcpd.readings.files.cells import is_clock, is_date, is_gap, numeral
-from streamcpd.readings.files.table import rough_numbers, some_cells
+from streamcpd.readings.files.table import rough_numbers, some_cells, some_numbers
 from streamcpd.readings.files.time_parts import (
     IN_ORDER,
     UNNAMED,
     assembled,
     named_parts,
+    restatements,
     unnamed_parts,
 )
 from streamcpd.readings.files.times import are_compact_dates, joined
@@ -25,7 +26,6 @@ _COUNTS = re.compile(
     r"|s|sec|secs|seconds|ms|millis|minutes|hours|days|(time )?elapsed( time)?( \w+)?|uptime"
     r"|x value( \d+)?"
 )
-_TIME_OF_DAY = re.compile(r"((utc|gmt|lst|local) )?time|hour|hr|hhmm|hrmn")
 
 
 class _Candidate(NamedTuple):
@@ -85,6 +85,8 @@ def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[TimeColumns
 
 
 def _kind(column: pl.Series) -> str:
+    if column.dtype.is_numeric():
+        return "number" if some_numbers(column, 10).size else "empty"
     cells = [cell for cell in some_cells(column, 10) if not is_gap(cell)]
     if not cells:
         return "empty"
@@ -102,34 +104,38 @@ def _spread(
     """Times that take several columns: a date and a time of day, or year, month and so on."""
     by_word = {names.words(own[name]): name for name in [*kinds][::-1] if kinds[name] != "empty"}
     parts = named_parts(sample, own)
-    if not parts and "date" not in kinds.values() and not any(map(names.is_time, own.values())):
+    is_named = any(names.is_time(own[name]) and kinds[name] != "number" for name in own)
+    if not parts and not is_named and "date" not in kinds.values():
         parts = unnamed_parts(sample, list(own))
     found = [_Candidate(tuple(parts.values()), 1, tuple(parts))] if parts else []
-    days = [name for name in kinds if kinds[name] == "date" and _only_days(sample[name])]
-    days += [
-        name
-        for name in kinds
-        if kinds[name] == "number" and _is_compact_day(sample[name], own[name])
+    found += [
+        _Candidate((n,), 6) for n in (restatements(sample, parts, list(own)) if parts else ())
     ]
+    days = [name for name in kinds if kinds[name] == "date" and _only_days(sample[name])]
+    days += (
+        [by_word["date"]]
+        if kinds.get(by_word.get("date", "")) == "number" and len(parts) < 2
+        else []
+    )
     clocks = [name for name in kinds if kinds[name] == "clock"]
-    for word, name in sorted(
-        by_word.items(), key=lambda item: (item[0] != "time", list(own).index(item[1]))
-    ):
-        is_named = days and name not in days and _TIME_OF_DAY.fullmatch(word)
-        if is_named and _is_time_of_day(sample[name], own[name]):
+    days += list(parts.values()) if clocks and list(parts) == ["yyyymmdd"] else []
+    for name in filter(None, map(by_word.get, ("time", "hour", "hr", "hh", "hhmm"))):
+        if days and name != days[0] and _is_time_of_day(sample[name], own[name]):
             clocks.append(name)
     halves = [name for name in kinds if kinds[name] == "text" and _is_half(sample[name])]
     if not (days and clocks):
         return found
-    is_hour = names.words(own[clocks[0]]) in ("hour", "hr") and kinds[clocks[0]] == "number"
+    is_hour = names.words(own[clocks[0]]) in ("hour", "hr", "hh") and kinds[clocks[0]] == "number"
     minutes = [by_word[word] for word in ("minute", "mn") if is_hour and word in by_word]
-    found += [_Candidate((name,), 6) for name in clocks[1:] if names.may_be_time(own[name])]
     return [*found, _Candidate((days[0], clocks[0], *(minutes or halves)[:1]), 0)]
 
 
-def _is_compact_day(column: pl.Series, name: str) -> bool:
+def _compact_digits(column: pl.Series, name: str) -> int:
+    """How many digits it has if it holds numbers like 2026031400, and otherwise 0."""
+    if column.dtype.is_float() or (len(first := str(column[0]).strip()) < 8 and first.isdigit()):
+        return 0
     cells = [cell for cell in some_cells(column, 10) if not is_gap(cell)]
-    return names.words(name) == "date" or (len(cells[0]) == 8 and are_compact_dates(cells, name))
+    return len(cells[0]) if cells and are_compact_dates(cells, name) else 0
 
 
 def _only_days(column: pl.Series) -> bool:
@@ -137,7 +143,7 @@ def _only_days(column: pl.Series) -> bool:
 
 
 def _is_time_of_day(column: pl.Series, name: str) -> bool:
-    hours = r"([01]?\d|2[0-4])" + ("" if names.words(name).endswith("time") else r"(\.0)?|")
+    hours = r"([01]?\d|2[0-4])" + ("" if names.words(name) == "time" else r"(\.0)?|")
     pattern = rf"{hours}([01]?\d|2[0-4])?[0-5]\d|0"
     return all(re.fullmatch(pattern, cell) for cell in some_cells(column))
 
@@ -150,7 +156,7 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
     named = names.is_time(name)
     if kind == "date":
         return 1 if named else 2
-    if kind == "number" and _is_compact(column, name):
+    if kind == "number" and _compact_digits(column, name) >= 8 and _advances(rough_numbers(column)):
         return 2
     if kind == "clock":
         return 4
@@ -171,12 +177,6 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
         return 4
     unnamed = UNNAMED.fullmatch(name) or names.words(name) in ("x", "index")
     return 5 if first and unnamed and (_is_even(numbers) or _is_strict(numbers)) else None
-
-
-def _is_compact(column: pl.Series, name: str) -> bool:
-    """Whether it advances and holds numbers like 2026031400, under whatever name."""
-    cells = [cell for cell in some_cells(column, 10) if not is_gap(cell)]
-    return len(cells[0]) > 6 and are_compact_dates(cells, name) and _advances(rough_numbers(column))
 
 
 def _is_recent_epoch(numbers: Floats) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 
 from streamcpd.arrays import Floats
 from streamcpd.readings import names
-from streamcpd.readings.files.dates import month_number
+from streamcpd.readings.files.dates import DAY, month_number
 from streamcpd.readings.files.table import as_text, mapped, rough_numbers
 
 Parts = dict[str, str]
@@ -30,6 +31,16 @@ _NAMES = {
 }
 _RANGES = {"year": (0, 2100), "month": (1, 12), "day": (1, 31), "day of year": (1, 366)}
 _RANGES |= {"hour": (0, 24), "hhmm": (0, 2400), "minute": (0, 59), "second": (0, 60)}
+_RANGES |= {"hhmmss": (0, 240_000), "yyyymmdd": (1900_01_01, 2100_12_31)}
+_RANGES |= {"yymmdd": (1_01, 99_12_31), "yyyyddd": (1900_001, 2100_366)}
+# Numbers that hold several parts: for each part, the place of its last digit and how many it has.
+_PACKED = {
+    "yyyymmdd": {"year": (4, 4), "month": (2, 2), "day": (0, 2)},
+    "yymmdd": {"year": (4, 2), "month": (2, 2), "day": (0, 2)},
+    "yyyyddd": {"year": (3, 4), "day of year": (0, 3)},
+    "hhmm": {"hour": (2, 2), "minute": (0, 2)},
+    "hhmmss": {"hour": (4, 2), "minute": (2, 2), "second": (0, 2)},
+}
 # What may follow each part, likeliest first.
 _NEXT = {"year": ("month", "day of year"), "month": ("day", "day of year"), "hour": ("minute",)}
 _NEXT |= dict.fromkeys(("day", "day of year"), ("hour", "hhmm"))
@@ -41,9 +52,22 @@ _DATES = (
     ("year", "day of year"),
     ("day", "month", "year"),
     ("month", "day", "year"),
+    ("yyyymmdd",),
+    ("yymmdd",),
+    ("yyyyddd",),
 )
-_CLOCKS = ((), ("hour",), ("hhmm",), ("hour", "minute"), ("hhmm", "second"), IN_ORDER[3:])
+_CLOCKS = (
+    (),
+    ("hour",),
+    ("hhmm",),
+    ("hhmmss",),
+    ("hour", "minute"),
+    ("hhmm", "second"),
+    IN_ORDER[3:],
+)
 _SCHEMES = [*((*date, *clock) for date, clock in product(_DATES, _CLOCKS)), ("year", "month")]
+_DATE_NAME = re.compile(r"dat[eu]|yy|day", re.IGNORECASE)
+_CLOCK_NAME = re.compile(r"time|zeit|ho?u?r|hh|min|mm|sec|ss|utc|gmt", re.IGNORECASE)
 _FIRST_COLUMNS = 4
 _ROWS = 2000
 
@@ -82,9 +106,10 @@ def unnamed_parts(sample: pl.DataFrame, columns: list[str]) -> Parts:
     sample = sample.head(_ROWS)
     numbers = {name: _known(sample[name]) for name in columns[: _FIRST_COLUMNS + 7]}
     best: Parts = {}
+    fits = cache(lambda name, part: _fits(numbers[name], part))
     for start, scheme in product(range(_FIRST_COLUMNS), _SCHEMES):
         parts = dict(zip(scheme, list(numbers)[start:], strict=False))
-        if len(parts) < len(scheme) or not all(_fits(numbers[parts[p]], p) for p in parts):
+        if len(parts) < len(scheme) or not all(fits(parts[part], part) for part in parts):
             continue
         if not _is_likely(parts, numbers) or not _is_orderly(
             times := _seconds(sample, parts), parts
@@ -92,7 +117,9 @@ def unnamed_parts(sample: pl.DataFrame, columns: list[str]) -> Parts:
             continue
         if _is_strict(times):
             return _with_zeros(parts, numbers)
-        if len(parts) > max(len(best), 3):  # Sensors may share each time.
+        if len(parts) > len(best) and (
+            len(parts) > 3 or "year" not in parts
+        ):  # Sensors may share each time.
             best = parts
     return best
 
@@ -109,6 +136,11 @@ def _with_zeros(parts: Parts, numbers: Mapping[str, Floats]) -> Parts:
 
 
 def _is_likely(parts: Parts, numbers: Mapping[str, Floats]) -> bool:
+    if "year" not in parts:
+        first, *clock = parts.values()
+        is_named = bool(_DATE_NAME.search(first))
+        are_clocks = all(UNNAMED.fullmatch(name) or _CLOCK_NAME.search(name) for name in clock)
+        return len(numbers) > len(parts) and are_clocks and (is_named or "yyyymmdd" in parts)
     years = numbers[parts["year"]]
     if len(np.unique(years)) > len(years) / 2 or len(numbers) == len(parts):
         return False
@@ -127,11 +159,29 @@ def _is_orderly(times: Floats, parts: Parts) -> bool:
         return False
     usual = np.median(steps)
     is_even = np.mean(np.abs(steps - usual) <= np.abs(usual) / 8) > 0.8
-    return bool(np.mean(steps * usual > 0) > 0.95 and (is_even or "minute" in parts))
+    return bool(
+        np.mean(steps * usual > 0) > 0.95 and (is_even or "minute" in parts or "year" not in parts)
+    )
 
 
 def _is_strict(times: Floats) -> bool:
     return bool(np.mean(np.diff(times) != 0) > 0.95) if len(times) > 1 else True
+
+
+def restatements(sample: pl.DataFrame, parts: Parts, columns: list[str]) -> list[str]:
+    """The columns after the parts that hold the time again: in another zone, or in decimals."""
+    sample = sample.head(_ROWS)
+    following = columns[max(map(columns.index, parts.values())) + 1 :]
+    seconds, again = _seconds(sample, parts), dict(zip(parts, following, strict=False))
+    if len(again) == len(parts) and np.mean(np.abs(_seconds(sample, again) - seconds) < DAY) > 0.9:
+        return list(again.values())
+    years = 1970 + seconds / (365.2425 * DAY)
+    decimals = ((seconds % DAY / 3600, 0.02), (years, 0.1), (years % 1 * 365.2425 + 1, 2))
+    for name in following[:1]:
+        numbers = rough_numbers(sample[name])
+        if any(np.mean(np.abs(numbers - each) < error) > 0.95 for each, error in decimals):
+            return [name] if np.ptp(_known(sample[name])) else []
+    return []
 
 
 def _known(column: pl.Series) -> Floats:
@@ -145,8 +195,10 @@ def _fits(numbers: Floats, part: str) -> bool:
     fits = (least <= numbers) & (numbers <= most) & ((numbers % 1 == 0) | (part == "second"))
     if part == "year":
         fits &= (numbers < 100) | (numbers > 1000)
-    if part == "hhmm":
-        fits &= numbers % 100 < 60
+    for inner, (place, digits) in _PACKED.get(part, {}).items():
+        least, most = _RANGES[inner]
+        value = numbers // 10**place % 10**digits
+        fits &= (least <= value) & (value <= most)
     return bool(len(numbers) and fits.mean() > 0.98)
 
 
@@ -160,6 +212,9 @@ def assembled(frame: pl.DataFrame, parts: Parts) -> pl.Series:
 
     def number(part: str, default: float = 0) -> pl.Expr:
         if part not in parts:
+            for packed in (each for each in parts if part in _PACKED.get(each, ())):
+                place, digits = _PACKED[packed][part]
+                return number(packed) // 10**place % 10**digits
             return pl.lit(default, pl.Float64)
         column = frame[parts[part]]
         values = pl.Series(rough_numbers(column), nan_to_null=True)
@@ -170,14 +225,14 @@ def assembled(frame: pl.DataFrame, parts: Parts) -> pl.Series:
 
     year = number("year")
     year = pl.when(year >= 100).then(year).otherwise(year + 1900 + 100 * (year < 69))
-    if "day of year" in parts and "day" not in parts:
+    if "yyyyddd" in parts or ("day of year" in parts and "day" not in parts):
         pattern, date = "%Y-%j", [year, number("day of year")]
     else:
         pattern, date = "%Y-%m-%d", [year, number("month"), number("day", 1)]
     text = pl.concat_str([part.cast(pl.Int64) for part in date], separator="-")
-    minutes = (
-        (number("hour") + number("hhmm") // 100) * 60 + number("minute") + number("hhmm") % 100
-    )
+    minutes = number("hour") * 60 + number("minute")
     micros = ((minutes * 60 + number("second")) * 1e6).round().cast(pl.Int64)
     midnight = text.str.to_date(pattern, strict=False).dt.epoch("us")
-    return pl.select((midnight + micros).cast(pl.Datetime("us")).alias(parts["year"])).to_series()
+    return pl.select(
+        (midnight + micros).cast(pl.Datetime("us")).alias(next(iter(parts.values())))
+    ).to_series()

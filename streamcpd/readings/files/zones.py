@@ -38,6 +38,8 @@ def fixed_offset(zone: str) -> int | None:
 
 def zone_in_name(columns: tuple[str, ...]) -> tzinfo | None:
     """As in `Date Time, GMT+02:00` or `time (Europe/Berlin)`."""
+    if bias := re.search(r"Time\)\((-?\d{1,3})\)$", "".join(columns)):  # Windows's minutes west
+        return timezone(timedelta(minutes=-int(bias[1])))
     found = (_zone(match[0]) for name in columns for match in _IN_A_NAME.finditer(name))
     return next(filter(None, found), None)
 

@@ -8,7 +8,6 @@ import numpy as np
 from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.readings.batch import Readings, coded
 from streamcpd.readings.messages.message import Row, number
-from streamcpd.readings.quality import are_missing
 
 
 class _Rows(NamedTuple):
@@ -40,7 +39,7 @@ class Collector:
         sensors: Sequence[str],
         times: Floats,
         clocks: Bools,
-        columns: Mapping[str, Sequence[Any]],
+        columns: Mapping[str, Any],
         labels: Sequence[str] | None = None,
     ) -> None:
         """Add rows that have the same channels, or else one value each, named by `labels`."""
@@ -52,7 +51,7 @@ class Collector:
             distinct, codes = coded(labels)
             channels[:, 0] = np.array(self._codes(distinct))[codes]
         for at, column in enumerate(columns.values()):
-            values[:, at] = _floats(column)
+            values[:, at] = as_floats(column)
         widths = np.full(len(messages), len(columns))
         self._sensors += sensors
         self._blocks.append(
@@ -69,8 +68,8 @@ class Collector:
             order = np.argsort(rows.messages, kind="stable")
             row_sensors, rows = row_sensors[order], _reordered(rows, order)
         present = np.isfinite(rows.values)
-        if (coded_gaps := are_missing(rows.values, missing)) is not None:
-            present &= ~coded_gaps
+        if missing:
+            present &= ~np.isin(rows.values, missing)
         cells = np.repeat(np.arange(len(rows.times)), rows.widths), rows.channels, rows.values
         if not present.all():
             self.gaps = len(present) - int(present.sum())
@@ -89,11 +88,11 @@ class Collector:
         self._blocks.append(
             _Rows(
                 _ints([message for message, _, _ in self._singles]),
-                _floats([row.instant[0] for row in rows]),
+                as_floats([row.instant[0] for row in rows]),
                 np.array([row.instant[1] for row in rows], bool),
                 _ints([len(row.values) for row in rows]),
                 _ints(self._codes(name for row in rows for name in row.values)),
-                _floats([value for row in rows for value in row.values.values()]),
+                as_floats([value for row in rows for value in row.values.values()]),
             )
         )
 
@@ -113,7 +112,9 @@ def _ints(values: Sequence[int]) -> Ints:
     return np.fromiter(values, np.int64, len(values))
 
 
-def _floats(values: Sequence[Any]) -> Floats:
+def as_floats(values: Sequence[Any] | Floats) -> Floats:
+    if isinstance(values, np.ndarray):
+        return values
     try:
         return np.fromiter(values, np.float64, len(values))
     except (TypeError, ValueError, OverflowError):

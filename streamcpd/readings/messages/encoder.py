@@ -12,14 +12,17 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.instants import COUNT_MARK, LEAST_EPOCH, UNKNOWN_TIME
 from streamcpd.readings.messages.records.roles import roles_of
 from streamcpd.readings.options import MessageOptions
+from streamcpd.readings.quality import are_missing_codes
 
 
 def encode(readings: Readings) -> Iterator[tuple[str, bytes]]:
     """Yield each row's sensor, which is to be the record's key, and its message."""
     roles = roles_of(tuple(readings.channels), (), MessageOptions())
-    # Under `fields`, a channel with a name such as `time` or `id` is still a measurement.
+    # Under `fields`, a channel with a name such as `time` or `id` is still a measurement, and
+    # so is a value such as -9999.
     flat = len(roles.measurements) == len(readings.channels)
     flat = flat and not (roles.maybe_stamps or roles.flags)
+    flat = flat and not are_missing_codes(readings.cell_values).any()
     clocks = readings.sensor_clocks()
     names = [readings.channels[code] for code in readings.cell_channels.tolist()]
     values = readings.cell_values.tolist()

@@ -1,5 +1,6 @@
 """A tree of records as rows."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +20,7 @@ from streamcpd.readings.messages.records.roles import Roles, roles_of
 from streamcpd.readings.messages.records.timing import is_stamp
 from streamcpd.readings.messages.records.tree import Record, record_of
 from streamcpd.readings.options import NONE, MessageOptions
+from streamcpd.readings.quality import MISSING_CODES
 
 
 @dataclass
@@ -123,6 +125,8 @@ class _Interpreter:
         for field in roles.maybe_stamps:
             if field in values and field not in self._options.values and is_stamp(fields[field]):
                 del values[field]
+        if not MISSING_CODES.isdisjoint(values.values()):
+            values |= {field: math.nan for field, v in values.items() if v in MISSING_CODES}
         for flag in roles.flags:
             flag.apply(fields[flag.field], values)
         return values

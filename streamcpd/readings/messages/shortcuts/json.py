@@ -9,8 +9,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamcpd.arrays import Floats
 from streamcpd.readings import names
 from streamcpd.readings.documents import check_depth, flatten, is_records
+from streamcpd.readings.messages.collector import as_floats
 from streamcpd.readings.messages.lines import Lines
 from streamcpd.readings.messages.message import number
 from streamcpd.readings.messages.records.arrays import may_hold_series
@@ -21,6 +23,7 @@ from streamcpd.readings.messages.records.timing import MOST_AHEAD, MOST_BEHIND, 
 from streamcpd.readings.messages.records.tree import JSON_STARTS
 from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, MixedError, Shortcut
 from streamcpd.readings.options import NONE
+from streamcpd.readings.quality import are_missing_codes
 from streamcpd.readings.shapes import Shape, shape_of
 
 _OBJECT = msgspec.json.Decoder(dict[str, Any])
@@ -94,9 +97,10 @@ class JsonShortcut(Shortcut):
                 return None
         if values and not _have_numbers(values, kinds, everywhere=bool(labels)):
             raise ValueError("a message has no number")
+        numbers = {field: _without_codes(as_floats(column)) for field, column in values.items()}
         if not labels or len(values) == 1:
-            return Block(sensors, times, values, labels)
-        return Block(sensors, times, relabelled(values, _alike(str, labels)))
+            return Block(sensors, times, numbers, labels)
+        return Block(sensors, times, relabelled(numbers, _alike(str, labels)))
 
     def _times(
         self, group: Group, columns: Columns, roles: Roles, first: dict[str, Any]
@@ -177,6 +181,11 @@ def _chosen(columns: Any, fields: Sequence[Any], choose: Callable[[Any], Hashabl
     if len(distinct := set(choices.values())) > 1:
         raise MixedError(map(choices.__getitem__, rows))
     return distinct.pop()
+
+
+def _without_codes(numbers: Floats) -> Any:
+    numbers[are_missing_codes(numbers)] = np.nan
+    return numbers
 
 
 def _sort_of_time(value: Any) -> Any:
