@@ -24,6 +24,10 @@ MESSAGES = {
     "flat JSON, epoch": '{{"time":{epoch},"temp":{value},"rpm":1450}}',
     "nested JSON": '{{"time":{epoch},"motor":{{"temp":{value},"rpm":1450}}}}',
     "line protocol": "pump,site=a temp={value},rpm=1450i {epoch}000000000",
+    "JSON, name and value": '{{"time":{epoch},"metric":"temp","value":{value}}}',
+    "JSON, a list of two tags": (
+        '{{"ts":{epoch},"values":[{{"id":"a","v":{value},"q":true}},{{"id":"b","v":1,"q":true}}]}}'
+    ),
     "Telegraf JSON": '{{"name":"pump","fields":{{"temp":{value},"rpm":1450}},"timestamp":{epoch}}}',
 }
 # A child inherits its parent's peak memory, so a small process stands between us and `replay`.
@@ -113,23 +117,23 @@ def shares():
             yield name, *costs, f"{reading / (reading + engine):.0%}"
 
 
-def bare_polars():
-    """What the library alone takes to parse a file of a known layout."""
+def beside_polars():
+    """The least of three runs each. A folder of like files should cost at most twice the peer."""
     schema = {"time": pl.String, "temp": pl.Float64}
-    times = pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%SZ", cache=False)
-    for name in ("CSV, ISO 8601", "1,000 CSV files of 2,000 rows"):
+    times = pl.col("time").str.to_datetime("%Y-%m-%d %H:%M:%S%.f", cache=False)
+    iso = pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%SZ", cache=False)
+    peers = {
+        "CSV, ISO 8601": lambda path: pl.read_csv(path, schema=schema).with_columns(iso),
+        "JSON Lines": lambda path: pl.read_ndjson(path, schema=schema).with_columns(times),
+    }
+    peers["1,000 CSV files of 2,000 rows"] = peers["CSV, ISO 8601"]
+    for name, peer in peers.items():
         with tempfile.TemporaryDirectory() as folder:
-            LOGS[name](Path(folder, "log"))
+            LOGS[name](log := Path(folder, "log"))
             paths = [path for path in Path(folder).rglob("*") if path.is_file()]
-            start = time.process_time()
-            for path in paths:
-                pl.read_csv(path, schema=schema).with_columns(times)
-            yield (
-                f"bare polars: {name}",
-                f"{(time.process_time() - start) / ROWS * 1e6:.2f}",
-                "",
-                "",
-            )
+            ours = cpu_seconds(lambda log=log: deque(read([log]), 0))
+            bare = cpu_seconds(lambda peer=peer, paths=paths: deque(map(peer, paths), 0))
+        yield name, f"{ours / ROWS * 1e6:.2f}", f"{bare / ROWS * 1e6:.2f}", f"{ours / bare:.2f}"
 
 
 def replays():
@@ -152,7 +156,9 @@ def replays():
 def main():
     print_table(["message", "µs each", "against json.loads"], messages(), "Decoding messages")
     header = ["log", "reading, µs a row", "engine, µs a row", "reading's share"]
-    print_table(header, [*shares(), *bare_polars()], "Reading logs")
+    print_table(header, shares(), "Reading logs")
+    header = ["log", "reading, µs a row", "bare polars, µs a row", "ratio"]
+    print_table(header, beside_polars(), "Reading beside polars")
     header = ["rows", "replay, CPU s", "reading, CPU s", "share", "peak MB"]
     print_table(header, replays(), "Replaying a long log")
 

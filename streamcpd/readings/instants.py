@@ -1,6 +1,7 @@
 """Single times, as messages and options give them."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, tzinfo
@@ -63,6 +64,16 @@ def check_time_format(time_format: str | None, *others: str) -> None:
         )
 
 
+def _from_iso(text: str) -> datetime:
+    """Also with `UTC` for `Z`, Java's `[Europe/Paris]`, and mosquitto's `Z+0100`."""
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        return datetime.fromisoformat(
+            re.sub(r"Z(?=[-+])|\[[\w/+-]*\]$", "", re.sub(" (UTC|GMT)$", "Z", text))
+        )
+
+
 def _may_be_compact(least: int, most: int) -> bool:
     """Whether the range holds numbers of 10, 12 or 14 digits that begin as 1950 to 2099 do."""
     return any(most >= 1950 * scale and least < 2100 * scale for scale in (10**6, 10**8, 10**10))
@@ -98,7 +109,7 @@ class InstantReader:
         if kind is str:
             if value[4:5] != "-" or value[7:8] != "-" or self._pattern:
                 return self._read_text(value, near)
-            value = datetime.fromisoformat(value)
+            value = _from_iso(value)
         elif self._pattern and kind is int:
             return self._read_text(str(value), near)
         elif kind is int or kind is float:

@@ -14,7 +14,8 @@ _TIME = re.compile(
 )
 _MAYBE_TIME = re.compile(r"t|.* (at|ts|time|date|timestamp)")
 _MAYBE_STAMP = re.compile(
-    r"(.* )?(time ?stamp|date ?time|time|ts|epoch|at)( \w+){0,2}|when|dt|tst|origin|stamp|date \w+"
+    r"(.* )?(time ?stamp|date ?time|epoch|ts)( \w+)?|(.* )?(time|at) (utc|gmt|iso|unix( \w+)?)"
+    r"|when|dt|tst|origin|stamp|date \w+"
     r"|(last )?(created|updated|changed|seen|recorded|received|observed|measured|sampled|published"
     r"|logged|reported|collected|sent)( on| utc)?"
 )

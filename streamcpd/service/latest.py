@@ -12,7 +12,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.checks import Checks
 from streamcpd.readings.files.message_log import describe_uses
 from streamcpd.readings.files.notes import line
-from streamcpd.readings.files.tally import GAPS, counted
+from streamcpd.readings.files.tally import GAPS, counted, listed
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import MessageOptions
@@ -59,7 +59,7 @@ def read_latest(latest: Latest, options: MessageOptions, observer: Observer) -> 
     """Decode them as the service would, and tell `observer` what was understood and refused."""
     records, decoder = latest.records, MessageDecoder(options)
     topic, sample = records[0].topic, records[:: len(records) // _MOST_EXPLAINED | 1]
-    (readings, _, _), letters = decode(decoder, records)
+    (readings, messages, _), letters = decode(decoder, records)
     uses = decoder.explain([each.key for each in sample], [each.value for each in sample])
     observer.left_out |= uses.left_out
 
@@ -78,6 +78,13 @@ def read_latest(latest: Latest, options: MessageOptions, observer: Observer) -> 
             f"{counted(keyless, 'message(s)')} without a key, which the service refuses on"
             " several partitions; key them by sensor, or use --rekey"
         )
+    places = {
+        (code, records[at].partition)
+        for code, at in zip(readings.row_sensors, messages, strict=True)
+    }
+    if split := [code for code, count in Counter(code for code, _ in places).items() if count > 1]:
+        names = listed((readings.sensors[code] for code in sorted(split)), 5)
+        note(f"sensors on several partitions ({names}); mend the keys, or use --rekey")
     for reason, count in Counter(letter.reason for letter in letters).items():
         record, _, detail = next(letter for letter in letters if letter.reason == reason)
         place = f"partition {record.partition}, offset {record.offset}"

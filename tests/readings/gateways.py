@@ -318,6 +318,14 @@ ENVELOPES = {
         {"tst": ISO, "topic": "a/b", "qos": 0, "retain": 0, "payloadlen": 4, "payload": "21.5"},
         [("a/b", T, {"payload": 21.5})],
     ),
+    "mosquitto_sub, whose time has two zones": (
+        {"tst": "2023-11-14T23:13:20.000000Z+0100", "topic": "a", "qos": 0, "payload": "1"},
+        [("a", T, {"payload": 1})],
+    ),
+    "a guessed time that cannot be read": (
+        {"updated": "2023-11-14 22:13 IST", "cpu_time_ns": 2 * 10**9},
+        [(TOPIC, RECORD_TIME, {"cpu_time_ns": 2 * 10**9})],
+    ),
     "JSON encoded twice": (json.dumps(json.dumps({"ts": T, "temp": 1})), [(TOPIC, T, {"temp": 1})]),
     "The Things Stack, with a counter that looks like a time": (
         {

@@ -11,13 +11,13 @@ SENSORS, CHANNELS = ("oven", "pump7", "fan-b"), ("temp", "flow", "load")
 
 
 def feed(seed, steps):
-    """The messages, and for each series the (time, value) pairs that they hold."""
+    """The messages, for each series the (time, value) pairs that they hold, and their shape."""
     rng = random.Random(seed)
     sensors, channels = (
         rng.sample(SENSORS, rng.randint(1, 3)),
         rng.sample(CHANNELS, rng.randint(1, 3)),
     )
-    shape, messages = _Shape(rng), []
+    shape, messages = Shape(rng), []
     series = {(sensor, channel): [] for sensor in sensors for channel in channels}
     for step in range(steps):
         time, readings = T + 10 * step, {sensor: {} for sensor in sensors}
@@ -27,10 +27,10 @@ def feed(seed, steps):
             readings[sensor][channel] = value if is_good else None
             series[sensor, channel] += [(time, value)] * is_good
         messages += [shape.wrapped(body, step) for body in shape.bodies(time, readings)]
-    return [json.dumps(message).encode() for message in messages], list(series.values())
+    return [json.dumps(message).encode() for message in messages], list(series.values()), shape
 
 
-class _Shape:
+class Shape:
     def __init__(self, rng):
         self.layout = rng.choice(["wide", "nested", "long", "sensors", "channels", "tags", "both"])
         self.time = rng.choice(["time", "ts", "timestamp", "t", "created_at", "eventTime"])

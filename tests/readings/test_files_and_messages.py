@@ -12,7 +12,7 @@ from tests.readings.samples import ROUNDS, T, decode, rows_of
 
 @pytest.mark.parametrize("seed", range(150 * ROUNDS))
 def test_a_generated_feed(folder, seed):
-    messages, series = feed(seed, steps=12)
+    messages, series, _ = feed(seed, steps=12)
     path = folder.write(b"\n".join(messages) + b"\n", "topic.jsonl")
     from_file = [row for batch in read([path]) for row in rows_of(batch)]
     assert from_file == [row for each in messages for row in rows_of(decode([each], None).readings)]

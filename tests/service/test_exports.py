@@ -59,8 +59,9 @@ def test_the_rules_on_doubts_pass_their_own_tests():
 def topic(broker):
     name = broker.topic(partitions=2)
     message = '{{"qos": 0, "payload": {{"ts": {}, "who": "x", "temp": {}}}}}'.format
+    broker.send(name, [(b"fan", b"1")], partition=0)
     broker.send(name, [(b"oven", message(T + i, i).encode()) for i in range(50)], partition=0)
-    broker.send(name, [(None, b"{oops")], partition=1)
+    broker.send(name, [(None, b"{oops"), (b"fan", b"1")], partition=1)
     return name
 
 
@@ -79,7 +80,8 @@ def test_inspect_reads_the_latest_messages_and_leaves_no_trace(broker, topic, tm
     assert "payload.temp  40, 41, 42, 43, 44, ..." in shown
     assert "qos: it belongs to the envelope" in shown
     assert "1 message rejected as malformed (first at partition 1, offset 0" in shown
-    assert "--rekey" in shown
+    assert "1 message without a key" in shown
+    assert "several partitions (fan)" in inspect(*where).stdout
     (config := tmp_path / "plant.toml").write_text('[messages]\nkey = "payload.who"\n')
     assert "x: 50 rows" in inspect(*where, "--config", config).stdout
     missing = inspect("--brokers", broker.address, "--topic", f"{topic}x")

@@ -101,7 +101,7 @@ def is_date(cell: str) -> bool:
     if _SURE_DATE.fullmatch(cell):
         with suppress(ValueError):
             return bool(datetime.fromisoformat(cell))
-    if len(cell) > 80 or ((number := numeral(cell)) and not number.unit):
+    if len(cell) > 80 or is_clock(cell) or ((number := numeral(cell)) and not number.unit):
         return False
     stamp = re.match(STAMP, _DATE_AND_HOUR.sub(r"\1 \2\3:\4", cell.strip()))
     day = stamp["before"] + stamp["after"] if stamp else re.sub(r"(?<=\d)[T_ ][\d.Z+-]+$", "", cell)

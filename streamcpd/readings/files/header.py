@@ -210,7 +210,7 @@ class _Shape:
         cells = [cell.strip() for cell in own if cell.strip()]
         return (
             not _is_ruler(row),
-            not any(is_date(cell) and not is_clock(cell) for cell in cells),
+            not any(map(is_date, cells)),
             not is_comment(row),
             not all(is_unit(cell) or names.words(cell) == "date" for cell in cells),
             not any(map(is_datum, cells)),

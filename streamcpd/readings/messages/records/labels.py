@@ -14,7 +14,7 @@ Fields = Mapping[str, Any]
 
 # Ids of messages and rows: numbers, UUIDs, hashes and the like.
 _OPAQUE = re.compile(
-    r"[\d_-]+|[0-9a-f-]{16,}|(?=.*\d)[0-9a-z]{16,}|(msg|message|evt|event|req|row|rec|id)[-_:]?\w*\d\w*",
+    r"[\d_-]+|[0-9a-f-]{16,}|(?=.*\d)[0-9a-z]{16,}|(msg|message|evt|event|req|row|rec|id)[-_:]?(?=.*\d)\w+",
     re.IGNORECASE,
 )
 _SERIAL = re.compile(r"\d{4}")

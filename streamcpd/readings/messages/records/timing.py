@@ -53,6 +53,8 @@ class TimeFields(NamedTuple):
             return joined
         if (field := self.chosen(fields)) is None:
             return None
+        if field not in self.named and not _is_readable(fields[field], message):
+            return None  # A guess must not cost the message.
         if len(self.candidates) > 1 and (other := self.witness(field, fields)):
             try:
                 lead = message.instant(fields[field])[0] - message.instant(fields[other])[0]
@@ -72,6 +74,14 @@ def is_stamp(value: Any) -> bool:
         return hasattr(value, "year")
     least, most = _PLAUSIBLE_SECONDS
     return least <= value < most * 1e9 and least <= value * _seconds_per_unit(value) < most
+
+
+def _is_readable(value: Any, message: Message) -> bool:
+    try:
+        message.instant(value)
+    except UnreadableError:
+        return False
+    return True
 
 
 def _seconds_per_unit(epoch: float) -> float:
