@@ -1,5 +1,6 @@
 """Signs that a feed has been misunderstood, each with the setting that mends it."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
@@ -118,6 +119,7 @@ class _TimeSample:
         self._latest: dict[str, float] = {}
         self._previous: dict[str, float] = {}
         self._values: dict[tuple[str, str, float], float] = {}
+        self._series: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
         self._late: list[str] = []
         self._repeated: list[str] = []
         self._rows = self._rows_passed = self._steps_back = self._cells = 0
@@ -153,6 +155,7 @@ class _TimeSample:
                 readings.cell_values[cell],
             )
             self._cells += 1
+            self._series[sensor, channel].append((time, value))
             if self._values.setdefault((sensor, channel, time), value) != value:
                 self._repeated.append(f"{channel} of {sensor}")
 
@@ -162,9 +165,29 @@ class _TimeSample:
         # After a single step back the engine follows the clock, and the rows are not late.
         late = len(self._late) > _LATE_SHARE * self._rows and self._steps_back > self._rows / 10
         repeated = len(self._repeated) > _REPEATED_SHARE * self._cells
-        return _finding("late", late, "".join(self._late[:1])) | _finding(
-            "repeated_times", repeated, "".join(self._repeated[:1])
+        examples = (
+            self._repeated[:1]
+            if repeated
+            else [f"{c} of {s}" for (s, c), series in self._series.items() if _takes_turns(series)]
         )
+        findings = _finding("late", late, "".join(self._late[:1]))
+        return findings | _finding("repeated_times", bool(examples), "".join(examples[:1]))
+
+
+def _takes_turns(series: list[tuple[float, float]]) -> bool:
+    """Whether it comes in bursts of values that are far apart, and alike from burst to burst.
+
+    That is how series look that are polled a moment after each other, and mixed.
+    """
+    if len(series) < _LEAST_ROWS / 2:
+        return False
+    times, values = np.array(series).T
+    steps = np.diff(times)
+    if not (is_within := (steps >= 0) & (steps < steps.mean() / 10)).mean() > _REPEATED_SHARE:
+        return False
+    firsts = values[np.append(True, ~is_within)]
+    within = np.median(np.abs(np.diff(values))[is_within])
+    return len(firsts) > 5 and bool(within > 10 * np.median(np.abs(np.diff(firsts))))
 
 
 class _Constants:

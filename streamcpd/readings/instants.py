@@ -81,9 +81,10 @@ def _may_be_compact(least: int, most: int) -> bool:
 
 def _compact(number: float, near: float) -> datetime | None:
     """Read 2026031400 as 14 March, unless as seconds since 1970 it is within a year of `near`."""
-    if type(number) is not int or not _may_be_compact(number, number) or abs(number - near) < _YEAR:
+    if type(number) is not int or not 10**9 < number < 10**14 or abs(number - near) < _YEAR:
         return None
-    digits = str(number)
+    if len(digits := str(number)) % 2 or not "1950" <= digits[:4] < "2100":
+        return None
     try:
         parts = [int(digits[at : at + 2]) for at in range(4, len(digits), 2)]
         return datetime(int(digits[:4]), *parts)  # type: ignore[arg-type]

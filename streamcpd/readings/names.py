@@ -20,7 +20,8 @@ _MAYBE_STAMP = re.compile(
     r"|logged|reported|collected|sent)( on| utc)?"
 )
 _LABEL = re.compile(
-    r"id|name|alias|label|target|(display|property|point|item|variable|tag) ?(name|alias|id|path)"
+    r"id|mac|name|alias|label|target"
+    r"|(display|property|point|item|variable|tag) ?(name|alias|id|path)"
 )
 _KIND = re.compile(r"(\w+ )?(type|kind)|units?|uom|u|obis")
 _TYPED_VALUE = r"(double|float|int|integer|long|boolean|bool|numeric|number) value|as (double|int)"

@@ -63,6 +63,18 @@ LISTS = {
         },
         [("101", T, {"val": 1}), ("102", T + 5, {"val": 2})],
     ),
+    "numbered tags, polled a moment apart": (
+        [{"id": 1, "ts": MS, "value": 1}, {"id": 2, "ts": MS + 250, "value": 2}],
+        [("1", T, {"value": 1}), ("2", T + 0.25, {"value": 2})],
+    ),
+    "a beacon by its address": (
+        {"ts": T, "heard": [{"mac": "aa:bb", "temp": 1}]},
+        [("aa:bb", T, {"temp": 1})],
+    ),
+    "a device and a tag": (
+        {"deviceName": "d", "tagName": "a", "ts": T, "value": 1},
+        [("d", T, {"a": 1})],
+    ),
     "a device's types": (
         {
             "device": "d",

@@ -36,6 +36,7 @@ def standing(sensors, times, values, size):
         ("late", (ONE, -ROWS, NOISE)),
         ("late", (ONE, ROWS - 3600 * (ROWS % 2), NOISE)),
         ("repeated_times", (ONE, ROWS // 2, NOISE)),
+        ("repeated_times", (ONE, ROWS // 3 + ROWS % 3 / 100, NOISE + 100 * (ROWS % 3))),
         ("constant", (ONE, ROWS, 0 * ROWS)),
         ("constant", (ONE, ROWS, NOISE * np.nan)),
     ],
@@ -51,6 +52,7 @@ def test_each_kind_is_found_however_the_rows_are_batched(kind, feed, size):
         pytest.param(([f"s{row % 300}" for row in ROWS], ROWS // 5, NOISE), id="a fleet"),
         pytest.param((ONE, ROWS - 3600 * (ROWS > 20), NOISE), id="a clock that steps back"),
         pytest.param((ONE, ROWS - 5 * (ROWS % 10 == 0), NOISE), id="a few late rows"),
+        pytest.param((ONE, ROWS // 5 + ROWS % 5 / 100, NOISE), id="sampled in bursts"),
         pytest.param((ONE, ROWS // 2, NOISE[ROWS // 2]), id="each row sent twice"),
     ],
 )

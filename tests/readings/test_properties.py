@@ -10,9 +10,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from streamcpd.errors import InputError
+from tests.readings.gateways import GATEWAYS
 from tests.readings.samples import ROUNDS, as_bytes, damaged
 from tests.readings.test_dialects import TWINS
 from tests.readings.test_formats import FILES
+from tests.readings.test_loggers import SHAPES, UNDATED
 
 NAMES = ["temp", "Flow Rate", "p (bar)", "µ", "Öl", "a,b", 'say "x"', "V1", "speed_2"]
 PATTERNS = ["%FT%TZ", "%F %T", "%d/%m/%Y %T", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %T", "%d %b %Y %T"]
@@ -67,7 +69,9 @@ def test_a_table_in_any_dialect_reads_back(folder, seed):
 @pytest.mark.parametrize("seed", range(4 * ROUNDS))
 def test_a_damaged_file_is_read_or_refused(folder, seed):
     rng, read = random.Random(seed), 0
-    for content in rng.sample([*TWINS.values(), *FILES.values()], 50):
+    loggers = [content for content, *_ in (SHAPES | UNDATED).values()]
+    gateways = [(as_bytes(message) + b"\n") * 3 for message, _ in GATEWAYS.values()]
+    for content in rng.sample([*TWINS.values(), *FILES.values(), *loggers, *gateways], 80):
         try:
             found = folder.all(damaged(rng, as_bytes(content)))
         except InputError:

@@ -17,15 +17,8 @@ from streamcpd.readings.files.dialect import (
     upper_names,
 )
 from streamcpd.readings.files.first_lines import first_table_lines
-from streamcpd.readings.files.header import (
-    COMMENT,
-    FIRST_ROWS,
-    Cells,
-    body_of,
-    find_header,
-    is_comment,
-    last_rows,
-)
+from streamcpd.readings.files.first_rows import COMMENT, Cells, body_of, is_comment, last_rows
+from streamcpd.readings.files.header import FIRST_ROWS, find_header
 from streamcpd.readings.files.serial_lines import stamp_parter
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally

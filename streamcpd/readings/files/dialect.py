@@ -8,7 +8,7 @@ from statistics import median_low
 from streamcpd.errors import InputError
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import is_datum, is_gap, numeral
-from streamcpd.readings.files.header import Cells, is_comment, last_rows
+from streamcpd.readings.files.first_rows import Cells, is_comment, last_rows
 
 BLANK = " "
 NONE = "\x1f"

@@ -5,7 +5,8 @@ from statistics import mode
 
 from streamcpd.errors import InputError
 from streamcpd.readings.files import limits
-from streamcpd.readings.files.header import FIRST_ROWS, is_comment
+from streamcpd.readings.files.first_rows import is_comment
+from streamcpd.readings.files.header import FIRST_ROWS
 from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.text import Text
 

@@ -16,7 +16,8 @@ import polars as pl
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import numeral
-from streamcpd.readings.files.header import FIRST_ROWS, Cells, find_header
+from streamcpd.readings.files.first_rows import Cells
+from streamcpd.readings.files.header import FIRST_ROWS, find_header
 from streamcpd.readings.files.table import Table
 from streamcpd.readings.files.tally import Tally, listed
 from streamcpd.readings.options import ReadOptions

@@ -116,6 +116,8 @@ class Message:
 
         A key that is no part of the name comes first, so different keys never share a sensor.
         """
+        if not name and not tags:
+            return self.key
         tags = tags or {}
         own = ",".join(filter(None, [name, *(f"{tag}={tags[tag]}" for tag in sorted(tags))]))
         if not own or not self.key:

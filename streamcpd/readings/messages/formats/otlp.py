@@ -1,6 +1,7 @@
 """OpenTelemetry's metrics, in the JSON encoding of OTLP."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from streamcpd.readings.messages.formats.base import Format
@@ -35,9 +36,12 @@ class Reader(Format):
 
 def _get(fields: dict[str, Any], name: str, default: Any = None) -> Any:
     """Protobuf's JSON may spell `dataPoints` as `data_points`."""
-    if name in fields:
-        return fields[name]
-    return fields.get("".join(f"_{c.lower()}" if c.isupper() else c for c in name), default)
+    return fields[name] if name in fields else fields.get(_in_snake_case(name), default)
+
+
+@cache
+def _in_snake_case(name: str) -> str:
+    return "".join(f"_{c.lower()}" if c.isupper() else c for c in name)
 
 
 def _metrics(document: dict[str, Any]) -> Iterator[dict[str, Any]]:

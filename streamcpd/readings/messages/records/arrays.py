@@ -39,6 +39,8 @@ def series_records(value: Any, name: str) -> list[dict[str, Any]] | None:
 
 def with_rows(document: dict[str, Any]) -> dict[str, Any]:
     """Replace parallel arrays, or rows under the names of their columns, by a list of records."""
+    if list not in map(type, document.values()):
+        return document
     lists = {name: value for name, value in document.items() if type(value) is list and value}
     if len(lists) < 2:
         return document

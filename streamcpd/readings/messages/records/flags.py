@@ -23,6 +23,8 @@ class Flag(NamedTuple):
     sort: Sort
 
     def verdict(self, value: Any) -> Verdict:
+        if value is True and self.sort != "status":
+            return "good"
         is_number = type(value) in (int, float)
         if self.sort == "boolean" and is_number:
             return "no flag"

@@ -76,7 +76,7 @@ def own_labels(record: Record, roles: Roles) -> list[str]:
     for field in filter(names.is_label, fields):
         value, word = fields[field], names.words(field)
         if type(value) is str and value and not _OPAQUE.fullmatch(value):
-            is_label = word == "id" or bool(roles.value or record.lists)
+            is_label = word in ("id", "mac") or bool(roles.value or record.lists)
         else:
             is_label = value is not None and bool(
                 record.lists or (roles.value and (roles.flags or "alias" in word))
@@ -87,12 +87,14 @@ def own_labels(record: Record, roles: Roles) -> list[str]:
 
 
 def telling_apart(
-    records: Sequence[Fields], roles: Roles, series: Sequence[Hashable], times: Sequence[Any]
+    records: Sequence[Fields], roles: Roles, series: Sequence[Hashable], times: Sequence[float]
 ) -> list[str]:
     """The further fields that part one list's records into series.
 
     `series` is what names each record so far. A name, or a lone value's type or unit, parts them
-    wherever it differs. Any other field does so only if records that share a time all come apart.
+    wherever it differs, and so does a number such as an id if it recurs, or if lone values were
+    all polled within a second. Any other field does so only if records that share a time all
+    come apart.
     """
     first = records[0]
     texts = [f for f, v in first.items() if type(v) is str and not _is_unfit(f, v, roles)]
@@ -107,8 +109,14 @@ def telling_apart(
         is_kind = roles.value and names.is_kind(field)
         if (is_name or is_kind) and count([*chosen, field]) > count(chosen):
             chosen.append(field)
-    shapes = [tuple(record) for record in records]  # Records with other fields do not collide.
     wholes = [f for f, v in first.items() if type(v) is int and _NUMBERED.fullmatch(names.words(f))]
+    is_one_poll = roles.value and max(times) - min(times) < 1
+    for field in filter(names.is_label, wholes):
+        if count(chosen) < (finer := count([*chosen, field])) and (
+            is_one_poll or 2 * finer <= len(records)
+        ):
+            chosen.append(field)
+    shapes = [tuple(record) for record in records]  # Records with other fields do not collide.
     extra: list[str] = []
     for field in sorted(
         [*texts, *wholes],

@@ -16,7 +16,7 @@ _SENDERS = tuple(
         re.compile,
         (
             r"(.* )?(device|dev|sensor|thing) ?(id|name|eui)|device|coreid",
-            *("key", "topic", "subject", "source", "client ?id", "table"),
+            *("(partition )?key", "topic", "subject", "source", "client ?id", "table"),
         ),
     )
 )
@@ -121,14 +121,18 @@ def _channels(
         if body in own:  # A bare number, as MQTT often carries: only its topic says what it is.
             return ("topic",) if "topic" in own else ()
         inner = {f: f.removeprefix(f"{body}.") for f in own if envelope.holds(f)}
-        labels = (f for f in inner if names.is_channel(inner[f]) or inner[f] in ("name", "tag"))
+        labels = (f for f in inner if names.is_channel(inner[f]) or _names_a_tag(inner[f]))
         return tuple(labels) if "value" in inner.values() else ()
     is_plain = "value" in own or has_lists
     return tuple(
         f
         for f in own
-        if (value or has_lists) and (names.is_channel(f) or (is_plain and f in ("name", "tag")))
+        if (value or has_lists) and (names.is_channel(f) or (is_plain and _names_a_tag(f)))
     )
+
+
+def _names_a_tag(field: str) -> bool:
+    return field in ("name", "tag") or names.words(field) == "tag name"
 
 
 def _describes_a_value(field: str, fields: tuple[str, ...]) -> bool:

@@ -23,7 +23,7 @@ from streamcpd.readings.options import NONE, MessageOptions
 from streamcpd.readings.quality import MISSING_CODES
 
 
-@dataclass
+@dataclass(slots=True)
 class _Reading:
     """A record as understood, with what it inherits from those around it."""
 
@@ -74,6 +74,8 @@ class _Interpreter:
         reading = self._read(
             record, None, named=not message.key or bool(self._lists(record, roles))
         )
+        if not record.lists:
+            return [self._row(reading)] if reading.values else []
         rows = [self._row(each) for each in self._readings(reading) if each.values]
         return in_time_order(rows)
 
@@ -81,7 +83,7 @@ class _Interpreter:
         return roles_of(tuple(record.fields), tuple(record.lists), self._options)
 
     def _lists(self, record: Record, roles: Roles) -> dict[str, list[Record]]:
-        if self._options.values or self._options.records:
+        if not record.lists or self._options.values or self._options.records:
             return record.lists
         return {path: v for path, v in record.lists.items() if path not in roles.envelope.outside}
 
@@ -107,14 +109,18 @@ class _Interpreter:
             outer.prefix if outer else "",
             is_named=bool(source or label),
         )
-        if not options.key:
+        if roles.writers and not options.key:
             reading.suffixes += tuple(
                 str(fields[f]) for f in roles.writers if fields[f] is not None
             )
         if self._message.uses is not None:
             naming = [field for field in (source, label, *roles.writers) if field]
             self._message.uses.add_record(record, roles, reading.values, time, naming)
-        if outer and not (reading.suffixes and roles.writers):
+        if (
+            outer
+            and not (reading.suffixes and roles.writers)
+            and (record.lists or not reading.is_named)
+        ):
             own = labels.own_labels(record, roles)
             self._label(reading, [f for f in own if not (reading.is_named and names.is_label(f))])
         return reading
@@ -136,7 +142,9 @@ class _Interpreter:
         fields = reading.record.fields
         for field in chosen:
             reading.values.pop(field, None)
-        for field in (each for each in chosen if fields.get(each) not in (None, "")):
+        for field in chosen:
+            if fields.get(field) in (None, ""):
+                continue
             label, reading.is_named = str(fields[field]), True
             is_lone = len(reading.values) == 1 and not names.is_id(field)
             if self._options.key or (is_lone and (reading.name or reading.channel)):
@@ -148,12 +156,14 @@ class _Interpreter:
 
     def _readings(self, reading: _Reading) -> Iterator[_Reading]:
         """The record's own measurements, and those of the records in its lists."""
-        lists, inner = self._lists(reading.record, reading.roles), []
+        lists = self._lists(reading.record, reading.roles)
+        inner: list[_Reading] = []
         for path, records in lists.items():
             outer = replace(reading, prefix=path) if len(lists) > 1 else reading
             listed = [self._read(record, outer) for record in records]
             self._tell_apart(listed)
-            inner += [each for item in listed for each in self._readings(item)]
+            for item in listed:
+                inner += self._readings(item) if item.record.lists else [item]
         if not inner:
             yield reading
             return
@@ -163,7 +173,7 @@ class _Interpreter:
             first.values = first.values | {
                 f: v for f, v in reading.values.items() if f not in first.values
             }
-        else:
+        elif reading.values:
             time = first.time if reading.time is None else reading.time
             yield replace(reading, time=time, channel=None)
         yield from inner
@@ -172,7 +182,12 @@ class _Interpreter:
         if len(listed := [each for each in listed if each.values or each.record.lists]) < 2:
             return
         series = [(each.name, each.suffixes, each.channel) for each in listed]
-        fields, times = [each.record.fields for each in listed], [each.time for each in listed]
+        if len(set(series)) == len(series):
+            return
+        fields = [each.record.fields for each in listed]
+        times = [
+            0.0 if each.time is None else self._message.instant(each.time)[0] for each in listed
+        ]
         chosen = labels.telling_apart(fields, listed[0].roles, series, times)
         for each in listed if chosen else ():
             self._label(each, chosen)
@@ -186,8 +201,8 @@ class _Interpreter:
             sensor: str | None = labels.required_name({options.key: reading.name}, options.key)
         else:
             sensor = message.sensor(reading.name)
-            suffixes = [each for each in reading.suffixes if each != sensor]
-            sensor = "/".join(filter(None, [sensor, *suffixes])) or None
+            for suffix in filter(None, reading.suffixes):
+                sensor = f"{sensor}/{suffix}" if sensor not in (None, suffix) else suffix
         values = relabelled(reading.values, reading.channel) if reading.channel else reading.values
         if reading.prefix and not reading.is_named:
             values = {_prefixed(reading.prefix, field): v for field, v in values.items()}

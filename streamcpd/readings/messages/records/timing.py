@@ -49,11 +49,17 @@ class TimeFields(NamedTuple):
 
     def written(self, fields: Mapping[str, Any], message: Message) -> Any:
         """The time as the record gives it, or None."""
-        if joined := self.day_and_clock(fields):
+        if len(self.candidates) < 2 and self.named == self.candidates:
+            return fields[self.named[0]] if self.named else None
+        if len(self.named) > 1 and (joined := self.day_and_clock(fields)):
             return joined
         if (field := self.chosen(fields)) is None:
             return None
-        if field not in self.named and not _is_readable(fields[field], message):
+        if (
+            type(fields[field]) is str
+            and field not in self.named
+            and not _is_readable(fields[field], message)
+        ):
             return None  # A guess must not cost the message.
         if len(self.candidates) > 1 and (other := self.witness(field, fields)):
             try:

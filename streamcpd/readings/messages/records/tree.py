@@ -74,7 +74,15 @@ class _Builder:
             raise TooDeepError(f"it is nested more than {self._options.max_depth} deep")
         for name, value in container.items() if type(container) is dict else enumerate(container):
             path = f"{prefix}{name}"
-            if isinstance(value, str | dict | list) and path not in self._given:
+            kind = type(value)
+            if (
+                kind is not dict
+                and kind is not list
+                and not (kind is str and value.startswith(JSON_STARTS))
+            ):
+                record.fields[path] = value
+                continue
+            if path not in self._given:
                 value = value if self._is_indexed(path) else self._plain(value, str(name))
             if type(value) is dict:
                 self._add(record, arrays.with_rows(value), f"{path}.", depth + 1)
@@ -97,7 +105,9 @@ class _Builder:
 
     def _is_indexed(self, path: str) -> bool:
         """Whether a setting leads into this list by a position, as `gateways.0.rssi` does."""
-        return any(re.match(rf"{re.escape(path)}\.\d+(\.|$)", each) for each in self._given)
+        return bool(self._given) and any(
+            re.match(rf"{re.escape(path)}\.\d+(\.|$)", each) for each in self._given
+        )
 
     def _holds_series(self, path: str, items: list[dict[str, Any]]) -> bool:
         """Whether the records are named or dated. Otherwise their positions name them."""
