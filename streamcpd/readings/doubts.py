@@ -20,7 +20,7 @@ _NEW_SHARE = 0.8
 _LATE_SHARE = 0.4
 _REPEATED_SHARE = 0.3
 _SAMPLED_SENSORS, _SAMPLED_ROWS = 16, 200
-_ROWS_BETWEEN_SAMPLES = 100_000
+_ROWS_BETWEEN_SAMPLES, _MOST_ROWS_BETWEEN_SAMPLES = 100_000, 800_000
 _LEAST_ROWS_SKIPPED = 200
 """A smaller batch counts as so many rows, so that a slow feed is sampled more often."""
 
@@ -112,7 +112,7 @@ class _TimeSample:
     """Now and then, the order of a few sensors' times."""
 
     def __init__(self) -> None:
-        self._rows_to_skip = 0
+        self._rows_to_skip = self._pause = 0
         self._begin()
 
     def _begin(self) -> None:
@@ -137,7 +137,8 @@ class _TimeSample:
         self._rows_passed += len(readings)
         findings = self.judge()
         if findings or self._rows_passed > _ROWS_BETWEEN_SAMPLES:
-            self._rows_to_skip = 0 if any(findings.values()) else _ROWS_BETWEEN_SAMPLES
+            pause = min(2 * self._pause or _ROWS_BETWEEN_SAMPLES, _MOST_ROWS_BETWEEN_SAMPLES)
+            self._rows_to_skip = self._pause = 0 if any(findings.values()) else pause
             self._begin()
         return findings
 
@@ -219,6 +220,10 @@ class _Constants:
         )
 
     def _differs(self, readings: Readings) -> bool:
+        if len(readings) > _SAMPLED_ROWS and self._differs(
+            readings.take(np.arange(len(readings)) < _SAMPLED_ROWS)
+        ):
+            return True  # The first rows nearly always show it.
         width, values = len(readings.channels), readings.cell_values
         codes = readings.row_sensors[readings.cell_rows] * width + readings.cell_channels
         series, firsts, places = np.unique(codes, return_index=True, return_inverse=True)

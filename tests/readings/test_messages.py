@@ -123,8 +123,12 @@ def test_each_sensor_keeps_its_kind_of_time():
     assert decoded.readings.sensor_clocks() == [False, True]
 
 
-FIELDS = st.sampled_from(["time", "ts", "t", "date", "v", "value", "name", "id", "sensor", "w"])
-LEAVES = st.sampled_from([None, True, 3, 2.5, T, 10**400, "", "7", "1_0", "nan", "bad", "ok", ISO])
+FIELDS = st.sampled_from(
+    ["time", "ts", "t", "date", "v", "value", "name", "id", "sensor", "w", "quality"]
+)
+LEAVES = st.sampled_from(
+    [None, True, False, 0, 192, 3, 2.5, T, 10**400, "", "7", "1_0", "nan", "bad", "ok", ISO]
+)
 FLAT = st.dictionaries(FIELDS, LEAVES, max_size=4)
 
 
@@ -158,6 +162,7 @@ OPTIONS = [{}, {"key": "sensor"}, {"values": ("v", "v.w")}, {"max_depth": 1}, {"
 @given(st.lists(FLAT | NESTED, min_size=10, max_size=30), st.sampled_from(OPTIONS))
 def test_the_shortcut_for_json_changes_nothing(messages, options):
     messages += [{"ts": T * 1000 + i, "v": "ok" if i == 7 else i} for i in range(30)]
+    messages += [{"t": T + i, "value": i % 4, "quality": [192, 0, 24][i % 3]} for i in range(30)]
     messages += [{"m": {"ts": T + i}, "v": {"w": [i] * (i // 9)}, "w": i} for i in range(30)]
     assert_shortcuts_change_nothing(messages, options)
 

@@ -65,7 +65,8 @@ def _is_evident(messages: MessageLog) -> bool:
     readings, _, rejected = messages.sample
     return (
         readings.clock
-        and not (rejected or messages.left_out or messages.has_timezone)
+        and not (rejected or messages.has_timezone)
+        and set(messages.left_out.values()) <= {"quality", "envelope"}
         and not any(is_place(names.last_part(channel)) for channel in readings.channels)
         and 2 * len(readings.sensors) <= len(readings)
         and bool((steps_within(readings.row_sensors, readings.times) > 0).all())

@@ -42,6 +42,8 @@ class Suspects:
 
     def observe(self, readings: Readings) -> None:
         values = readings.cell_values
+        if not len(values) or not ((values.min() <= _SUSPECTS) & (values.max() >= _SUSPECTS)).any():
+            return
         near = _NEAR_A_SUSPECT[(values.clip(_LEAST, _MOST) - _LEAST).astype(np.int32)]
         if not near.any() or len(self._cleared) > _MOST_PAIRS:
             return

@@ -1,38 +1,41 @@
 """JSON objects, flat or nested, that hold one reading each."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from itertools import repeat
 from operator import itemgetter
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from streamcpd.arrays import Floats
 from streamcpd.readings import names
 from streamcpd.readings.documents import check_depth, flatten, is_records
 from streamcpd.readings.messages.collector import as_floats
 from streamcpd.readings.messages.lines import Lines
-from streamcpd.readings.messages.message import number
 from streamcpd.readings.messages.records.arrays import may_hold_series
 from streamcpd.readings.messages.records.labels import channel_field, sensor_field
 from streamcpd.readings.messages.records.roles import Roles, roles_of
 from streamcpd.readings.messages.records.rows import relabelled
 from streamcpd.readings.messages.records.timing import MOST_AHEAD, MOST_BEHIND, is_stamp
-from streamcpd.readings.messages.records.tree import JSON_STARTS
-from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, MixedError, Shortcut
+from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, Shortcut
+from streamcpd.readings.messages.shortcuts.columns import (
+    Kinds,
+    alike,
+    bad_rows,
+    choice_of_all,
+    extremes,
+    have_numbers,
+    sort_of_time,
+    text_fields,
+    without_codes,
+)
 from streamcpd.readings.options import NONE
-from streamcpd.readings.quality import are_missing_codes
 from streamcpd.readings.shapes import Shape, shape_of
 
 _OBJECT = msgspec.json.Decoder(dict[str, Any])
 _NO_OBJECT = (msgspec.DecodeError, ValueError, RecursionError)
 _MOST_SHAPED = 200
 """Fields. Shapes are kept, so those of a feed with ever new names must stay small."""
-_NUMBERS = frozenset({float, int, bool})
-
-Kinds = dict[str, frozenset[type]]
 
 
 class JsonShortcut(Shortcut):
@@ -44,8 +47,11 @@ class JsonShortcut(Shortcut):
 
     def parse(self, payloads: Sequence[bytes]) -> list[Any]:
         for typed in (True, False):
-            with suppress(*_NO_OBJECT):
+            try:
                 return self._parse_alike(payloads, typed)
+            except _NO_OBJECT as error:
+                if not str(error).startswith("Expected `"):  # Only another type is worth a retry.
+                    break
         self._shape = None
         with suppress(*_NO_OBJECT):
             return list(map(_OBJECT.decode, payloads))
@@ -84,23 +90,32 @@ class JsonShortcut(Shortcut):
         kinds = self._shape and self._shape.kinds
         kinds = kinds or {field: frozenset(map(type, column)) for field, column in columns.items()}
         sensors, source = self._sensors(group, columns, roles, kinds)
-        texts = _texts({f: column for f, column in columns.items() if column is not times}, kinds)
+        texts = text_fields(
+            {f: column for f, column in columns.items() if column is not times}, kinds
+        )
         labels = self._labels(columns, roles, kinds, sensors)
         values = {f: columns[f] for f in roles.measurements if f != source and f not in texts}
         for field in roles.maybe_stamps:
-            if field in values and field not in options.values and _alike(is_stamp, columns[field]):
+            if (
+                field in values
+                and field not in options.values
+                and alike(is_stamp, columns[field], extremes(columns[field]))
+            ):
                 del values[field]
-        for flag in roles.flags:
-            if (verdict := _alike(flag.verdict, columns[flag.field])) == "good":
-                values.pop(flag.field, None)
-            elif verdict != "no flag":
-                return None
-        if values and not _have_numbers(values, kinds, everywhere=bool(labels)):
+        flagged = [
+            (flag, bad) for flag in roles.flags if (bad := bad_rows(flag, columns)) is not None
+        ]
+        for flag, _ in flagged:
+            values.pop(flag.field, None)
+        if values and not have_numbers(values, kinds, everywhere=bool(labels)):
             raise ValueError("a message has no number")
-        numbers = {field: _without_codes(as_floats(column)) for field, column in values.items()}
+        numbers = {field: without_codes(as_floats(column)) for field, column in values.items()}
+        for flag, bad in flagged:
+            for field in numbers.keys() & flag.guarded:
+                numbers[field][bad] = np.nan
         if not labels or len(values) == 1:
             return Block(sensors, times, numbers, labels)
-        return Block(sensors, times, relabelled(numbers, _alike(str, labels)))
+        return Block(sensors, times, relabelled(numbers, alike(str, labels)))
 
     def _times(
         self, group: Group, columns: Columns, roles: Roles, first: dict[str, Any]
@@ -108,7 +123,7 @@ class JsonShortcut(Shortcut):
         times = roles.times
         if times.candidates != times.named or len(times.named) > 1:
             for field in {*times.candidates, *times.named}:
-                _alike(_sort_of_time, columns[field])
+                alike(sort_of_time, columns[field], extremes(columns[field]))
         if times.day_and_clock(first):
             clocks, days = (columns[field] for field in times.named[:2])
             return list(map("{} {}".format, days, clocks))
@@ -130,10 +145,10 @@ class JsonShortcut(Shortcut):
             return [None] * len(group.keys), None
         if source and not all(columns[source]):
             raise ValueError("a message has no name")
-        if not source and roles.sensors and not _alike(bool, group.keys):
+        if not source and roles.sensors and not alike(bool, group.keys):
             source = roles.sensors[0]
             if names.words(source) == "id" or kinds[source] != {str} or not all(columns[source]):
-                source = _chosen(
+                source = choice_of_all(
                     columns, roles.sensors, lambda row: sensor_field(row, roles, False)
                 )
         if not source:
@@ -152,7 +167,7 @@ class JsonShortcut(Shortcut):
         labels = columns[roles.channels[0]]
         if kinds[roles.channels[0]] != {str} or not set(labels).isdisjoint(sensors):
             is_given = bool(self.options.channel)
-            field = _chosen(
+            field = choice_of_all(
                 {**columns, None: sensors},
                 (*roles.channels, None),
                 lambda row: channel_field(row, roles, is_given, row[None]),
@@ -161,48 +176,6 @@ class JsonShortcut(Shortcut):
         if not all(labels):
             raise ValueError("a name is empty")
         return labels or None
-
-
-def _alike(judge: Callable[[Any], Hashable], column: Sequence[Any]) -> Any:
-    """What `judge` says of all the values. Raises `MixedError` if it does not say the same."""
-    # True equals 1 and 1.0 in a set, but is not read as they are.
-    distinct = set(column) if len(set(map(type, column)) & _NUMBERS) < 2 else column
-    if len(verdicts := set(map(judge, distinct))) > 1:
-        raise MixedError(map(judge, column))
-    return verdicts.pop()
-
-
-def _chosen(columns: Any, fields: Sequence[Any], choose: Callable[[Any], Hashable]) -> Any:
-    """What `choose` says of each message's `fields`, which must be the same for all."""
-    if any(len(set(map(type, columns[field]))) > 1 for field in fields):
-        raise MixedError(zip(*(map(type, columns[field]) for field in fields), strict=True))
-    rows = list(zip(*(columns[field] for field in fields), strict=True))
-    choices = {row: choose(dict(zip(fields, row, strict=True))) for row in set(rows)}
-    if len(distinct := set(choices.values())) > 1:
-        raise MixedError(map(choices.__getitem__, rows))
-    return distinct.pop()
-
-
-def _without_codes(numbers: Floats) -> Any:
-    numbers[are_missing_codes(numbers)] = np.nan
-    return numbers
-
-
-def _sort_of_time(value: Any) -> Any:
-    is_text = type(value) is str
-    return type(value), is_stamp(value), is_text and ":" in value, is_text and ":" in value[:3]
-
-
-def _texts(columns: Columns, kinds: Kinds) -> set[str]:
-    """The fields that hold nothing but words. Raises `ValueError` if one holds JSON."""
-    found = set()
-    for field in (each for each in columns if str in kinds[each]):
-        words = [value for value in set(columns[field]) if type(value) is str]
-        if any(map(str.startswith, words, repeat(JSON_STARTS))):
-            raise ValueError("a string may hold JSON")
-        if kinds[field] == {str} and all(number(word) is None for word in words):
-            found.add(field)
-    return found
 
 
 def _parse(payload: bytes) -> dict[str, Any] | None:
@@ -231,15 +204,3 @@ def _leaves(containers: Sequence[Any], prefix: str, depth: int) -> Columns | Non
         else:
             leaves |= inner
     return leaves
-
-
-def _have_numbers(values: Columns, kinds: Kinds, everywhere: bool) -> bool:
-    """Whether each message has a number or a gap: in some field, or in every one."""
-    whole = (
-        str not in kinds[field] or None not in map(number, column)
-        for field, column in values.items()
-    )
-    if everywhere:
-        return all(whole)
-    rows = zip(*values.values(), strict=True)
-    return any(whole) or not any(_NUMBERS.isdisjoint(map(type, row)) for row in rows)
