@@ -330,15 +330,27 @@ def write_parts(folder, where, rows=slice(None), **columns):
         "sensor={0}/{2}.parquet",
     ],
 )
-def test_partitioned_parquet_is_one_table(folder, where):
-    for sensor in "12":
+@pytest.mark.parametrize("sensors", ["12", "ab"])
+def test_partitioned_parquet_is_one_table(folder, where, sensors):
+    for sensor in sensors:
         write_parts(folder, where.format(sensor, "2024-03-12", "f0e1d2c3b4"), slice(30))
         write_parts(folder, where.format(sensor, "2024-03-13", "0a1b2c3d4e"), slice(30, 48))
     (folder.path / "lake/_SUCCESS").touch()
     found = folder.read(folder.path / "lake")
-    assert sorted(found) == ["1", "2"]
-    assert_known(found["2"])
+    assert sorted(found) == list(sensors)
+    assert_known(found[sensors[1]])
     assert folder.notes.count("\n") == 1
+
+
+def test_a_partition_may_name_the_channel(folder):
+    for sensor in "ab":
+        for name, values in {"temp": TEMP, "rpm": RPM}.items():
+            (path := folder.path / f"device={sensor}/metric={name}").mkdir(parents=True)
+            frame = pl.DataFrame({"ts": MOMENTS, "value": np.array(values, float)})
+            frame.write_parquet(path / "0.parquet")
+    found = folder.read(folder.path)
+    assert (list(found), found["b"].channels) == (["a", "b"], ("rpm", "temp"))
+    assert_array_equal(found["b"].values, np.column_stack([RPM, TEMP]))
 
 
 def test_partitions_leave_a_key_in_the_files_as_it_is(folder):

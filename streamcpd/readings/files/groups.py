@@ -13,7 +13,9 @@ def group_codes(frame: pl.DataFrame, labels: Sequence[str]) -> Ints:
     """A number for each row, the same where all its labels are."""
     if not labels:
         return np.zeros(len(frame), np.int64)
-    trimmed = pl.DataFrame([as_text(frame[name]).str.strip_chars() for name in labels])
+    trimmed = pl.DataFrame(
+        [as_text(frame[name]).str.strip_chars() for name in dict.fromkeys(labels)]
+    )
     return trimmed.hash_rows().to_numpy().view(np.int64)
 
 

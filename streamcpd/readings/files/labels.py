@@ -18,7 +18,6 @@ _PLACES = re.compile(
 )
 _NUMBERED_PARTS = re.compile(r"index|idx|gpu|cpu|core|port|slot|addr(ess)?|rack|cell|phase|ch")
 _COMPASS = re.compile(r"[NS]?[EW]|[NS]|[NSEW][NS][EW]|calm|var", re.IGNORECASE)
-# Partitions that cut one series into pieces, rather than part it from another.
 _PIECES = re.compile(
     r"(.* )?(date|dt|ds|year|month|week|day|hour|minute|time|batch|bucket|part|partition|shard"
     r"|chunk|run|version)( id)?"
@@ -77,7 +76,7 @@ class LabelFinder:
             is_finer = len(np.unique(self._groups([*labels, name]))) > len(
                 np.unique(self._groups(labels))
             )
-            if is_finer and not _PIECES.fullmatch(names.words(name)):
+            if is_finer:
                 chosen.insert(len(set(chosen) & set(partitions)), name)
         extra = self._untangling([*chosen, *filter(None, [channel])])
         if not extra and not chosen and not channel:
@@ -222,6 +221,11 @@ class LabelFinder:
             within, across = steps_within(groups[known], values[known]), np.diff(values[known])
             if len(within) > 3:
                 yield np.abs(within).mean(), np.abs(across).mean()
+
+
+def is_piece(partition: str) -> bool:
+    """Whether a partition cuts one series into pieces, rather than parts it from another."""
+    return bool(_PIECES.fullmatch(names.words(partition)))
 
 
 def is_place(name: str) -> bool:

@@ -13,7 +13,7 @@ from streamcpd.errors import InputError
 from streamcpd.readings import names
 from streamcpd.readings.files.flag_columns import FlagColumn, find_flags
 from streamcpd.readings.files.groups import group_codes
-from streamcpd.readings.files.labels import LabelFinder, Labels
+from streamcpd.readings.files.labels import LabelFinder, Labels, is_piece
 from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.table import Table, as_text, some_cells, stacked
 from streamcpd.readings.files.tally import Tally
@@ -156,6 +156,7 @@ def _find_labels(
     keys: tuple[str, ...] | None,
     channel: tuple[str, ...] | None,
 ) -> None:
+    own = {name: own[name] for name in own if not (name in table.partitions and is_piece(name))}
     finder = LabelFinder(layout.sample, layout.sample_times, own)
     # One sensor's rows may fill the whole sample, with the next sensor's below them.
     constant = [name for name in finder.constant_texts() if not names.is_sensor(own[name])]
@@ -164,7 +165,9 @@ def _find_labels(
         layout.sample = stacked([layout.sample, *further])
         del layout.sample_times
         finder = LabelFinder(layout.sample, layout.sample_times, own)
-    labels = finder.find(keys, channel[0] if channel else None, table.partitions)
+    labels = finder.find(
+        keys, channel[0] if channel else None, [n for n in table.partitions if n in own]
+    )
     layout.labels = Labels(
         tuple(name for name in labels.keys if name not in layout.wanted),
         None if channel == () or labels.channel in layout.wanted else labels.channel,
