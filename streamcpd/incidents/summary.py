@@ -47,8 +47,8 @@ def summarise(faults: Sequence[Fault], lead: Fault, is_first: bool, reason: Reas
     return f"{_ENDINGS[reason]}: {sentence}" if reason else sentence
 
 
-def _largest_first(fault: Fault) -> tuple[int, float, str, str]:
-    return -SEVERITIES.index(fault.severity), -fault.size, fault.sensor, fault.channel or ""
+def _largest_first(fault: Fault) -> tuple[float, int, str, str]:
+    return -fault.size, -SEVERITIES.index(fault.severity), fault.sensor, fault.channel or ""
 
 
 def _time_of_day(moment: float, clock: bool) -> str:

@@ -95,6 +95,11 @@ def test_alerts_that_begin_together_are_one_incident_led_by_the_largest(run):
     assert apart.summary == "fan's flow fell from 101 to 24 at 10:01:00 UTC"
 
 
+def test_the_largest_move_leads_also_if_a_smaller_is_more_severe(run):
+    (incident,) = run().add(alert("a", 0), alert("a", 1, to=100, severity="critical")).wait(10)
+    assert (incident.severity, incident.lead.after.mean) == ("critical", 24)
+
+
 def test_a_sensor_that_clearly_moved_first_leads(run):
     (incident,) = run().add(alert("pump", 6), alert("valve", 0, to=90)).wait(10)
     assert "first of all, valve's flow" in incident.summary
