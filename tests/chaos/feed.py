@@ -13,6 +13,9 @@ from tests.service.rig import START
 SENSORS, CHANNELS = 16, ["flow", "temp"]
 QUIET_ROWS = 400
 _EVENT_ROWS, _RETURN_ROWS = 40, 100
+# Far above the grouping window. An alert that is within the window of two incidents joins the one
+# that came first, and across partitions that order is a matter of chance.
+_STEP_SECONDS = 60
 
 
 def plant(rows, seed):
@@ -31,7 +34,10 @@ def plant(rows, seed):
             values[row : row + _RETURN_ROWS if returns else rows, series] += sizes[series]
             sizes[series] *= 3
     names = [f"pump{number}" for number in range(SENSORS)]
-    codes, times = np.tile(np.arange(SENSORS), rows), START + np.arange(rows).repeat(SENSORS)
+    codes, times = (
+        np.tile(np.arange(SENSORS), rows),
+        START + _STEP_SECONDS * np.arange(rows).repeat(SENSORS),
+    )
     table = values.reshape(-1, len(CHANNELS)).round(3)
     return Readings.from_table(names, codes, times.astype(float), CHANNELS, table, clock=True)
 

@@ -23,6 +23,7 @@ _ROUND_ROWS = 120
 _FEED_SECONDS = ROUND_SECONDS + 3
 # Only changes make incidents: an outage must not pass for silence, nor the feed's dates for age.
 _GROUPING = ("--group-wait", 1, "--silent-after", "1d", "--stale-after", "36500d")
+_GROUPING += ("--accept-after", "36500d")
 _TIMERS = ("--session-timeout", 3, "--stall-timeout", 10, "--archive-file-values", 3000)
 _QUICK_FAILOVER = """
 broker.heartbeat.interval.ms=500
@@ -100,7 +101,9 @@ class Run(Rig):
             for worker in self.live:
                 worker.stop()
             assert self.alerts() == alerts != [], "the alerts differ from replay's"
-            assert _essence(self._last_revisions()) == incidents != [], "the incidents differ"
+            live = _essence(self._last_revisions())
+            odd = [each for each in live + incidents if (each in live) != (each in incidents)]
+            assert live == incidents != [], f"the incidents differ from replay's: {odd}"
         lines = self.archived().with_columns(pl.col("time").dt.epoch("s"))
         archived = lines.select("sensor", "index", "time", "channel", "value").iter_rows()
         assert Counter(archived) == Counter(_lines(sent)), "the archive differs from the input"
