@@ -11,8 +11,9 @@ from functools import cache
 import numpy as np
 
 from benchmarks.adaga_series import SMOOTH, SYNTHETIC_TRUTHS, TRENDING, real, synthetic
-from benchmarks.support import print_table, shared, shared_module
+from benchmarks.support import print_table, shared
 from streamcpd import Adaga
+from streamcpd.evaluation import agreement
 
 MODES = ("incremental", "full")
 SEEDS, MARGIN = range(10), 5
@@ -79,9 +80,10 @@ def runs(variant, mode, series):
 
 
 def f1(variant, mode, series):
-    score = shared_module("score").f1
     found = runs(variant, mode, series)
-    return np.mean([score(truths, [c.index for c in changes], MARGIN) for changes, truths in found])
+    return np.mean(
+        [agreement.f1(truths, [c.index for c in changes], MARGIN) for changes, truths in found]
+    )
 
 
 def delay(variant, mode, series):

@@ -12,9 +12,8 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
-from benchmarks.support import print_table, shared, shared_module
+from benchmarks.labelled import mean_scores
+from benchmarks.support import print_table, shared
 from streamcpd.service.archive.reader import Archive
 from streamcpd.service.kafka.connection import Connection
 from streamcpd_offline.verdict_topic import read_alerts, read_verdicts
@@ -54,7 +53,7 @@ def f1(skab, changes):
     found = {}
     for change in changes:
         found.setdefault(change.stream, []).append(change.index)
-    return f"{np.mean([f for f, _ in shared_module('score').score_set(skab, found).values()]):.3f}"
+    return f"{mean_scores(skab, found)[0]:.3f}"
 
 
 def main():

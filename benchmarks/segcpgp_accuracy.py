@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.segcpgp_data import CHANGES, KINDS, steady
-from benchmarks.support import print_table, shared, shared_module
+from benchmarks.support import print_table, shared
+from streamcpd.evaluation.agreement import f1
 from streamcpd_offline import SegCPGP
 
 REAL = ("businv", "gdp_argentina", "gdp_iran", "gdp_japan", "ozone")
@@ -37,7 +38,7 @@ def beside(ours, papers):
 
 
 def synthetic(draws=10):
-    f1, rows = shared_module("score").f1, []
+    rows = []
     for kernel, papers in PAPER_SYNTHETIC.items():
         method, scores = SegCPGP(kernel), []
         for make in KINDS.values():
@@ -50,7 +51,7 @@ def synthetic(draws=10):
 
 
 def real(seeds=5):
-    f1, labels = shared_module("score").f1, json.loads(shared("data/tcpd/labels.json").read_text())
+    labels = json.loads(shared("data/tcpd/labels.json").read_text())
 
     def score(name, kernel, **settings):
         x = np.loadtxt(shared(f"data/tcpd/{name}.csv"), delimiter=",", skiprows=1, usecols=1)

@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
+from benchmarks.labelled import mean_scores
 from benchmarks.support import print_table, shared, shared_module
 
 FEED_SEEDS = (0, 1, 2)
@@ -36,8 +37,7 @@ def segment(folder, options):
 def labelled(name, options):
     """Mean F1 and covering."""
     folder = shared(f"data/{name}")
-    scores = shared_module("score").score_set(folder, segment(folder, options))
-    return [mean(column) for column in zip(*scores.values(), strict=True)]
+    return mean_scores(folder, segment(folder, options))
 
 
 def simulated(seed, options):

@@ -14,8 +14,13 @@ _EPOCH, _NAIVE_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1)
 
 
 def is_frame(data: object) -> bool:
-    """Whether `data` is a frame or a series of some library, without importing any."""
-    return hasattr(data, "to_numpy") or hasattr(data, "collect") or hasattr(data, "to_pandas")
+    """Whether `data` is a frame, a series or a pandas index."""
+    if isinstance(data, np.ndarray | list | tuple):
+        return False
+    from narwhals import dependencies as known
+
+    tests = known.is_into_dataframe, known.is_into_series, known.is_pandas_index
+    return hasattr(data, "collect") or any(test(data) for test in tests)
 
 
 def as_list(given: Any) -> list[Any]:

@@ -42,28 +42,33 @@ class Cluster:
         if not self._client.nthreads():
             note(f"waiting for a worker to join {address}; start one with `dask worker`")
             self._client.wait_for_workers(1)
-        self.threads = max(sum(self._client.nthreads().values()), 1)
+
+    @property
+    def threads(self) -> int:
+        """Of all the workers, who may come and go."""
+        return max(sum(self._client.nthreads().values()), 1)
 
     def map(
         self, label: str, function: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Result]]:
         """Yield each task with its result, as they finish. Dask shows them under `label`."""
-        waiting, running, release = iter(tasks), {}, version("streamcpd")
+        waiting, release = iter(tasks), version("streamcpd")
+        running: dict[Any, Task] = {}
         finished = self._dask.as_completed(loop=self._client.loop)
 
-        def submit(count: int) -> None:
-            for task in islice(waiting, count):
+        def top_up() -> None:
+            for task in islice(waiting, max(_TASKS_AHEAD * self.threads - len(running), 0)):
                 call = _Call(function, task, release)
                 future = self._client.submit(_perform, call, key=f"{label}-{uuid4().hex}")
                 running[future] = task
                 finished.add(future)
 
         try:
-            submit(_TASKS_AHEAD * self.threads)
+            top_up()
             for future in finished:
-                result = future.result()
-                submit(1)
-                yield running.pop(future), result
+                outcome = running.pop(future), future.result()
+                top_up()
+                yield outcome
         except self._dask.KilledWorker as error:
             raise StreamcpdError(
                 "one share of the job ended several workers, most likely for want of memory; give "

@@ -29,6 +29,8 @@ from streamcpd.text import matches
 
 Result = TypeVar("Result")
 
+_MOST_NOTES = 30
+
 Progress = Callable[[Sequence[Share], Iterable[tuple[Share, Any]]], Iterable[tuple[Share, Any]]]
 """Given all the shares, it passes on each with its result, and may show how far the job is."""
 
@@ -86,8 +88,11 @@ class Job:
         for _, (result, totals) in self._progress(shares, finished):
             results.append(result)
             self.totals.add(totals)
-        for text in sorted(self.totals.notes, key=self.totals.notes.__getitem__):
+        notes = sorted(self.totals.notes, key=self.totals.notes.__getitem__)
+        for text in notes[:_MOST_NOTES]:
             self._note(text)
+        if len(notes) > _MOST_NOTES:
+            self._note(f"and {len(notes) - _MOST_NOTES:,} more notes; `streamcpd inspect` has them")
         if not self.totals.rows:
             raise InputError("there are no such readings; check --sensor, --since and --until")
         for channel in (

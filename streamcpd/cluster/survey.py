@@ -43,7 +43,8 @@ def survey_archive(
             Part(rank, file, location)
         )
     sources = {part: source for source in partitions.values() for part in source.parts}
-    tasks = [chunk for own in partitions.values() for chunk in _chunks(own.parts, cluster.threads)]
+    threads = cluster.threads
+    tasks = [chunk for own in partitions.values() for chunk in _chunks(own.parts, threads)]
     for parts, counts in cluster.map("survey", partial(_count_lines, options), tasks):
         values = sources[parts[0]].values
         for sensor, count in counts.items():

@@ -79,6 +79,10 @@ def as_samples(values: Any, times: Any = None) -> Samples:
         return values
     if is_frame(values):
         return _from_frame(values, times)
+    if isinstance(values, list) and values and isinstance(values[0], dict):
+        import polars as pl
+
+        return _from_frame(pl.DataFrame(values, strict=False, infer_schema_length=None), times)
     table = as_values(values)
     return Samples(table, *as_stamps(times, len(table)))
 
@@ -135,4 +139,6 @@ def _from_frame(data: Any, times: Any) -> Samples:
     zone = getattr(getattr(times, "dtype", None), "time_zone", "UTC")
     channels = tuple(measured) if is_named else ()
     origin = Origin(frame.library.value, zone)
-    return Samples(values, *as_stamps(times, len(values)), channels, "/".join(labels), origin)
+    return Samples(
+        values, *as_stamps(times, len(values)), channels, frame.group or "/".join(labels), origin
+    )

@@ -5,6 +5,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from streamcpd.coercion import as_list, is_frame
 from streamcpd.engine.keywords import settings_from
 from streamcpd.engine.settings import EngineSettings
@@ -39,7 +41,8 @@ def evaluate(
         A pandas or polars frame or series, as for `detect`, or the paths of logs.
     labels
         What really happened: a frame or a file with the columns `start`, and perhaps `end`,
-        `sensor` and `channel`; a list of times or of (start, end) pairs; or such lists by sensor.
+        `sensor` and `channel`; a list of times or of (start, end) pairs; such lists by sensor;
+        or a series that flags each reading.
     detector
         A name, a detector, a list of those, or a dict of them by the names to show.
     plant, history
@@ -60,16 +63,16 @@ def evaluate(
     """
     reading = take_read_options(options)
     scoring = Scoring(**{f.name: options.pop(f.name) for f in fields(Scoring) if f.name in options})
-    experiment = Experiment(
-        _settings(detector, options),
-        read_labels(labels, reading),
-        scoring,
-        labels is None if plant is None else plant,
-        history,
-    )
+    plant = labels is None if plant is None else plant
+
+    def experiment_in(zone: str | None) -> Experiment:
+        """Labels without a zone are in that of the readings."""
+        known = read_labels(labels, replace(reading, timezone=reading.timezone or zone))
+        return Experiment(_settings(detector, options), known, scoring, plant, history)
+
     if is_frame(data):
-        frame = to_polars(data)
-        reader = FrameReader(frame, reading)
+        reader = FrameReader(frame := to_polars(data), reading)
+        experiment = experiment_in(reader.zone)
         results = experiment.run_each(gather(reader), reader.first_indices, threads)
         return Evaluation(experiment, results, reader.zone, frame.library)
     paths, observer = as_list(data), Observer()
@@ -77,6 +80,7 @@ def evaluate(
         raise InputError(
             f"the data is of type {type(data).__name__}; give a frame, a series or logs' paths"
         )
+    experiment = experiment_in(None)
     sensors = gather(read(paths, reading, observer))
     return Evaluation(experiment, experiment.run_each(sensors, observer.first_indices, threads))
 

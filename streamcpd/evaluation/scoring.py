@@ -139,6 +139,11 @@ class Truth:
                 f"the labels are dates, but the times of {series.sensor} are plain numbers; "
                 "label it by those, or name its time column with --time"
             )
+        if event.unit == "numbers" and series.clock and (event.start % 1 or last % 1):
+            raise InputError(
+                f"the label at {event.start:g} is neither a date nor a row of {series.sensor}; "
+                "write it as a date, such as 2026-03-01 10:00"
+            )
         if event.unit == "rows" or (event.unit == "numbers" and series.clock):
             return math.ceil(event.start) - self._first, math.floor(last) + 1 - self._first
         start = int(np.searchsorted(times, event.start))

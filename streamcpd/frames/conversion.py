@@ -17,10 +17,16 @@ class Frame(NamedTuple):
     levels: tuple[str, ...] = ()
     """The columns that were levels of a pandas index. They are never measurements."""
     library: nw.Implementation = nw.Implementation.POLARS
+    group: str = ""
+    """The key, if this is a group of pandas' `groupby`."""
 
     @property
     def time_index(self) -> list[str]:
-        return [name for name in self.levels if self.table[name].dtype.is_temporal()]
+        """The levels that hold times: datetimes, or a lone index of rising floats."""
+        levels = [self.table[name] for name in self.levels]
+        if len(levels) == 1 and levels[0].dtype.is_float() and levels[0].is_sorted():
+            return [*self.levels]
+        return [level.name for level in levels if level.dtype.is_temporal()]
 
 
 def to_polars(data: Any) -> Frame:
@@ -67,8 +73,8 @@ def _from_pandas(data: Any) -> Frame:
     names, levels = {name for name, _ in columns}, []
     for depth, name in enumerate(data.index.names):
         level = data.index.get_level_values(depth)
-        # A lone index of numbers without a name only numbers the rows.
-        if name is None and data.index.nlevels == 1 and level.dtype.kind in "iuf":
+        # A lone index of whole numbers without a name only numbers the rows.
+        if name is None and data.index.nlevels == 1 and level.dtype.kind in "iu":
             continue
         column = _column(level.to_series())
         default = "time" if column.dtype.is_temporal() else f"level_{depth}"
@@ -79,7 +85,9 @@ def _from_pandas(data: Any) -> Frame:
         raise InputError(f"the frame has several columns called {twice[0]!r}; rename or drop one")
     table = pl.DataFrame([*levels, *(_column(column).alias(name) for name, column in columns)])
     library = nw.Implementation.from_native_namespace(nw.get_native_namespace(data.iloc[:, :0]))
-    return Frame(table, tuple(level.name for level in levels), library)
+    key = vars(data).get("name", "")
+    group = "/".join(map(str, key)) if isinstance(key, tuple) else str(key)
+    return Frame(table, tuple(level.name for level in levels), library, group)
 
 
 def _label(name: Any) -> str:
@@ -100,6 +108,8 @@ def _column(column: Any) -> pl.Series:
         return pl.Series(column.to_numpy("timedelta64[us]", na_value=np.timedelta64("NaT")))
     if kind in "iu" and not column.hasnans:
         return pl.Series(column.to_numpy(f"{kind}8"))
+    if kind == "b" and not column.hasnans:
+        return pl.Series(column.to_numpy(bool))
     if kind in "iufb":
         return pl.Series(column.to_numpy(np.float64, na_value=np.nan), nan_to_null=True)
     # Labels repeat, so Python need only look at each distinct one.

@@ -53,7 +53,9 @@ class FrameReader:
 
     def __iter__(self) -> Iterator[Readings]:
         tally, options = Tally(), self._options
-        batches = _checked(self._log.readings(options.name or DEFAULT_SENSOR, tally))
+        batches = _checked(
+            self._log.readings(options.name or self._frame.group or DEFAULT_SENSOR, tally)
+        )
         yield from map(self._without_index, Selection(options).apply(batches, self.first_indices))
         _log.info("frame: %s", "; ".join(filter(None, [*self._log.describe(), str(tally)])))
 

@@ -51,6 +51,11 @@ def test_times_of_every_kind(times):
     assert [c.time for c in Detector().update_many(TEMP.to_numpy(), times)] == [WHEN]
 
 
+def test_other_arrays_and_an_index_of_seconds():
+    assert Detector().update_many(TEMP.astype("Float64").array)[0].time == STEP
+    assert Detector().update_many(TEMP.set_axis(np.arange(ROWS) / 2))[0].time == STEP / 2
+
+
 def test_a_mask_makes_gaps():
     masked = np.ma.masked_array(TEMP.to_numpy(), np.arange(ROWS) >= STEP)
     assert Detector().update_many(masked) == []
@@ -74,7 +79,7 @@ def test_dicts_and_rows_give_the_frames_changes():
     assert [change.channels[0] for change in expected] == ["temp"]
     dicts = frame.reset_index().to_dict("records")
     dicts[1::2] = [dict(reversed(each.items())) for each in dicts[1::2]]
-    assert one_by_one(Detector(), dicts) == expected
+    assert one_by_one(Detector(), dicts) == Detector().update_many(dicts) == expected
     assert one_by_one(Detector(), (row for _, row in frame.reset_index().iterrows())) == expected
 
 
@@ -112,5 +117,7 @@ def test_a_groups_key_names_the_sensor():
     changes = [Detector().update_many(pump().assign(pump=name))[0] for name in "ab"]
     assert [change.stream for change in changes] == ["a", "b"]
     assert changes[0].id != changes[1].id
+    groups = plant().groupby("pump")[["time", "temp"]]
+    assert groups.apply(lambda group: Detector().update_many(group))["p2"][0].stream == "p2"
     with pytest.raises(InputError, match=r"streamcpd.detect\(frame, key='pump'\)"):
         Detector().update_many(plant())

@@ -102,6 +102,7 @@ LABELS = {
     "rows.csv": "sensor,start_row,end_row\np2,1440,1500\n",
     "numbers.csv": "sensor,start,end\np2,1440,1500\n",
     "epoch.csv": "sensor,start\np2,1772409600\n",
+    "blanks.csv": "sensor,start\n   \np2,2026-03-02\n,\n",
     "bare.txt": "2026-03-02T00:00:00Z\n",
     "headless.csv": "p2,2026-03-02 00:00,2026-03-02 01:00\n",
     "ranges.json": '{"p2": {"events": [[1440, 1500]]}}',
@@ -129,6 +130,26 @@ def test_labels_in_python_and_the_list_of_misses():
     assert "&lt;b&gt;" in result._repr_html_()
     assert evaluate(PLANT, {"p2": [(TIMES[1440], TIMES[1500])]}).summary["caught"][0] == 1
     assert evaluate(PLANT, [TIMES[1440]], timezone="Asia/Tokyo").summary["caught"][0] == 1
+
+
+def test_labels_that_flag_each_reading(tmp_path):
+    flags = (PLANT["pump"] == "p2") & PLANT["time"].between(TIMES[1440], TIMES[1500])
+    PLANT[["time", "pump"]].assign(anomaly=flags * 1).to_csv(tmp_path / "flags.csv", index=False)
+    temp = PLANT[PLANT["pump"] == "p2"].set_index("time")["temp"]
+    for data, labels, options, end in [
+        (PLANT, tmp_path / "flags.csv", {"key": "pump"}, 1500),
+        (temp, temp > 23, {}, 1599),
+        (temp, (temp > 23).reset_index(drop=True), {}, 1599),
+        (temp, (temp > 23).to_numpy(), {}, 1599),
+    ]:
+        events = evaluate(data, labels, **options).events
+        assert events[["start", "end", "caught"]].values.tolist() == [[*TIMES[[1440, end]], True]]
+    assert evaluate(temp, temp > 99).events.empty
+
+
+def test_labels_without_a_zone_are_in_the_frames():
+    local = PLANT.set_index("time").tz_localize("Asia/Tokyo")
+    assert evaluate(local, ["2026-03-02 00:00"]).summary["caught"][0] == 1
 
 
 def test_with_no_event_every_alert_is_false():
@@ -174,6 +195,7 @@ def test_what_cannot_be_scored_is_said():
         ("sensor,start\nP-2,2026-03-02\n", "the labels name P-2, but the logs' sensors are p1"),
         ("sensor,start,end\np2,2026-03-02,2026-03-01\n", "label 1 runs from"),
         ("sensor,start\np2,2026-03-02\np2,2026-03-03\np2,noon\n", "label 3 is 'noon'"),
+        ("sensor,start\np2,46083.25\n", "neither a date nor a row"),
         ("who,what\nme,this\nyou,that\n", "no column says when"),
         ('{"p2": {"events": [[1]]}}', "entry of 'p2'"),
         ('{"p2": ', "not valid JSON"),
