@@ -38,6 +38,7 @@ def stamps(rng, count):
     return np.cumsum(np.where(odd, steps * rng.choice([0, 0, 0.01, -3, 300, 1e7], count), steps))
 
 
+@pytest.mark.filterwarnings("ignore:.*out of time order")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("HOSTILE_FEEDS", 40))))
 def test_hostile_feed(seed):

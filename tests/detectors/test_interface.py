@@ -21,7 +21,7 @@ def test_an_alert_has_the_documented_fields():
     alert = json.loads(change.to_json())
     assert " ".join(alert) == (
         "schema id stream channel detector kind index time detected_index detected_time "
-        "confidence before after summary"
+        "confidence before after summary severity"
     )
     assert (alert["schema"], alert["index"], alert["time"]) == (1, 100, "2026-03-01T10:01:40Z")
     assert alert["before"]["mean"] == pytest.approx(21.5, abs=0.1)

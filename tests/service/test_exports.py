@@ -26,6 +26,8 @@ def test_json_lines_give_the_same_alerts_live_as_in_replay(rig):
         expected += replayed
     worker = rig.start("--topic-pattern", rf"{rig.topic}\.\w+").ready()
     worker.reaches("messages_total", sum(map(len, feeds.values())))
+    # Messages are counted before their transaction commits.
+    worker.until(lambda: len(rig.broker.read(f"{rig.group}.alerts")) >= len(expected), "the alerts")
     live = [json.loads(record.value) for record in rig.broker.read(f"{rig.group}.alerts")]
     assert sorted(live, key=lambda a: a["id"]) == sorted(expected, key=lambda a: a["id"])
     assert rig.dead_letters() == []

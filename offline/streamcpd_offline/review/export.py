@@ -9,7 +9,6 @@ from typing import Any
 import msgspec
 
 from streamcpd.change import Change
-from streamcpd.report.files import inert
 from streamcpd_offline.review.review import Review, Status
 from streamcpd_offline.review.track import DETECTOR
 
@@ -69,4 +68,6 @@ def holds_other_data(path: Path, export: str) -> bool:
 
 
 def _inert(cell: object) -> object:
-    return inert(cell) if isinstance(cell, str) else cell
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
