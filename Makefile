@@ -75,5 +75,5 @@ clean:
 .venv-gpflow/installed: pyproject.toml .ci/floors
 	$(or $(GPFLOW_PYTHON),$(error $(NO_GPFLOW))) -m venv .venv-gpflow
 	.venv-gpflow/bin/python .ci/floors > .venv-gpflow/floors.txt
-	.venv-gpflow/bin/pip install -q --no-compile -c .venv-gpflow/floors.txt -e '.[avro,gpflow,test]'
+	.venv-gpflow/bin/pip install -q --no-compile -c .venv-gpflow/floors.txt -e '.[avro,dask,gpflow,test]'
 	touch $@

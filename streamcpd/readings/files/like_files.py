@@ -160,7 +160,8 @@ def _are_dated_alike(model: TableLog, firsts: pl.DataFrame, times: Floats, bound
     if model.date_order:
         # Read in the wrong order, days that all are 12 or less lie a month apart.
         days = times.astype("M8[s]").astype("M8[D]")
-        is_proven = np.logical_or.reduceat(days - days.astype("M8[M]") >= 12, bounds[:-1])
+        day_of_month = (days - days.astype("M8[M]")).astype(np.int64) + 1
+        is_proven = np.logical_or.reduceat(day_of_month > 12, bounds[:-1])
         leaps = np.append(np.diff(times) > 27 * DAY, False)
         leaps[bounds[1:] - 1] = False
         alike &= is_proven | ~np.logical_or.reduceat(leaps, bounds[:-1])
