@@ -1,1 +1,0 @@
-"""Cycles: finding their periods, learning their profiles, and keeping them in phase."""
