@@ -92,7 +92,7 @@ class Hindsight:
         """The log density of a new regime's unscored readings: a jump, then an ordinary move."""
         moves = self.values[1:] - self.values[:-1]
         jumps = np.maximum(np.abs(moves[self.splits - 1]), 1.0)
-        return -np.log(2 * np.pi * np.e * jumps * (Line.through(moves, moves).std or 1.0))
+        return -np.log(2 * np.pi * math.e * jumps * (Line.through(moves, moves).std or 1.0))
 
 
 def _whitened(passed: Floats, lane: int) -> Floats:
