@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamcpd.change import Change, Stamp
+from streamcpd.text import printable
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _COLOURS = {"level": "cyan", "trend": "green", "variance": "yellow", "dynamics": "blue"}
@@ -79,11 +80,6 @@ def _to_the_second(time: Stamp) -> str:
     return re.sub(r"\.\d+Z$", "Z", str(time))
 
 
-def printable(text: str) -> str:
-    """Keep a user's text from acting as a terminal's control codes."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
-
-
 def _plain(text: str) -> Text:
-    """Keep a user's text from acting as markup, too."""
+    """Keep a user's text from acting as markup or as control codes."""
     return Text(printable(text))
