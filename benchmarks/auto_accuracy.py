@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.healthy import HEALTHY
 from benchmarks.support import print_table, shared, shared_module
 from streamcpd import Detector
-from streamcpd.detectors.auto.bars import PARTS
+from streamcpd.detectors.auto.scan import PARTS
 from streamcpd.engine.engine import Engine
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.files.reader import read

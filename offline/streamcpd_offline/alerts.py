@@ -1,5 +1,6 @@
 """From a sensor's series to the alerts that a segmentation of it stands for."""
 
+from bisect import bisect_left
 from dataclasses import replace
 
 from streamcpd.change import Change, change_id, stamp
@@ -10,6 +11,7 @@ from streamcpd_offline.segmentation import Segmentation
 
 # Rows on each side that an alert's `before` and `after` describe, at most.
 _CONTEXT = 500
+_BRIEF = 6  # rows too few to be a regime
 
 
 def subjects(series: Series, joint: bool) -> list[Series]:
@@ -30,6 +32,13 @@ def to_changes(
     channel = None if joint else series.channels[0]
     changes = []
     for previous, split, following in zip(bounds, segmentation.splits, bounds[2:], strict=False):
+        # A move that was split in two is described whole.
+        previous = (
+            _beyond(bounds, split.index, -1) if split.index - previous <= _BRIEF else previous
+        )
+        following = (
+            _beyond(bounds, split.index, 1) if following - split.index <= _BRIEF else following
+        )
         near = slice(max(previous, split.index - _CONTEXT), min(following, split.index + _CONTEXT))
         found = describe(
             times[near],
@@ -61,3 +70,8 @@ def to_changes(
             )
         )
     return changes
+
+
+def _beyond(bounds: list[int], index: int, way: int) -> int:
+    """The second bound from the one at `index`, or the last that there is in that direction."""
+    return bounds[min(max(bisect_left(bounds, index) + 2 * way, 0), len(bounds) - 1)]

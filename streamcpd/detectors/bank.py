@@ -8,7 +8,8 @@ from typing import NamedTuple
 from numpy.typing import DTypeLike
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.change import Kind, Regime
+from streamcpd.change import Kind, Regime, Severity
+from streamcpd.detectors.rules import Rules
 from streamcpd.detectors.table import Table
 
 
@@ -29,6 +30,20 @@ class Alarm(NamedTuple):
     """Before and after, from a detector that knows more than the bare readings show."""
     correlations: tuple[float, float] | None = None
     """Before and after, where the change is in how the first two of `moved` go together."""
+    severity: Severity = "warning"
+    reach: int = 0
+    """With no `length`, the change began within this many readings. 0 is since the last one."""
+    seasonal: Callable[[Floats], Floats] | None = None
+    """What cycles add to the first of `moved`, at given times before the latest reading."""
+    in_spread: bool = False
+    """Whether the start within `reach` may be that of a change of spread."""
+    dwell: bool = False
+    """Whether the change is that a familiar state has lasted too long."""
+    fault: int | None = None
+    """A number for the fault that this alarm reports or undoes. Later faults have higher ones."""
+    undoes: bool = False
+    """Whether this is the all-clear of `fault`, and of the later faults in `also_undone`."""
+    also_undone: tuple[int, ...] = ()
 
 
 class Bank(ABC):
@@ -55,6 +70,9 @@ class Bank(ABC):
     @abstractmethod
     def reset(self, slot: int) -> None:
         """Put a fresh state in `slot`. Every slot is reset before its first use."""
+
+    def set_rules(self, slot: int, rules: Rules) -> None:  # noqa: B027
+        """Take any thresholds from `rules`. They are no part of the state."""
 
     @abstractmethod
     def dump(self, slot: int) -> bytes: ...

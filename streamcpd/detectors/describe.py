@@ -9,9 +9,11 @@ import numpy as np
 from streamcpd.arrays import Floats
 from streamcpd.change import Kind, Regime
 from streamcpd.detectors.line import Line
+from streamcpd.detectors.steps import SHORTEST_TREND, Step, measure_step
 from streamcpd.detectors.summary import summarise
 
 _LEAST_VARIANCE = 1e-12  # of the squared range
+_LARGEST = 1e150  # so that squares are finite
 
 
 class Description(NamedTuple):
@@ -32,21 +34,26 @@ def describe(
     kind: Kind | None = None,
     moved: Sequence[int] = (),
     regimes: tuple[Regime, Regime] | None = None,
+    seasonal: Floats | None = None,
 ) -> Description:
     """Describe a change at row `split` of `values`, which is (rows, channels) with NaN for gaps.
 
     A detector that knows the `kind`, the columns that `moved` or the `regimes` passes them in.
+    `seasonal` is what cycles add to each row of the first column that moved.
     """
     if not moved:
         moved = _moved(times, values, split) if len(channels) > 1 else (0,)
-    if kind is None or regimes is None:
-        old, new = _sides(times, values[:, moved[0]], split)
-        kind, regimes = (
-            kind or _kind(old, new),
-            regimes or (old.line().regime(), new.line().regime()),
-        )
-    names = tuple(channels[column] for column in moved)
-    return Description(kind, names, *regimes, summarise(names, kind, *regimes, clock))
+    names, column = tuple(channels[each] for each in moved), values[:, moved[0]]
+    if regimes and kind:
+        return Description(kind, names, *regimes, summarise(names, kind, *regimes, clock))
+    old, new = _sides(times, column, split)
+    if kind in (None, "stuck") and _is_frozen(old, new):
+        kind, seasonal = "stuck", None
+    change = _Change(times, column, split, seasonal)
+    kind = kind or change.kind()
+    before, after = regimes or change.regimes(kind)
+    summary = summarise(names, kind, before, after, clock, change.is_in_cycle)
+    return Description(kind, names, before, after, summary)
 
 
 def likeliest_step(values: Floats) -> int:
@@ -81,12 +88,83 @@ def _moved(times: Floats, values: Floats, split: int) -> list[int]:
     return [int(column) for column in np.argsort(-gains, kind="stable") if gains[column] >= enough]
 
 
-def _kind(old: _Side, new: _Side) -> Kind:
-    frozen = len(new.values) >= 4 and not new.line().std
-    if frozen and len(old.values) >= 4 and np.mean(np.diff(old.values) == 0) < 0.5:
-        return "stuck"
-    gains = _gains(old, new)
-    return max(gains, key=gains.__getitem__)
+def _is_frozen(old: _Side, new: _Side) -> bool:
+    """A value that froze far from where it was has, above all, changed its level."""
+    if len(new.values) < 4 or len(old.values) < 4 or new.line().std:
+        return False
+    moves, jump = (
+        np.abs(np.diff(old.values / 2)),
+        abs(new.values[0] / 2 - np.median(old.values[-4:] / 2)),
+    )
+    return bool(np.mean(moves == 0) < 0.5 and jump < 10 * np.quantile(moves, 0.9))
+
+
+class _Change:
+    """One column's readings round a change, with any cycle and steady slope taken out."""
+
+    def __init__(self, times: Floats, column: Floats, split: int, seasonal: Floats | None) -> None:
+        cycle = np.zeros(len(column)) if seasonal is None else seasonal
+        self._readings = _sides(times, column, split)
+        self._old, self._new = old, new = _sides(
+            times, np.clip(column, -_LARGEST, _LARGEST) - cycle, split
+        )
+        self._cycle = _sides(times, np.where(np.isfinite(column), cycle, np.nan), split)[1].values
+        self._step: Step | None = None
+        self.is_in_cycle = False
+        if len(old.values) and len(new.values):
+            self._slope = _steady_slope(old)
+            self._step = measure_step(self._levelled(old), self._levelled(new))
+            self.is_in_cycle = bool(
+                np.ptp(cycle) > max(abs(self._step.size) / 4, old.line().scatter)
+            )
+
+    def kind(self) -> Kind:
+        if self._step and self._step.is_plain:
+            return "level"
+        gains = _gains(self._old, self._new)
+        if (
+            self._step
+            and self._step.goes_on
+            and abs(self._step.size) > 4 * self._old.line().scatter
+        ):
+            return "trend"
+        if len(self._new.values) < SHORTEST_TREND:
+            gains.pop("trend", None)
+        return max(gains, key=gains.__getitem__)
+
+    def regimes(self, kind: Kind) -> tuple[Regime, Regime]:
+        """In a cycle, the mean before is what was expected of the readings after."""
+        old, new, step = self._old.line(), self._new.line(), self._step
+        if step is None:
+            return self._readings[0].line().regime(), self._readings[1].line().regime()
+        if kind == "level":
+            cycle = float(self._cycle[step.new].mean())
+            was, now = self._levelled(self._old)[step.old], self._levelled(self._new)[step.new]
+            before, after = (Line.through(each, each) for each in (was, now))
+            return (
+                Regime(before.mean + cycle, before.std, old.slope),
+                Regime(after.mean + cycle, after.std, new.slope),
+            )
+        if kind == "trend":
+            last = slice(-max(len(self._cycle) // 8, 3), None)
+            cycle = float(self._cycle[last].mean()) if self.is_in_cycle else 0.0
+            start = float(self._levelled(self._old)[step.old].mean())
+            reached = float(self._new.values[last].mean())
+            return Regime(start + cycle, old.scatter, old.slope), Regime(
+                reached + cycle, new.scatter, new.slope
+            )
+        means = [side.line().mean for side in self._readings]
+        spreads = (old.scatter, new.scatter) if kind == "variance" else (old.std, new.std)
+        return Regime(means[0], spreads[0], old.slope), Regime(means[1], spreads[1], new.slope)
+
+    def _levelled(self, side: _Side) -> Floats:
+        return side.values - self._slope * (side.times - self._new.times[0])
+
+
+def _steady_slope(side: _Side) -> float:
+    """The slope of a line that explains most of the readings; 0 if none does."""
+    line = side.line()
+    return line.slope if len(side.values) > 8 and line.scatter < line.std / 2 else 0.0
 
 
 def _gains(old: _Side, new: _Side) -> dict[Kind, float]:

@@ -1,6 +1,6 @@
 """The rules at work on one series: a change waits out its least duration, and any cool-down."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import msgspec
 import numpy as np
@@ -9,6 +9,7 @@ from streamcpd.change import Change, seconds, stamp
 from streamcpd.detectors.history import Past
 from streamcpd.detectors.rules import Rules, rows_and_seconds
 
+_MOST_STANDING = 8
 _GLIMPSE = 5  # readings whose median shows where the sensor stands
 
 
@@ -22,11 +23,18 @@ class Gate(msgspec.Struct):
     """`held` also waits while stamps are in this range, which a clock that steps back leaves."""
     cools_in: tuple[float, float] = (0.0, 0.0)
     """No alert is raised while stamps are in this range."""
+    fault: int | None = None
+    """The detector's number for the fault that `held` reports."""
+    standing: dict[int, Change] = {}
+    """By those numbers, the first alert of each fault that has not been undone."""
 
-    def offer(self, change: Change, rules: Rules) -> None:
+    def offer(self, change: Change, rules: Rules, fault: int | None = None) -> None:
         """Hold a new change, in place of one that did not last."""
-        undoes = self.held is not None and _undoes(change, self.held)
-        self.held, self.due = None, None
+        # A detector that numbers its faults says itself when one is undone.
+        undoes = self.held is not None and fault is None and _undoes(change, self.held)
+        if self.due is not None and self.fault is not None and fault is None:
+            return  # an ordinary change does not displace a fault that waits
+        self.held, self.due, self.fault = None, None, fault
         if rules.admit(change) and not undoes:
             rows, length = rows_and_seconds(rules.min_duration)
             self.held, self.due = change, change.index + rows - 1
@@ -50,6 +58,19 @@ class Gate(msgspec.Struct):
             return None
         self.last_alert, self.cools_in = row, (time, time + length)
         return msgspec.structs.replace(change, detected_index=row, detected_time=stamp(time, clock))
+
+    def note_reported(self, change: Change) -> None:
+        if self.fault is not None:
+            self.standing.setdefault(self.fault, change)
+        if len(self.standing) > _MOST_STANDING:
+            del self.standing[sorted(self.standing)[1]]  # the first's all-clear covers it
+
+    def clear(self, faults: Collection[int]) -> Change | None:
+        """Forget these faults, and return the first of their alerts that was reported."""
+        if self.fault in faults:
+            self.held, self.due = None, None
+        undone = [self.standing.pop(each) for each in sorted(faults) if each in self.standing]
+        return undone[0] if undone else None
 
 
 def _within(time: float, span: tuple[float, float]) -> bool:

@@ -19,6 +19,8 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """
 
     min_severity: Severity = "warning"
+    false_alarm_every: float | None = None
+    """The sensitivity of `auto` for this series, in place of the detector's own."""
     min_size: float = 0.0
     """In the sensor's units."""
     min_relative_size: float = 0.0
@@ -38,6 +40,8 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
                     raise InputError(f"{name} is {value!r}; give rows, or a time such as 90s or 1h")
             elif not value >= 0:
                 raise InputError(f"{name} is {value}; give 0 or more")
+        if self.false_alarm_every is not None and not 2 <= self.false_alarm_every < 1e300:
+            raise InputError(f"false_alarm_every is {self.false_alarm_every}; give 2 or more")
         if self.direction not in ("both", "up", "down"):
             raise unknown("direction", self.direction, ("both", "up", "down"))
         if self.min_severity not in SEVERITIES:

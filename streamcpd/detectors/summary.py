@@ -8,13 +8,31 @@ _MOST_NAMED = 3
 
 
 def summarise(
-    channels: Sequence[str], kind: Kind, before: Regime, after: Regime, clock: bool
+    channels: Sequence[str],
+    kind: Kind,
+    before: Regime,
+    after: Regime,
+    clock: bool,
+    in_cycle: bool = False,
 ) -> str:
-    sentence = f"{channels[0]} {_predicate(kind, before, after, clock)}"
+    sentence = f"{channels[0]} {_predicate(kind, before, after, clock, in_cycle)}"
     if others := list(channels[1 : 1 + _MOST_NAMED]):
         unnamed = len(channels) - 1 - len(others)
         sentence += f"; {', '.join(others)}{f' and {unnamed} more' if unnamed else ''} changed too"
     return sentence
+
+
+def summarise_dwell(channel: str, after: Regime, readings: int) -> str:
+    length = f"{readings:,} readings, far longer than usual"
+    return f"{channel} has stayed near {after.mean:.4g} for {length}"
+
+
+def summarise_return(channel: str, kind: Kind, before: Regime, after: Regime) -> str:
+    """For an all-clear of a fault of that `kind`."""
+    old, new = _apart(before.mean, after.mean)
+    if kind in ("level", "trend"):
+        return f"{channel} is back at {new}, from {old}"
+    return f"{channel} {'moves again' if kind == 'stuck' else 'is back to normal'}, around {new}"
 
 
 def summarise_relation(channels: Sequence[str], before: float, after: float) -> str:
@@ -23,16 +41,23 @@ def summarise_relation(channels: Sequence[str], before: float, after: float) -> 
     )
 
 
-def _predicate(kind: Kind, before: Regime, after: Regime, clock: bool) -> str:
+def _predicate(kind: Kind, before: Regime, after: Regime, clock: bool, in_cycle: bool) -> str:
+    was, now = _apart(before.mean, after.mean)
+    moved = "rose" if after.mean > before.mean else "fell"
+    expected = f"where its cycle would be at {was}"
     match kind:
+        case "level" if in_cycle:
+            return f"is {'high' if moved == 'rose' else 'low'} at {now}, {expected}"
         case "level":
-            old, new = _apart(before.mean, after.mean)
-            return f"{'rose' if after.mean > before.mean else 'fell'} from {old} to {new}"
+            # Readings that swing by more than the step were seldom at either figure.
+            swings = before.std > abs(after.mean - before.mean)
+            return f"{moved} from {was} to {now}{' on average' * swings}"
         case "trend":
             seconds, unit = (3600, "an hour") if clock else (1, "a step")
             old, new = _apart(before.slope * seconds, after.slope * seconds)
             way = "up" if after.slope > before.slope else "down"
-            return f"turned {way}: its trend went from {old} to {new} {unit}"
+            course = f"is at {now}, {expected}" if in_cycle else f"went from {was} to {now}"
+            return f"turned {way} and {course}: its trend went from {old} to {new} {unit}"
         case "variance":
             old, new = _apart(before.std, after.std)
             way = "noisier" if after.std > before.std else "calmer"

@@ -1,34 +1,22 @@
 """A bank of detector states with all that turns its alarms into changes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.change import Change, change_id, stamp
+from streamcpd.change import Change
 from streamcpd.detectors.bank import Alarm, Bank
-from streamcpd.detectors.describe import describe, likeliest_step
 from streamcpd.detectors.gate import Gate
-from streamcpd.detectors.history import Past, history_dtype, recall, record
+from streamcpd.detectors.history import history_dtype, recall, record
+from streamcpd.detectors.reporting import Subject, all_clear, report
 from streamcpd.detectors.rules import Rules
-from streamcpd.detectors.summary import summarise_relation
 from streamcpd.detectors.table import Table
 from streamcpd.errors import StateError
 
-# Readings of the old regime that a change's `before` describes, at most.
-_CONTEXT = 200
-
-
-class Subject(NamedTuple):
-    """What a slot watches."""
-
-    stream: str
-    channels: tuple[str, ...]
-    joint: bool
-    clock: bool
-    rules: Rules
+__all__ = ["Batch", "SlotState", "Subject", "Watch"]
 
 
 class Batch(NamedTuple):
@@ -60,11 +48,14 @@ class Watch:
         # For each slot with a held change: `Gate.due`, and then `Gate.waits_in`.
         self.waiting: dict[int, tuple[float, float, float]] = {}
         self._free: list[int] = []
+        self.mute: Callable[[Change], Change] | None = None
+        """Marks an alert as muted or not. Its all-clear is marked alike."""
 
     def open(self, subject: Subject) -> int:
         slot = self._free.pop() if self._free else len(self._subjects)
         self._subjects[slot] = subject
         self.bank.reset(slot)
+        self.bank.set_rules(slot, subject.rules)
         self.histories.reset(slot)
         return slot
 
@@ -76,6 +67,7 @@ class Watch:
 
     def set_rules(self, slot: int, rules: Rules) -> None:
         self._subjects[slot] = self._subjects[slot]._replace(rules=rules)
+        self.bank.set_rules(slot, rules)
 
     def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
         """Yield each change to report, with the position of the reading that settled it."""
@@ -93,10 +85,19 @@ class Watch:
     def settle(self, slot: int, alarm: Alarm | None) -> Change | None:
         """The change to report at the latest reading of `slot`, which may have raised `alarm`."""
         gate, subject = self._gates.get(slot) or Gate(), self._subjects[slot]
-        past = recall(self.histories.rows[slot])
-        if alarm:
-            gate.offer(self._report(slot, past, alarm), subject.rules)
-        change = gate.release(past, subject.channels, subject.clock, subject.rules)
+        history, change = self.histories.rows[slot], None
+        past = recall(history)
+        if alarm and alarm.undoes and alarm.fault is not None:
+            ending = report(self.name, subject, history, past, alarm)
+            undone = gate.clear((alarm.fault, *alarm.also_undone))
+            change = undone and all_clear(ending, undone)
+        elif alarm and (alarm.severity != "info" or subject.rules.min_severity == "info"):
+            gate.offer(report(self.name, subject, history, past, alarm), subject.rules, alarm.fault)
+        if not change and (
+            change := gate.release(past, subject.channels, subject.clock, subject.rules)
+        ):
+            change = self.mute(change) if self.mute else change
+            gate.note_reported(change)
         self._keep(slot, gate)
         return change
 
@@ -127,45 +128,3 @@ class Watch:
         self.waiting.pop(slot, None)
         if gate.due is not None:
             self.waiting[slot] = gate.due, *gate.waits_in
-
-    def _report(self, slot: int, past: Past, alarm: Alarm) -> Change:
-        subject, history = self._subjects[slot], self.histories.rows[slot]
-        first = int(np.searchsorted(past.ordinals, history["regime_start"]))
-        if alarm.length:
-            split = int(np.searchsorted(past.ordinals, history["count"] - alarm.length))
-        else:
-            split = first + likeliest_step(past.values[first:])
-        split = min(max(split, 1), len(past.ordinals) - 1)
-        first = max(min(first, split - 3), split - _CONTEXT, 0)
-        history["regime_start"] = past.ordinals[split]
-        found = describe(
-            past.stamps[first:],
-            past.values[first:],
-            split - first,
-            subject.channels,
-            subject.clock,
-            alarm.kind,
-            alarm.moved,
-            alarm.regimes,
-        )
-        if alarm.correlations:
-            found = found._replace(summary=summarise_relation(found.channels, *alarm.correlations))
-        channel = None if subject.joint else subject.channels[0]
-        index, time = int(past.indices[split]), stamp(past.stamps[split], subject.clock)
-        return Change(
-            schema=1,
-            id=change_id(subject.stream, channel, self.name, index, time),
-            stream=subject.stream,
-            channel=channel,
-            channels=found.channels if subject.joint else None,
-            detector=self.name,
-            kind=found.kind,
-            index=index,
-            time=time,
-            detected_index=int(past.indices[-1]),
-            detected_time=stamp(past.stamps[-1], subject.clock),
-            confidence=round(float(alarm.confidence), 4),
-            before=found.before,
-            after=found.after,
-            summary=found.summary,
-        )

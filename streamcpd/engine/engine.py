@@ -83,8 +83,6 @@ class Engine:
         for slots, rows, values in route(readings, cells, sensors, self._pool):
             batch = Batch(slots, indices[rows], stamps[rows], times[rows], values)
             found += [(int(rows[position]), change) for position, change in self._pool.feed(batch)]
-        if feedback := self.settings.feedback:
-            found = [(row, feedback.apply(change)) for row, change in found]
         return sorted(found, key=lambda pair: (pair[0], pair[1].channel or "", pair[1].detector))
 
     def set_rules(self, settings: EngineSettings) -> None:

@@ -43,6 +43,7 @@ class Pool:
 
     def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
         for watch in self._watches[batch.values.shape[1]]:
+            watch.mute = self._settings.feedback.apply if self._settings.feedback else None
             yield from watch.feed(batch)
 
     def dump(self, sensor: Sensor) -> list[SeriesSnapshot]:

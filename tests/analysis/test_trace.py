@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from matplotlib import dates, pyplot
 
-from streamcpd import GPBocpd, plot
+from streamcpd import Detector, GPBocpd, plot
 from streamcpd.detectors import band
 from streamcpd.errors import InputError
 from tests.analysis.logs import ROWS, STEP, TIMES, plant, pump
 
 TEMP = pump()["temp"]
 ARRAYS = ("expected", "low", "high", "score")
-forecasters = pytest.mark.parametrize("kind", [GPBocpd])
+forecasters = pytest.mark.parametrize("kind", [Detector, GPBocpd])
 
 
 @pytest.fixture(autouse=True)

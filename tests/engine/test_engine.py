@@ -76,7 +76,7 @@ def test_a_dropped_sensor_leaves_nothing_to_its_successor():
 
 
 def test_a_snapshot_of_other_settings_keeps_only_the_row_count():
-    old, new = Engine(), Engine(EngineSettings(parameters={"false_alarm_every": 500}))
+    old, new = Engine(), Engine(EngineSettings(parameters={"without": "motifs"}))
     old.process(batch())
     with pytest.raises(StateError, match="other detector settings"):
         new.load("fan", old.dump("fan"))
@@ -109,5 +109,6 @@ def test_the_demo_finds_the_spells_of_low_flow():
     alerts = [json.loads(line) for line in done.stdout.splitlines()]
     assert done.returncode == 0
     assert sum(alert["after"]["mean"] < 50 < alert["before"]["mean"] for alert in alerts) == 3
-    assert alerts[-1]["summary"].startswith("flow rose")
+    assert [alert.get("returns_from") for alert in alerts[1::2]] == [a["id"] for a in alerts[::2]]
+    assert len(alerts) == 6
     assert "▲" in streamcpd("demo").stdout

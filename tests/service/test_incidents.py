@@ -3,10 +3,81 @@
 
 import json
 import subprocess
+from urllib.parse import urlsplit
 
-from tests.service.paging import Site, hook, published  # noqa: F401
+import pytest
+
+from tests.broker import wait_for
+from tests.service.paging import Servers, Site, hook, published  # noqa: F401
+from tests.service.rig import get
 from tests.service.test_monitoring import DEPLOY, program, run
 from tests.support import streamcpd
+
+NAMES = [*(f"pump{number}" for number in range(199)), "<!channel> & *co*"]
+
+
+def named(notifications):
+    texts = (alert["annotations"]["sensors"] for each in notifications for alert in each["alerts"])
+    return {name for text in texts for name in text.split(", ")}
+
+
+@pytest.mark.parametrize("workers", [1, 2], ids=["one worker", "the notifying one of two killed"])
+def test_200_sensors_that_fall_together_page_once_and_resolve_when_they_return(rig, hook, workers):
+    site = Site(NAMES, ago=400)
+    with Servers(rig.folder) as servers:
+        direct = servers.alertmanager(f"{hook.url}/direct", slack=f"{hook.url}/slack")
+        flags = ["--webhook", hook.url, "--alertmanager", f"http://127.0.0.1:{direct}"]
+        rig.create(partitions=4)
+        crew = [rig.start(*flags, "--group-wait", 2, "--min-firing", 2) for _ in range(workers)]
+        servers.prometheus(crew, servers.alertmanager(f"{hook.url}/prometheus"))
+        rig.send(site.rows(300))
+        for worker in crew:
+            rig.drained(worker).until(
+                lambda w=worker: w.metric("partition_live") == 4 / workers, "its share"
+            )
+
+        site.levels = dict.fromkeys(NAMES, 24.0)
+        rig.send(site.rows(30))
+        paths = "/direct", "/prometheus"
+        crew[0].until(lambda: all(named(hook.bodies(p)) == {*NAMES} for p in paths), "the pages")
+        if workers == 2:
+            crew.sort(key=lambda worker: worker.metric("tracking_incidents"))
+            crew.pop().kill()
+            crew[0].reaches("open_incidents", 1)
+        rig.send(site.rows(10))
+        rig.drained(crew[0])
+        for path in ("/", *paths):
+            assert '"resolved"' not in json.dumps([each["status"] for each in hook.bodies(path)])
+
+        site.levels = dict.fromkeys(NAMES, 100.0)
+        rig.send(site.rows(40))
+        crew[0].until(lambda: all(hook.bodies(p, "resolved") for p in ("/", *paths)), "the end")
+        slack = wait_for(
+            lambda: len(b := hook.bodies("/slack")) == len(hook.bodies("/direct")) and b, "Slack"
+        )
+
+    for path in ("/", *paths):
+        *pages, last = hook.bodies(path)
+        assert 1 <= len(pages) <= 2
+        assert last["status"] == "resolved" and {"resolved"}.isdisjoint(p["status"] for p in pages)
+    *_, opened, resolved = incidents = published(rig)
+    assert [each["revision"] for each in incidents] == list(range(1, len(incidents) + 1))
+    assert hook.bodies()[-2:] == [opened, resolved]
+    assert (set(opened["sensors"]), resolved["reason"]) == (set(NAMES), "returned")
+    falls = [alert["id"] for alert in rig.alerts() if "returns_from" not in alert]
+    assert opened["alerts"] == sorted(falls)
+    assert opened["summary"].startswith("200 sensors changed together at ")
+    assert " flow fell from " in opened["summary"]
+    assert json.loads(get(crew[0].port, urlsplit(opened["url"]).path)[1])["status"] == "resolved"
+
+    (message,) = slack[-2]["attachments"]
+    assert message["title"].startswith("[firing] 200 sensors changed together")
+    assert message["title_link"] == opened["url"]
+    assert "&lt;!channel&gt; &amp; *co*" in message["text"] and "<!channel" not in str(slack)
+    assert "text" not in message["mrkdwn_in"]
+    page = get(crew[0].port, "/metrics")[1]
+    run("promtool", "check", "metrics", input=page)
+    crew[0].stop()
 
 
 def test_50_faults_are_delivered_through_an_outage_of_the_receiver_and_a_kill(rig, hook):

@@ -3,14 +3,13 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import median_filter, percentile_filter
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd_offline.auto.cycles import find_period
+from streamcpd.detectors import quantisation
+from streamcpd.detectors.despike import despike
+from streamcpd_offline.auto.cycles import find_long_period, find_period
 from streamcpd_offline.auto.ranks import quantile
 
-_SPIKE_WINDOW = 7  # so a burst of up to three readings is a spike
-_SPIKE_STEPS = 3
 _LEAST_HELD, _LONGEST_HOLD = 50, 100  # fewer or longer runs of one value are regimes
 _LONGEST_BRIDGE = 4  # steps of a gap that the even grid interpolates across
 
@@ -20,9 +19,11 @@ class Channel:
 
     def __init__(self, column: Floats, times: Floats) -> None:
         known = np.flatnonzero(np.isfinite(column))
-        self.rows = known[_fresh(column[known])]
+        values = quantisation.inspect(column[known] / np.abs(column[known]).max())[0]
+        fresh = _fresh(values)
+        self.rows, scaled = known[fresh], values[fresh]
         self.ticks = _ticks(times[self.rows])
-        scaled = column[self.rows] / np.abs(column[self.rows]).max()
+        self._seconds = float(np.ptp(times[self.rows]))
         self.readings = without_spikes(scaled - quantile(scaled, 0.5))
         self.readings /= self.readings.std() or 1.0
 
@@ -38,7 +39,7 @@ class Channel:
     @cached_property
     def period(self) -> int:
         """In ticks, or 0 for no cycle."""
-        return find_period(self.even)
+        return find_period(self.even) or find_long_period(self.even, self._seconds)
 
 
 def _fresh(readings: Floats) -> Ints:
@@ -67,12 +68,7 @@ def _ticks(times: Floats) -> Floats:
 
 
 def without_spikes(readings: Floats) -> Floats:
-    """Put the local median in place of a reading that is several usual steps from it."""
-    steps = np.abs(np.diff(readings, prepend=readings[0]))
-    least = max(quantile(steps, 0.75), quantum(readings))
-    usual = np.maximum(percentile_filter(steps, 75, min(51, len(steps)), mode="mirror"), least)
-    median = median_filter(readings, min(_SPIKE_WINDOW, len(readings)), mode="mirror")
-    return np.where(np.abs(readings - median) > _SPIKE_STEPS * usual, median, readings)
+    return despike(readings, quantum(readings) ** 2 / 4)
 
 
 def quantum(readings: Floats) -> float:
@@ -81,5 +77,5 @@ def quantum(readings: Floats) -> float:
     moves = steps[steps > 0]
     if not 20 <= len(moves) <= 0.8 * len(steps):
         return 0.0
-    unit = quantile(moves, 0.1)
+    unit = quantisation.inspect(readings)[1]
     return unit if np.mean(np.abs(moves - unit) < 0.1 * unit) > 0.25 else 0.0

@@ -1,13 +1,23 @@
 """Finding a cycle in evenly spaced readings, which may have NaN, and taking it out."""
 
+import math
+
 import numpy as np
 from scipy import fft
+from scipy.ndimage import median_filter
 
 from streamcpd.arrays import Floats
+from streamcpd.detectors.seasonal import periods
+from streamcpd.detectors.seasonal.folding import refine
 
 _LEAST_CYCLES = 6
 _LEAST_LIKENESS = 0.2
 _CHANCE_LIKENESS = 1.2  # over the root of the number of cycles
+_FEWEST_CYCLES = 2.8
+_DAY, _HOURS = 86_400, 24
+_MEANS, _FAINT_PEAK = 192, 3.0  # in which a long period is looked for; in standard errors
+_MOST_MISS = 0.5
+_PHASES = 96  # of a rough pattern
 _NEIGHBOURS = 3  # cycles on each side from which a cycle's pattern is taken
 
 
@@ -31,6 +41,46 @@ def find_period(readings: Floats) -> int:
     return period if again > 0.4 * likeness[period] else 0
 
 
+def find_long_period(readings: Floats, seconds: float) -> int:
+    """A period that comes only three to six times in `seconds`, or else 0.
+
+    So few turns may be alike by chance, so they must be nearly the same. The candidates are a day
+    and what the live detector would try.
+    """
+    width = math.ceil(len(readings) / _MEANS)
+    means = _block_means(readings, width)
+    if np.isfinite(means).sum() < _MEANS / 2:
+        return 0
+    day = _DAY * (len(readings) - 1) / (seconds or 1)
+    heights = periods.peaks(means, periods.shortest_period(1), _FAINT_PEAK)
+    lags = periods.candidates(heights) if heights.any() else []
+    for period in day, *(width * refine(means, lag).period for lag in lags):
+        if _FEWEST_CYCLES <= len(readings) / period < _LEAST_CYCLES and _repeats(readings, period):
+            return round(period)
+    return 0
+
+
+def _repeats(readings: Floats, period: float) -> bool:
+    """Whether each hour's move, if the period were a day, is much as it was a period before."""
+    places = np.flatnonzero(np.isfinite(readings))
+    hours = (places * _HOURS / period).astype(np.int64)
+    counts = np.bincount(hours)
+    moves = np.diff(np.bincount(hours, readings[places]) / np.where(counts, counts, np.nan))
+    misses, moves = moves[_HOURS:] - moves[:-_HOURS], moves - np.nanmedian(moves)
+    misses = np.sort(np.abs(misses[np.isfinite(misses)]))[:-4]  # a step spoils four at most
+    return len(misses) >= _HOURS and bool(misses.mean() < _MOST_MISS * np.nanmean(np.abs(moves)))
+
+
+def has_few_cycles(count: int, period: int) -> bool:
+    return count < _LEAST_CYCLES * period
+
+
+def _block_means(readings: Floats, width: int) -> Floats:
+    blocks = readings[: len(readings) // width * width].reshape(-1, width)
+    counts = np.isfinite(blocks).sum(axis=1)
+    return np.where(counts, np.nansum(blocks, axis=1) / np.maximum(counts, 1), np.nan)
+
+
 def _likeness(readings: Floats, lags: int) -> Floats:
     """For each lag, how far its mean squared difference is below those of shorter lags: 0 to 1.
 
@@ -50,12 +100,15 @@ def _likeness(readings: Floats, lags: int) -> Floats:
 def cycle(readings: Floats, period: int) -> Floats:
     """What each reading owes to the cycle: the median of its phase in the cycles round it.
 
-    The level is taken out first, so that a step stays sharp when the cycle is subtracted.
+    The level is taken out first, so that a step stays sharp when the cycle is subtracted. A
+    reading's own cycle has a vote only where there are too few others to outvote one that is odd.
     """
+    few = has_few_cycles(len(readings), period)
+    level = _sharp_level if few else _level
     swings = np.pad(
-        readings - _level(readings, period), _NEIGHBOURS * period, constant_values=np.nan
+        readings - level(readings, period), _NEIGHBOURS * period, constant_values=np.nan
     )
-    starts = [turn * period for turn in range(2 * _NEIGHBOURS + 1) if turn != _NEIGHBOURS]
+    starts = [turn * period for turn in range(2 * _NEIGHBOURS + 1) if few or turn != _NEIGHBOURS]
     peers = np.sort([swings[start : start + len(readings)] for start in starts], axis=0)
     count, places = np.isfinite(peers).sum(axis=0), np.arange(len(readings))
     return (peers[(count - 1) // 2, places] + peers[count // 2, places]) / 2
@@ -69,3 +122,18 @@ def _level(readings: Floats, period: int) -> Floats:
     whole = np.flatnonzero(counts >= min(0.95 * period, counts.max()))
     centres = whole + (period - 1) / 2
     return np.interp(np.arange(len(readings)), centres, sums[whole] / counts[whole])
+
+
+def _sharp_level(readings: Floats, period: int) -> Floats:
+    """A level that keeps its steps. With few cycles, a smeared step would spoil the pattern.
+
+    A rough pattern is the sum of each phase's median move, to which one step is an outlier.
+    """
+    places, known = np.arange(len(readings)), np.isfinite(readings)
+    filled, phases = np.interp(places, places[known], readings[known]), min(_PHASES, period)
+    blocks = places * phases // period
+    means = np.bincount(blocks, filled) / np.bincount(blocks)
+    moves = np.diff(means, prepend=np.nan)
+    usual = np.array([np.nanmedian(moves[phase::phases]) for phase in range(phases)])
+    rest = means - np.resize(np.cumsum(usual - usual.mean()), len(means))
+    return median_filter(rest, 2 * (phases // 8) + 1, mode="nearest")[blocks]

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd_offline.auto.channel import Channel, quantum, without_spikes
-from streamcpd_offline.auto.cycles import cycle
+from streamcpd_offline.auto.cycles import cycle, has_few_cycles
 from streamcpd_offline.auto.scan import split_gains
 from streamcpd_offline.auto.trust import inertia, steadiness, without_jumps
 
@@ -17,7 +17,7 @@ _FLOOR = 0.05
 # Real noise swells and fades more than any model of it, so its changes count for less.
 _ROUGHNESS_WEIGHT = 0.8
 _SHORTEST_ROUGHNESS = 10
-_SHORTEST_CYCLES = 2
+_SHORTEST_CYCLES, _SHORTEST_OF_FEW_CYCLES = 2.0, 0.125
 # No cycle is taken out exactly. What is left is taken to be at least this share of its size.
 _CYCLE_ERROR = 0.03
 _FINEST = 1e-6  # of a channel's spread; anything finer may be rounding
@@ -58,13 +58,16 @@ def _level_trace(channel: Channel, level: Floats, trust: float) -> Trace:
     spread = min(float(without_jumps(channel.readings).std()), 1)
     rounding = quantum(channel.readings) / 12**0.5
     grain = max(rounding, _CYCLE_ERROR * spread if channel.period else 0, _FINEST)
+    cycles = _SHORTEST_CYCLES
+    if has_few_cycles(len(channel.even), channel.period):
+        cycles = _SHORTEST_OF_FEW_CYCLES
     return Trace(
         channel.rows,
         channel.ticks,
         level,
         weight=1.0,
         trust=trust / inertia(level, grain),
-        shortest=int(_SHORTEST_CYCLES * channel.period * len(level) / len(channel.even)),
+        shortest=int(cycles * channel.period * len(level) / len(channel.even)),
         floor=_FLOOR * spread**2,
         grain=grain,
         sloped=True,

@@ -41,7 +41,7 @@ def take(head: Record, cells: Floats, time: float, value: float, schedule: Sched
     if np.isnan(value):
         return False
     if head.count == schedule.max_window:
-        _forget(head, cells, schedule.max_window // 4)
+        forget(head, cells, schedule.max_window // 4)
     # Halved, so that no difference of two can overflow.
     cells[TIME, head.count], cells[VALUE, head.count] = time / 2, value / 2
     cells[ORDINAL, head.count] = head.seen
@@ -51,7 +51,7 @@ def take(head: Record, cells: Floats, time: float, value: float, schedule: Sched
 
 
 @kernel
-def _forget(head: Record, cells: Floats, oldest: int) -> None:
+def forget(head: Record, cells: Floats, oldest: int) -> None:
     head.count -= oldest
     head.span, head.summed = 0.0, 0
     for row in range(len(cells)):
@@ -66,7 +66,7 @@ def _cut(heads: Records, cells: Floats, first: float) -> None:
         head, older = heads[channel], 0
         while older < head.count and cells[channel, ORDINAL, older] < first:
             older += 1
-        _forget(head, cells[channel], older)
+        forget(head, cells[channel], older)
 
 
 def _standardise(series: Floats) -> Floats:

@@ -1,86 +1,61 @@
 """One channel's state."""
 
-import numpy as np
+from streamcpd.detectors.auto.charts import CHART, CHARTS
+from streamcpd.detectors.auto.extremes import EXTREMES
+from streamcpd.detectors.auto.faults import FAULT, MOST_FAULTS
+from streamcpd.detectors.auto.models import EVIDENCE, RUN_LENGTHS, SLOW_SCALES, SLOW_WINDOW
+from streamcpd.detectors.auto.motifs import MOTIFS
+from streamcpd.detectors.auto.occupancy import OCCUPANCY
+from streamcpd.detectors.auto.windows import RECENT, WINDOWS
+from streamcpd.detectors.bocpd.units import CLOCK
+from streamcpd.detectors.layout import layout
+from streamcpd.detectors.quantisation import QUANTISATION
+from streamcpd.detectors.seasonal.model import SEASONAL
 
-from streamcpd.arrays import Ints, Record
-from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto import cycle as cycles
-from streamcpd.detectors.auto import grain as grains
-from streamcpd.detectors.auto import habits as habit
-from streamcpd.detectors.auto import lanes as gp
-from streamcpd.detectors.auto import motifs
-from streamcpd.detectors.auto import odds as run_odds
-from streamcpd.detectors.auto import tape as tapes
-from streamcpd.detectors.auto.layout import layout
-from streamcpd.detectors.prefetch import LINE
-
-WINDOW = 512
-MOST_CYCLES = 3
-PRECEDENTS = 24
-
-_LARGEST_TICK = 1e15
-
-# `interval` is that of the rhythm which a change kept up, or 0.
-PRECEDENT = layout(tick="f8", kind="i8", before="f8", after="f8", interval="f8")
+# The models whose changes are kept as evidence. ADAGA has one place for each of its scales.
+BOCPD, SHAPE, ADAGA = range(3)
 
 CHANNEL = layout(
-    rows="i8",
-    regime_start="i8",  # the row at which the present regime began
-    last_step="f8",  # by how much the level moved as it began
-    quiet_until="f8",  # a tick
-    origin="f8",
-    step="f8",  # the usual time between readings; time from `origin` in these is a tick
-    # The last rows. `seasonal` is what the cycles predicted, and NaN where they could not say.
-    times=("f8", WINDOW),
-    values=("f8", WINDOW),
-    seasonal=("f4", WINDOW),
-    grain=grains.GRAIN,
-    lanes=gp.LANES,
-    habits=habit.HABITS,
-    odds=run_odds.ODDS,
-    score="f8",  # of the latest row, or NaN
-    scored_row="i8",
-    held="i8",  # outliers in a row
-    doubted="i8",  # readings since the last calm moment
-    motifs=motifs.MOTIFS,
-    tapes=(tapes.TAPE, tapes.LEVELS),
-    cycles=(cycles.CYCLE, MOST_CYCLES),
-    letdowns="i8",  # signs that the sensor's swings are irregular
-    out_of_scale="?",  # whether the habits were learned on wild readings
-    promising="i8",  # a bit for each tape on which a cycle may lie, or has slipped
-    precedents=(PRECEDENT, PRECEDENTS),
-    changes="i8",
+    rows="i8",  # of the series, with a value in this channel or without
+    count="i8",  # readings of this channel
+    clock=CLOCK,
+    tick="f8",  # the time, in usual steps
+    ticks=("f8", RECENT),  # a ring, by `count`
+    last_outage="i8",  # the first reading after it; a move across an outage is no jump
+    quantisation=QUANTISATION,
+    # The latest reading; what the cycles add to it; and the rest, dithered, or NaN if not known.
+    value="f8",
+    cycles="f8",
+    residual="f8",
+    # The forecast of the latest reading, and its error in those deviations; NaN if there is none.
+    expected="f8",
+    deviation="f8",
+    innovation="f8",
+    seasonal=SEASONAL,
+    period="f8",  # of the longest cycle, in readings; 0 if there is none
+    # Did the process change?
+    run_lengths=RUN_LENGTHS,
+    slow_windows=(SLOW_WINDOW, len(SLOW_SCALES)),
+    motifs=MOTIFS,
+    evidence=(EVIDENCE, ADAGA + len(SLOW_SCALES)),
+    changes_in_readings="f8",  # GP-BOCPD's count, kept while it reads residuals
+    # Is that unusual for this sensor?
+    windows=(WINDOWS, 2),
+    occupancy=OCCUPANCY,
+    charts=(CHART, len(CHARTS)),
+    extremes=EXTREMES,
+    # What has been reported.
+    faults=(FAULT, MOST_FAULTS),
+    standing="i8",  # faults
+    last_alert="i8",  # the reading of the last warning, critical alert or all-clear
+    last_alert_row="i8",
+    cleared_size="f8",  # of the fault that the last alert undid
+    is_alerting="?",  # whether that was no all-clear
+    # What is waiting for a decision.
+    trigger="i8",  # 1 + the chart with the highest score over 1; 0 for none
+    undone="i8",  # 1 + the place of a fault that has been undone
+    is_critical="?",
+    info_onset="i8",  # the first row of a model's change that no alert has covered; 0 for none
+    info_model="i8",
+    next_info_onset="i8",  # of a later one, which makes the first due
 )
-
-
-def _busy_offsets() -> Ints:
-    """One in each cache line that every reading touches."""
-    at = {name: field[1] for name, field in (CHANNEL.fields or {}).items()}
-    tape_ends = at["tapes"] + tapes.TAPE.itemsize * np.arange(1, tapes.LEVELS + 1)
-    cycle_heads = at["cycles"] + cycles.CYCLE.itemsize * np.arange(MOST_CYCLES)
-    filters = range(at["grain"], at["motifs"] + LINE, LINE)
-    ends = at["promising"], at["tapes"] - 1, *tape_ends - 1, *tape_ends - 56
-    return np.array([0, *filters, *ends, *cycle_heads])
-
-
-BUSY = _busy_offsets()
-
-
-def in_use(channel: Record) -> list[Record]:
-    """The cycles that the channel follows."""
-    places = channel.cycles
-    return [places[c] for c, knots in enumerate(places["knots"].tolist()) if knots]
-
-
-@inlined
-def tick_at(channel: Record, time: float) -> float:
-    return min((time - channel.origin) / (channel.step if channel.step else 1.0), _LARGEST_TICK)
-
-
-@kernel
-def floor(channel: Record) -> float:
-    least = grains.floor(channel.grain)
-    for c in range(MOST_CYCLES):
-        if channel.cycles[c].knots:
-            least += 0.003 * channel.cycles[c].roughness
-    return least

@@ -1,19 +1,12 @@
-"""The default detector, and its bank of states."""
+"""The default detector, as Python users see it."""
 
-from collections.abc import Callable, Sequence
 from numbers import Real
 
-from streamcpd.arrays import Floats, Ints, Records
-from streamcpd.binding import bound
-from streamcpd.detectors.auto.bars import PARTS, set_bars
-from streamcpd.detectors.auto.channel import CHANNEL
-from streamcpd.detectors.auto.judge import Judge
-from streamcpd.detectors.auto.pairs import PAIR, pairings
-from streamcpd.detectors.auto.scan import SENSOR, scan
-from streamcpd.detectors.bank import Alarm, Bank
+from streamcpd.detectors.auto.bank import AutoBank
+from streamcpd.detectors.auto.scan import PARTS
+from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.rules import Rules
-from streamcpd.detectors.table import Table
 from streamcpd.errors import InputError, unknown
 
 
@@ -44,6 +37,7 @@ class Detector(ChangeDetector):
     """
 
     name = "auto"
+    tuning = Tuning()
 
     def __init__(
         self,
@@ -64,47 +58,5 @@ class Detector(ChangeDetector):
             if part not in PARTS:
                 raise unknown("part of auto", part, PARTS)
 
-    def new_bank(self, width: int) -> Bank:
-        return _AutoBank(width, self.false_alarm_every, self._parts_off)
-
-
-class _AutoBank(Bank):
-    def __init__(self, width: int, false_alarm_every: float, without: Sequence[str]) -> None:
-        self._pairings = pairings(width)
-        self._bars = set_bars(false_alarm_every, width, without)
-        self._judge = Judge(self._bars[0], self._pairings, without)
-        pairs = (PAIR, (max(len(self._pairings), 1),))
-        self._tables = Table(SENSOR), Table((CHANNEL, (width,))), Table(pairs)
-
-    def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
-        while (position := scan(*self._states(), slots, times, values, start)) < len(slots):
-            if alarm := self._attend(position, slots[position]):
-                return alarm
-            start = position + 1
-        return None
-
-    def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
-        passed = bound(scan, *self._states(), slots, times, values, 0)
-        return lambda: None if passed() else self._attend(0, slots[0])
-
-    def reset(self, slot: int) -> None:
-        for table in self._tables:
-            table.reset(slot)
-
-    def dump(self, slot: int) -> bytes:
-        return b"".join(table.dump(slot) for table in self._tables)
-
-    def load(self, slot: int, data: bytes) -> None:
-        sensors, groups, pairs = self._tables
-        first, last = sensors.row_size, len(data) - pairs.row_size
-        groups.load(slot, data[first:last])
-        sensors.load(slot, data[:first])
-        pairs.load(slot, data[last:])
-
-    def _states(self) -> tuple[Records, Records, Records, Ints, Records]:
-        sensors, groups, pairs = self._tables
-        return sensors.rows, groups.rows, pairs.rows, self._pairings, self._bars
-
-    def _attend(self, position: int, slot: int) -> Alarm | None:
-        sensor, group, pairs = (table.rows[slot] for table in self._tables)
-        return self._judge.attend(position, sensor, group, pairs)
+    def new_bank(self, width: int) -> AutoBank:
+        return AutoBank(width, self.false_alarm_every, self._parts_off, self.tuning)

@@ -1,76 +1,81 @@
 """Changes that no one channel shows: a small shift in many, or a new correlation."""
 
-from typing import NamedTuple
-
-import numpy as np
+import math
 
 from streamcpd.arrays import Ints, Record, Records
-from streamcpd.compiled import in_python
-from streamcpd.detectors.auto.channel import WINDOW
-from streamcpd.detectors.auto.diagnosis import diagnose, plain
-from streamcpd.detectors.auto.evidence import Finding, clustering, finding_at, look_back
-from streamcpd.detectors.auto.hindsight import SHORTEST_RUN, Hindsight
-from streamcpd.detectors.auto.pairs import correlation
-from streamcpd.detectors.auto.scan import spare_odds
-from streamcpd.detectors.auto.window import open_window
-from streamcpd.detectors.fastmath import log_sum_exp
+from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.auto import limits
+from streamcpd.detectors.auto import pairs as pairwise
+from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.charts import LEVEL, NUMBER, RAW, RESIDUAL
+from streamcpd.detectors.auto.models import EVIDENCE
+from streamcpd.detectors.layout import layout
+
+SHIFT_SCALE = 1
+_LEAST_SHIFT = 0.15  # of the mean square, beyond its limit
+
+SENSOR = layout(
+    shift=limits.LIMIT,
+    shifted="?",  # whether the mean square is over its margin
+    shift_is_new="?",
+    pair="i8",  # 1 + the pair whose correlation has changed; 0 for none
+    correlations=EVIDENCE,
+    last_alert_row="i8",
+    last_severity="i8",
+    last_fault="i8",
+    last_info_row="i8",
+)
 
 
-class JointFinding(NamedTuple):
-    finding: Finding
-    """As the first of `columns` shows it."""
-    columns: tuple[int, ...]
-    correlations: tuple[float, float] | None = None
+@kernel
+def weigh(
+    sensor: Record, group: Records, pairs: Records, pairings: Ints, tuning: Record, every: float
+) -> bool:
+    """Take in the row that the channels have just had, and return whether it needs a decision."""
+    threshold, row = math.log(every) + tuning.pair_margin, group[0].rows - 1
+    sensor.pair = 0
+    for p in range(len(pairings)):
+        one, other = group[pairings[p, 0]], group[pairings[p, 1]]
+        pairwise.weigh(pairs[p], row, one.innovation, other.innovation)
+        if pairs[p].best > threshold:
+            sensor.pair, threshold = 1 + p, pairs[p].best
+    if (row + 1) % window.block_size(SHIFT_SCALE) == 0:
+        _chart_shift(sensor, group, tuning, every)
+    return sensor.pair > 0 or sensor.shift_is_new
 
 
-def find_thin_change(
-    group: Records, pairs: Records, pairings: Ints, bars: Record
-) -> JointFinding | None:
-    spare = np.array([in_python(spare_odds)(channel, bars) for channel in group])
-    if spare.sum() <= bars.pooled:
-        return None
-    length = int(np.median(group["odds"]["length"][spare > 0]))
-    windows = {int(column): open_window(group[column]) for column in np.flatnonzero(spare)}
-    looks, factors = {}, np.zeros((len(group), WINDOW))  # by rows ago
-    for column, window in windows.items():
-        if Hindsight.fits(len(window.rows)):
-            look = looks[column] = look_back(group[column], window, length)
-            ago = group[column].rows - 1 - window.rows[look.splits]
-            factors[column, ago] = look.factors / clustering(group[column])
-    # Each suspect is as likely as not to have taken part.
-    shares = np.minimum(np.logaddexp(factors[spare > 0], 0) - np.log(2), 0.4 * bars.windows)
-    pooled = shares.sum(axis=0) / _redundancy(spare > 0, pairs, pairings)
-    ago = int(pooled.argmax())
-    margin = float(log_sum_exp(pooled)) - bars.windows
-    columns = [int(c) for c in np.argsort(-factors[:, ago], kind="stable") if factors[c, ago] > 0]
-    if margin < 0 or ago + 1 < SHORTEST_RUN or not columns:
-        return None
-    channel, window, look = group[columns[0]], windows[columns[0]], looks[columns[0]]
-    choice = int(np.searchsorted(window.rows[look.splits], channel.rows - 1 - ago))
-    split = int(look.splits[choice])
-    diagnosis = diagnose(channel, window, look, choice) or plain(window, split, "level")
-    finding = Finding.in_window(window, diagnosis._replace(split=split), margin)
-    return JointFinding(finding, tuple(columns))
+@inlined
+def _chart_shift(sensor: Record, group: Records, tuning: Record, every: float) -> None:
+    """Chart the mean square of the channels' shifts. No one channel can carry it past its limit."""
+    square, hop = 0.0, window.block_size(SHIFT_SCALE)
+    for column in range(len(group)):
+        square += min(shift(group[column]), 1.0) ** 2 / len(group)
+    limit = sensor.shift
+    if square > limits.bound(limit) and limit.seen >= tuning.least_history:
+        spread = limits.tail_scale(limit, tuning.tail)
+        spread *= tuning.margin * limits.extrapolation(
+            limit, window.window_size(SHIFT_SCALE), every
+        )
+        passed = square - limits.bound(limit) > spread + max(_LEAST_SHIFT, 1 / len(group))
+        sensor.shift_is_new, sensor.shifted = (
+            passed and not sensor.shifted,
+            passed or sensor.shifted,
+        )
+    else:
+        sensor.shifted = False
+    if group[0].count >= tuning.least_history / 2 and limits.add(limit, square, hop, tuning.block):
+        limits.close_block(limit, hop, tuning.half_life, True)
 
 
-def _redundancy(chosen: np.ndarray, pairs: Records, pairings: Ints) -> float:
-    """How many of the chosen channels it takes to say as much as an independent one."""
-    among = chosen[pairings].all(axis=1)
-    correlations = pairs["correlation"][: len(pairings)][among]
-    return 1 + (chosen.sum() - 1) * float(np.mean(correlations**2)) if among.any() else 1.0
-
-
-def find_new_correlation(
-    group: Records, pairs: Records, pairings: Ints, bars: Record
-) -> JointFinding | None:
-    best = int(pairs["best"].argmax())
-    pair, columns = pairs[best], tuple(pairings[best].tolist())
-    if pair.best <= bars.pairs:
-        return None
-    margin = pair.best / max(clustering(group[column]) for column in columns) - bars.pairs
-    finding = finding_at(group[columns[0]], int(pair.best_row), margin) if margin > 0 else None
-    if finding is None:
-        return None
-    winner = pair.logs.argmax()
-    agreement = pair.agreements[winner] / pair.lengths[winner]
-    return JointFinding(finding, columns, (pair.correlation, in_python(correlation)(agreement)))
+@kernel
+def shift(channel: Record) -> float:
+    """How far a channel's level is from its typical one, where 1 is at its limit."""
+    largest = 0.0
+    for side in range(2):
+        chart = channel.charts[
+            NUMBER[RESIDUAL if channel.period else RAW, LEVEL, SHIFT_SCALE, side]
+        ]
+        spread = limits.bound(chart.limit) - chart.limit.typical
+        if spread > 0:
+            largest = max(largest, (chart.value - chart.limit.typical) / spread)
+    return largest

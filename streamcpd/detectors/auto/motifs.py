@@ -8,8 +8,8 @@ import numpy as np
 
 from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel, pasted
-from streamcpd.detectors.auto.layout import layout
 from streamcpd.detectors.fastmath import log
+from streamcpd.detectors.layout import layout
 
 _MOTIF = 16
 _BLOCKS = 96

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamcpd.arrays import Ints, Record
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.layout import layout
 
 _NEIGHBOURS = 12  # with more channels than this, each is paired with the next few only
 _SHIFTS = np.tanh(np.array([-1.5, -0.6, 0.6, 1.5]))  # of Fisher's z

@@ -1,76 +1,184 @@
-"""The compiled loop over a batch, which stops wherever a sensor needs a closer look."""
+"""The compiled path that every reading takes. It stops wherever a sensor needs a decision."""
+
+import math
 
 from streamcpd.arrays import Floats, Ints, Record, Records
-from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto import grain as grains
-from streamcpd.detectors.auto import pairs as pairwise
-from streamcpd.detectors.auto.bars import youth
-from streamcpd.detectors.auto.channel import BUSY
-from streamcpd.detectors.auto.despike import LONGEST_GLITCH
-from streamcpd.detectors.auto.intake import take
-from streamcpd.detectors.auto.layout import layout
-from streamcpd.detectors.prefetch import prefetch
+from streamcpd.compiled import inlined, kernel, pasted
+from streamcpd.detectors import quantisation
+from streamcpd.detectors.auto import joint, models, motifs
+from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.channel import ADAGA, BOCPD, SHAPE
+from streamcpd.detectors.auto.charts import RAW, RESIDUAL
+from streamcpd.detectors.auto.models import SLOW_SCALES, Models
+from streamcpd.detectors.auto.monitoring import monitor
+from streamcpd.detectors.bocpd import units
+from streamcpd.detectors.layout import layout
+from streamcpd.detectors.seasonal import model as seasonal
 
-SENSOR = layout(next_look="i8", alerted_at="i8")  # both are rows
+PARTS = ("cycles", "run_lengths", "windows", "motifs", "routine")
 
-_IDLE_ODDS = 3.0  # what a healthy channel's log odds seldom pass
+# What a slot is asked for. None of it is state.
+SETTINGS = layout(false_alarm_every="f8", wants_info="?", **dict.fromkeys(PARTS, "?"))
+
+INFO_DELAY = 24  # rows from its onset in which a model's change may yet become a warning
+QUEUED = -1  # for `info_model`: GP-BOCPD's change that came while another waited
+
+_LARGEST_VALUE = 1e100
+_SHORTEST_CHANGE = 5
 
 
 @kernel
 def scan(
-    sensors: Records,
-    groups: Records,
-    pairs: Records,
+    tables: tuple[Records, Records, Records, Records],
+    shared: Models,
+    tuning: Records,
     pairings: Ints,
-    bars: Records,
-    slots: Ints,
-    times: Floats,
-    values: Floats,
+    batch: tuple[Ints, Floats, Floats],
     start: int,
+    forecasts: Floats,
 ) -> int:
-    """Return the position of the first reading that needs attention, or the batch's length."""
+    """Return the position of the first reading that needs a decision, or the batch's length.
+
+    Unless it is empty, `forecasts` gets each cell's expected value, deviation and score.
+    """
+    (all_settings, groups, sensors, pairs), (slots, times, values) = tables, batch
     for i in range(start, len(slots)):
-        slot, attention, pooled = slots[i], False, 0.0
-        if i + 1 < len(slots) and slots[i + 1] != slot:
-            prefetch(groups[slots[i + 1], 0], BUSY)
-        for column in range(values.shape[1]):
-            channel = groups[slot, column]
-            take(channel, times[i], values[i, column])
-            attention |= _needs_attention(channel, bars[0])
-            if channel.held == LONGEST_GLITCH + 1:  # a jump does not wait for a slower suspicion
-                sensors[slot].next_look = 0
-            pooled += spare_odds(channel, bars[0])
-        rows = groups[slot, 0].rows
-        for p in range(len(pairings)):
-            one, other = groups[slot, pairings[p, 0]], groups[slot, pairings[p, 1]]
-            pairwise.weigh(pairs[slot, p], rows - 1, one.score, other.score)
-            attention |= pairs[slot, p].best > bars[0].pairs
-        if (attention or pooled > bars[0].pooled) and rows >= sensors[slot].next_look:
+        slot, waiting, step = slots[i], False, 0.0
+        settings, group = all_settings[slot], groups[slot]
+        every = settings.false_alarm_every * len(group)
+        for column in range(len(group)):
+            step = _deseasonalise(group[column], column, times[i], values[i, column])
+        if settings.run_lengths:
+            _filter(group, shared, tuning[0], every, step)
+        for column in range(len(group)):
+            channel = group[column]
+            if channel.value == channel.value:
+                _learn(channel, shared, tuning[0], settings, every, column)
+            waiting |= _needs_decision(channel, settings)
+            if len(forecasts):
+                _record(channel, forecasts[i, column])
+        if len(pairings):
+            waiting |= joint.weigh(sensors[slot], group, pairs[slot], pairings, tuning[0], every)
+        if waiting:
             return i
     return len(slots)
 
 
 @inlined
-def _needs_attention(channel: Record, bars: Record) -> bool:
-    return (
-        channel.promising > 0
-        or channel.out_of_scale
-        or is_suspect(channel, bars)
-        or channel.motifs.best > bars.motifs
-        or grains.stuck_evidence(channel.grain) > bars.repeats
-    )
+def _deseasonalise(channel: Record, column: int, time: float, value: float) -> float:
+    """Begin a row, in which `value` may be NaN. Return the time since the last, in usual steps."""
+    step = units.tick(channel.clock, time, 0.0)
+    channel.rows, channel.tick = channel.rows + 1, channel.tick + step
+    if step > window.RECENT:
+        channel.last_outage = channel.count + 1
+    channel.cycles, is_known = seasonal.predict(channel.seasonal, channel.tick)
+    if value == value:
+        value = min(max(value, -_LARGEST_VALUE), _LARGEST_VALUE)
+        value = quantisation.observe(channel.quantisation, value)
+    channel.value = value
+    channel.residual = _dithered(channel, column) - channel.cycles if is_known else math.nan
+    channel.expected = channel.deviation = channel.innovation = math.nan
+    return step
 
 
 @inlined
-def is_suspect(channel: Record, bars: Record) -> bool:
-    """Whether the scores call for a second opinion. After a step, its return is looked out for."""
-    if channel.odds.length <= LONGEST_GLITCH or 0 < channel.held <= LONGEST_GLITCH:
-        return False
-    age = channel.rows - channel.regime_start if channel.last_step else channel.rows
-    return channel.odds.best > bars.scores - bars.allowance * youth(bars, age)
+def _dithered(channel: Record, column: int) -> float:
+    noise = quantisation.dither(channel.rows, column)
+    return channel.value + channel.quantisation.resolution * noise
+
+
+@pasted
+def _filter(group: Records, shared: Models, tuning: Record, every: float, step: float) -> None:
+    rows = group[0].rows
+    # A short history cannot show that changes are rare, so it starts from a higher hazard.
+    young = tuning.young_every * len(group) ** 2  # channels that go together overstate the odds
+    every = min(every, young * (1 + (rows / tuning.young_readings) ** 4))
+    # The odds of a change are proportional to the hazard, so the threshold can stand in for it.
+    odds = models.ODDS * every * models.HAZARD
+    length = models.filter_row(group, shared, step, min(odds / (1 + odds), 1 - 1e-9))
+    for column in range(len(group) if length else 0):
+        if group[column].count:
+            _note(group[column], tuning, BOCPD, rows - length)
+
+
+@pasted
+def _learn(
+    channel: Record, shared: Models, tuning: Record, settings: Record, every: float, column: int
+) -> None:
+    channel.ticks[channel.count % window.RECENT] = channel.tick
+    channel.count += 1
+    residual = channel.value - channel.cycles
+    if settings.cycles:
+        seasonal.learn(channel.seasonal, channel.tick, residual)
+    if settings.motifs:
+        _match_shape(channel, tuning, every, _dithered(channel, column))
+    if channel.residual != channel.residual:
+        residual = window.reading(channel.windows[RESIDUAL], 0)
+    monitor(channel, tuning, every, channel.value, residual)
+    if settings.windows:
+        _test_means(channel, shared, tuning)
+
+
+@pasted
+def _match_shape(channel: Record, tuning: Record, every: float, value: float) -> None:
+    state, unit = channel.motifs, channel.quantisation.resolution
+    if unit:
+        motifs.take(state, channel.rows - 1, value, unit)
+    if state.best > math.log(every) + tuning.shape_margin:
+        state.count, state.best = 0, 0.0
+        _note(channel, tuning, SHAPE, state.best_row)
+
+
+@pasted
+def _test_means(channel: Record, shared: Models, tuning: Record) -> None:
+    windows = channel.windows[RESIDUAL if channel.period else RAW]
+    for i in range(len(SLOW_SCALES)):
+        size = window.block_size(SLOW_SCALES[i])
+        if windows.count & (size - 1) == 0:
+            mean = window.last_block(windows, SLOW_SCALES[i])
+            if models.test_mean(channel.slow_windows[i], shared.features, mean):
+                onset = channel.rows - models.SUBWINDOW * size
+                models.note_change(
+                    channel.evidence[ADAGA + i], channel.count, onset, tuning.doubt_scale
+                )
+
+
+@kernel
+def _note(channel: Record, tuning: Record, model: int, onset: int) -> None:
+    """Keep a model's change as evidence, and as an info alert unless an alert has covered it."""
+    evidence = channel.evidence[model]
+    models.note_change(evidence, channel.count, onset, tuning.doubt_scale)
+    if onset < channel.last_alert_row + _SHORTEST_CHANGE * (channel.last_alert > 0):
+        return
+    if not channel.info_onset:
+        channel.info_onset, channel.info_model = onset, model
+    elif model == BOCPD and onset >= channel.info_onset + _SHORTEST_CHANGE:
+        channel.next_info_onset = onset
 
 
 @inlined
-def spare_odds(channel: Record, bars: Record) -> float:
-    """What a channel adds to the pooled log odds. It takes three channels to reach their bar."""
-    return min(max(channel.odds.best - _IDLE_ODDS, 0.0), 0.4 * bars.pooled)
+def _needs_decision(channel: Record, settings: Record) -> bool:
+    if is_info_due(channel):
+        if settings.wants_info:
+            return True
+        next_info(channel)
+    return channel.is_critical or channel.trigger + channel.undone + channel.seasonal.due > 0
+
+
+@inlined
+def is_info_due(channel: Record) -> bool:
+    is_old = channel.rows - channel.info_onset >= INFO_DELAY
+    return channel.info_onset > 0 and (is_old or channel.next_info_onset > 0)
+
+
+@inlined
+def next_info(channel: Record) -> None:
+    channel.info_onset, channel.info_model = channel.next_info_onset, QUEUED
+    channel.next_info_onset = 0
+
+
+@kernel
+def _record(channel: Record, forecast: Floats) -> None:
+    forecast[0], forecast[1], forecast[2] = channel.expected, channel.deviation, 0.0
+    for number in range(len(channel.charts)):
+        forecast[2] = max(forecast[2], channel.charts[number].score)

@@ -66,24 +66,18 @@ def scan(
     for i in range(start, len(slots)):
         series = all_series[slots[i]]
         step = tick(series.clock, times[i], plan.time_unit)
-        first, end, leader = _open_runs(series, plan)
+        first, end, leader = open_runs(series, plan)
         if tape is not None:
             _open_record(tape[0][i], series)
         for column in range(values.shape[1]):
             channel, scratch = channels[slots[i], column], scratches[column]
             value = _bounded(values[i, column])
-            for run in range(first, end):
-                mixture.restart(channel.lanes, prior, run)
-                regressor.begin_run(channel.memory, run)
-            regressor.predict_lanes(channel.memory, channel.lanes, scratch, step)
+            predict(regressor, prior, channel, scratch, first, end, step)
             if tape is not None:
                 forecast = _forecast(tape[0][i], channel.lanes, scratch, prior, value)
                 tape[1][i, column, 0], tape[1][i, column, 1] = forecast
-            if not math.isnan(value):
-                _weigh(series, channel.lanes, scratch, prior, value)
-                scratch.spike = not scratch.kept[leader]
-                regressor.update_lanes(channel.memory, channel.lanes, scratch, value)
-        confidence, length = _conclude(series, plan)
+            update(regressor, prior, series, channel, scratch, leader, value)
+        confidence, length = conclude(series, plan, plan.threshold)
         if tape is not None:
             _close_record(tape[0][i], series)
         if length:
@@ -97,7 +91,7 @@ def _bounded(value: float) -> float:
 
 
 @inlined
-def _open_runs(series: Record, plan: Plan) -> tuple[int, int, int]:
+def open_runs(series: Record, plan: Plan) -> tuple[int, int, int]:
     """Apply the hazard. Return the range of slots to restart, and the most probable run's slot."""
     series.count += 1
     if series.count > 1:
@@ -111,6 +105,40 @@ def _open_runs(series: Record, plan: Plan) -> tuple[int, int, int]:
 
 
 @inlined
+def predict(
+    regressor: Regressor,
+    prior: Prior,
+    channel: Record,
+    scratch: Record,
+    first: int,
+    end: int,
+    step: float,
+) -> None:
+    """Restart the runs from `first` to `end`, and have every run predict the coming reading."""
+    for run in range(first, end):
+        mixture.restart(channel.lanes, prior, run)
+        regressor.begin_run(channel.memory, run)
+    regressor.predict_lanes(channel.memory, channel.lanes, scratch, step)
+
+
+@inlined
+def update(
+    regressor: Regressor,
+    prior: Prior,
+    series: Record,
+    channel: Record,
+    scratch: Record,
+    leader: int,
+    value: float,
+) -> None:
+    """Take in the predicted reading, unless it is NaN."""
+    if not math.isnan(value):
+        _weigh(series, channel.lanes, scratch, prior, value)
+        scratch.spike = not scratch.kept[leader]
+        regressor.update_lanes(channel.memory, channel.lanes, scratch, value)
+
+
+@inlined
 def _weigh(series: Record, lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
     if lanes.adaptive:
         mixture.reframe(lanes, value)
@@ -121,14 +149,14 @@ def _weigh(series: Record, lanes: Record, scratch: Record, prior: Prior, value: 
 
 
 @inlined
-def _conclude(series: Record, plan: Plan) -> tuple[float, int]:
+def conclude(series: Record, plan: Plan, threshold: float) -> tuple[float, int]:
     """Apply the paper's alert rule. Return the confidence, and the run's length or 0."""
     runs.normalise(series.log_mass)
     if plan.log_floor > -math.inf:
         runs.prune_below(series.log_mass, plan.log_floor)
     since = series.count - series.alerted
     mass = runs.mass_between(series.log_mass, series.lengths, plan.min_run, since)
-    if mass < plan.threshold:
+    if mass < threshold:
         return mass, 0
     series.alerted = series.count
     return min(mass, 1.0), runs.likeliest_between(

@@ -6,15 +6,15 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Record
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto import tape as tapes
-from streamcpd.detectors.auto.layout import layout
+from streamcpd.detectors.layout import layout
+from streamcpd.detectors.seasonal import bins
 
-MOST_KNOTS = tapes.LENGTH // 2
+MOST_KNOTS = bins.LENGTH // 2
 _MOST_VISITS = 24
 
 CYCLE = layout(
     knots="i8",  # 0 for a place not in use
-    level="i8",  # of the tape that it learns from
+    level="i8",  # of the history that it learns from
     profile=("f4", MOST_KNOTS),
     visits=("u1", MOST_KNOTS),
     roughness="f8",  # mean squared curvature of `profile`
@@ -26,9 +26,7 @@ CYCLE = layout(
     lag_sum="f8",
     lag_weight="f8",
     lag_bins="i8",
-    restlessness="f8",  # running mean square of the lags, in standard errors
-    strict_from="f8",  # the tick until which an edge may come early or late
-    learned_to="i8",  # the first bin of the tape not yet learned from
+    learned_to="i8",  # the first bin of the history not yet learned from
     noise="f8",  # running mean square of what the cycles leave
     # Running mean squares of the moves from bin to bin, with this cycle and without.
     moves_with="f8",
@@ -81,6 +79,12 @@ def is_unsure(cycle: Record, tick: float) -> bool:
     return sharpest > 6 * cycle.roughness and sharpest > 16 * cycle.noise
 
 
+@inlined
+def is_harmful(cycle: Record) -> bool:
+    """Whether subtracting the cycle has lately made the readings rougher."""
+    return cycle.moves_with > 1.15 * cycle.moves_without
+
+
 def has_edges(profile: Floats, noise: float) -> bool:
     moves = np.abs(np.diff(profile, append=profile[0]))
     return bool(moves.max() > 5 * max(moves.mean(), noise**0.5))
@@ -95,7 +99,7 @@ def measure_roughness(cycle: Record) -> None:
 
 
 @kernel
-def departures(values: Floats, span: float) -> Floats:
+def detrended(values: Floats, span: float) -> Floats:
     """Each value less the mean of the `span` bins about it, which no cycle of that period moves.
 
     Gaps are bridged for the mean, and at the ends it is carried on in a straight line.
@@ -131,24 +135,24 @@ def _sum_to(sums: Floats, place: float) -> float:
 
 
 @kernel
-def tend(cycle: Record, tape: Record) -> bool:
+def learn(cycle: Record, history: Record) -> bool:
     """Learn from the bins that now lie half a period back, a block of them at a time.
 
     The delay lets a centred mean remove any trend, and keeps a fault out until it is noticed.
     Returns whether the cycle is well out of step.
     """
-    width = tapes.WIDTHS[cycle.level]
+    width = bins.WIDTHS[cycle.level]
     span = period(cycle) / width
     reach = int(span / 2) + 2
-    stop = tape.open_bin - reach
-    oldest = tape.open_bin - min(tape.closed, tapes.LENGTH)
+    stop = history.open_bin - reach
+    oldest = history.open_bin - min(history.closed, bins.LENGTH)
     start = max(cycle.learned_to, oldest + reach)
     if stop - start < max(cycle.knots // 4, 16):
         return False
-    values = tapes.read(tape, stop - start + 2 * reach)
-    rest = departures(values, span)
+    values = bins.read(history, stop - start + 2 * reach)
+    rest = detrended(values, span)
     for number in range(start, stop):
-        i, tick = number - start + reach, tapes.bin_tick(number, width)
+        i, tick = number - start + reach, bins.bin_tick(number, width)
         if rest[i] == rest[i]:
             _learn(cycle, tick, rest[i])
             _assess(cycle, tick, width, values[i] - values[i - 1])
@@ -156,7 +160,10 @@ def tend(cycle: Record, tape: Record) -> bool:
     measure_roughness(cycle)
     if cycle.lag_bins < max(cycle.knots, 32):
         return False
-    return abs(_steer(cycle, tapes.bin_tick(tape.open_bin, width), cycle.lag_bins * width)) > 0.4
+    return (
+        abs(_lock_phase(cycle, bins.bin_tick(history.open_bin, width), cycle.lag_bins * width))
+        > 0.4
+    )
 
 
 @kernel
@@ -188,10 +195,9 @@ def _assess(cycle: Record, tick: float, width: float, move: float) -> None:
 
 
 @kernel
-def _steer(cycle: Record, now: float, elapsed: float) -> float:
+def _lock_phase(cycle: Record, now: float, elapsed: float) -> float:
     """Make up a clear lag by running faster for a while, so that the prediction never jumps."""
     lag, clearness = 0.0, cycle.lag_sum**2 / (cycle.noise * cycle.lag_weight + 1e-300)
-    cycle.restlessness += (min(clearness, 16.0) - cycle.restlessness) / 8
     if clearness > 4 and cycle.lag_weight:
         lag = min(max(cycle.lag_sum / cycle.lag_weight, -cycle.knots / 8), cycle.knots / 8)
     cycle.phase = (cycle.phase + cycle.rate * (now - cycle.anchor)) % cycle.knots

@@ -1,4 +1,4 @@
-"""Laying a tape's turns over one another, to find a period exactly and the shape that repeats."""
+"""Epoch folding: the exact period, and the shape that repeats, from turns laid over one another."""
 
 import math
 from typing import NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 
 from streamcpd.arrays import Floats
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto.cycle import MOST_KNOTS, departures
+from streamcpd.detectors.seasonal.cycle import MOST_KNOTS, detrended
 
 
 class Fold(NamedTuple):
-    """A tape's bins laid over one another at a period, with bin 0 at knot 0."""
+    """A history's bins laid over one another at a period, with bin 0 at knot 0."""
 
     period: float
     profile: Floats
@@ -22,15 +22,15 @@ class Fold(NamedTuple):
 
 
 def refine(values: Floats, lag: int) -> Fold:
-    """Sharpen a whole lag into a period, by its later echoes and then by the fit itself."""
-    period = _by_echoes(values, lag)
-    rest = departures(values, period)
+    """Sharpen a whole lag into a period, by the peaks at its multiples and then by the fit."""
+    period = _by_multiples(values, lag)
+    rest = detrended(values, period)
     nudge = period / len(values) * max(0.5, period / 60)
     for _ in range(3):
         tried = [_fold(rest, period + nudge * sign) for sign in (0, -1, 1, -2, 2)]
         best = min(tried, key=lambda fold: fold.noise)
         period, nudge = best.period, nudge / 2.5
-    # An echo may be that of several turns.
+    # A peak may be that of several turns.
     parts = [_fold(rest, period / turns) for turns in range(2, min(int(period / 2), 12) + 1)]
     best = min([best, *parts], key=lambda fold: fold.noise)
     # Whole periods are common, and lose a little here only because they are not smoothed.
@@ -44,8 +44,8 @@ def refine(values: Floats, lag: int) -> Fold:
     return _fold(rest, best.period)
 
 
-def _by_echoes(values: Floats, lag: int) -> float:
-    period, turns, rest = float(lag), 1, np.nan_to_num(departures(values, float(lag)))
+def _by_multiples(values: Floats, lag: int) -> float:
+    period, turns, rest = float(lag), 1, np.nan_to_num(detrended(values, float(lag)))
     spectrum = np.abs(np.fft.rfft(rest, 2 * len(rest))) ** 2
     overlaps = (
         np.fft.irfft(spectrum)[: int(0.6 * len(rest))]

@@ -1,4 +1,4 @@
-"""The search of a tape for a period that makes its readings easier to predict."""
+"""The search of a history for a period that makes its readings easier to predict."""
 
 import math
 
@@ -7,24 +7,23 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcpd.arrays import Floats, Floats32, Record
 from streamcpd.compiled import inlined, kernel, pasted
-from streamcpd.detectors.auto import tape as tapes
-from streamcpd.detectors.auto.cycle import MOST_KNOTS
-from streamcpd.detectors.auto.despike import despike
-from streamcpd.detectors.auto.folding import Fold, refine
-from streamcpd.detectors.auto.sweep import Sweep, running_sums
+from streamcpd.detectors.despike import despike
 from streamcpd.detectors.line import Line
+from streamcpd.detectors.seasonal import bins
+from streamcpd.detectors.seasonal.cycle import MOST_KNOTS
+from streamcpd.detectors.seasonal.folding import Fold, refine
 
-_CLEAR_ECHO = 5.5  # standard errors
+_CLEAR_PEAK = 5.5  # standard errors
 _ORDER = 10
 _VECTOR = 64  # sums run to a multiple of this, which leaves the processor no odd terms
-_LEAST_GAIN = 12.0  # nats
+_LEAST_GAIN, _LEAST_GAIN_A_BIN = 12.0, 0.04  # nats
+_LEAST_TURNS = 1.8
 
 
 @pasted
-def echoes(tape: Record) -> tuple[Floats, Floats]:
-    """The autocorrelation of a tape's moves at each lag, and the same in standard errors."""
-    values = tapes.read(tape, tapes.LENGTH)
-    moves, count = _tamed_moves(values), max(len(values) - 1, 0)
+def autocorrelation(values: Floats) -> tuple[Floats, Floats]:
+    """The autocorrelation of the differences at each lag, and the same in standard errors."""
+    moves, count = _clipped_differences(values), max(len(values) - 1, 0)
     energy = np.zeros(count + 1)
     for i in range(count):
         energy[i + 1] = energy[i] + moves[i] ** 2
@@ -43,7 +42,7 @@ def echoes(tape: Record) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _tamed_moves(values: Floats) -> Floats32:
+def _clipped_differences(values: Floats) -> Floats32:
     """Differences, centred and scaled, with the largest cut down; zeros for gaps, and after."""
     moves = np.zeros(len(values) + _VECTOR, np.float32)
     total, size, count = 0.0, 0.0, 0
@@ -61,9 +60,9 @@ def _tamed_moves(values: Floats) -> Floats32:
 
 
 @kernel
-def peaks(tape: Record, shortest: int, clear: float) -> Floats:
+def peaks(values: Floats, shortest: int, clear: float) -> Floats:
     """The autocorrelation, in standard errors, where it has a clear peak after a dip, else zero."""
-    correlations, strengths = echoes(tape)
+    correlations, strengths = autocorrelation(values)
     heights, lowest = np.zeros(len(correlations)), 1.0
     for lag in range(1, len(correlations) - 1):
         here = correlations[lag]
@@ -76,46 +75,44 @@ def peaks(tape: Record, shortest: int, clear: float) -> Floats:
 
 @inlined
 def shortest_period(level: int) -> int:
-    """In bins. On a coarse tape, less than this belongs to a finer one."""
+    """In bins. On a coarse history, less than this belongs to a finer one."""
     return 12 if level else 2
 
 
 @pasted
-def is_promising(tape: Record, level: int) -> bool:
-    for height in peaks(tape, shortest_period(level), _CLEAR_ECHO):  # noqa: SIM110 (numba has no any)
+def has_peak(history: Record, level: int) -> bool:
+    values = bins.read(history, bins.LENGTH)
+    for height in peaks(values, shortest_period(level), _CLEAR_PEAK):  # noqa: SIM110 (numba)
         if height:
             return True
     return False
 
 
-def best_fold(
-    tape: Record, level: int, floor: float, least_turns: float, least_gain: float
-) -> Fold | None:
-    """The period whose turns predict one another best, if it gains `least_gain` nats a bin."""
-    # On a short tape there are few lags to be lucky at, so a fainter echo is worth a try.
-    faint = _CLEAR_ECHO + 0.75 * math.log(min(tape.closed / tapes.LENGTH, 1))
-    heights = peaks(tape, shortest_period(level), faint)
-    heights[int(min(tape.closed, tapes.LENGTH) / least_turns) :] = 0
+def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
+    """The period whose turns predict one another best, if they beat an autoregression.
+
+    `values` are at most `bins.LENGTH` evenly spaced means, or at `level` 0 single readings, with
+    NaN for gaps. `floor` is the variance of their rounding, below which no prediction is better.
+    """
+    # A short history has few lags to be lucky at, so a lower peak is worth a try.
+    faint = _CLEAR_PEAK + 0.75 * math.log(len(values) / bins.LENGTH)
+    heights = peaks(values, shortest_period(level), faint)
+    heights[int(len(values) / _LEAST_TURNS) :] = 0
     if not heights.any():
         return None
-    values = tapes.read(tape, tapes.LENGTH)
-    present = np.isfinite(values)
+    values, present = values.copy(), np.isfinite(values)
     if level == 0:
         values[present] = despike(values[present], floor)
-    folds = [refine(values, lag) for lag in _candidates(heights)]
-    ticks = np.flatnonzero(present).astype(float)
-    unit = Line.through(ticks, values[present]).std or 1.0
-    floor = floor / tapes.WIDTHS[level] / unit**2 + 1e-8
-    without = _log_evidences(ticks, values[present] / unit, floor)
-    gains = [
-        min(_log_evidences(ticks, (values - fold.others)[present] / unit, floor) - without)
-        for fold in folds
-    ]
-    enough = max(_LEAST_GAIN, least_gain * len(ticks))
+    folds = [refine(values, lag) for lag in candidates(heights)]
+    unit = Line.through(values[present], values[present]).std or 1.0
+    floor = floor / unit**2 + 1e-8
+    without = _log_likelihood(values[present] / unit, floor)
+    gains = [_log_likelihood((values - f.others)[present] / unit, floor) - without for f in folds]
+    enough = max(_LEAST_GAIN, _LEAST_GAIN_A_BIN * present.sum())
     return folds[int(np.argmax(gains))] if max(gains) > enough else None
 
 
-def _candidates(heights: Floats) -> list[int]:
+def candidates(heights: Floats) -> list[int]:
     """The highest peak, the first high one and, as noise alone can raise that, the next."""
     high, lags = np.flatnonzero(heights > 0.6 * heights.max()), {int(heights.argmax())}
     for first in (high[0], *high[high > 4][:1]):
@@ -123,11 +120,8 @@ def _candidates(heights: Floats) -> list[int]:
     return sorted(lags)
 
 
-def _log_evidences(ticks: Floats, values: Floats, floor: float) -> Floats:
-    """Under the best lane, and under an autoregression, which a mere resonance would satisfy."""
-    squares, log_variances = running_sums(Sweep().take(ticks, values), len(values), floor)[0]
-    lane_loss = np.min(len(values) * np.log(squares) + log_variances)
+def _log_likelihood(values: Floats, floor: float) -> float:
+    """Of the best autoregression, up to a constant. It fits a mere resonance as a cycle does."""
     lagged = sliding_window_view(values - values.mean(), min(_ORDER, len(values) // 8) + 1)
     products = lagged.T @ lagged + len(lagged) * floor * np.eye(lagged.shape[1])
-    unexplained = 1 / np.linalg.inv(products)[-1, -1]
-    return -0.5 * np.array([lane_loss, len(values) * np.log(unexplained)])
+    return float(0.5 * len(values) * np.log(np.linalg.inv(products)[-1, -1]))

@@ -1,0 +1,108 @@
+"""The default detector's states for many series."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints, Records
+from streamcpd.binding import bound
+from streamcpd.detectors.auto.channel import CHANNEL
+from streamcpd.detectors.auto.decisions import decide
+from streamcpd.detectors.auto.joint import SENSOR
+from streamcpd.detectors.auto.merging import decide_jointly
+from streamcpd.detectors.auto.migration import migrate, read_first_version
+from streamcpd.detectors.auto.models import Models
+from streamcpd.detectors.auto.pairs import PAIR, pairings
+from streamcpd.detectors.auto.scan import PARTS, SETTINGS, scan
+from streamcpd.detectors.auto.tuning import Tuning
+from streamcpd.detectors.bank import Alarm, Bank
+from streamcpd.detectors.rules import Rules
+from streamcpd.detectors.table import Table
+
+_NO_FORECASTS = np.zeros((0, 0, 3))
+
+
+class AutoBank(Bank):
+    version = 2
+
+    def __init__(
+        self, width: int, false_alarm_every: float, without: Collection[str], tuning: Tuning
+    ) -> None:
+        self.width, self._tuning, self._constants = width, tuning, tuning.as_record()
+        self._false_alarm_every, self._without = false_alarm_every, without
+        self._models, self._pairings = Models.new(), pairings(width)
+        self._settings = Table(SETTINGS)
+        self.channels = Table((CHANNEL, (width,)))
+        self._tables = self.channels, Table(SENSOR), Table((PAIR, (max(len(self._pairings), 1),)))
+        self.forecasts = _NO_FORECASTS
+
+    def record(self, readings: int) -> Floats:
+        """Have each scan fill the result, until `record(0)`: for each of the batch's readings and
+        channels, the expected value, its deviation, and the highest score of a chart."""
+        self.forecasts = np.full((readings, self.width, 3), np.nan)
+        return self.forecasts
+
+    def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
+        batch = slots, times, values
+        while (position := scan(*self._arguments(), batch, start, self.forecasts)) < len(slots):
+            if alarm := self._decide(position, slots[position]):
+                return alarm
+            start = position + 1
+        return None
+
+    def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
+        passed = bound(scan, *self._arguments(), (slots, times, values), 0, _NO_FORECASTS)
+        return lambda: None if passed() else self._decide(0, slots[0])
+
+    def reset(self, slot: int) -> None:
+        for table in *self._tables, self._settings:
+            table.reset(slot)
+        self.set_rules(slot, Rules())
+
+    def set_rules(self, slot: int, rules: Rules) -> None:
+        every = rules.false_alarm_every or self._false_alarm_every
+        wants_info = rules.min_severity == "info" or "routine" in self._without or self.width > 1
+        self._settings.rows[slot] = every, wants_info, *(p not in self._without for p in PARTS)
+
+    def dump(self, slot: int) -> bytes:
+        return b"".join(table.dump(slot) for table in self._tables)
+
+    def load(self, slot: int, data: bytes) -> None:
+        channels, sensors, pairs = self._tables
+        last = len(data) - pairs.row_size
+        first = last - sensors.row_size
+        channels.load(slot, data[:first])
+        sensors.load(slot, data[first:last])
+        pairs.load(slot, data[last:])
+
+    def upgrade(self, data: bytes, version: int) -> bytes:
+        if version == self.version:
+            return data
+        single = AutoBank(1, self._false_alarm_every, self._without, self._tuning)
+        olds = read_first_version(data, self.width)
+        channels = b"".join(migrate(old, single).tobytes() for old in olds)
+        return channels + bytes(sum(table.row_size for table in self._tables[1:]))
+
+    def learn(self, times: Floats, values: Floats, without: Collection[str]) -> None:
+        """Take readings into slot 0 of a bank of one column, with some parts off and no alarms."""
+        for part in without:
+            self._settings.rows[part][0] = False
+        slots, table, start = np.zeros(len(times), np.int64), values[:, None].copy(), 0
+        while alarm := self.scan(slots, times, table, start):
+            start = alarm.position + 1
+        self.set_rules(0, Rules())
+
+    def _arguments(self) -> tuple[Any, Models, Records, Ints]:
+        tables = self._settings.rows, *(table.rows for table in self._tables)
+        return tables, self._models, self._constants, self._pairings
+
+    def _decide(self, position: int, slot: int) -> Alarm | None:
+        group, sensor, pairs = (table.rows[slot] for table in self._tables)
+        if self.width == 1:
+            alarm = decide(group[0], self._tuning)
+        else:
+            alarm = decide_jointly(sensor, group, pairs, self._pairings, self._tuning)
+        if alarm and alarm.severity == "info" and "routine" in self._without:
+            alarm = alarm._replace(severity="warning")
+        return alarm and alarm._replace(position=position)

@@ -1,0 +1,102 @@
+"""For a new fault: what must come back, and to what, for it to be undone."""
+
+import numpy as np
+
+from streamcpd.arrays import Record
+from streamcpd.compiled import in_python
+from streamcpd.detectors.auto import faults, limits
+from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.charts import (
+    CHARTS,
+    DWELL,
+    GAP,
+    HIGH,
+    LEVEL,
+    LOW,
+    MOVE,
+    NOISE,
+    NUMBER,
+    RAW,
+    RESIDUAL,
+    SCALE,
+    SIGNAL,
+    STATISTIC,
+    VARIATION,
+)
+from streamcpd.detectors.auto.faults import LEAST_HOLD, MOST_FAULTS
+
+_LEAST_FOR_SLOPE = 1000  # readings; fewer may be a few steps in one direction
+
+
+def add_fault(channel: Record, number: int) -> None:
+    """Note what must come back: the level before a move, or a statistic's typical value."""
+    if channel.standing == MOST_FAULTS:
+        channel.faults[1:-1] = channel.faults[2:]  # the first holds the level to return to
+        channel.standing -= 1
+    fault = channel.faults[channel.standing]
+    channel.standing += 1
+    scores = channel.charts["score"] * (STATISTIC <= MOVE)
+    if STATISTIC[number] in (VARIATION, NOISE) and scores.max() > 0.5:
+        number = int(scores.argmax())
+    fault.key, fault.last_away = channel.rows, channel.count
+    raw, residual = (_jump(channel, signal) for signal in (RAW, RESIDUAL))
+    is_slow = SCALE[number] >= 2 or STATISTIC[number] == DWELL
+    is_misfit = SIGNAL[number] == RESIDUAL and (
+        abs(raw - residual) > abs(residual) / 2 or channel.period < window.RECENT
+    )
+    fault.is_in_cycle = channel.period > 0 and (is_slow or is_misfit)
+    fault.mean_before = _limit(channel, RAW, LEVEL, 1, HIGH).typical
+    fault.span = _width(channel, int(SIGNAL[number]), 0)
+    if STATISTIC[number] in (LEVEL, MOVE, GAP):
+        _watch_level(channel, fault, number)
+    else:
+        faults.watch_statistic(channel, fault, number)
+    if fault.is_in_cycle:  # a cycle that has stopped meets its old self for part of each turn
+        fault.hold = max(fault.hold, channel.period + 5 * LEAST_HOLD)
+
+
+def _watch_level(channel: Record, fault: Record, number: int) -> None:
+    signal, statistic, scale, side = CHARTS[number]
+    is_unexpected = abs(_jump(channel, RESIDUAL)) > abs(_jump(channel, RAW)) / 2
+    is_steadier = _width(channel, RESIDUAL, 1) < _width(channel, RAW, 1)
+    size = window.BLOCKS << 2 * scale
+    if signal == RAW and channel.period and is_unexpected and is_steadier and scale < 2:
+        fault.chart, fault.hold = NUMBER[RESIDUAL, LEVEL, 2, side], window.BLOCKS << 4
+        fault.baseline, fault.slope = window.level(channel.windows[RESIDUAL], 2), 0.0
+        fault.size, fault.tolerance = abs(_jump(channel, RAW)), _width(channel, RESIDUAL, 0)
+        return
+    windows = channel.windows[signal]
+    high, low = (_limit(channel, signal, LEVEL, scale, each) for each in (HIGH, LOW))
+    level, typical = window.level(windows, scale), (high.typical - low.typical) / 2
+    before = window.level_before(windows, scale) if windows.count > 2.5 * size else typical
+    is_gradual = statistic != MOVE and abs(level - before) < abs(level - typical) / 2
+    fault.chart, fault.hold = NUMBER[signal, LEVEL, scale, side], max(size, LEAST_HOLD)
+    fault.slope = _steady_slope(channel)
+    fault.baseline = typical if is_gradual and not fault.slope else before + fault.slope * size
+    fault.size, fault.tolerance = abs(level - fault.baseline), _width(channel, signal, 0)
+
+
+def _jump(channel: Record, signal: int) -> float:
+    return window.level(channel.windows[signal], 0) - window.level_before(
+        channel.windows[signal], 0
+    )
+
+
+def _limit(channel: Record, signal: int, statistic: int, scale: int, side: int) -> Record:
+    return channel.charts[NUMBER[signal, statistic, scale, side]].limit
+
+
+def _width(channel: Record, signal: int, scale: int) -> float:
+    """From the lowest usual level to the highest; infinite while they are not known."""
+    width = sum(
+        in_python(limits.bound)(_limit(channel, signal, LEVEL, scale, s)) for s in (HIGH, LOW)
+    )
+    return max(width, 0.0) if width == width else np.inf
+
+
+def _steady_slope(channel: Record) -> float:
+    """The slope a reading of a sensor that always rises, or always falls; else 0."""
+    for side in (HIGH, LOW) if channel.count > _LEAST_FOR_SLOPE else ():
+        if in_python(limits.bound)(_limit(channel, RAW, MOVE, 2, side)) < 0:
+            return _limit(channel, RAW, MOVE, 2, HIGH).typical / (window.BLOCKS << 4)
+    return 0.0

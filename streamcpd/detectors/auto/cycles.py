@@ -1,0 +1,91 @@
+"""What a channel does when its cycles change, or slip in phase."""
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Record
+from streamcpd.compiled import in_python
+from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.channel import ADAGA, BOCPD
+from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL, SIGNAL
+from streamcpd.detectors.seasonal import cycle as cycles
+from streamcpd.detectors.seasonal import selection, shifts
+from streamcpd.detectors.seasonal.model import in_use
+
+_TRIFLE = 0.05  # of the usual move: no cycle is asked to predict more closely
+
+
+def revise(channel: Record) -> None:
+    """Add or drop a cycle if one is due. The residuals are then a new signal, learned anew."""
+    if (
+        channel.period
+        and channel.windows[RESIDUAL].count >= window.RECENT
+        and realign(channel, window.RECENT)
+    ):
+        channel.seasonal.due = 0
+        return
+    roughness = window.variation(channel.windows[RAW], 1)
+    floor = channel.quantisation.resolution**2 / 12 + (_TRIFLE * roughness) ** 2
+    if not selection.revise(channel.seasonal, floor):
+        return
+    _watch_faults_in_readings(channel)
+    if not channel.period:
+        channel.changes_in_readings = channel.evidence[BOCPD].changes
+    measure_period(channel)
+    channel.charts[SIGNAL == RESIDUAL] = 0
+    channel.evidence[BOCPD] = channel.evidence[ADAGA:] = 0
+    channel.evidence[BOCPD].changes = 0.0 if channel.period else channel.changes_in_readings
+    _restart_models(channel)
+
+
+def measure_period(channel: Record) -> None:
+    longest = max(map(in_python(cycles.period), in_use(channel.seasonal)), default=0.0)
+    density = min(channel.count / max(channel.tick, 1.0), 1.0)  # gaps leave fewer readings a turn
+    channel.period = longest * max(density, 0.5)
+
+
+def realign(channel: Record, length: int) -> bool:
+    """Shift a cycle's phase if that accounts for the last `length` residuals. Say whether it did.
+
+    The residual charts start again, so that a fault which only looked like this is still found.
+    """
+    ticks, residuals = recent(channel, RESIDUAL)
+    typical = [channel.charts[NUMBER[RESIDUAL, LEVEL, 1, HIGH]].limit.typical]
+    if not shifts.realign(
+        channel.seasonal, channel.clock["unit"], ticks, residuals - typical, length
+    ):
+        return False
+    charts = channel.charts
+    for field in "since", "explained", "score":
+        charts[field][SIGNAL == RESIDUAL] = 0
+    _restart_models(channel)
+    return True
+
+
+def recent(channel: Record, signal: int) -> tuple[Floats, Floats]:
+    """The ticks and values of a signal's latest readings, oldest first."""
+    windows = channel.windows[signal]
+    ages = np.arange(min(windows.count, window.RECENT), 0, -1)
+    return (
+        channel.ticks[(channel.count - ages) % window.RECENT],
+        windows.recent[(windows.count - ages) % window.RECENT],
+    )
+
+
+def _restart_models(channel: Record) -> None:
+    channel.windows[RESIDUAL].count = channel.info_onset = channel.next_info_onset = 0
+    channel.run_lengths = channel.slow_windows[:] = 0
+    if channel.trigger and SIGNAL[channel.trigger - 1] == RESIDUAL:
+        channel.trigger = 0
+
+
+def _watch_faults_in_readings(channel: Record) -> None:
+    """A fault in the old residuals is undone when the mean over a turn is back where it was."""
+    scale = next((s for s in range(1, window.SCALES) if 5 * 4**s >= channel.period), 4)
+    number = NUMBER[RAW, LEVEL, scale, HIGH]
+    for fault in channel.faults[: channel.standing]:
+        if SIGNAL[fault.chart] == RESIDUAL:
+            fault.chart, fault.baseline = number, fault.mean_before
+            fault.size, fault.tolerance = 0.0, np.inf
+            fault.last_away = channel.count
+        fault.is_in_cycle = False
+    channel.undone = 0

@@ -1,0 +1,177 @@
+"""One channel's decisions: whether what stopped the scan is a fault, its end, or ordinary."""
+
+from streamcpd.arrays import Record
+from streamcpd.change import Severity
+from streamcpd.compiled import in_python
+from streamcpd.detectors.auto import cycles, extremes, faults, limits
+from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.alarms import as_rows, new_alarm
+from streamcpd.detectors.auto.baselines import add_fault
+from streamcpd.detectors.auto.channel import BOCPD
+from streamcpd.detectors.auto.charts import (
+    CHARTS,
+    DWELL,
+    FLAT,
+    HIGH,
+    LEVEL,
+    LOW,
+    MOVE,
+    NOISE,
+    NUMBER,
+    RAW,
+    RESIDUAL,
+    SCALE,
+    SIGNAL,
+    STATISTIC,
+    VARIATION,
+)
+from streamcpd.detectors.auto.faults import LEAST_HOLD
+from streamcpd.detectors.auto.info import info
+from streamcpd.detectors.auto.monitoring import reach
+from streamcpd.detectors.auto.tuning import Tuning
+from streamcpd.detectors.bank import Alarm
+
+
+def decide(channel: Record, tuning: Tuning) -> Alarm | None:
+    """Act on the channel's latest reading. The alarm's `position` is left at 0."""
+    if channel.seasonal.due:
+        cycles.revise(channel)
+    number, channel.trigger = channel.trigger - 1, 0
+    alarm = None
+    if channel.undone and not channel.is_critical:
+        alarm = _all_clear(channel, channel.undone - 1)
+    elif channel.is_critical or number >= 0:
+        alarm = _respond(channel, number, tuning)
+    return alarm or info(channel, tuning)
+
+
+def _respond(channel: Record, number: int, tuning: Tuning) -> Alarm | None:
+    """To a chart that has passed its margin; to a critical level alone if `number` is -1."""
+    if number >= 0 and STATISTIC[number] <= MOVE and not channel.is_critical:
+        if (place := _undone_by_move(channel, number, tuning)) is not None:
+            _expect_return(channel, channel.faults[place], number)
+            return None
+        if STATISTIC[number] == MOVE and _is_recovery(channel, number):
+            channel.charts[number].explained = True
+            return None
+    is_only_in_residuals = number >= 0 and SIGNAL[number] == RESIDUAL and not channel.is_critical
+    if is_only_in_residuals and channel.charts["score"][SIGNAL == RAW].max() <= 0:
+        length = window.BLOCKS << 2 * int(SCALE[number])
+        if cycles.realign(channel, length):
+            return new_alarm(channel, "info", 1.0, reach=2 * length)._replace(kind="dynamics")
+    return _fault(channel, number)
+
+
+def _undone_by_move(channel: Record, number: int, tuning: Tuning) -> int | None:
+    """The place of the oldest fault whose level this move has brought back, or is bringing back."""
+    _, _, scale, side = CHARTS[number]
+    way = 1 - 2 * side
+    for place, fault in enumerate(channel.faults[: channel.standing]):
+        windows = channel.windows[SIGNAL[fault.chart]]
+        ahead = way * (fault.baseline - window.level_before(windows, scale))
+        near = tuning.return_share * max(fault.size, ahead)
+        if STATISTIC[fault.chart] != LEVEL:
+            continue
+        if ahead < near / 2 and channel.rows - fault.key > window.RECENT:  # it was back already
+            near = in_python(faults.near)(fault, tuning.return_share)
+        level = window.level(windows, 0)
+        left = way * (fault.baseline - level)
+        goes_on = (
+            way * (in_python(window.reading)(windows, 0) - level)
+            > abs(level - window.level_before(windows, scale)) / 10
+        )
+        if abs(left) < near or (left > 0 and goes_on and ahead > fault.size / 2):
+            return place
+    return None
+
+
+def _expect_return(channel: Record, fault: Record, number: int) -> None:
+    """Clear the fault as soon as its level stays. A move that only passes it is still a fault."""
+    signal, _, scale, side = CHARTS[fault.chart]
+    if fault.is_in_cycle:
+        channel.charts[number].explained = True
+    else:
+        fault.chart, fault.hold = NUMBER[signal, LEVEL, min(scale, SCALE[number]), side], LEAST_HOLD
+
+
+def _is_recovery(channel: Record, number: int) -> bool:
+    """Whether a move led from beyond the usual levels back among them. That is no new fault."""
+    signal, _, scale, side = CHARTS[number]
+    windows = channel.windows[signal]
+    low, high = (
+        sign * in_python(limits.bound)(channel.charts[NUMBER[signal, LEVEL, scale, each]].limit)
+        for sign, each in ((-1, LOW), (1, HIGH))
+    )
+    was, level = window.level_before(windows, scale), window.level(windows, scale)
+    beyond = low - was if side == HIGH else was - high
+    return bool(low <= level <= high and beyond > abs(level - was) / 4)
+
+
+def _fault(channel: Record, number: int) -> Alarm:
+    is_outside = (
+        channel.extremes.outside > window.BLOCKS // 2
+    )  # a chart may be quicker by a reading
+    is_critical = bool(channel.is_critical or is_outside)
+    is_drift = is_critical and not is_outside
+    is_escalation = is_drift and channel.is_alerting and channel.standing > 0
+    severity: Severity = "critical" if is_critical else "warning"
+    since_alert = int(channel.count - channel.last_alert)
+    if number < 0:
+        score, back = 2.0, since_alert if is_drift else 2 * window.RECENT
+    else:
+        score, back = float(channel.charts[number].score), reach(channel, number)
+        back += int(channel.count - channel.charts[number].since)
+    alarm = new_alarm(channel, severity, score, reach=2 * back)
+    alarm = alarm._replace(in_spread=bool(number >= 0 and STATISTIC[number] in (VARIATION, NOISE)))
+    evidence = channel.evidence[BOCPD]
+    if number >= 0 and STATISTIC[number] in (DWELL, FLAT):
+        is_dwell = bool(STATISTIC[number] == DWELL)
+        alarm = alarm._replace(length=as_rows(channel, reach(channel, number)), dwell=is_dwell)
+    elif is_drift:
+        alarm = alarm._replace(kind="trend")
+    elif (
+        number >= 0
+        and SCALE[number]
+        and evidence.found
+        and evidence.onset >= channel.last_alert_row
+    ):
+        length = int(channel.rows - evidence.onset)
+        is_this_change = channel.count - evidence.found < window.RECENT and length <= 4 * back + 64
+        alarm = alarm._replace(length=length if is_this_change else 0)
+    extremes.note_alert(channel.extremes, channel.count, channel.quantisation.last, is_critical)
+    if not is_escalation:
+        of_range = NUMBER[RAW, LEVEL, 1, HIGH] if is_drift else NUMBER[RAW, MOVE, 0, HIGH]
+        add_fault(channel, number if number >= 0 else of_range)
+    note_alert(channel, is_alerting=True)
+    return alarm._replace(fault=int(channel.faults[max(channel.standing - 1, 0)].key))
+
+
+def _all_clear(channel: Record, place: int) -> Alarm:
+    """For the fault in `place` and all later ones."""
+    fault = channel.faults[place]
+    waited = int(channel.count - fault.last_away) + (window.BLOCKS << 2 * int(SCALE[fault.chart]))
+    later = tuple(channel.faults["key"][place + 1 : channel.standing].tolist())
+    alarm = new_alarm(channel, "warning", 1.0, reach=2 * waited)
+    channel.standing = place
+    note_alert(channel, is_alerting=False)
+    channel.cleared_size = fault.size * (STATISTIC[fault.chart] == LEVEL)
+    return alarm._replace(
+        fault=int(fault.key),
+        undoes=True,
+        also_undone=later,
+        in_spread=bool(STATISTIC[fault.chart] != LEVEL),
+    )
+
+
+def note_alert(channel: Record, is_alerting: bool) -> None:
+    """Whatever shows in the charts now belongs to this alert."""
+    channel.last_alert, channel.last_alert_row = channel.count, channel.rows
+    channel.is_alerting, channel.is_critical = is_alerting, False
+    channel.undone = channel.info_onset = channel.next_info_onset = channel.cleared_size = 0
+    charts, limit = channel.charts, channel.charts["limit"]
+    is_above = (limit["blocks"] >= limits.FAMILIAR) & (charts["value"] > limit["peaks"][:, -1])
+    charts["since"][is_above & (charts["since"] == 0)] = charts["last_above"][is_above] = (
+        channel.count
+    )
+    charts["explained"] = charts["since"] > 0
+    channel.charts["reported"] = channel.charts["value"] * channel.charts["explained"]

@@ -1,0 +1,134 @@
+"""Faults that stand, each with the test of whether it has been undone."""
+
+from streamcpd.arrays import Record
+from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.auto import limits
+from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.charts import (
+    DWELL,
+    FLAT,
+    HIGH,
+    LEVEL,
+    LOW,
+    NOISE,
+    NUMBER,
+    RAW,
+    RESIDUAL,
+    SCALE,
+    SIDE,
+    SIGNAL,
+    STATISTIC,
+)
+from streamcpd.detectors.layout import layout
+
+MOST_FAULTS = 4
+LEAST_HOLD = 8  # readings for which a fault must stay undone
+
+FAULT = layout(
+    key="i8",  # the row of its alert
+    chart="i8",  # whose statistic must come back
+    baseline="f8",
+    slope="f8",  # of the baseline, a reading
+    is_in_cycle="?",  # whether only the residuals showed it
+    mean_before="f8",  # of the readings, in case the cycles change
+    span="f8",  # of the usual levels
+    size="f8",  # the statistic's largest departure from the baseline so far
+    tolerance="f8",  # a departure that is usual
+    hold="i8",  # readings for which it must stay back
+    last_away="i8",
+)
+
+
+@inlined
+def departure(channel: Record, fault: Record) -> float:
+    chart = fault.chart
+    if STATISTIC[chart] == LEVEL:
+        value = window.level(channel.windows[SIGNAL[chart]], SCALE[chart])
+    else:
+        value = channel.charts[chart].value
+    return abs(value - fault.baseline)
+
+
+@inlined
+def near(fault: Record, share: float) -> float:
+    """The departure within which a fault is undone. A level must also make up most of its step."""
+    if STATISTIC[fault.chart] == LEVEL:
+        return min(share * fault.size, fault.tolerance + share**3 * fault.size)
+    return fault.tolerance
+
+
+@kernel
+def first_undone(channel: Record, share: float, elapsed: int) -> int:
+    """The place of the oldest fault that has stayed back for long enough, or -1.
+
+    `elapsed` readings have passed since the last call.
+    """
+    noisy = _abnormal_noise(channel)
+    if channel.standing and not channel.faults[channel.standing - 1].is_in_cycle:
+        _reclassify(channel, channel.faults[channel.standing - 1], noisy, share)
+    for place in range(channel.standing):
+        fault = channel.faults[place]
+        fault.baseline += fault.slope * elapsed
+        away = departure(channel, fault)
+        fault.size = max(fault.size, away)
+        if away > near(fault, share) or _shows_at_next_scale(channel, fault):
+            fault.last_away = channel.count
+        elif channel.count - fault.last_away >= fault.hold and noisy < 0:
+            return place
+    return -1
+
+
+@inlined
+def _abnormal_noise(channel: Record) -> int:
+    """A noise chart that is over its limit, or -1."""
+    for number in (
+        NUMBER[RAW, NOISE, 2, LOW],
+        NUMBER[RAW, NOISE, 1, HIGH],
+        NUMBER[RESIDUAL, NOISE, 1, HIGH],
+    ):
+        if channel.charts[number].since and channel.charts[number].score > 0:
+            return number
+    return -1
+
+
+@inlined
+def _reclassify(channel: Record, fault: Record, noisy: int, share: float) -> None:
+    """A fault may show first in one statistic, and then last in another."""
+    if STATISTIC[fault.chart] == LEVEL:
+        if (
+            noisy >= 0
+            and _has_lasted(channel, noisy)
+            and departure(channel, fault) < near(fault, share)
+        ):
+            watch_statistic(channel, fault, noisy)
+        return
+    for side in range(2):
+        number = NUMBER[RAW, LEVEL, 1, side]
+        if noisy < 0 and channel.charts[number].score > 1 and channel.charts[number].explained:
+            fault.chart, fault.baseline, fault.size = number, fault.mean_before, 0.0
+            fault.tolerance, fault.hold = fault.span, window.window_size(1)
+
+
+@inlined
+def _has_lasted(channel: Record, number: int) -> bool:
+    """Whether an excursion is longer than a step's two edges could make it."""
+    chart = channel.charts[number]
+    return chart.explained and channel.count - chart.since > 3 * window.window_size(1)
+
+
+@kernel
+def watch_statistic(channel: Record, fault: Record, number: int) -> None:
+    """Let `fault` be undone when this chart is back within its present limit."""
+    limit = channel.charts[number].limit
+    fault.chart, fault.baseline, fault.slope, fault.size = number, limit.typical, 0.0, 0.0
+    fault.tolerance = limits.bound(limit) - limit.typical
+    is_run = STATISTIC[number] == DWELL or STATISTIC[number] == FLAT
+    fault.hold = LEAST_HOLD if is_run else 2 * window.window_size(SCALE[number])
+
+
+@inlined
+def _shows_at_next_scale(channel: Record, fault: Record) -> bool:
+    """A fault that comes and goes is still there in the longer window."""
+    own = fault.chart
+    coarser = NUMBER[SIGNAL[own], STATISTIC[own], SCALE[own] + 1, SIDE[own]]
+    return SCALE[own] > 0 and coarser >= 0 and channel.charts[coarser].score > 0

@@ -1,0 +1,1 @@
+"""Cycles: finding their periods, learning their profiles, and keeping them in phase."""

@@ -1,0 +1,56 @@
+"""One channel's seasonal model: up to three cycles, and the binned residuals that they learn from.
+
+Time is in ticks, which are usual steps between readings.
+"""
+
+from streamcpd.arrays import Floats, Record
+from streamcpd.compiled import inlined, pasted
+from streamcpd.detectors.layout import layout
+from streamcpd.detectors.seasonal import bins, periods
+from streamcpd.detectors.seasonal import cycle as cycles
+
+MOST_CYCLES = 3
+
+SEASONAL = layout(
+    histories=(bins.HISTORY, bins.LEVELS),
+    cycles=(cycles.CYCLE, MOST_CYCLES),
+    due="i8",  # a bit for each history that may hold a new cycle, or whose cycle is out of phase
+    clock_change="f8",  # the tick at which a cycle last followed daylight saving
+)
+
+
+def in_use(model: Record) -> list[Record]:
+    return [model.cycles[c] for c, knots in enumerate(model.cycles["knots"].tolist()) if knots]
+
+
+def values_at(model: Record, ticks: Floats) -> Floats:
+    """The sum of the cycles."""
+    return sum((cycles.values_at(cycle, ticks) for cycle in in_use(model)), 0 * ticks)
+
+
+@inlined
+def predict(model: Record, tick: float) -> tuple[float, bool]:
+    """The sum of the cycles, and whether each is known at this phase."""
+    total, known = 0.0, True
+    for c in range(MOST_CYCLES):
+        if model.cycles[c].knots:
+            total += cycles.value_at(model.cycles[c], tick)
+            known &= not cycles.is_unsure(model.cycles[c], tick)
+    return total, known
+
+
+@pasted
+def learn(model: Record, tick: float, residual: float) -> None:
+    for level in range(bins.LEVELS):
+        history = model.histories[level]
+        if not bins.write(history, bins.WIDTHS[level], tick, residual):
+            continue
+        for c in range(MOST_CYCLES):
+            cycle = model.cycles[c]
+            if cycle.knots and cycle.level == level:
+                model.due |= (cycles.learn(cycle, history) or cycles.is_harmful(cycle)) << level
+        if history.closed >= max(history.search_at, 48):
+            # Searches back off while they fail, as they do for ever on most sensors.
+            pause = min(history.closed // 4, bins.LENGTH // 2) << min(history.refusals, 3)
+            history.search_at = history.closed + pause
+            model.due |= periods.has_peak(history, level) << level
