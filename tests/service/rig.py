@@ -68,6 +68,12 @@ def by_sensor(lines):
     return sorted(map(json.loads, lines), key=lambda alert: alert["stream"])
 
 
+def read_as_documented(archive):
+    """As docs/archive.md tells other tools to: each file opened once, and no doubles dropped."""
+    files = [path.read_bytes() for path in sorted(archive.glob("**/*.parquet"))]
+    return pl.read_parquet(files) if files else pl.DataFrame()
+
+
 class Worker:
     def __init__(self, log, arguments, launcher=("-m", "streamcpd"), environment=None):
         self.port, self._log = free_port(), log
@@ -227,9 +233,7 @@ class Rig:
         return [(each, {name: v.decode() for name, v in each.headers}) for each in records]
 
     def archived(self):
-        """Read as any other tool would: every Parquet file, with nothing to drop doubles."""
-        files = sorted(self.archive.glob("**/*.parquet"))
-        return pl.read_parquet(files, hive_partitioning=False) if files else pl.DataFrame()
+        return read_as_documented(self.archive)
 
     def assert_exactly_once(self, readings):
         expected = replayed(readings)

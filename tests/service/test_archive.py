@@ -1,5 +1,6 @@
 """The archive's format, writer and reader, without Kafka."""
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import numpy as np
@@ -12,6 +13,7 @@ from streamcpd.service.archive.folder import MARKER, Folder
 from streamcpd.service.archive.reader import Archive, Extent, is_archive, read_archive
 from streamcpd.service.archive.table import Stretch
 from streamcpd.service.archive.writer import Arrival, Shelf, Writer, write_archive
+from tests.service.rig import read_as_documented
 
 DAY = (date(2026, 3, 1) - date(1970, 1, 1)).days
 NAN = np.nan
@@ -108,6 +110,20 @@ def test_staged_rows_are_unseen_until_published_and_publishing_can_be_repeated(t
     assert own.publish(shelf) == writer(tmp_path).publish(shelf)
     assert indices(tmp_path) == list(range(9))
     assert not list(tmp_path.glob("_staging/*/*"))
+
+
+def test_a_file_that_is_being_replaced_is_always_read_whole(tmp_path):
+    def grow(shelf):
+        for start in range(10, 400, 10):
+            shelf = own.publish(own.stage(shelf, [arrival(start, start + 10)]))
+
+    own = writer(tmp_path, lines=1000)
+    with ThreadPoolExecutor() as threads:
+        growing = threads.submit(grow, own.publish(own.stage(Shelf(), [arrival(0, 10)])))
+        while not growing.done():
+            for seen in (indices(tmp_path), read_as_documented(tmp_path)["index"].to_list()):
+                assert seen == list(range(len(seen))) != []
+    assert indices(tmp_path) == list(range(400))
 
 
 def test_a_fenced_writer_can_neither_add_nor_destroy(tmp_path):
