@@ -21,6 +21,8 @@ class Activity(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """When the last came."""
     time: float | None = None
     """The time that the last gave for itself."""
+    value: float | None = None
+    """The last."""
 
     @property
     def usual_rows(self) -> float:

@@ -3,6 +3,7 @@
 import asyncio
 from dataclasses import dataclass, field
 
+from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.commands import CommandLog
 from streamcpd.service.monitoring.metrics import Metrics
@@ -20,6 +21,8 @@ class Context:
     """Set while the group has no rebalance under way, as far as this worker knows."""
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
     commands: CommandLog = field(default_factory=CommandLog)
+    processors: set[Processor] = field(default_factory=set)
+    """Those of the partitions that are being read."""
     has_first_partition: bool = False
     """The worker that has partition 0 of the first topic by name tracks the group's incidents."""
     state_readings: dict[tuple[str, int], asyncio.Task[frozenset[str]]] = field(

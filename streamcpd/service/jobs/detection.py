@@ -70,9 +70,11 @@ class DetectionJob(InputJob):
             self._steering = Steering(self, claim.store, ledger, processor)
             reading = asyncio.create_task(self._read(feed, processor, ledger, checkpoints))
             checkpointing = asyncio.create_task(checkpoints.run())
+            self.context.processors.add(processor)
             try:
                 await asyncio.gather(reading, checkpointing)
             finally:
+                self.context.processors.discard(processor)
                 reading.cancel()
                 checkpointing.cancel()
 
