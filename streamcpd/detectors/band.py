@@ -46,17 +46,24 @@ def new_states(channels: int) -> Records:
 @exact
 def half_widths(states: Records, errors: Floats, deviations: Floats) -> Floats:
     """For (readings, channels), each from earlier errors alone. NaN where there is no forecast."""
-    widths = np.full(errors.shape, np.nan)
+    widths = np.empty(errors.shape)
     for row in range(errors.shape[0]):
         for column in range(errors.shape[1]):
-            state, deviation = states[column], deviations[row, column]
-            error = abs(errors[row, column])
-            if 0 < deviation < math.inf:
-                scale = max(deviation, state.recent_error)
-                widths[row, column] = state.multiple * scale
-                if error < math.inf:
-                    _learn(state, error, error / scale)
+            error, deviation = errors[row, column], deviations[row, column]
+            widths[row, column] = half_width(states[column], error, deviation)
     return widths
+
+
+@exact
+def half_width(state: Record, error: float, deviation: float) -> float:
+    """For one reading, from whose error `state` then learns."""
+    if not 0 < deviation < math.inf:
+        return math.nan
+    scale = max(deviation, state.recent_error)
+    width = state.multiple * scale
+    if abs(error) < math.inf:
+        _learn(state, abs(error), abs(error) / scale)
+    return width
 
 
 @exact
