@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import polars as pl
 
@@ -26,8 +27,17 @@ class Parquet(Table):
         return self.first(None)
 
     def first(self, most_rows: int | None) -> Iterator[pl.DataFrame]:
+        if isinstance(self._file, bytes):
+            yield from self._read(self._file, most_rows)
+            return
+        # Given a path, polars opens it again after the footer, and it may have been replaced.
+        with self._file.open("rb") as file:
+            yield from self._read(file, most_rows)
+
+    @staticmethod
+    def _read(file: BinaryIO | bytes, most_rows: int | None) -> Iterator[pl.DataFrame]:
         try:
-            scan = pl.scan_parquet(self._file, glob=False, hive_partitioning=False)
+            scan = pl.scan_parquet(file)
             columns = plain_columns(scan.collect_schema())
             limits.check_width(len(columns))
             scan = scan.slice(0, most_rows)
