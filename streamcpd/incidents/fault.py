@@ -1,20 +1,28 @@
 """One alert or one silence, as a member of an incident."""
 
+import math
 from hashlib import blake2b
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import msgspec
 
 from streamcpd.change import Change, Regime, Severity, seconds
-from streamcpd.incidents.silence import Silence
+from streamcpd.incidents.silence import MISSED_STEPS, Silence
 
-Reason = Literal["returned", "accepted", "accepted_by_time", "reset", "retired"]
+Reason = Literal["returned", "accepted", "accepted_by_time", "reset", "retired", "merged"]
 
+_DATING_STEPS = 1.5
 _SILENCES = {
     ("silent", False): "went silent",
     ("gaps", False): "sends only gaps",
     ("gaps", True): "has no values",
 }
+
+
+class Series(NamedTuple):
+    sensor: str
+    channel: str | None
+    is_silence: bool
 
 
 class Fault(msgspec.Struct, array_like=True):
@@ -29,6 +37,8 @@ class Fault(msgspec.Struct, array_like=True):
     """Whether `start` is seconds since 1970, and not a plain count."""
     step: float
     """The time between the sensor's readings, which limits how well `start` is known."""
+    found: float
+    """When it could first be known, on the axis of `start`."""
     sentence: str
     before: Regime | None = None
     after: Regime | None = None
@@ -36,7 +46,13 @@ class Fault(msgspec.Struct, array_like=True):
     """`Silence.last_row`, for as long as the silence lasts, also after it was accepted."""
     serial: int = 0
     """Its place in the order of arrival."""
+    arrived: float = 0.0
+    """By the tracker's clock."""
+    window: float = 0.0
+    """The `group_window` in force at that time."""
     ended: Reason | None = None
+    end: float = math.inf
+    """When it ended, on the axis of `start`."""
     minor_alerts: list[str] = []
     """The alerts of its channel that came after it, and before the next fault."""
 
@@ -54,6 +70,7 @@ class Fault(msgspec.Struct, array_like=True):
             start=start,
             clock=isinstance(change.time, str),
             step=max(found_at(change) - start, 0) / rows if rows > 0 else 0.0,
+            found=found_at(change),
             sentence=change.stream + joint + change.summary,
             before=change.before,
             after=change.after,
@@ -72,6 +89,7 @@ class Fault(msgspec.Struct, array_like=True):
             start=silence.since,
             clock=True,
             step=silence.step,
+            found=silence.since + MISSED_STEPS * silence.step,
             sentence=f"{subject} {_SILENCES[silence.kind, channel is not None]}",
             silent_row=silence.last_row,
         )
@@ -79,6 +97,19 @@ class Fault(msgspec.Struct, array_like=True):
     @property
     def is_silence(self) -> bool:
         return self.before is None
+
+    @property
+    def series(self) -> Series:
+        return Series(self.sensor, self.channel, self.is_silence)
+
+    @property
+    def earliest(self) -> float:
+        """It is taken to have begun at some moment from this to `latest`."""
+        return self.start - self.window / 2 - _DATING_STEPS * self.step
+
+    @property
+    def latest(self) -> float:
+        return self.start + self.window / 2 + _DATING_STEPS * self.step
 
     @property
     def size(self) -> float:

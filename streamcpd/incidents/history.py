@@ -57,8 +57,8 @@ class _Player:
             happen(time)
             self._move_to(time)
         self._run_until(end := max(end, time))
-        waits = [each.news_due for each in self.tracker.incidents.values()]
-        self._run_until(max([end, *filter(None, waits)]))
+        while waits := [i.news_due for i in self.tracker.incidents.values() if i.news_due]:
+            self._run_until(end := max(end, *waits))
         return list(self._latest.values())
 
     def _run_until(self, now: float) -> None:

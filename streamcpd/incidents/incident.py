@@ -1,6 +1,7 @@
 """An incident as it is published, and as it is tracked."""
 
-from typing import Literal
+import math
+from typing import Literal, NamedTuple
 
 import msgspec
 
@@ -66,20 +67,28 @@ class Page(msgspec.Struct, frozen=True):
     """Those that no earlier page named."""
 
 
+class Pool(NamedTuple):
+    """What faults must have in common to be one incident."""
+
+    site: str | None
+    quiet: Quiet | None
+    clock: bool
+    is_silence: bool
+
+
 class Tracked(msgspec.Struct, kw_only=True):
     """An incident with all that decides its further course."""
 
     serial: int
     site: str | None
     quiet: Quiet | None
-    earliest: float
-    latest: float
-    """Every fault could have begun at any moment from `earliest` to `latest`."""
     faults: list[Fault] = []
     standing: int = 0
     """How many of them have not ended."""
     grown: float = 0.0
     """When the last of them came."""
+    last_found: float = -math.inf
+    """The latest `Fault.found` among them."""
     news_due: float | None = None
     """When to publish what has not been published yet."""
     id: str = ""
@@ -92,6 +101,35 @@ class Tracked(msgspec.Struct, kw_only=True):
     @property
     def severity(self) -> Severity:
         return max({fault.severity for fault in self.faults}, key=SEVERITIES.index)
+
+    @property
+    def pool(self) -> Pool:
+        return Pool(self.site, self.quiet, self.faults[0].clock, self.faults[0].is_silence)
+
+    @property
+    def is_merged(self) -> bool:
+        """Its faults are then only copies of those that other incidents have taken over."""
+        return self.reason == "merged"
+
+    def add(self, fault: Fault) -> None:
+        self.faults.append(fault)
+        self.standing += fault.ended is None
+        self.grown = max(self.grown, fault.arrived)
+        self.last_found = max(self.last_found, fault.found)
+        if fault.ended:
+            self.note_end(fault.ended)
+
+    def replace_faults(self, faults: list[Fault]) -> None:
+        """It is open again, until that has been published."""
+        self.faults, self.standing, self.last_found = [], 0, -math.inf
+        self.reason = self.resolved = None
+        for fault in faults:
+            self.add(fault)
+
+    def note_end(self, reason: Reason) -> None:
+        """It has returned only if every one of its faults has."""
+        if reason != "returned" or self.reason is None:
+            self.reason = reason
 
     def public(self, link_base: str | None = None) -> Incident:
         faults, (lead, is_first) = self.faults, leading(self.faults)

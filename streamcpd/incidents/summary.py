@@ -16,6 +16,7 @@ _ENDINGS: dict[Reason, str] = {
     "accepted_by_time": "Accepted as the new normal after the set time",
     "reset": "Closed by a reset",
     "retired": "Closed by retiring",
+    "merged": "Continued in another incident",
 }
 
 

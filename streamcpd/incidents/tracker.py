@@ -1,8 +1,4 @@
-"""Which faults are one incident, and when an incident is published and resolved.
-
-Faults are one incident if there is a moment at which they could all have begun. Each is taken to
-have begun within half of `group_window`, plus 1.5 of its sensor's steps, of its stated start.
-"""
+"""When an incident is published and resolved. `grouping.py` says which faults it has."""
 
 import math
 from collections import defaultdict
@@ -10,28 +6,19 @@ from collections.abc import Iterable, Iterator, Mapping
 from hashlib import blake2b
 from typing import NamedTuple
 
-from streamcpd.change import SEVERITIES, Change
-from streamcpd.incidents.fault import Fault, Reason, found_at
-from streamcpd.incidents.incident import Incident, Page, Quiet, Tracked
+from msgspec.structs import replace
+
+from streamcpd.change import SEVERITIES, Change, Severity
+from streamcpd.incidents.fault import Fault, Reason, Series, found_at
+from streamcpd.incidents.grouping import pools, regroup
+from streamcpd.incidents.incident import Incident, Page, Pool, Quiet, Tracked
 from streamcpd.incidents.mutes import muted_until
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.silence import Silence
 from streamcpd.text import matches
 
-_DATING_STEPS = 1.5
 # An incident that keeps growing pages after 3, 9, 27 and then every 27 times `group_wait`.
 _BACK_OFF, _MOST_BACK_OFFS = 3, 3
-
-
-class Series(NamedTuple):
-    sensor: str
-    channel: str | None
-    is_silence: bool
-
-
-class Member(NamedTuple):
-    fault: Fault
-    incident: Tracked
 
 
 class Revision(NamedTuple):
@@ -60,11 +47,17 @@ class Tracker:
         self._link_base = link_base
         self._muted: Mapping[str, float] | None = None
         self._changed: set[int] = set()
-        self._series: dict[Series, list[Member]] = defaultdict(list)
-        members = [Member(f, each) for each in self.incidents.values() for f in each.faults]
-        for member in sorted(members, key=lambda member: member.fault.serial):
-            self._series[_series(member.fault)].append(member)
-        self._serial = max((member.fault.serial for member in members), default=0)
+        self._series: dict[Series, list[Fault]] = defaultdict(list)
+        self._incident_of: dict[int, Tracked] = {}
+        self._inboxes: dict[Pool, Tracked] = {}
+        """Unpublished incidents, in which new faults wait to be grouped."""
+        self._regroup_since = -math.inf
+        owners = [each for each in self.incidents.values() if not each.is_merged]
+        members = [(fault, each) for each in owners for fault in each.faults]
+        for fault, incident in sorted(members, key=lambda member: member[0].serial):
+            self._series[fault.series].append(fault)
+            self._incident_of[fault.serial] = incident
+        self._serial = max([0, *self.incidents, *self._incident_of])
 
     def configure(self, settings: IncidentSettings) -> None:
         if settings is not self._settings:
@@ -74,16 +67,21 @@ class Tracker:
         """`clock_lag` is how far the sensor's clock is known to be behind."""
         earlier = self._series.get(Series(change.stream, change.channel, False), [])
         if change.returns_from:
-            self._undo(earlier, change.returns_from, now)
+            self._undo(earlier, change, now)
         elif change.severity == "info" or change.muted:
-            if any(fault.ended is None for fault, _ in earlier):
-                earlier[-1].fault.minor_alerts.append(change.id)
-                self._changed.add(earlier[-1].incident.serial)
-        elif all((f.id, f.severity) != (change.id, change.severity) for f, _ in earlier):
+            if any(fault.ended is None for fault in earlier):
+                earlier[-1].minor_alerts.append(change.id)
+                self._changed.add(self._incident_of[earlier[-1].serial].serial)
+        else:
             fault = Fault.of_alert(change)
-            age = now - found_at(change) - clock_lag
-            is_old = fault.clock and age > self._settings.stale_after
-            self._add(fault, now, "old" if is_old else None)
+            known = [each for each in earlier if each.id == fault.id]
+            if known and not _is_worse(fault, known[-1].severity):
+                return
+            if known and known[-1].ended is None:
+                self._escalate(known[-1], fault, now)
+            else:
+                is_old = fault.clock and now - fault.found - clock_lag > self._settings.stale_after
+                self._add(fault, now, "old" if is_old else None)
 
     def add_silence(self, silence: Silence, now: float) -> None:
         """One that is already known is passed over, also if it has been accepted."""
@@ -91,46 +89,49 @@ class Tracker:
             self._add(Fault.of_silence(silence), now, None)
 
     def end_silence(self, sensor: str, channel: str | None, now: float) -> None:
-        if member := self._lasting_silence(sensor, channel):
-            member.fault.silent_row = None
-            self._end(member, "returned", now)
-            self._touch(member.incident, now)
+        if fault := self._lasting_silence(sensor, channel):
+            fault.silent_row = None
+            self._end(fault, "returned", now, end=now)
+            self._touch(self._incident_of[fault.serial], now)
 
     def silences(self) -> list[Fault]:
         """Those that still last."""
-        latest = (members[-1].fault for members in self._series.values())
+        latest = (faults[-1] for faults in self._series.values())
         return [fault for fault in latest if fault.silent_row is not None]
 
     def accept(self, incident_id: str, now: float) -> None:
+        self._regroup(now)
         for incident in self.incidents.values():
             if incident.id == incident_id:
-                self._end_all(incident, "accepted", now)
+                self._close(incident.faults, "accepted", now)
 
     def reset(self, pattern: str, now: float) -> None:
         """These sensors learn anew, so no all-clear will come for their changes."""
-        for member in self._members_of(pattern):
-            if not member.fault.is_silence:
-                self._end(member, "reset", now)
+        self._regroup(now)
+        self._close((f for f in self._faults_of(pattern) if not f.is_silence), "reset", now)
 
     def retire(self, pattern: str, now: float) -> None:
-        for member in self._members_of(pattern):
-            self._end(member, "retired", now)
+        self._regroup(now)
+        self._close(self._faults_of(pattern), "retired", now)
 
     def set_muted(self, patterns: Mapping[str, float], now: float) -> None:
         """Say which sensors are muted now. A fault that has outlasted its mute pages after all."""
         if patterns == self._muted:
             return
         self._muted = patterns
+        self._regroup(now)
         for incident in self.incidents.values():
             standing = (fault for fault in incident.faults if fault.ended is None)
             if incident.quiet == "muted" and not all(map(self._is_muted, standing)):
-                incident.quiet, incident.news_due = None, now + self._settings.group_wait
+                self._set_quiet(incident, None)
+                incident.news_due = now + self._settings.group_wait
                 self._touch(incident, now)
 
     def advance(self, now: float) -> list[Revision]:
         """Return what is due to be published."""
         if now < self.next_due:
             return []
+        self._regroup(now)
         revisions: list[Revision] = []
         for incident in list(self.incidents.values()):
             if self._due(incident) <= now:
@@ -156,68 +157,111 @@ class Tracker:
         return {serial: self.incidents.get(serial) for serial in changed}
 
     def _add(self, fault: Fault, now: float, quiet: Quiet | None) -> None:
-        self._serial = fault.serial = self._serial + 1
-        incident = self._incident_for(fault, quiet or ("muted" if self._is_muted(fault) else None))
-        incident.faults.append(fault)
-        incident.standing += 1
+        earlier = self._series[fault.series]
+        fault.serial, fault.arrived = self._next_serial(), now
+        fault.window = self._settings.group_window
+        # It comes after those of its series that have ended, also if a clock says otherwise.
+        ends = (math.nextafter(each.end, math.inf) for each in earlier if each.ended)
+        fault.found = max([fault.found, *ends])
+        earlier.append(fault)
+        quiet = quiet or ("muted" if self._is_muted(fault) else None)
+        pool = Pool(self._settings.site(fault.sensor), quiet, fault.clock, fault.is_silence)
+        if pool not in self._inboxes:
+            self._inboxes[pool] = self._new_incident(pool)
+        inbox = self._incident_of[fault.serial] = self._inboxes[pool]
+        inbox.add(fault)
+        self._schedule(inbox, fault, now)
+        self._regroup_since = min(self._regroup_since, fault.found)
+        self._touch(inbox, now)
+
+    def _escalate(self, fault: Fault, worse: Fault, now: float) -> None:
+        fault.severity, fault.sentence, fault.after = worse.severity, worse.sentence, worse.after
+        incident = self._incident_of[fault.serial]
         incident.grown = now
-        due = self._news_due(incident, fault, now)
-        incident.news_due = due if incident.news_due is None else min(due, incident.news_due)
-        self._series[_series(fault)].append(Member(fault, incident))
+        self._schedule(incident, fault, now)
         self._touch(incident, now)
 
-    def _incident_for(self, fault: Fault, quiet: Quiet | None) -> Tracked:
-        site = self._settings.site(fault.sensor)
-        reach = self._settings.group_window / 2 + _DATING_STEPS * fault.step
-        earliest, latest = fault.start - reach, fault.start + reach
-        # A fault that comes again after it was undone is a new incident, however soon.
-        left = {each.serial for f, each in self._series.get(_series(fault), ()) if f.ended}
-        for each in reversed(self.incidents.values()):
-            if (
-                earliest <= each.latest
-                and each.earliest <= latest
-                and each.resolved is None
-                and each.serial not in left
-                and (each.site, each.quiet) == (site, quiet)
-                and each.faults[0].clock == fault.clock
-                and each.faults[0].is_silence == fault.is_silence
-            ):
-                each.earliest, each.latest = max(each.earliest, earliest), min(each.latest, latest)
-                return each
-        new = Tracked(serial=fault.serial, site=site, quiet=quiet, earliest=earliest, latest=latest)
+    def _regroup(self, now: float) -> None:
+        since, self._regroup_since = self._regroup_since, math.inf
+        self._inboxes.clear()
+        for incidents in pools(self.incidents.values()) if since < math.inf else ():
+            pool = incidents[0].pool
+            for incident, faults in list(regroup(incidents, since)):
+                if faults:
+                    self._assign(incident or self._new_incident(pool), faults, now)
+                elif incident:
+                    self._dissolve(incident, now)
+
+    def _assign(self, incident: Tracked, faults: list[Fault], now: float) -> None:
+        if incident.revision:
+            former = {fault.serial for fault in incident.faults}
+            news = [fault for fault in faults if fault.serial not in former] or faults
+        else:
+            incident.news_due, news = None, faults
+        incident.replace_faults(faults)
+        self._incident_of |= dict.fromkeys((fault.serial for fault in faults), incident)
+        for fault in news:
+            self._schedule(incident, fault, fault.arrived)
+        self._touch(incident, now)
+
+    def _dissolve(self, incident: Tracked, now: float) -> None:
+        """Other incidents have taken all of its faults."""
+        if incident.revision:
+            copies = [replace(each, ended="merged", silent_row=None) for each in incident.faults]
+            incident.replace_faults(copies)
+            incident.news_due = None
+            self._touch(incident, now)
+        else:
+            del self.incidents[incident.serial]
+            self._changed.add(incident.serial)
+
+    def _new_incident(self, pool: Pool) -> Tracked:
+        new = Tracked(serial=self._next_serial(), site=pool.site, quiet=pool.quiet)
         self.incidents[new.serial] = new
         return new
 
-    def _news_due(self, incident: Tracked, fault: Fault, now: float) -> float:
-        wait, pages = self._settings.group_wait, incident.pages
-        if not pages or SEVERITIES.index(fault.severity) > SEVERITIES.index(pages[-1].severity):
-            return now + wait
-        pause = wait * _BACK_OFF ** min(len(pages), _MOST_BACK_OFFS)
-        return max(now + wait, pages[-1].time + pause)
+    def _next_serial(self) -> int:
+        self._serial += 1
+        return self._serial
 
-    def _undo(self, members: list[Member], alert: str, now: float) -> None:
-        """End the fault of `alert` and all later ones. An unknown alert is older than them all."""
-        first = 0
-        for place, (fault, _) in enumerate(members):
+    def _set_quiet(self, incident: Tracked, quiet: Quiet | None) -> None:
+        """That puts it in another pool, whose incidents its faults may fit."""
+        incident.quiet = quiet
+        self._regroup_since = min(self._regroup_since, *(each.found for each in incident.faults))
+
+    def _schedule(self, incident: Tracked, news: Fault, known: float) -> None:
+        """Set a time to publish `news`, which the tracker has had since `known`."""
+        wait, pages = self._settings.group_wait, incident.pages
+        due = known + wait
+        if pages and not _is_worse(news, pages[-1].severity):
+            due = max(due, pages[-1].time + wait * _BACK_OFF ** min(len(pages), _MOST_BACK_OFFS))
+        incident.news_due = due if incident.news_due is None else min(due, incident.news_due)
+
+    def _undo(self, faults: list[Fault], all_clear: Change, now: float) -> None:
+        """End the fault that it names and all later ones. An unknown alert is older than all."""
+        alert, first = all_clear.returns_from, 0
+        for place, fault in enumerate(faults):
             if alert == fault.id or alert in fault.minor_alerts:
                 first = place if alert == fault.id else place + 1
                 break
-        for member in members[first:]:
-            self._end(member, "returned", now)
+        for fault in faults[first:]:
+            self._end(fault, "returned", now, end=found_at(all_clear))
 
-    def _end_all(self, incident: Tracked, reason: Reason, now: float) -> None:
-        for fault in incident.faults:
-            self._end(Member(fault, incident), reason, now)
+    def _close(self, faults: Iterable[Fault], reason: Reason, now: float) -> None:
+        """No reading dates such an end, so it is put just after all that its incident has."""
+        for fault in faults:
+            if fault.ended is None:
+                self._end(fault, reason, now, end=self._incident_of[fault.serial].last_found)
 
-    def _end(self, member: Member, reason: Reason, now: float) -> None:
-        fault, incident = member
+    def _end(self, fault: Fault, reason: Reason, now: float, end: float) -> None:
         if fault.ended:
             return
-        fault.ended = reason
+        fault.ended, fault.end = reason, max(end, fault.found)
+        incident = self._incident_of[fault.serial]
         incident.standing -= 1
-        # An incident has returned only if every one of its faults has.
-        if reason != "returned" or incident.reason is None:
-            incident.reason = reason
+        incident.note_end(reason)
+        if fault.end < incident.last_found:  # Later faults joined it while this seemed to stand.
+            self._regroup_since, self.next_due = min(self._regroup_since, fault.end), -math.inf
         self._touch(incident, now)
 
     def _due(self, incident: Tracked) -> float:
@@ -238,7 +282,7 @@ class Tracker:
         if incident.news_due is not None:
             yield self._announce(incident, now)
         else:
-            self._end_all(incident, "accepted_by_time", now)
+            self._close(incident.faults, "accepted_by_time", now)
         if not incident.standing:
             incident.resolved = now
             incident.revision += 1
@@ -246,10 +290,9 @@ class Tracker:
 
     def _announce(self, incident: Tracked, now: float) -> Revision:
         if not incident.revision:
-            first = min(incident.faults, key=lambda fault: (fault.start, fault.id))
-            incident.id = blake2b(first.id.encode(), digest_size=6).hexdigest()
+            incident.id = self._new_id(incident)
         if not (incident.quiet or incident.pages) and all(map(self._is_muted, incident.faults)):
-            incident.quiet = "muted"
+            self._set_quiet(incident, "muted")
         incident.news_due = None
         incident.revision += 1
         public = incident.public(self._link_base)
@@ -260,12 +303,21 @@ class Tracker:
             incident.pages.append(page)
         return Revision(public, list(incident.pages))
 
+    def _new_id(self, incident: Tracked) -> str:
+        """A hash of its first fault's id. That fault may have named another, and then moved."""
+        name = min(incident.faults, key=lambda fault: (fault.start, fault.id)).id
+        taken = {each.id for each in self.incidents.values()}
+        while (name := blake2b(name.encode(), digest_size=6).hexdigest()) in taken:
+            pass
+        return name
+
     def _forget(self, incident: Tracked) -> None:
         del self.incidents[incident.serial]
-        for series in set(map(_series, incident.faults)):
-            self._series[series] = [m for m in self._series[series] if m.incident is not incident]
-            if not self._series[series]:
-                del self._series[series]
+        for fault in () if incident.is_merged else incident.faults:
+            del self._incident_of[fault.serial]
+            self._series[fault.series].remove(fault)
+            if not self._series[fault.series]:
+                del self._series[fault.series]
 
     def _touch(self, incident: Tracked, now: float) -> None:
         self._changed.add(incident.serial)
@@ -275,15 +327,15 @@ class Tracker:
     def _is_muted(self, fault: Fault) -> bool:
         return muted_until(fault.sensor, self._muted or {}) is not None
 
-    def _lasting_silence(self, sensor: str, channel: str | None) -> Member | None:
-        members = self._series.get(Series(sensor, channel, True))
-        return members[-1] if members and members[-1].fault.silent_row is not None else None
+    def _lasting_silence(self, sensor: str, channel: str | None) -> Fault | None:
+        faults = self._series.get(Series(sensor, channel, True))
+        return faults[-1] if faults and faults[-1].silent_row is not None else None
 
-    def _members_of(self, pattern: str) -> Iterator[Member]:
-        for series, members in self._series.items():
+    def _faults_of(self, pattern: str) -> Iterator[Fault]:
+        for series, faults in self._series.items():
             if matches(series.sensor, pattern):
-                yield from members
+                yield from faults
 
 
-def _series(fault: Fault) -> Series:
-    return Series(fault.sensor, fault.channel, fault.is_silence)
+def _is_worse(fault: Fault, severity: Severity) -> bool:
+    return SEVERITIES.index(fault.severity) > SEVERITIES.index(severity)

@@ -12,17 +12,14 @@ from tests.service.rig import START
 
 SENSORS, CHANNELS = 16, ["flow", "temp"]
 QUIET_ROWS = 400
-_EVENT_ROWS, _RETURN_ROWS = 40, 100
-# Far above the grouping window. An alert that is within the window of two incidents joins the one
-# that came first, and across partitions that order is a matter of chance.
-_STEP_SECONDS = 60
+_EVENT_ROWS, _RETURN_ROWS, _STAGGER_ROWS = 40, 100, 9
 
 
 def plant(rows, seed):
-    """White noise, and every 40 rows a step: of one series and back, or of three for good.
+    """White noise, and every 40 rows a step of one series or of three, for a while or for good.
 
-    So the incidents do not depend on which partition is ahead. A series' steps keep growing, lest
-    they be learned as its routine.
+    Of three steps, the second is within the grouping window of both others, which are not within
+    each other's. A series' steps keep growing, lest they be learned as its routine.
     """
     random = np.random.default_rng(seed)
     values = random.normal(size=(rows, SENSORS * len(CHANNELS)))
@@ -30,14 +27,12 @@ def plant(rows, seed):
     turns = itertools.cycle(random.permutation(len(sizes)))
     for row in range(QUIET_ROWS, rows, _EVENT_ROWS):
         returns = random.random() < 0.6
-        for series in itertools.islice(turns, 1 if returns else 3):
-            values[row : row + _RETURN_ROWS if returns else rows, series] += sizes[series]
+        stepping = itertools.islice(turns, random.choice([1, 3], p=[0.6, 0.4]))
+        for series, start in zip(stepping, itertools.count(row, _STAGGER_ROWS)):
+            values[start : start + _RETURN_ROWS if returns else rows, series] += sizes[series]
             sizes[series] *= 3
     names = [f"pump{number}" for number in range(SENSORS)]
-    codes, times = (
-        np.tile(np.arange(SENSORS), rows),
-        START + _STEP_SECONDS * np.arange(rows).repeat(SENSORS),
-    )
+    codes, times = np.tile(np.arange(SENSORS), rows), START + np.arange(rows).repeat(SENSORS)
     table = values.reshape(-1, len(CHANNELS)).round(3)
     return Readings.from_table(names, codes, times.astype(float), CHANNELS, table, clock=True)
 

@@ -151,7 +151,7 @@ def _replay(*arguments):
 
 
 def _essence(incidents):
-    """Without what depends on when alerts arrived: the id, the revision and the time resolved."""
+    """Without what depends on when alerts arrived: ids, revisions, times resolved and merges."""
     return sorted(
         (
             i["opened"],
@@ -162,6 +162,7 @@ def _essence(incidents):
             i["reason"],
         )
         for i in incidents
+        if i["reason"] != "merged"
     )
 
 

@@ -7,6 +7,7 @@ import msgspec
 import pytest
 
 from streamcpd.change import Change, Regime, stamp
+from streamcpd.incidents.history import past_incidents
 from streamcpd.incidents.incident import Tracked
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.silence import Silence
@@ -37,8 +38,8 @@ def alert(sensor, at, channel="flow", to=24.0, step=1.0, **fields):
     )
 
 
-def all_clear(undone):
-    return alert(undone.stream, 0, undone.channel, returns_from=undone.id, severity="info")
+def all_clear(undone, at=0):
+    return alert(undone.stream, at, undone.channel, returns_from=undone.id, severity="info")
 
 
 class Run:
@@ -109,7 +110,7 @@ def test_slow_sensors_are_dated_loosely_but_join_no_distant_faults_together(run)
     slow = [alert(f"slow{number}", 25 * number, step=60) for number in range(3)]
     assert len(run().add(*slow).wait(10)) == 1
     found = run().add(alert("hourly", 0, step=3600), alert("a", -600), alert("b", 0)).wait(10)
-    assert groups(found) == [["a", "hourly"], ["b"]]
+    assert groups(found) == [["a"], ["b", "hourly"]]
 
 
 def test_a_steady_trickle_of_faults_does_not_chain_into_one_incident(run):
@@ -121,6 +122,60 @@ def test_the_order_of_arrival_changes_nothing():
     alerts = [alert(f"s{number}", number % 3, to=number % 7) for number in range(30)]
     shuffled = random.Random(0).sample(alerts, len(alerts))
     assert Run(False).add(*alerts).wait(10) == Run(False).add(*shuffled, *alerts).wait(10)
+
+
+def crowded_history(chance):
+    """For each sensor, faults that fit several incidents, and all-clears for most of them."""
+    histories = []
+    for number in range(12):
+        history, at, step = [], chance.uniform(0, 40), chance.choice([0.5, 1, 1, 4])
+        for _ in range(chance.randint(1, 3)):
+            history.append(alert(f"s{number}", at, step=step))
+            at += 5 * step + chance.uniform(0, 15)
+            if chance.random() < 0.7:
+                history.append(all_clear(history[-1], at))
+                at += 6
+        histories.append(history)
+    return histories
+
+
+def outcome(revisions):
+    last = {each.id: each for each in revisions}.values()
+    return sorted((i.alerts, i.status, i.summary) for i in last if i.reason != "merged")
+
+
+@pytest.mark.parametrize("restarts", [False, True], ids=["steady", "restarting"])
+def test_alerts_that_fit_several_incidents_end_as_in_replay_however_they_arrive(restarts):
+    reasons = set()
+    for seed in range(30 if restarts else 150):
+        histories, tracked = crowded_history(chance := random.Random(seed)), Run(restarts)
+        alerts = [each for history in histories for each in history]
+        while histories := [history for history in histories if history]:
+            tracked.add(chance.choice(histories).pop(0)).wait(chance.choice([0, 4, 12]), each=4)
+        tracked.wait(300, each=100)
+        expected = outcome(past_incidents(IncidentSettings(), alerts))
+        assert outcome(tracked.published) == expected, seed
+        faults = sorted(each.id for each in alerts if not each.returns_from)
+        assert sorted(name for names, *_ in expected for name in names) == faults
+        for name in {each.id for each in tracked.published}:
+            numbers = [each.revision for each in tracked.published if each.id == name]
+            assert numbers == list(range(1, len(numbers) + 1))
+        reasons |= {each.reason for each in tracked.published}
+    assert "merged" in reasons
+
+
+def test_a_late_alert_takes_a_fault_over_from_a_published_incident(run):
+    (first,) = (tracked := run()).add(alert("b", 10), alert("c", 20)).wait(10)
+    later = tracked.add(alert("a", 0)).wait(30)
+    assert groups(later) == [["a", "b"], ["c"]] and first.id in {each.id for each in later}
+
+
+@pytest.mark.parametrize(("step", "reopens"), [(1, True), (60, False)])
+def test_only_a_fault_found_before_an_incident_ended_opens_it_again(run, step, reopens):
+    first = alert("a", 0)
+    _, resolved = (tracked := run()).add(first, all_clear(first, 30)).wait(10)
+    (late,) = tracked.add(alert("b", 0, step=step)).wait(30)
+    assert (late.status, late.id == resolved.id) == ("open", reopens)
 
 
 def test_sites_are_kept_apart(run):
@@ -217,11 +272,14 @@ def test_a_change_is_not_old_for_its_clock_being_behind():
 def test_a_muted_fault_is_recorded_apart_and_pages_if_it_outlasts_the_mute(run):
     tracked, passing = run(), alert("line/b", 100)
     tracked.muted = {"line/*": START + 1e6}
-    tracked.add(alert("line/a", 0), alert("fan", 0), passing, all_clear(passing)).wait(10)
-    assert (len(tracked.published), groups(tracked.paged)) == (4, [["fan"]])
+    tracked.add(alert("line/a", 0), alert("fan", 0), alert("line/c", 200))
+    tracked.add(passing, all_clear(passing)).wait(10)
+    assert (len(tracked.published), groups(tracked.paged)) == (5, [["fan"]])
     tracked.muted = {}
     tracked.wait(11)
-    assert groups(tracked.paged) == [["fan"], ["line/a"]]
+    assert groups(tracked.paged) == [["fan"], ["line/c"]]
+    tracked.wait(20)
+    assert groups(tracked.paged) == [["fan"], ["fan", "line/a"], ["line/c"]]
 
 
 def test_a_mute_during_the_wait_is_in_time(run):

@@ -90,7 +90,7 @@ class _Session:
         incidents = job.recall_all(claim.store, INCIDENT, Tracked)
         self._tracker = Tracker(job.context.settings.incidents, incidents, job.link_base)
         self._open = {each.incident.id: each for each in self._tracker.published(is_open=True)}
-        self._resolved = self._tracker.published(is_open=False)
+        self._resolved = {r.incident.id: r for r in self._tracker.published(is_open=False)}
         receivers = {receiver.name for receiver in job.settings.receivers}
         self._outbox = Outbox(job.recall_all(claim.store, NOTIFICATION, Notification), receivers)
 
@@ -188,9 +188,11 @@ class _Session:
             if incident.revision == 1:
                 self._metrics.opened.labels(incident.quiet or "no").inc()
             self._open[incident.id] = revision
+            self._resolved.pop(incident.id, None)
             if incident.status == "resolved":
-                self._resolved.append(self._open.pop(incident.id))
+                self._resolved[incident.id] = self._open.pop(incident.id)
         since = now - self._context.settings.min_firing
-        self._resolved = [r for r in self._resolved if r.pages and r.pages[-1].time > since]
+        recent = [r for r in self._resolved.values() if r.pages and r.pages[-1].time > since]
+        self._resolved = {each.incident.id: each for each in recent}
         waiting = list(self._outbox.waiting.values())
-        self._metrics.committed = Committed([*self._open.values()], [*self._resolved], waiting)
+        self._metrics.committed = Committed([*self._open.values()], recent, waiting)

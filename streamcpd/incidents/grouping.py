@@ -1,0 +1,99 @@
+"""Which faults are one incident.
+
+Faults are taken in the order in which they were found, by the readings' own times. Each joins the
+latest group that it fits, or begins one. The order in which they reach the tracker plays no part:
+when one comes late, those that were found after it are placed again.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from streamcpd.incidents.fault import Fault, Series
+from streamcpd.incidents.incident import Tracked
+
+
+class _Group:
+    """Faults that could all have begun at any one moment from `earliest` to `latest`."""
+
+    def __init__(self, faults: Iterable[Fault] = ()) -> None:
+        self.faults: list[Fault] = []
+        self._earliest, self._latest = -math.inf, math.inf
+        self._last_end = -math.inf
+        self._first_ends: dict[Series, float] = {}
+        for fault in faults:
+            self.add(fault)
+
+    def fits(self, fault: Fault) -> bool:
+        """A fault that comes again after it had ended is a new incident, however soon."""
+        return (
+            fault.earliest <= self._latest
+            and self._earliest <= fault.latest
+            and fault.found <= self._last_end
+            and fault.found <= self._first_ends.get(fault.series, math.inf)
+        )
+
+    def add(self, fault: Fault) -> None:
+        self.faults.append(fault)
+        self._earliest = max(self._earliest, fault.earliest)
+        self._latest = min(self._latest, fault.latest)
+        self._last_end = max(self._last_end, fault.end)
+        self._first_ends.setdefault(fault.series, fault.end)
+
+
+def regroup(
+    incidents: Sequence[Tracked], since: float
+) -> Iterator[tuple[Tracked | None, list[Fault]]]:
+    """Place again the faults that were found from `since` on, among incidents of one pool.
+
+    Yield each incident that changes, with the faults that it is to have, which may be none. A
+    group that continues no incident comes with None.
+    """
+    touched = [each for each in incidents if each.last_found >= since]
+    loose = [fault for each in touched for fault in each.faults if fault.found >= since]
+    earliest = min((fault.earliest for fault in loose), default=math.inf)
+    near = [i for i in incidents if i.last_found >= since or i.faults[0].latest >= earliest]
+    settled = ([fault for fault in each.faults if fault.found < since] for each in near)
+    groups = _placed(filter(None, settled), loose)
+    continued = _continued(near, groups)
+    for number, faults in enumerate(groups):
+        incident = continued.get(number)
+        if incident is None or {f.serial for f in incident.faults} != {f.serial for f in faults}:
+            yield incident, faults
+    kept = {each.serial for each in continued.values()}
+    yield from ((each, []) for each in near if each.serial not in kept)
+
+
+def pools(incidents: Iterable[Tracked]) -> list[list[Tracked]]:
+    """The sets of incidents between which faults may move."""
+    found = defaultdict(list)
+    for each in incidents:
+        if not each.is_merged:
+            found[each.pool].append(each)
+    return list(found.values())
+
+
+def _placed(settled: Iterable[list[Fault]], loose: list[Fault]) -> list[list[Fault]]:
+    in_order = [sorted(faults, key=_order) for faults in settled]
+    groups = [_Group(faults) for faults in sorted(in_order, key=lambda faults: _order(faults[0]))]
+    for fault in sorted(loose, key=_order):
+        if group := next((each for each in reversed(groups) if each.fits(fault)), None):
+            group.add(fault)
+        else:
+            groups.append(_Group([fault]))
+    return [group.faults for group in groups]
+
+
+def _order(fault: Fault) -> tuple[float, str, str, int]:
+    return fault.found, fault.sensor, fault.channel or "", fault.serial
+
+
+def _continued(incidents: Sequence[Tracked], groups: list[list[Fault]]) -> dict[int, Tracked]:
+    """By group. An incident goes on in the one with most of its faults; paged ones choose first."""
+    places = {fault.serial: number for number, faults in enumerate(groups) for fault in faults}
+    continued: dict[int, Tracked] = {}
+    for incident in sorted(incidents, key=lambda i: (not i.pages, not i.revision, i.serial)):
+        shares = Counter(sorted(places[fault.serial] for fault in incident.faults))
+        if free := [number for number, _ in shares.most_common() if number not in continued]:
+            continued[free[0]] = incident
+    return continued
