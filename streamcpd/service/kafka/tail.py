@@ -66,7 +66,15 @@ class Tail:
     async def fetch_to_end(self) -> list[ConsumerRecord]:
         """All that has been committed by now."""
         self._ends = {number: (await feed.bounds())[1] for number, feed in self._feeds.items()}
+        return await self._to_ends(await self.fetch())
+
+    async def fetch_whole(self) -> list[ConsumerRecord]:
+        """What has arrived, and the rest of any transaction that it holds a part of."""
         records = await self.fetch()
+        self._ends = {number: feed.end or 0 for number, feed in self._feeds.items()}
+        return await self._to_ends(records)
+
+    async def _to_ends(self, records: list[ConsumerRecord]) -> list[ConsumerRecord]:
         while not self.caught_up:
             await asyncio.sleep(_POLL_SECONDS)
             records += await self.fetch()
