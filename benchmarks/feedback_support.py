@@ -4,14 +4,17 @@ from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.signal import lfilter
 
-from streamcpd.engine.settings import EngineSettings
+from streamcpd.engine.settings import EngineSettings, SensorRules
 from streamcpd.readings.batch import Readings
 from streamcpd_offline.review.journal import Journal
 from streamcpd_offline.review.opening import load, open_review
 
 EVENT_ROWS = 1000
+# The events recur, so `auto` soon rates them all as info. That is where feedback has work to do.
+EVERY_CHANGE = (SensorRules(min_severity="info"),)
 
 
 def shift(size):
@@ -77,9 +80,9 @@ def cause(events, row, slack=40):
     return next((each for each in events if each.start - slack <= row <= each.stop + slack), None)
 
 
-def teach(values, events, answers_file, answers=20, settings=None):
+def teach(values, events, answers_file, settings, answers=20):
     """Review as the page would: yes to all that belongs to a fault, no to the rest."""
-    tracks, alerts = load([readings(values)], settings or EngineSettings())
+    tracks, alerts = load([readings(values)], settings)
     with closing(Journal(answers_file)) as journal:
         review = open_review(tracks, alerts, journal)
         while len(review.steps) < answers and review.question:
@@ -115,8 +118,9 @@ def tally(alerts, events):
 
 def carry_over(name, seed, answers_file, events=80, settings=None):
     """Teach on the first half, run the whole feed through the engine, and count on the second."""
+    settings = replace(settings or EngineSettings(), rules=EVERY_CHANGE)
     values, planned = simulate(name, np.random.default_rng(seed), events)
     half = len(values) // 2
-    feedback = teach(values[:half], planned, answers_file, settings=settings)
-    _, alerts = load([readings(values)], settings or EngineSettings())
-    return tally([feedback.apply(alert) for alert in alerts if alert.index >= half], planned)
+    feedback = teach(values[:half], planned, answers_file, settings)
+    _, alerts = load([readings(values)], replace(settings, feedback=feedback))
+    return tally([alert for alert in alerts if alert.index >= half], planned)

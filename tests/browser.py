@@ -55,3 +55,8 @@ def page(browser):
     yield opened
     opened.close()
     assert not problems
+
+
+def chart_x(canvas, share):
+    """The pixel of a chart's canvas that is `share` of the way along its plot."""
+    return canvas.evaluate("(it, share) => LEFT + share * (it.clientWidth - LEFT - RIGHT)", share)

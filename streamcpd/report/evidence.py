@@ -12,6 +12,8 @@ class Curve(NamedTuple):
     rows: Ints
     """Increasing."""
     values: Floats
+    threshold: float | None = None
+    """The score at which a change is found, drawn as a line."""
 
 
 class RunLengths(NamedTuple):

@@ -27,6 +27,7 @@ def to_csv(table: pl.DataFrame, header: bool = True) -> bytes:
         pl.Series(column.name, [cell and inert(cell) for cell in column], pl.String)
         for column in flat.select(pl.col(pl.String))
     )
+    safe.columns = [inert(name) for name in safe.columns]
     return safe.write_csv(include_header=header, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ").encode()
 
 

@@ -24,20 +24,30 @@ from streamcpd.readings.files.tally import listed
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.series import gather
 from streamcpd.text import printable
+from streamcpd.web.content import Span
 
-_MOST_PANELS = 12
+MOST_PANELS = 12
 _MOST_SENTENCES = 4  # in a panel
 _BAND_POINTS = 3000  # a longer band is drawn as its envelope
 _READINGS, _BAND = "#1f2933", "#4c8ed9"
-_MARKS = {"info": "#7b8794", "warning": "#c77700", "critical": "#d62728", "all-clear": "#2e9e5b"}
+_LABEL = "#0e8f9c"
+# As in web/static/page.css.
+_MARKS = {
+    "critical": "#c81e3a",
+    "warning": "#d68400",
+    "info": "#3b7fc4",
+    "all-clear": "#0b8457",
+    "muted": "#8690a5",
+}
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     samples: Samples
     """Of one channel."""
     band: tuple[Floats, Floats, Floats]
     """Expected, low and high."""
     changes: Sequence[Change]
+    labels: Sequence[Span] = ()
 
 
 def plot(
@@ -64,6 +74,11 @@ def plot(
     axes = _new_axes(len(panels)) if ax is None else np.ravel(ax)
     if len(axes) != len(panels):
         raise InputError(f"ax has {len(axes)} axes for {len(panels)} channels; give one for each")
+    draw_panels(axes, panels)
+    return axes[0] if len(axes) == 1 else axes
+
+
+def draw_panels(axes: Sequence[Axes], panels: Sequence[Panel]) -> None:
     for each, panel in zip(axes, panels, strict=True):
         _draw(each, panel)
     entries = {
@@ -81,10 +96,9 @@ def plot(
         frameon=False,
         fontsize="small",
     )
-    return axes[0] if len(axes) == 1 else axes
 
 
-def _panels(data: Any, times: Any, detector: Any, options: dict[str, Any]) -> Iterator[_Panel]:
+def _panels(data: Any, times: Any, detector: Any, options: dict[str, Any]) -> Iterator[Panel]:
     if hasattr(data, "expected") and hasattr(data, "changes") and not is_frame(data):
         yield from _traced_panels(data)
         return
@@ -94,10 +108,10 @@ def _panels(data: Any, times: Any, detector: Any, options: dict[str, Any]) -> It
         sensors = [as_samples(data, times).oldest_first()._replace(sensor=options.pop("name", ""))]
     settings = settings_from(detector, options)
     names = [f"{each.sensor} {name}".strip() for each in sensors for name in each.names]
-    if len(names) > _MOST_PANELS:
+    if len(names) > MOST_PANELS:
         raise InputError(
             f"there are {len(names):,} channels to draw ({listed(names, 4)}); choose at most "
-            f"{_MOST_PANELS} with sensor= and value="
+            f"{MOST_PANELS} with sensor= and value="
         )
     for samples in sensors:
         columns = range(len(samples.names))
@@ -126,13 +140,13 @@ def _detector_for(samples: Samples, settings: EngineSettings) -> Any:
     return detector
 
 
-def _traced_panels(trace: Trace) -> Iterator[_Panel]:
+def _traced_panels(trace: Trace) -> Iterator[Panel]:
     shape = trace.samples.values.shape
     expected, low, high = (each.reshape(shape) for each in (trace.expected, trace.low, trace.high))
     for at, name in enumerate(trace.samples.names):
         band = expected[:, at], low[:, at], high[:, at]
         changes = trace.changes if shape[1] == 1 else _about(name, trace.changes)
-        yield _Panel(_column(trace.samples, at), band, changes)
+        yield Panel(_column(trace.samples, at), band, changes)
 
 
 def _about(channel: str, changes: Sequence[Change]) -> list[Change]:
@@ -146,7 +160,7 @@ def _new_axes(count: int) -> Any:
     return figure.subplots(count, squeeze=False)[:, 0]
 
 
-def _draw(axes: Axes, panel: _Panel) -> None:
+def _draw(axes: Axes, panel: Panel) -> None:
     samples, x = panel.samples, positions(panel.samples)
     axes.plot(x, samples.values[:, 0], color=_READINGS, linewidth=0.6, label="readings", zorder=3)
     axes.margins(x=0, y=0.25)
@@ -155,6 +169,9 @@ def _draw(axes: Axes, panel: _Panel) -> None:
         _draw_band(axes, x, *panel.band)
     axes.set_ylim(limits)
     _draw_changes(axes, panel)
+    for span in panel.labels:
+        ends = (_position(time, samples.clock) for time in (span.start, span.end))
+        axes.axvspan(*ends, color=_LABEL, alpha=0.2, label="labelled event", zorder=0)
     sensor = "" if samples.sensor == DEFAULT_SENSOR else samples.sensor
     title = printable(f"{sensor} {samples.names[0]}".strip())
     axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
@@ -175,16 +192,19 @@ def _draw_band(axes: Axes, x: Any, expected: Floats, low: Floats, high: Floats) 
     )
 
 
-def _draw_changes(axes: Axes, panel: _Panel) -> None:
+def _draw_changes(axes: Axes, panel: Panel) -> None:
     alerts = [change for change in panel.changes if not change.returns_from]
     for change in panel.changes:
-        time = np.array(seconds(change.time))
-        at: Any = (as_datetimes(time) if panel.samples.clock else time)[()]
-        sort = "all-clear" if change.returns_from else change.severity
-        style = "--" if change.returns_from else "-"
+        at = _position(seconds(change.time), panel.samples.clock)
+        sort = "muted" if change.muted else "all-clear" if change.returns_from else change.severity
+        style = "-" if sort == change.severity else "--"
         axes.axvline(at, color=_MARKS[sort], linestyle=style, linewidth=1.1, label=sort, zorder=1.5)
         if change in alerts[:_MOST_SENTENCES] and len(alerts) <= _MOST_SENTENCES:
             _write_beside(axes, at, change.summary, alerts.index(change), _MARKS[sort])
+
+
+def _position(time: float, clock: bool) -> Any:
+    return as_datetimes(np.array(time))[()] if clock else time
 
 
 def _write_beside(axes: Axes, at: Any, sentence: str, line: int, colour: str) -> None:

@@ -1,21 +1,35 @@
-"""The report of a replay, with a run-length posterior under each channel as its evidence."""
+"""The report of a replay. The band and the evidence come from tracing its detectors again."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcpd.arrays import Floats
 from streamcpd.change import Change
+from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.bocpd import GPBocpd
+from streamcpd.detectors.inputs import Samples
 from streamcpd.engine.lineup import line_up
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.series import Series
-from streamcpd.report.evidence import RunLengths
+from streamcpd.report.evidence import Curve, Evidence, RunLengths
 from streamcpd.report.html import write_report
+from streamcpd.web.content import Band, Span
 
-_MOST_CHANNELS = 40
-_MOST_ROWS = 20_000
+_CHUNK_ROWS = 20_000  # a posterior for every row of a long log would not fit in memory
+_POSTERIOR_ROWS = 20_000
+_MOST_POSTERIORS = 40
+
+
+class _Traced(NamedTuple):
+    forecasts: Floats
+    """(4, rows, channels): expected, low, high and score."""
+    run_lengths: RunLengths | None
 
 
 def write_replay_page(
@@ -24,31 +38,77 @@ def write_replay_page(
     changes: Sequence[Change],
     settings: EngineSettings,
     first_indices: Mapping[str, int],
+    *,
+    title: str = "streamcpd replay",
+    labels: Mapping[str, Sequence[Span]] | None = None,
+    zone: str | None = None,
 ) -> None:
-    """Channels with alerts are the first to get evidence, which costs a second pass."""
-    alerted = {(c.stream, name) for c in changes for name in c.channels or [c.channel]}
-    channels = [(each, name) for each in series for name in each.channels]
-    channels.sort(key=lambda pair: (pair[0].sensor, pair[1]) not in alerted)
-    evidence: dict[tuple[str, str | None], list[RunLengths]] = {
-        (each.sensor, name): [
-            _run_lengths(each.values[:, each.channels.index(name)], each.times, settings)
-        ]
-        for each, name in channels[:_MOST_CHANNELS]
-    }
+    """The band is that of the first detector that forecasts. Each explains only its own alerts."""
+    alerted = {(change.stream, change.channel, change.detector) for change in changes}
+    bands: dict[str, dict[str, Band]] = defaultdict(dict)
+    evidence: dict[tuple[str, str | None], list[Evidence]] = defaultdict(list)
+    forecasting = [each.name for each in line_up(settings) if hasattr(each.new_bank(1), "record")]
+    posteriors = 0
+    for subject in _subjects(series, settings.joint):
+        sensor, channel = subject.sensor, None if settings.joint else subject.channels[0]
+        for detector in line_up(settings):
+            explains = (sensor, channel, detector.name) in alerted
+            if detector.name not in (forecasting if explains else forecasting[:1]):
+                continue
+            detector.rules = settings.rules_for(sensor, subject.channels)
+            traced = _trace(detector, subject)
+            for column, name in enumerate(subject.channels):
+                *band, score = traced.forecasts[:, :, column]
+                bands[sensor].setdefault(name, Band(*band))
+                if explains and not traced.run_lengths:
+                    evidence[sensor, name].append(_score_curve(detector.name, score))
+            if explains and traced.run_lengths and posteriors < _MOST_POSTERIORS:
+                evidence[sensor, channel].append(traced.run_lengths)
+                posteriors += 1
     write_report(
-        path, series, changes, evidence, title="streamcpd replay", first_indices=first_indices
+        path,
+        series,
+        changes,
+        evidence,
+        title=title,
+        first_indices=first_indices,
+        bands=bands,
+        labels=labels,
+        zone=zone,
     )
 
 
-def _run_lengths(values: Floats, times: Floats, settings: EngineSettings) -> RunLengths:
-    own = [each for each in line_up(settings) if isinstance(each, GPBocpd) and not settings.joint]
-    detector = own[0] if own else GPBocpd()
-    stride = len(values) // _MOST_ROWS + 1
-    lengths, mass = [], []
-    for start in range(0, len(values), step := stride * (_MOST_ROWS // stride + 1)):
-        trace = detector.trace(values[start : start + step], times[start : start + step])
-        lengths.append(trace.run_lengths[::stride].astype(np.float64))
-        mass.append(trace.probabilities[::stride].copy())
-    name = f"run length by {detector.name}" + ("" if own else " (a second opinion)")
-    rows = np.arange(0, len(values), stride)
-    return RunLengths(name, rows, np.concatenate(lengths), np.concatenate(mass))
+def _subjects(series: Sequence[Series], joint: bool) -> Iterator[Series]:
+    """What each detector watches: a channel, or with `joint` a sensor."""
+    for each in series:
+        if joint and each.channels:
+            yield each
+            continue
+        for column, name in enumerate(each.channels):
+            yield replace(each, channels=(name,), values=each.values[:, [column]])
+
+
+def _trace(detector: ChangeDetector, series: Series) -> _Traced:
+    count, width = series.values.shape
+    stride = count // _POSTERIOR_ROWS + 1
+    step = stride * (_CHUNK_ROWS // stride + 1)
+    forecasts, lengths, mass = np.empty((4, count, width)), [], []
+    for start in range(0, count, step):
+        rows = slice(start, start + step)
+        samples = Samples(series.values[rows], series.times[rows], series.clock, series.channels)
+        with warnings.catch_warnings(action="ignore"):  # the replay has told of late readings
+            trace: Any = detector.trace(samples)  # type: ignore[arg-type]
+        parts = [trace.expected, trace.low, trace.high, trace.score]
+        forecasts[:, rows] = np.reshape(parts, (4, -1, width))
+        if isinstance(detector, GPBocpd):
+            lengths.append(trace.run_lengths[::stride].astype(np.float64))
+            mass.append(trace.probabilities[::stride].copy())
+    if not lengths:
+        return _Traced(forecasts, None)
+    name, kept = f"run length by {detector.name}", np.arange(0, count, stride)
+    return _Traced(forecasts, RunLengths(name, kept, np.concatenate(lengths), np.concatenate(mass)))
+
+
+def _score_curve(detector: str, score: Floats) -> Curve:
+    rows = np.flatnonzero(np.isfinite(score))
+    return Curve(f"score of {detector} (an alert needs 1)", rows, score[rows], threshold=1.0)

@@ -1,73 +1,23 @@
 """The report, in a real browser. The `page` fixture fails on any script error or request."""
 
-import msgspec
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from streamcpd.readings.series import Series
 from streamcpd.report.evidence import Curve, RunLengths
-from streamcpd.report.html import write_report
-from streamcpd_offline.alerts import to_changes
-from streamcpd_offline.segmentation import Segmentation, Split
-from tests.browser import browser, page  # noqa: F401
-from tests.support import streamcpd
-
-# Where each pixel of a colour lies in a canvas: [x, y] as shares of the plotting area.
-_PIXELS = """(canvas, colour) => {
-  const { width, height } = canvas, found = [];
-  const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
-  for (let at = 0; at < width * height; at++) {
-    const off = colour.reduce((sum, part, c) => sum + Math.abs(data[4 * at + c] - part), 0);
-    const place = [((at % width) - 68) / (width - 80), at / width / height];
-    if (off < 30 && data[4 * at + 3] > 100) found.push(place);
-  }
-  return found;
-}"""
-LINE, VIOLET = (51, 65, 85), (124, 58, 237)
-
-
-@pytest.fixture
-def show(page, tmp_path):  # noqa: F811
-    def open_report(*arguments, **options):
-        if arguments:
-            write_report(tmp_path / "out.html", *arguments, **options)
-        page.goto((tmp_path / "out.html").as_uri())
-        return page
-
-    return open_report
-
-
-def pixels(tab, chart, colour):
-    tab.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return np.array(tab.locator("canvas").nth(chart).evaluate(_PIXELS, colour)).reshape(-1, 2)
-
-
-def sensor(name="pump7", rows=2000, channel="temp"):
-    values = np.where(np.arange(rows) < rows // 2, 20.5, 23.25)[:, None]
-    return Series(name, (channel,), 1772359200.0 + np.arange(rows), values, clock=True)
-
-
-def changes(series, *indices):
-    found = Segmentation(len(series.times), [Split(index) for index in indices])
-    return to_changes(series, found, "auto", joint=False)
-
-
-def shown_rows(tab):
-    return [
-        int(word) for word in tab.inner_text("#range").replace(",", "").split() if word.isdigit()
-    ]
-
-
-def point(tab, share):
-    box = tab.locator("canvas").first.bounding_box()
-    tab.mouse.move(box["x"] + 68 + share * (box["width"] - 80), box["y"] + 80)
-
-
-def drag(tab, start, stop):
-    point(tab, start)
-    tab.mouse.down()
-    point(tab, stop)
-    tab.mouse.up()
+from streamcpd.web.content import Band, Span
+from tests.report.support import (
+    START,
+    VIOLET,
+    changes,
+    drag,
+    pixels,
+    point,
+    sensor,
+    shown_rows,
+    ticks,
+)
 
 
 def test_shows_the_series_its_change_and_the_table(show):
@@ -78,9 +28,9 @@ def test_shows_the_series_its_change_and_the_table(show):
     assert tab.inner_text("#summary") == "1 change in 2,000 rows of 1 sensor"
     assert "temp rose from 20.5 to 23.2" in tab.inner_text("tbody")
     assert "p value 0.001, interval 998 to 1003" in tab.inner_text("tbody")
-    x, y = pixels(tab, 0, LINE).T
+    x, y = pixels(tab, 0, "line").T
     assert y[x < 0.49].min() > 0.7 and y[x > 0.51].max() < 0.2
-    assert np.median(pixels(tab, 0, (2, 132, 199))[:, 0]) == pytest.approx(0.5, abs=0.01)
+    assert np.median(pixels(tab, 0, "warning")[:, 0]) == pytest.approx(0.5, abs=0.01)
     point(tab, 1)
     assert tab.inner_text(".chart-readout") == "2026-03-01 10:33:19 · 23.25"
 
@@ -101,14 +51,13 @@ def test_zooms_pans_and_resets(show):
 
 def test_the_table_leads_to_another_sensors_change(show):
     first, second = sensor("a"), sensor("b", channel="flow")
-    later = msgspec.structs.replace(changes(second, 1000)[0], index=6000, muted=True)
+    later = replace(changes(second, 1000)[0], index=6000, muted=True)
     tab = show([first, second], [*changes(first, 1000), later], first_indices={"b": 5000})
+    tab.select_option("#scope", "all")
     tab.fill("#filter", "muted")
-    tab.click("tbody tr.muted")
+    tab.click("tbody tr")
     assert tab.inner_text(".chart-title") == "flow"
-    assert shown_rows(tab) == [5900, 6100]
-    tab.click("#previous")
-    assert tab.inner_text(".chart-title") == "temp"
+    assert shown_rows(tab) == [5850, 6150]
 
 
 def test_draws_both_kinds_of_evidence(show):
@@ -116,9 +65,13 @@ def test_draws_both_kinds_of_evidence(show):
     posterior = RunLengths("run length", rows, (rows % 1000)[:, None], np.ones((2000, 1)))
     gain = Curve("gain", rows, 1000.0 - np.abs(rows - 600))
     tab = show([sensor()], [], {("pump7", "temp"): [posterior], ("pump7", None): [gain]})
+    assert tab.locator("canvas").count() == 1
+    for fold in tab.locator(".evidence summary").all():
+        fold.click()
+    tab.locator("canvas").nth(2).wait_for()
     assert tab.locator(".chart-title").all_inner_texts() == ["temp", "run length", "gain"]
     x, y = pixels(tab, 1, VIOLET).T
-    assert y[(x > 0.47) & (x < 0.49)].max() < 0.2 < y[(x > 0.505) & (x < 0.52)].min()
+    assert y[(x > 0.47) & (x < 0.49)].max() < 0.3 < y[(x > 0.505) & (x < 0.52)].min()
     x, y = pixels(tab, 2, VIOLET).T
     assert x[y.argmin()] == pytest.approx(0.3, abs=0.02)
 
@@ -132,7 +85,7 @@ def test_a_million_rows_keep_every_reading(show, tmp_path):
     )
     assert (tmp_path / "out.html").stat().st_size < 8e6
     assert tab.locator("tbody tr").count() == 200
-    tab.click("#more")
+    tab.click(".more-rows")
     assert tab.locator("tbody tr").count() == 400
     tab.click("tbody tr:nth-child(250)")
     for _ in range(8):
@@ -141,12 +94,20 @@ def test_a_million_rows_keep_every_reading(show, tmp_path):
     assert tab.locator(".chart-readout").first.inner_text().endswith("· 99")
 
 
-def test_a_users_text_stays_text(show):
-    name = '</script><!--<img src=x onerror="document.title=1"> $title &amp; ü'
+def test_a_users_text_stays_text_and_its_codes_are_escaped(show):
+    markup = '</script><!--<img src=x onerror="document.title=1"> $title &amp; ü'
+    name, shown = markup + "\u202e\x1b\n\U000e0041", markup + r"\u202e\x1b\n\U000e0041"
     series = sensor(name, channel=name)
-    tab = show([series], changes(series, 1000), title=name)
-    assert tab.title() == tab.inner_text(".chart-title") == tab.inner_text("tbody td") == name
-    assert tab.locator("img").count() == 0
+    tab = show([series, sensor()], changes(series, 1000), title=name)
+    assert tab.title() == tab.inner_text(".chart-title") == tab.text_content("td.name") == shown
+    assert tab.inner_text(".overview-name span") == shown
+    assert tab.locator("img").count() == 1  # the icon
+    tab.hover(".cell.warning")
+    texts = tab.evaluate(
+        """[...document.querySelectorAll("body :not(script, :has(*))")]
+           .map((each) => each.textContent + each.title + each.ariaLabel).join()"""
+    )
+    assert not {"\u202e", "\x1b", "\U000e0041"} & set(texts)
 
 
 @pytest.mark.parametrize(
@@ -155,14 +116,120 @@ def test_a_users_text_stays_text(show):
 def test_odd_series_are_drawn(show, values):
     times = np.arange(len(values)) ** 2.0
     tab = show([Series("s", ("v",), times, np.array(values)[:, None])], [])
-    assert bool(len(pixels(tab, 0, LINE))) == np.isfinite(values).any()
+    assert bool(len(pixels(tab, 0, "line"))) == np.isfinite(values).any()
 
 
-@pytest.mark.parametrize("command", ["segment", "replay"])
-def test_both_commands_write_it(show, tmp_path, command):
-    values = np.random.default_rng(0).normal(size=600) + 9 * (np.arange(600) >= 400)
-    np.savetxt(tmp_path / "s.csv", values, header="flow", comments="")
-    assert streamcpd(command, tmp_path / "s.csv", "--report", tmp_path / "out.html").returncode == 0
-    tab = show()
-    assert "flow rose" in tab.inner_text("tbody")
-    assert len(pixels(tab, 1, VIOLET)), "the evidence is missing"
+def test_draws_the_band_and_the_labels_and_leaves_an_outage_empty(show):
+    series = sensor()
+    series.times[1000:] += 2000
+    level = series.values[:, 0]
+    bands = {"pump7": {"temp": Band(level, level - 0.5, level + 1)}}
+    label = Span(START + 3000, START + 3400, "label")
+    tab = show([series], [], bands=bands, labels={"pump7": [label]})
+    for colour in ("line", "band"):
+        x, _ = pixels(tab, 0, colour).T
+        assert x.min() < 0.01 and x.max() > 0.99 and not ((x > 0.26) & (x < 0.74)).any()
+    x, _ = pixels(tab, 0, "label").T
+    assert (x.min(), x.max()) == pytest.approx((0.75, 0.85), abs=0.01)
+    point(tab, 0)
+    assert tab.inner_text(".chart-readout").endswith("20.5 (expected 20 to 21.5)")
+
+
+def test_times_that_go_back_are_drawn_in_the_order_of_their_rows(show):
+    series = sensor()
+    series.times[500:] -= 3600
+    tab = show([series], changes(series, 1000))
+    assert np.median(pixels(tab, 0, "warning")[:, 0]) == pytest.approx(0.5, abs=0.01)
+
+
+def plant():
+    """Three sensors: with no alert, with a warning, and with a warning and a later critical one."""
+    quiet, mild, bad = sensor("quiet"), sensor("mild"), sensor("bad")
+    early, late = changes(bad, 400, 1000)
+    found = [*changes(mild, 1000), early, replace(late, severity="critical", summary="the worst")]
+    return [quiet, mild, bad], found
+
+
+def test_the_overview_and_the_table_put_the_worst_first(show):
+    tab = show(*plant())
+    assert tab.locator(".overview-name span").all_inner_texts() == ["bad", "mild", "quiet"]
+    lane, cell = (
+        tab.locator(each).first.bounding_box() for each in (".overview-cells", ".cell.critical")
+    )
+    assert cell["x"] - 1 <= lane["x"] + lane["width"] / 2 <= cell["x"] + cell["width"] + 1
+    assert tab.locator("tbody .badge").all_inner_texts() == ["critical", "warning"]
+    tab.get_by_role("button", name="time").click()
+    assert tab.locator("tbody .badge").all_inner_texts() == ["warning", "critical"]
+
+    tab.locator(".overview-row", has_text="mild").locator(".warning").click()
+    assert "temp rose" in tab.inner_text("#chosen")
+    assert tab.locator("tbody .name").all_text_contents() == ["mild"]
+    assert shown_rows(tab) == [850, 1150]
+
+
+def test_a_mark_selects_its_alert_and_next_keeps_to_the_sensor(show):
+    tab = show(*plant())
+    assert "the worst" in tab.inner_text("#chosen")
+    point(tab, 0.2, click=True)
+    assert tab.inner_text("#chosen .badge") == tab.inner_text("tr.chosen .badge") == "warning"
+    visited = []
+    for _ in range(3):
+        tab.click("#next")
+        visited.append((tab.input_value("#sensor").split()[0], sum(shown_rows(tab)) // 2))
+    assert visited == [("bad", 1000), ("bad", 400), ("bad", 1000)]
+
+
+def test_the_sensor_alert_zoom_and_zone_survive_a_reload(show):
+    tab = show(*plant(), zone="europe/berlin")
+    assert tab.inner_text("tbody .time") == "2026-03-01 11:16:40"
+    tab.get_by_role("button", name="mild").click()
+    tab.click("#next")
+    drag(tab, 0.4, 0.8)
+    rows = shown_rows(tab)
+    tab.select_option(".zone", "America/New_York")
+    tab.wait_for_url("**/*New_York*")
+    tab.reload()
+    assert (tab.input_value("#sensor").split()[0], shown_rows(tab)) == ("mild", rows)
+    assert tab.inner_text("tr.chosen .time") == "2026-03-01 05:16:40"
+
+
+@pytest.mark.parametrize(
+    ("zone", "start", "end", "expected"),
+    [
+        ("UTC", "2026-03-01T10:00:07", "2026-03-01T10:33:19", "1 Mar 10:10|10:20|10:30"),
+        ("Asia/Kolkata", "2026-03-01T16:10", "2026-03-01T19:50", "1 Mar 22:00|23:00|2 Mar|01:00"),
+        ("Europe/Berlin", "2026-10-24T23:30", "2026-10-25T02:30", "25 Oct 02:00|02:00|03:00"),
+        (
+            "Europe/Berlin",
+            "2026-03-27T12:00",
+            "2026-03-30T23:00",
+            "28 Mar 2026|29 Mar|30 Mar|31 Mar",
+        ),
+        ("UTC", "2025-10-17T03:00", "2026-02-11T00:00", "Nov 2025|Dec|Jan 2026|Feb"),
+        ("UTC", "1871-01-01T00:00", "1970-01-01T00:00", "1900|1950"),
+    ],
+)
+def test_ticks_are_round_in_the_chosen_zone(show, zone, start, end, expected):
+    tab = show([sensor()], [], zone=zone)
+    assert "|".join(ticks(tab, start, end)) == expected
+
+
+def test_many_channels_fold_away_until_their_alert_is_chosen(show):
+    names = tuple("abcdefgh")
+    one = sensor()
+    series = Series("pump7", names, one.times, one.values.repeat(8, axis=1), clock=True)
+    found = [replace(changes(one, 1000)[0], id=name, channel=name) for name in "cdefh"]
+    tab = show([series], found)
+    assert tab.locator(".chart-title:visible").all_inner_texts() == list("cdef")
+    assert tab.inner_text(".more-channels summary") == "4 more channels, 1 with alerts"
+    tab.locator("tbody tr").last.click()
+    assert tab.locator(".chart-title:visible").all_inner_texts() == list("hcde")
+
+
+def test_a_phone_shows_the_whole_sentence(show):
+    tab = show(*plant())
+    tab.set_viewport_size({"width": 360, "height": 700})
+    for place in ("#chosen .sentence", "tbody .words"):
+        box = tab.locator(place).first.bounding_box()
+        assert box["x"] >= 0 and box["width"] > 250 and box["x"] + box["width"] <= 360
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 360

@@ -38,11 +38,14 @@ def test_feedback_mutes_the_rejected_sort_in_replay_and_segment(tmp_path, log):
     assert process.returncode == 0
     printed("review", "log.csv", "--save-feedback", "feedback.json", "--export", "changes.csv")
     assert "confirmed" in (tmp_path / "changes.csv").read_text()
-    for command in ("replay", "segment"):
+    # The fall at 600 is the all-clear of the rise at 300 in a replay, and is muted with it.
+    for command, muted in ("replay", [300, 600, 900]), ("segment", [300, 900]):
         plain = printed(command, "log.csv")
         taught = printed(command, "log.csv", "--feedback", "feedback.json")
         assert [each["id"] for each in taught] == [each["id"] for each in plain]
-        assert [round(each["index"], -2) for each in taught if each.get("muted")] == [300, 900]
+        assert [round(each["index"], -2) for each in taught if each.get("muted")] == muted
+        ids = {each["id"] for each in taught if each.get("muted")}
+        assert all(each["id"] in ids for each in taught if each.get("returns_from") in ids)
 
 
 def test_an_export_replaces_an_earlier_one_but_never_a_log(tmp_path, log):

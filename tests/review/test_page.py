@@ -4,6 +4,7 @@ import csv
 import json
 
 from streamcpd.engine.muting import read_feedback
+from tests.browser import chart_x
 from tests.review.support import alerts, running, track, write_log
 
 SENSOR, CHANNEL = "<script>document.title='run'</script><img src=x>", "=1+1"
@@ -20,7 +21,7 @@ def marker(page):
 def click_chart(page, parent, share):
     """Click `share` of the way along a chart's plot."""
     canvas = page.locator(f"{parent} canvas")
-    canvas.click(position={"x": 68 + share * (canvas.bounding_box()["width"] - 80), "y": 60})
+    canvas.click(position={"x": chart_x(canvas, share), "y": 60})
 
 
 def download(page, label):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamcpd.errors import InputError
-from streamcpd.report.html import asset
+from streamcpd.web import assets
 from streamcpd_offline.review.alerts import Spot
 from streamcpd_offline.review.background import Background
 from streamcpd_offline.review.export import EXPORTS
@@ -16,8 +16,8 @@ from streamcpd_offline.review.journal import Reply
 from streamcpd_offline.review.presenting import state, subject
 from streamcpd_offline.review.review import Review
 
-_OWN_FILES = ("index.html", "review.css", "review.js", "plots.js", "icon.svg")
-_SHARED_FILES = ("chart.css", "view.js", "chart.js", "line.js")
+_OWN_FILES = ("index.html", "review.css", "review.js", "plots.js")
+_SHARED_FILES = (*assets.NAMES, "chart.css", "view.js", "chart.js", "line.js")
 _TYPES = {
     "html": "text/html; charset=utf-8",
     "css": "text/css; charset=utf-8",
@@ -70,7 +70,7 @@ class Api:
         if name in _OWN_FILES:
             return Response(files(__package__).joinpath("page", name).read_bytes(), content_type)
         if name in _SHARED_FILES:
-            return Response(asset(name).encode(), content_type)
+            return Response(assets.asset(name).encode(), content_type)
         try:
             query = msgspec.convert(parameters, _Query, strict=False)
         except msgspec.ValidationError as error:

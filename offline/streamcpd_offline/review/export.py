@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from streamcpd.change import Change
+from streamcpd.report.files import inert
 from streamcpd_offline.review.review import Review, Status
 from streamcpd_offline.review.track import DETECTOR
 
@@ -38,7 +39,8 @@ def as_csv(review: Review) -> bytes:
     for change, status in changes(review):
         fields: dict[str, Any] = {**change.to_dict(), "status": status}
         figures = [fields[side][figure] for side, figure in _FIGURES]
-        writer.writerow([*(_inert(fields[column]) for column in _COLUMNS), *figures])
+        cells = [*(fields[column] for column in _COLUMNS), *figures]
+        writer.writerow([inert(cell) if isinstance(cell, str) else cell for cell in cells])
     return text.getvalue().encode()
 
 
@@ -65,9 +67,3 @@ def holds_other_data(path: Path, export: str) -> bool:
     with path.open("rb") as file:
         start = file.read(4096)
     return bool(start) and _SIGNATURES[export] not in start
-
-
-def _inert(cell: object) -> object:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if is_formula else cell

@@ -44,15 +44,16 @@ def state(review: Review, shown: int | None, publisher: Background | None) -> di
 
 
 def subject(review: Review, spot: Spot) -> dict[str, Any]:
-    """What there is to say about one row."""
-    change, alerts = review.describe(spot), review.judged_alerts(spot)
+    """What there is to say about one row: in an alert's own words, if one was raised there."""
+    alerts = review.judged_alerts(spot)
+    change = alerts[0] if alerts else review.describe(spot)
     return {
         **spot._asdict(),
         "context": review.tracks[spot.track].around(spot.row, _CONTEXT * review.window),
         "summary": change.summary,
         "kind": change.kind,
         "channels": _channels(change),
-        "alerts": [{"detector": each.detector, "summary": each.summary} for each in alerts],
+        "alerts": alerts,
     }
 
 
@@ -67,5 +68,5 @@ def _step(step: Step) -> dict[str, Any]:
         "reply": answer.reply,
         "moved": step.placed.row - step.asked.row,
         "time": answer.change.time,
-        "summary": answer.change.summary,
+        "summary": (*answer.alerts, answer.change)[0].summary,
     }

@@ -180,7 +180,10 @@ class Review:
 
     def _learn(self) -> None:
         feedback = self.feedback()
-        self._muted = {alert.id for alert in self.alerts.changes if feedback.mutes(alert)}
+        alerts = self.alerts.changes
+        muted = {alert.id for alert in alerts if feedback.mutes(alert)}
+        # As in the engine, an all-clear is muted if its alert is.
+        self._muted = {alert.id for alert in alerts if (alert.returns_from or alert.id) in muted}
         self._session.retrain()
 
 

@@ -1,5 +1,6 @@
 """One self-contained page of series, changes and evidence."""
 
-from streamcpd.report.html.page import asset, check_writable, write_report
+from streamcpd.report.destination import check_writable
+from streamcpd.report.html.page import asset, write_report
 
 __all__ = ["asset", "check_writable", "write_report"]

@@ -1,25 +1,27 @@
-"""What the page shows, as plain data. Arrays travel as bytes, which report.js unpacks."""
+"""What the report's page shows, as plain data."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats
-from streamcpd.change import Change
+from streamcpd.change import Change, seconds
 from streamcpd.readings.series import Series
 from streamcpd.report.evidence import Curve, Evidence, RunLengths
+from streamcpd.web.content import Band, Span, concerns, overview_row, sensor_content
+from streamcpd.web.packing import Plain, singles, spaced
 
 EvidenceBySubject = Mapping[tuple[str, str | None], Sequence[Evidence]]
-Plain = dict[str, Any]
+BandsBySensor = Mapping[str, Mapping[str, Band]]
 
-_MOST_DOUBLES = 50_000
 # Every reading is kept. Evidence is thinned to these sizes.
 _CURVE_POINTS = 40_000
 _POSTERIOR_COLUMNS = 10_000
 _POSTERIOR_BANDS = 72
+_LEAST_GAP = 1 / 500  # of a log's length; the overview's cells would not show a shorter one
+_OUTAGE = 10  # usual steps
 
 
 def sensors(
@@ -28,31 +30,68 @@ def sensors(
     evidence: EvidenceBySubject,
     details: Mapping[str, Mapping[str, Any]],
     first_indices: Mapping[str, int],
+    bands: BandsBySensor | None = None,
+    labels: Mapping[str, Sequence[Span]] | None = None,
 ) -> list[Plain]:
+    """Each sensor's charts, with its evidence and its rows of the overview."""
     own_changes = defaultdict(list)
-    for change in sorted(changes, key=lambda change: change.index):
-        figures = _in_words(details.get(change.id, {}))
-        own_changes[change.stream].append(change.to_dict() | {"details": figures})
+    for change in changes:
+        own_changes[change.stream].append(change)
+    contents = []
+    for each in series:
+        name, own = each.sensor, own_changes[each.sensor]
+        content = sensor_content(
+            each,
+            own,
+            (bands or {}).get(name),
+            spans=(labels or {}).get(name, ()),
+            first_index=first_indices.get(name, 0),
+        )
+        for change in content["changes"]:
+            change["details"] = _in_words(details.get(change["id"], {}))
+        for channel in content["channels"]:
+            channel["evidence"] = _charts(evidence.get((name, channel["name"]), ()))
+        content["evidence"] = _charts(evidence.get((name, None), ()))
+        content["overview"] = _overview(each, own, by_channel=len(series) == 1)
+        contents.append(content)
+    return contents
+
+
+def _overview(series: Series, changes: Sequence[Change], by_channel: bool) -> list[Plain]:
+    if not by_channel:
+        return [_overview_row(series.sensor, series.times, changes)]
     return [
-        {
-            "name": each.sensor,
-            "rows": len(each.times),
-            "firstIndex": first_indices.get(each.sensor, 0),
-            "clock": bool(each.clock),
-            "times": _times(each.times),
-            "channels": [
-                {
-                    "name": name,
-                    "values": _packed(values),
-                    "evidence": _charts(evidence.get((each.sensor, name), ())),
-                }
-                for name, values in zip(each.channels, each.values.T, strict=True)
-            ],
-            "evidence": _charts(evidence.get((each.sensor, None), ())),
-            "changes": own_changes[each.sensor],
-        }
-        for each in series
+        _overview_row(
+            name, series.times[np.isfinite(values)], [c for c in changes if concerns(c, name)]
+        )
+        for name, values in zip(series.channels, series.values.T, strict=True)
     ]
+
+
+def _overview_row(name: str, times: Floats, changes: Sequence[Change]) -> Plain:
+    """An alert lasts until its all-clear, if it has one."""
+    ends = {change.returns_from: change.time for change in changes}
+    alerts = [
+        Span(
+            seconds(change.time),
+            seconds(ends.get(change.id, change.time)),
+            "muted" if change.muted else change.severity,
+            change.summary,
+        )
+        for change in changes
+        if not change.returns_from
+    ]
+    return overview_row(name, [*_running(times), *alerts], f"{len(alerts):,}" if alerts else "")
+
+
+def _running(times: Floats) -> Iterator[Span]:
+    """The stretches in which readings came."""
+    times = np.unique(times)
+    steps = np.diff(times)
+    longest = max(_OUTAGE * np.median(steps), _LEAST_GAP * np.ptp(times)) if len(steps) else 0
+    for stretch in np.split(times, np.flatnonzero(steps > longest) + 1):
+        if len(stretch):
+            yield Span(stretch[0], stretch[-1], "normal")
 
 
 def _in_words(details: Mapping[str, Any]) -> str:
@@ -66,26 +105,6 @@ def _in_words(details: Mapping[str, Any]) -> str:
     return ", ".join(f"{key.replace('_', ' ')} {written(value)}" for key, value in details.items())
 
 
-def _times(times: Floats) -> Plain:
-    steps = np.diff(times)
-    if len(steps) and (steps == steps[0]).all():
-        return {"start": float(times[0]), "step": float(steps[0])}
-    return _doubles(times)
-
-
-def _packed(values: Floats) -> Plain:
-    """A long series goes in single precision, round its median, which halves the page."""
-    finite = values[np.isfinite(values)]
-    if len(finite) < _MOST_DOUBLES or not 1e-30 < np.abs(finite).max() < 1e30:
-        return _doubles(values)
-    offset = float(np.median(finite))
-    return {"offset": offset, "singles": (values - offset).astype("<f4").tobytes()}
-
-
-def _doubles(values: ArrayLike) -> Plain:
-    return {"doubles": np.asarray(values, "<f8").tobytes()}
-
-
 def _charts(evidence: Sequence[Evidence]) -> list[Plain]:
     posteriors, curves = [], defaultdict(list)
     for each in evidence:
@@ -94,7 +113,11 @@ def _charts(evidence: Sequence[Evidence]) -> list[Plain]:
         elif isinstance(each, Curve) and len(each.rows):
             curves[each.name].append(each)
     return posteriors + [
-        {"name": name, "curves": [_thinned(each, _CURVE_POINTS // len(group)) for each in group]}
+        {
+            "name": name,
+            "threshold": group[0].threshold,
+            "curves": [_thinned(each, _CURVE_POINTS // len(group)) for each in group],
+        }
         for name, group in curves.items()
     ]
 
@@ -105,7 +128,7 @@ def _thinned(curve: Curve, points: int) -> Plain:
     padded = np.pad(curve.values, (0, -len(curve.rows) % stride), constant_values=np.nan)
     peaks = np.where(np.isfinite(padded), padded, -np.inf).reshape(-1, stride).argmax(axis=1)
     kept = peaks + stride * np.arange(len(peaks))
-    return {"rows": _doubles(curve.rows[kept]), "values": _packed(curve.values[kept])}
+    return {"rows": spaced(curve.rows[kept]), "values": singles(curve.values[kept])}
 
 
 def _posterior(posterior: RunLengths) -> Plain:
@@ -120,7 +143,7 @@ def _posterior(posterior: RunLengths) -> Plain:
     summed = np.bincount(cells.ravel(), mass.ravel(), len(rows) * len(edges))
     return {
         "name": posterior.name,
-        "rows": _doubles(rows),
+        "rows": spaced(rows),
         "edges": edges.tolist(),
         "shades": (255 * np.sqrt(summed.clip(0, 1))).astype(np.uint8).tobytes(),
     }

@@ -1,6 +1,5 @@
 """The page: a template, its scripts and the data, in one file."""
 
-import os
 from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
@@ -13,32 +12,22 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from streamcpd.change import Change
-from streamcpd.errors import InputError
+from streamcpd.report.destination import check_writable, picture_format
+from streamcpd.text import printable
+from streamcpd.web import assets
 
 if TYPE_CHECKING:
     from streamcpd.readings.series import Series
-    from streamcpd.report.html.content import EvidenceBySubject
+    from streamcpd.report.html.content import BandsBySensor, EvidenceBySubject
+    from streamcpd.web.content import Span
 
-_SCRIPTS = ("view.js", "chart.js", "line.js", "evidence.js", "report.js")
+_SCRIPTS = ("streamcpd.js", "evidence.js", "report.js")
 
 
 def asset(name: str) -> str:
-    """The text of a script or style sheet, such as chart.js."""
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-
-def check_writable(path: str | Path) -> None:
-    """Fail now, rather than after the work, if a report cannot go to `path`."""
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"--report {path} is a folder; name a file, such as {path / 'out.html'}")
-    if not path.parent.is_dir():
-        raise InputError(f"--report {path}: there is no folder {path.parent}; create it first")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"--report {path}: no permission to write there; choose another place")
-    # `--report *.csv` would otherwise write over the first log.
-    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report {path} would write over that file; give a name ending in .html")
+    """The text of a script or style sheet: the report's own, or a shared one such as chart.js."""
+    own = files(__package__).joinpath(name)
+    return own.read_text(encoding="utf-8") if own.is_file() else assets.asset(name)
 
 
 def write_report(
@@ -50,20 +39,37 @@ def write_report(
     title: str = "streamcpd report",
     details: Mapping[str, Mapping[str, Any]] | None = None,
     first_indices: Mapping[str, int] | None = None,
+    bands: "BandsBySensor | None" = None,
+    labels: "Mapping[str, Sequence[Span]] | None" = None,
+    zone: str | None = None,
 ) -> None:
-    """Write the page.
+    """Write the page, or a picture if `path` ends as one does.
 
     `evidence` is keyed by sensor and channel (None for all together), `details` by a change's id,
-    and `first_indices` holds the index of the first row of each sensor that does not start at 0.
+    `bands` by sensor and then channel, and `labels` by sensor. `first_indices` holds the index of
+    the first row of each sensor that does not start at 0. Times are shown in `zone`, or in UTC.
     """
+    from streamcpd.readings.instants import find_zone
     from streamcpd.report.html.content import sensors
 
     check_writable(path)
-    content = sensors(series, changes, evidence or {}, details or {}, first_indices or {})
+    if picture_format(path):
+        from streamcpd.report.picture import write_picture
+
+        write_picture(path, series, list(changes), title, bands or {}, labels or {}, zone)
+        return
+    content = {
+        # str(ZoneInfo) is its name, and an offset's is "UTC+01:00".
+        "zone": zone and (str(find_zone(zone)).removeprefix("UTC") or "UTC"),
+        "sensors": sensors(
+            series, changes, evidence or {}, details or {}, first_indices or {}, bands, labels
+        ),
+    }
     script = "".join(map(asset, _SCRIPTS))
     page = Template(asset("report.html")).substitute(
-        title=escape(title),
-        style=asset("chart.css") + asset("report.css"),
+        title=escape(printable(title)),
+        icon=b64encode(asset("icon.svg").encode()).decode(),
+        style=asset("style.css") + asset("report.css"),
         # With no "<" in it, no text of a user's can end the element.
         content=msgspec.json.encode(content).decode().replace("<", "\\u003c"),
         script=script,

@@ -1,172 +1,271 @@
-// The report: the charts of one sensor at a time, and a table of every change.
+// The report: an overview of every sensor, the charts of one, and a table of changes.
+// The address's fragment holds what is on show, so that a reload or a link brings it back.
 (() => {
-  const COLOURS = {
-    level: "#0284c7",
-    trend: "#16a34a",
-    variance: "#d97706",
-    dynamics: "#9333ea",
-    stuck: "#dc2626",
-  };
-  const MUTED = "#94a3b8";
-  const TABLE_PAGE = 200;
+  const SEVERITIES = ["critical", "warning", "info"];
+  const SAVE_MILLISECONDS = 100; // browsers limit how often the address may be replaced
 
   const byId = (id) => document.getElementById(id);
-  const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-  const colourOf = (change) => (change.muted ? MUTED : COLOURS[change.kind]);
-
-  const sensors = JSON.parse(byId("content").textContent);
+  const { sensors, zone } = JSON.parse(byId("content").textContent);
   const changes = sensors.flatMap((sensor) =>
-    sensor.changes.map((change) =>
-      Object.assign(change, { sensor, row: change.index - sensor.firstIndex }),
-    ),
+    sensor.changes.map((change) => Object.assign(change, { sensor })),
   );
-  const severalDetectors = new Set(changes.map((change) => change.detector)).size > 1;
-  let sensor, view, chosen;
+  const byChannel = sensors.length === 1;
+  const overviews = [];
+  let sensor, charts, chosen, saving;
+  let folds = [];
 
-  function bytes(base64) {
-    const text = atob(base64),
-      decoded = new Uint8Array(text.length);
-    for (let place = 0; place < text.length; place++) decoded[place] = text.charCodeAt(place);
-    return decoded;
+  const countOf = (own, state) => own.filter((change) => stateOf(change) === state).length;
+
+  /** Sort by the number of critical alerts, then of warnings, and so on. */
+  function worstFirst(items, statesOf) {
+    const counts = (item) =>
+      SEVERITIES.map((state) => statesOf(item).filter((each) => each === state).length);
+    const ranked = items.map((item) => [counts(item), item]);
+    ranked.sort(([a], [b]) => b.map((count, place) => count - a[place]).find(Boolean) ?? 0);
+    return ranked.map(([, item]) => item);
   }
 
-  function numbers({ doubles, singles, offset }) {
-    if (doubles !== undefined) return new Float64Array(bytes(doubles).buffer);
-    const values = new Float64Array(new Float32Array(bytes(singles).buffer));
-    for (let place = 0; place < values.length; place++) values[place] += offset;
-    return values;
+  // The table.
+
+  const delayOf = ({ index, detected_index }) => (detected_index ?? index) - index;
+  const COLUMNS = [
+    {
+      name: "severity",
+      text: stateOf,
+      key: (change) => urgency(stateOf(change)),
+      draw: (cell, change) => badge(cell, stateOf(change)),
+      descending: true,
+    },
+    {
+      name: "time",
+      className: "time",
+      text: (change) => formatTime(change.time, change.sensor.clock),
+      key: (change) => toSeconds(change.time),
+    },
+    { name: "sensor", className: "name", text: (change) => change.stream },
+    { name: "what changed", className: "words", text: (change) => change.summary },
+    { name: "kind", className: "wide-only", text: (change) => change.kind },
+    { name: "row", className: "number wide-only", text: (change) => change.index },
+    changes.some((change) => change.detected_index !== null) && {
+      name: "delay in rows",
+      className: "number wide-only",
+      text: delayOf,
+    },
+    {
+      name: "confidence",
+      className: "number wide-only",
+      text: (change) => change.confidence.toFixed(3),
+    },
+    new Set(changes.map((change) => change.detector)).size > 1 && {
+      name: "detector",
+      className: "wide-only",
+      text: (change) => change.detector,
+    },
+    changes.some((change) => change.details) && {
+      name: "evidence",
+      className: "details wide-only",
+      text: (change) => change.details,
+    },
+  ].filter(Boolean);
+
+  const table = new SortableTable(byId("changes"), COLUMNS, {
+    onPick(change) {
+      goTo(change);
+      byId("sensor-card").scrollIntoView();
+      scrollToChart();
+    },
+    onSorted: save,
+  });
+
+  function list() {
+    const all = byId("scope").value === "all";
+    const own = all ? changes : (sensor?.changes ?? []);
+    const sought = byId("filter").value.toLowerCase();
+    const text = (change) => printable(COLUMNS.map((column) => column.text(change)).join(" "));
+    const matching = sought
+      ? own.filter((change) => text(change).toLowerCase().includes(sought))
+      : own;
+    byId("changes").classList.toggle("all", all);
+    byId("listed").textContent =
+      (sought ? `${matching.length} of ` : "") + counted(own.length, "change");
+    table.update(matching);
   }
 
-  function timeLabel({ times, clock }) {
-    const each = times.doubles === undefined ? null : numbers(times);
-    return (row) => formatTime(each ? each[row] : times.start + row * times.step, clock);
-  }
-
-  /** Marks for the changes, and a band on every second segment. */
-  function decoration(own, labelled = () => false) {
-    const label = (change) =>
-      severalDetectors ? `${change.kind} (${change.detector})` : change.kind;
-    const marks = own.map((change) => ({
-      row: change.row,
-      colour: colourOf(change),
-      dashed: change.muted,
-      label: labelled(change) && label(change),
-    }));
-    const bounds = [...new Set(own.filter((change) => !change.muted).map((change) => change.row))];
-    const bands = bounds.map((from, place) => ({ from, to: bounds[place + 1] ?? sensor.rows }));
-    return { marks, bands: bands.filter((_, place) => place % 2 === 0) };
-  }
-
-  function drawEvidence(evidence, own) {
-    for (const { name, curves, rows, edges, shades } of evidence) {
-      const holder = element("div", "evidence", byId("charts"));
-      const options = { title: name, height: 120, ...decoration(own) };
-      if (curves) {
-        const unpacked = curves.map((curve) => ({
-          rows: numbers(curve.rows),
-          values: numbers(curve.values),
-        }));
-        new Curves(holder, view, { ...options, curves: unpacked });
-      } else {
-        new Heat(holder, view, {
-          ...options,
-          rows: numbers(rows),
-          edges,
-          shades: bytes(shades),
-        });
-      }
-    }
-  }
+  // The charts of one sensor.
 
   function showSensor(wanted) {
+    if (wanted === sensor) return;
     sensor = wanted;
-    byId("sensor").selectedIndex = sensors.indexOf(sensor);
-    byId("charts").replaceChildren();
-    view = new View(sensor.rows, { label: timeLabel(sensor) });
-    view.onChange(({ from, to }) => {
-      const ends = [Math.ceil(from), Math.min(Math.floor(to), sensor.rows - 1)];
-      const [first, last] = ends.map((row) => (row + sensor.firstIndex).toLocaleString("en"));
-      byId("range").textContent = `rows ${first} to ${last}${sensor.clock ? ", times in UTC" : ""}`;
+    byId("sensor").selectedIndex = ranked.indexOf(sensor);
+    for (const each of [charts, ...folds]) each?.remove();
+    const panels = new Map();
+    charts = new SensorCharts(byId("charts"), sensor, {
+      onSelect: choose,
+      onPanel: (name, panel) => panels.set(name, panel),
     });
-    view.reset();
-    for (const { name, values, evidence } of sensor.channels) {
-      const own = sensor.changes.filter((change) => [null, name].includes(change.channel));
-      new Line(byId("charts"), view, {
-        title: name,
-        values: numbers(values),
-        height: sensor.channels.length > 2 ? 130 : 210,
-        ...decoration(own, (change) => change.channels?.includes(name) ?? true),
-      });
-      drawEvidence(evidence, own);
-    }
-    drawEvidence(sensor.evidence, sensor.changes);
+    folds = [...sensor.channels, { evidence: sensor.evidence }]
+      .filter(({ evidence }) => evidence.length)
+      .map(
+        ({ name, evidence }) =>
+          new EvidenceFold(panels.get(name) ?? charts.element, evidence, charts, name),
+      );
+    charts.view.onChange(showRange);
+    if (!byChannel) for (const overview of overviews) overview.update({ chosen: sensor.name });
+    showRange();
+    choose();
+    list();
+  }
+
+  function showRange() {
+    const { from, to, axis } = charts.view;
+    const rows = [search(axis.positions, from), search(axis.positions, to)];
+    if (!(axis.positions[rows[1]] <= to)) rows[1]--;
+    const [first, last] = rows.map((row) => (row + sensor.firstIndex).toLocaleString("en"));
+    byId("range").textContent = rows[0] > rows[1] ? "no rows" : `rows ${first} to ${last}`;
+    save();
+  }
+
+  function choose(change) {
+    chosen = change;
+    charts.select(change?.id);
+    table.choose(change);
+    for (const fold of folds) fold.update();
+    describeChosen();
+    save();
+  }
+
+  function describeChosen() {
+    const panel = byId("chosen");
+    panel.replaceChildren();
+    panel.className = chosen ? stateOf(chosen) : "";
+    const sentence = element("p", chosen ? "sentence" : "quiet", panel);
+    if (!chosen)
+      return sentence.append(
+        sensor.changes.length
+          ? "Click a mark, or Next, to read its alert."
+          : "No change was found in this sensor.",
+      );
+    badge(sentence, stateOf(chosen));
+    element("span", "", sentence, chosen.summary);
+    const { time, detected_time, detector, returns_from } = chosen;
+    const late = detected_time === null ? 0 : toSeconds(detected_time) - toSeconds(time);
+    const delay =
+      counted(delayOf(chosen), "row") +
+      (sensor.clock && late > 0 ? ` (${formatDuration(late)})` : "");
+    const cleared = sensor.changes.find((each) => each.returns_from === chosen.id);
+    const undone = sensor.changes.find((each) => each.id === returns_from);
+    const facts = [
+      `Began at ${formatTime(time, sensor.clock)}`,
+      detected_time === null
+        ? `found by ${detector}`
+        : `raised by ${detector} ${delayOf(chosen) ? `${delay} later` : "at once"}`,
+      cleared && `back to normal at ${formatTime(cleared.time, sensor.clock)}`,
+      undone && `ends the alert of ${formatTime(undone.time, sensor.clock)}`,
+      `${sensor.changes.indexOf(chosen) + 1} of ${sensor.changes.length}`,
+    ];
+    element("small", "quiet", panel, facts.filter(Boolean).join(" · "));
   }
 
   function goTo(change) {
     if (!change) return;
-    if (change.sensor !== sensor) showSensor(change.sensor);
-    chosen?.line?.classList.remove("chosen");
-    chosen = change;
-    chosen.line?.classList.add("chosen");
-    const reach = Math.min(Math.max(sensor.rows / 20, 20), 500);
-    view.show(change.row - reach, change.row + reach);
+    showSensor(change.sensor);
+    choose(change);
+    charts.reveal(change.id);
   }
 
-  const step = (by) => goTo(changes[changes.indexOf(chosen) + by] ?? changes.at(by > 0 ? 0 : -1));
+  const scrollToChart = () => charts.panelOf(chosen?.id)?.scrollIntoView({ block: "nearest" });
 
-  const COLUMNS = [
-    ["sensor", "", (change) => change.stream],
-    ["time", "time", (change) => change.time],
-    ["row", "number", (change) => change.index],
-    ["kind", "kind", (change) => change.kind],
-    ["what changed", "", (change) => change.summary + (change.muted ? " (muted)" : "")],
-    ["confidence", "number", (change) => change.confidence.toFixed(3)],
-    severalDetectors && ["detector", "", (change) => change.detector],
-    changes.some((change) => change.detected_index !== null) && [
-      "delay in rows",
-      "number",
-      (change) => (change.detected_index === null ? "" : change.detected_index - change.index),
-    ],
-    changes.some((change) => change.details) && ["evidence", "details", (change) => change.details],
-  ].filter(Boolean);
-
-  function addLine(body, change) {
-    const line = (change.line = element("tr", change.muted ? "muted" : "", body));
-    for (const [, className, cell] of COLUMNS) element("td", className, line, cell(change));
-    line.querySelector(".kind").style.color = colourOf(change);
-    line.tabIndex = 0;
-    line.onclick = () => {
-      goTo(change);
-      const moved = change.channel ?? change.channels[0];
-      const place = sensor.channels.findIndex(({ name }) => name === moved);
-      document.querySelectorAll("#charts > .chart")[place]?.scrollIntoView({ block: "center" });
-    };
-    line.onkeydown = ({ key }) => key === "Enter" && line.click();
+  function step(by) {
+    const own = sensor.changes;
+    goTo((chosen && own[own.indexOf(chosen) + by]) ?? own.at(by > 0 ? 0 : -1));
+    scrollToChart();
   }
 
-  function list(most = TABLE_PAGE) {
-    const sought = byId("filter").value.toLowerCase();
-    const text = (change) =>
-      COLUMNS.map(([, , cell]) => cell(change))
-        .join(" ")
-        .toLowerCase();
-    const matching = sought ? changes.filter((change) => text(change).includes(sought)) : changes;
-    const body = document.querySelector("tbody");
-    body.replaceChildren();
-    for (const change of matching.slice(0, most)) addLine(body, change);
-    byId("listed").textContent = `${body.children.length} of ${counted(changes.length, "change")}`;
-    byId("more").hidden = matching.length <= most;
-    byId("more").onclick = () => list(most + TABLE_PAGE);
+  // The overview.
+
+  /** Go to the worst alert that began in a cell, or else was open in it, or else to its readings. */
+  function pick(name, from, to) {
+    showSensor(byChannel ? sensor : sensors.find((each) => each.name === name));
+    const own = sensor.changes.filter(
+      (change) => !change.returns_from && (!byChannel || concerns(change, name)),
+    );
+    const ends = new Map(sensor.changes.map((change) => [change.returns_from, change.time]));
+    const touches = ({ id, time }) =>
+      toSeconds(time) < to && toSeconds(ends.get(id) ?? time) >= from;
+    const [worst] = own.filter(touches).sort((a, b) => urgency(stateOf(b)) - urgency(stateOf(a)));
+    byId("sensor-card").scrollIntoView({ block: "nearest" });
+    if (worst) goTo(worst);
+    else if (from === undefined) charts.view.reset();
+    else
+      charts.view.show(
+        ...[2 * from - to, 2 * to - from].map((time) => charts.axis.positionOf(time)),
+      );
+    if (byChannel) charts.unfold(name).scrollIntoView({ block: "nearest" });
+  }
+
+  /** Sensors with dates and sensors with plain numbers cannot share an axis. */
+  function drawOverviews() {
+    for (const clock of [true, false]) {
+      const rows = sensors.filter((each) => each.clock === clock).flatMap((each) => each.overview);
+      const spans = rows.flatMap((row) => row.spans);
+      if (!spans.length) continue;
+      const overview = new Overview(byId("overview"), { onPick: pick });
+      overview.update({
+        clock,
+        start: spans.reduce((least, [start]) => Math.min(least, start), Infinity),
+        end: spans.reduce((most, [, end]) => Math.max(most, end), -Infinity),
+        rows: worstFirst(rows, (row) => row.spans.map(([, , state]) => state)),
+      });
+      overviews.push(overview);
+    }
+  }
+
+  // What is on show, in the address.
+
+  function save() {
+    clearTimeout(saving);
+    saving = setTimeout(() => {
+      const { from, to, isWhole } = charts.view;
+      const state = {
+        sensor: sensor.name,
+        ...(chosen && { alert: chosen.id }),
+        ...(!isWhole && { from, to }),
+        ...(sensor.clock && { zone: Zone.name }),
+        sort: (table.descending ? "-" : "") + table.column.name,
+        list: byId("scope").value,
+      };
+      history.replaceState(null, "", `#${new URLSearchParams(state)}`);
+    }, SAVE_MILLISECONDS);
+  }
+
+  function restore() {
+    const state = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+    Zone.use(state.zone);
+    const sort = state.sort ?? "-severity";
+    table.sortBy(
+      COLUMNS.find(({ name }) => name === sort.replace(/^-/, "")) ?? COLUMNS[0],
+      sort.startsWith("-"),
+    );
+    byId("scope").value = state.list === "all" ? "all" : "sensor";
+    showSensor(sensors.find(({ name }) => name === state.sensor) ?? ranked[0]);
+    const worst = sensor.changes.toSorted((a, b) => urgency(stateOf(b)) - urgency(stateOf(a)))[0];
+    choose(
+      sensor.changes.find(({ id }) => id === state.alert) ?? (state.sensor ? undefined : worst),
+    );
+    if (Number(state.from) < Number(state.to))
+      charts.view.show(Number(state.from), Number(state.to));
+    else charts.view.reset();
+    list();
   }
 
   function wire() {
-    const pan = (share) => view.pan(share * (view.to - view.from));
+    const pan = (share) => charts.view.pan(share * (charts.view.to - charts.view.from));
     const actions = [
       ["p", "previous", () => step(-1)],
       ["n", "next", () => step(1)],
-      ["+", "closer", () => view.zoom(0.5)],
-      ["-", "farther", () => view.zoom(2)],
-      ["0", "reset", () => view.reset()],
+      ["+", "closer", () => charts.view.zoom(0.5)],
+      ["-", "farther", () => charts.view.zoom(2)],
+      ["0", "reset", () => charts.view.reset()],
       ["ArrowLeft", null, () => pan(-0.25)],
       ["ArrowRight", null, () => pan(0.25)],
     ];
@@ -176,28 +275,39 @@
         return;
       actions.find(([key]) => key === event.key)?.[2]();
     };
-    byId("sensor").onchange = ({ target }) => showSensor(sensors[target.selectedIndex]);
-    byId("filter").oninput = () => list();
+    byId("sensor").onchange = ({ target }) => showSensor(ranked[target.selectedIndex]);
+    byId("filter").oninput = list;
+    byId("scope").onchange = () => (list(), save());
+    Zone.onChange(() => (list(), describeChosen()));
+    onhashchange = restore;
   }
 
-  const rows = sensors.reduce((sum, each) => sum + each.rows, 0);
-  const muted = changes.filter((change) => change.muted).length;
-  byId("summary").textContent =
-    `${counted(changes.length, "change")}${muted ? ` (${muted} muted)` : ""} ` +
-    `in ${counted(rows, "row")} of ${counted(sensors.length, "sensor")}`;
-  for (const each of sensors) {
+  function writeHeader() {
+    const rows = sensors.reduce((sum, each) => sum + each.rows, 0);
+    byId("summary").textContent =
+      `${counted(changes.length, "change")} in ${counted(rows, "row")} of ${counted(sensors.length, "sensor")}`;
+    for (const state of [...SEVERITIES, "all-clear", "muted"]) {
+      const count = countOf(changes, state);
+      if (count) badge(byId("severities"), state, `${count.toLocaleString("en")} ${state}`);
+    }
+  }
+
+  const ranked = worstFirst(sensors, (each) => each.changes.map(stateOf));
+  for (const each of ranked)
     element(
       "option",
       "",
       byId("sensor"),
       `${each.name} (${counted(each.changes.length, "change")})`,
     );
-  }
-  for (const [name, className] of COLUMNS)
-    element("th", className, document.querySelector("thead tr"), name);
-  list();
-  if (sensors.length) {
-    showSensor(changes[0]?.sensor ?? sensors[0]);
-    wire();
-  }
+  byId("scope").hidden = byChannel;
+  byId("overview").hidden = sensors.flatMap((each) => each.overview).length < 2;
+  byId("sensor-card").hidden = byId("changes").hidden = !sensors.length;
+  writeHeader();
+  if (!sensors.length) return;
+  Zone.use(zone);
+  drawOverviews();
+  restore();
+  wire();
+  if (sensors.some((each) => each.clock)) zonePicker(byId("zone"));
 })();

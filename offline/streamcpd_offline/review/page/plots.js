@@ -1,12 +1,14 @@
 // The close-up and the overview of one series, with its segmentation drawn over the readings.
-// View, Line and formatTime come from the report's scripts, which index.html loads.
+// View, Line and formatTime come from streamcpd.js, which index.html loads.
 
 const MOST_CHANNELS = 4;
 const PIXELS_FOR_A_LINE = 7; // where marks are denser than this, they shrink to ticks
 
 function spread(values, from, to) {
   const stride = Math.ceil((to - from) / 2000);
-  let count = 0, mean = 0, squares = 0;
+  let count = 0,
+    mean = 0,
+    squares = 0;
   for (let row = from; row < to; row += stride) {
     if (Number.isNaN(values[row])) continue;
     const departure = values[row] - mean;
@@ -21,7 +23,7 @@ class Segmented extends Line {
   plot(pen, scale) {
     const { view, statuses = [], marker, lens } = this;
     const shown = statuses.filter(([row]) => row >= view.from && row <= view.to);
-    const crowded = shown.length * PIXELS_FOR_A_LINE > this.span;
+    const crowded = shown.length * PIXELS_FOR_A_LINE > this.width;
     if (lens) {
       const width = Math.max(scale.x(lens.to) - scale.x(lens.from), 6);
       pen.globalAlpha = 0.14;
@@ -33,24 +35,40 @@ class Segmented extends Line {
     if (!crowded) drawRegimes(pen, scale, this);
     for (const [row, status] of shown) {
       const brief = status === "rejected" || (crowded && status !== "confirmed");
-      if (row !== marker) drawMark(pen, scale.x(row), scale.colour(status), brief ? 0 : this.height, status !== "confirmed");
+      if (row !== marker)
+        drawMark(
+          pen,
+          scale.x(row),
+          scale.colour(status),
+          brief ? 0 : this.height,
+          status !== "confirmed",
+        );
     }
-    if (marker) drawMark(pen, scale.x(marker), scale.colour("marker"), this.height, false, lens ? 1.5 : 2.5);
+    if (marker)
+      drawMark(pen, scale.x(marker), scale.colour("marker"), this.height, false, lens ? 1.5 : 2.5);
   }
 }
 
 /** Each regime's mean and standard deviation, as if the marker were a change too. */
 function drawRegimes(pen, { x, y, colour }, { view, values, statuses = [], marker, origin, lens }) {
   const dividing = lens ? ["confirmed", "candidate"] : ["confirmed", "candidate", "muted"];
-  const cuts = statuses.filter(([row, status]) => dividing.includes(status) && (lens || row !== origin)).map(([row]) => row);
+  const cuts = statuses
+    .filter(([row, status]) => dividing.includes(status) && (lens || row !== origin))
+    .map(([row]) => row);
   if (marker && !lens) cuts.push(marker);
   const [first, last] = lens ? [0, values.length] : [Math.floor(view.from), Math.ceil(view.to) + 1];
-  const bounds = [first, ...cuts.filter((row) => row > first && row < last).sort((a, b) => a - b), Math.min(last, values.length)];
+  const bounds = [
+    first,
+    ...cuts.filter((row) => row > first && row < last).sort((a, b) => a - b),
+    Math.min(last, values.length),
+  ];
   bounds.slice(1).forEach((to, place) => {
-    const from = bounds[place], regime = to > view.from && from < view.to && spread(values, from, to);
+    const from = bounds[place],
+      regime = to > view.from && from < view.to && spread(values, from, to);
     if (!regime) return;
     const beside = !lens && (from === marker || to === marker);
-    const { mean, std } = regime, width = x(to) - x(from);
+    const { mean, std } = regime,
+      width = x(to) - x(from);
     pen.fillStyle = colour(lens || beside ? "marker" : "muted");
     pen.globalAlpha = 0.13;
     pen.fillRect(x(from), y(mean + std), width, y(mean - std) - y(mean + std));
@@ -65,18 +83,7 @@ function drawMark(pen, x, colour, height, dashed, width = 1.5) {
   pen.lineWidth = width;
   pen.setLineDash(dashed ? [4, 3] : []);
   pen.stroke(new Path2D(`M${x} 0v${height}`));
-  pen.fill(new Path2D(`M${x - 3 * width} 6h${6 * width}l${-3 * width} ${5 * width}z`));
-}
-
-/** Its axis leaves out the date within half a day, and the seconds beyond. */
-function timedView(times, clock) {
-  const label = (row) => {
-    const text = formatTime(times[row], clock), seconds = times[Math.floor(view.to)] - times[Math.floor(view.from)];
-    if (!text.includes(" ")) return text;
-    return Math.abs(seconds) < 43200 ? text.slice(11) : text.slice(0, 16);
-  };
-  const view = new View(times.length, { label });
-  return view;
+  pen.fill(new Path2D(`M${x - 3 * width} ${TOP}h${6 * width}l${-3 * width} ${5 * width}z`));
 }
 
 /** `column(channel)` fetches a channel's values, or the times if there is no channel. */
@@ -87,10 +94,13 @@ export class Plots {
 
   constructor(track, times, column, { onPlace, onLook }) {
     this.#column = column;
-    Object.assign(this, { track, onPlace, onLook });
+    this.track = track;
+    this.onPlace = (position) => onPlace(Math.round(position));
+    this.onLook = (position) => onLook(Math.round(position));
     this.label = (row) => formatTime(times[row], track.clock);
-    this.near = timedView(times, track.clock);
-    this.whole = timedView(times, track.clock);
+    const axis = new RowAxis(times, track.clock);
+    this.near = new View(axis);
+    this.whole = new View(axis);
     this.near.onChange(() => this.#charts.at(-1)?.update());
   }
 
@@ -103,15 +113,27 @@ export class Plots {
     const columns = await Promise.all(chosen.map(this.#column));
     this.#channels = String([chosen, ranked[0]]);
     const [closeUp, overview] = ["close-up", "overview"].map((id) => document.getElementById(id));
+    for (const chart of this.#charts) chart.remove();
     closeUp.replaceChildren();
     overview.replaceChildren();
     document.body.classList.toggle("joint", channels.length > 1);
     const room = Math.min(Math.max(innerHeight - 500, 220), 460);
     const height = Math.max(Math.round(room / chosen.length) - 12 * (chosen.length > 1), 112);
-    const titled = (channel) => ({ title: channels[channel], values: columns[chosen.indexOf(channel)] });
+    const titled = (channel) => ({
+      title: channels[channel],
+      values: columns[chosen.indexOf(channel)],
+    });
     this.#charts = [
-      ...chosen.map((channel) => new Segmented(closeUp, this.near, { ...titled(channel), height, onPick: this.onPlace })),
-      new Segmented(overview, this.whole, { ...titled(ranked[0]), height: 170, lens: this.near, onPick: this.onLook }),
+      ...chosen.map(
+        (channel) =>
+          new Segmented(closeUp, this.near, { ...titled(channel), height, onPick: this.onPlace }),
+      ),
+      new Segmented(overview, this.whole, {
+        ...titled(ranked[0]),
+        height: 170,
+        lens: this.near,
+        onPick: this.onLook,
+      }),
     ];
   }
 
@@ -121,12 +143,13 @@ export class Plots {
 
   /** Pan the close-up just enough to show `row`. */
   reveal(row) {
-    const { from, to } = this.near, margin = (to - from) / 20;
+    const { from, to } = this.near,
+      margin = (to - from) / 20;
     this.near.pan(Math.min(row - from - margin, 0) + Math.max(row - to + margin, 0));
   }
 
   /** Rows in a few pixels of the overview. */
   get tolerance() {
-    return (6 * (this.whole.to - this.whole.from)) / this.#charts.at(-1).span;
+    return (6 * (this.whole.to - this.whole.from)) / this.#charts.at(-1).width;
   }
 }
