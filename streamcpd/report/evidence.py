@@ -12,8 +12,10 @@ class Curve(NamedTuple):
     rows: Ints
     """Increasing."""
     values: Floats
-    threshold: float | None = None
-    """The score at which a change is found, drawn as a line."""
+
+
+class Score(Curve):
+    """A curve in units of its threshold: an alert needs 1."""
 
 
 class RunLengths(NamedTuple):

@@ -74,7 +74,7 @@ def plot(
     axes = _new_axes(len(panels)) if ax is None else np.ravel(ax)
     if len(axes) != len(panels):
         raise InputError(f"ax has {len(axes)} axes for {len(panels)} channels; give one for each")
-    draw_panels(axes, panels)
+    draw_panels(list(axes), panels)
     return axes[0] if len(axes) == 1 else axes
 
 

@@ -17,7 +17,7 @@ from streamcpd.detectors.inputs import Samples
 from streamcpd.engine.lineup import line_up
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.series import Series
-from streamcpd.report.evidence import Curve, Evidence, RunLengths
+from streamcpd.report.evidence import Evidence, RunLengths, Score
 from streamcpd.report.html import write_report
 from streamcpd.web.content import Band, Span
 
@@ -109,6 +109,6 @@ def _trace(detector: ChangeDetector, series: Series) -> _Traced:
     return _Traced(forecasts, RunLengths(name, kept, np.concatenate(lengths), np.concatenate(mass)))
 
 
-def _score_curve(detector: str, score: Floats) -> Curve:
+def _score_curve(detector: str, score: Floats) -> Score:
     rows = np.flatnonzero(np.isfinite(score))
-    return Curve(f"score of {detector} (an alert needs 1)", rows, score[rows], threshold=1.0)
+    return Score(f"score of {detector} (an alert needs 1)", rows, score[rows])

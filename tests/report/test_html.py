@@ -125,8 +125,8 @@ def test_draws_the_band_and_the_labels_and_leaves_an_outage_empty(show):
     level = series.values[:, 0]
     bands = {"pump7": {"temp": Band(level, level - 0.5, level + 1)}}
     label = Span(START + 3000, START + 3400, "label")
-    tab = show([series], [], bands=bands, labels={"pump7": [label]})
-    for colour in ("line", "band"):
+    for colour, drawn in ("line", None), ("band", bands):
+        tab = show([series], [], bands=drawn, labels={"pump7": [label]})
         x, _ = pixels(tab, 0, colour).T
         assert x.min() < 0.01 and x.max() > 0.99 and not ((x > 0.26) & (x < 0.74)).any()
     x, _ = pixels(tab, 0, "label").T

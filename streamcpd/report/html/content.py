@@ -9,7 +9,7 @@ import numpy as np
 from streamcpd.arrays import Floats
 from streamcpd.change import Change, seconds
 from streamcpd.readings.series import Series
-from streamcpd.report.evidence import Curve, Evidence, RunLengths
+from streamcpd.report.evidence import Curve, Evidence, RunLengths, Score
 from streamcpd.web.content import Band, Span, concerns, overview_row, sensor_content
 from streamcpd.web.packing import Plain, singles, spaced
 
@@ -115,7 +115,7 @@ def _charts(evidence: Sequence[Evidence]) -> list[Plain]:
     return posteriors + [
         {
             "name": name,
-            "threshold": group[0].threshold,
+            "threshold": 1 if isinstance(group[0], Score) else None,
             "curves": [_thinned(each, _CURVE_POINTS // len(group)) for each in group],
         }
         for name, group in curves.items()
