@@ -1,4 +1,4 @@
-"""The option that moves a command's work to a Dask cluster."""
+"""The options that share a command's work among cores, or move it to a Dask cluster."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from streamcpd.change import Change
-from streamcpd.cli.reading import check_archive_options, is_archive
+from streamcpd.cli.reading import check_archive_options, is_archive, read_options
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
-from streamcpd.readings.options import ReadOptions
 
 if TYPE_CHECKING:
     from streamcpd.cli.display import Display
@@ -21,6 +20,12 @@ scheduler_option = click.option(
     "--scheduler",
     metavar="ADDRESS",
     help="Run on this Dask cluster, whose workers read the files. The results are the same.",
+)
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Cores to share the work among. The results are the same.  [default: all]",
 )
 
 
@@ -37,7 +42,7 @@ def cluster_job(
             f"--{flag} needs all the readings on one machine; leave out --scheduler, and choose "
             "fewer with --sensor, --since and --until"
         )
-    chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
+    chosen = read_options(options)
     if archives := list(filter(is_archive, files)):
         check_archive_options(chosen)
     logs = [each for each in files if each not in archives]

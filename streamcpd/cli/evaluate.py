@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamcpd.cli.clustering import cluster_job, scheduler_option
+from streamcpd.cli.clustering import cluster_job, scheduler_option, threads_option
 from streamcpd.cli.detecting import detector_options, engine_settings
 from streamcpd.cli.output import FILE_FORMATS, format_option
-from streamcpd.cli.reading import read_files, reading_options
+from streamcpd.cli.reading import read_files, read_options, reading_options
 from streamcpd.evaluation import COMPARABLE
-from streamcpd.readings.options import ReadOptions
 
 if TYPE_CHECKING:
     from streamcpd.cli.display import Display
@@ -70,12 +69,7 @@ def _repeatable(command: click.Command) -> click.Command:
 @detector_options
 @_scoring_options
 @reading_options
-@click.option(
-    "--threads",
-    type=click.IntRange(1, 256),
-    metavar="N",
-    help="Cores to share the sensors among; the scores are the same.  [default: all]",
-)
+@threads_option
 @scheduler_option
 def command(files: tuple[str, ...], format: str | None, show: str | None, **options: Any) -> None:
     """Score detectors and sensitivities on your own logs.
@@ -108,7 +102,7 @@ def _experiment(options: dict[str, Any]) -> "Experiment":
 
     unset = options | dict.fromkeys(COMPARABLE)
     variants = combinations({name: options[name] for name in COMPARABLE})
-    reading = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
+    reading = read_options(options)
     return Experiment(
         side_by_side({words: engine_settings(unset | chosen) for words, chosen in variants}),
         read_labels(options["labels"] or None, reading),

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 from streamcpd.cli.configured import service_config_option
 from streamcpd.cli.connecting import connection, connection_options
-from streamcpd.cli.reading import read_files, reading_options
+from streamcpd.cli.reading import read_files, read_options, reading_options
 from streamcpd.errors import InputError
 from streamcpd.readings.messages.formats import FORMATS
 from streamcpd.readings.options import MessageOptions, ReadOptions
@@ -105,7 +105,7 @@ def _read_topics(
     from streamcpd.service.latest import latest_messages, read_latest
 
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
+    chosen = read_options(options)
     settings, kafka = _message_options(chosen, options), connection(options)
     for name in dict.fromkeys(name for each in topics for name in each.split(",")):
         latest = asyncio.run(latest_messages(kafka, check_name(name), options["count"]))
@@ -114,18 +114,19 @@ def _read_topics(
 
 def _message_options(chosen: ReadOptions, options: Mapping[str, Any]) -> MessageOptions:
     """The service's settings: the file's table `messages`, and over it the flags."""
-    from streamcpd.readings.files.message_log import message_settings
+    from streamcpd.readings.files.message_log import message_options
 
     for name in (each for each in _FOR_FILES if getattr(chosen, each) is not None):
         raise InputError(f"--{name.replace('_', '-')} is for files; messages have no such setting")
     if len(chosen.key) > 1 or len(chosen.time) > 1:
         raise InputError("messages take one --key and one --time")
-    given = message_settings(chosen) | {
+    given = {
         "values": chosen.value,
         "format": options["message_format"] or chosen.input_format.replace("auto", ""),
         "schema_registry": options["schema_registry"],
     }
-    settings = options["config"].get("messages", {}) | {n: v for n, v in given.items() if v}
+    settings = msgspec.structs.asdict(message_options(chosen, chosen.messages or MessageOptions()))
+    settings |= {name: value for name, value in given.items() if value}
     try:
         return msgspec.convert(settings, MessageOptions)
     except msgspec.ValidationError as error:

@@ -3,19 +3,38 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
+import msgspec
 
 from streamcpd.cli.detecting import Command
 from streamcpd.errors import InputError, unknown
-from streamcpd.readings.options import FILE_FORMATS, ReadOptions
+from streamcpd.readings.options import FILE_FORMATS, MessageOptions, Naming, ReadOptions
 
 if TYPE_CHECKING:
     from streamcpd.cli.display import Display
     from streamcpd.readings.batch import Readings
 
-_ARCHIVE_OPTIONS = {"sensor", "since", "until", "timezone", "value"}
+_ARCHIVE_OPTIONS = {"sensor", "since", "until", "timezone", "value", "messages"}
+
+MESSAGE_FIELDS = {
+    "message_format": "format",
+    "key": "key",
+    "time": "time",
+    "channel": "channel",
+    "quality": "quality",
+    "naming": "naming",
+    "value": "values",
+    "schema_registry": "schema_registry",
+}
+"""The service's options that stand for a setting in `[messages]`."""
+
+naming_option = click.option(
+    "--naming",
+    type=click.Choice(get_args(Naming)),
+    help="What in JSON names a series: also any label in a list, or only the key and plain names.",
+)
 
 _OPTIONS = (
     click.option(
@@ -30,6 +49,7 @@ _OPTIONS = (
     click.option("--value", multiple=True, metavar="COL", help="A column to watch. Repeatable."),
     click.option("--channel", metavar="COL", help="The column that names a long table's channel."),
     click.option("--quality", metavar="COL", help="The column that flags bad readings, or none."),
+    naming_option,
     click.option("--name", help="The sensor's name, in place of the file's. Joins the files."),
     click.option("--sensor", multiple=True, metavar="PATTERN", help="Read only these sensors."),
     click.option("--since", metavar="TIME", help="Read from this time on; 7d is a week ago."),
@@ -71,6 +91,16 @@ def reading_options(command: Command) -> Command:
     return command
 
 
+def read_options(options: Mapping[str, Any]) -> ReadOptions:
+    """`messages` comes from `--config`, where a command has that option."""
+    given = {name: options[name] for name in ReadOptions.__struct_fields__ if name != "messages"}
+    config = options.get("config", {})
+    table = config.get("messages", {}) | {
+        field: config[name] for name, field in MESSAGE_FIELDS.items() if name in config
+    }
+    return ReadOptions(**given, messages=msgspec.convert(table, MessageOptions) if table else None)
+
+
 def read_files(
     files: Sequence[str], options: Mapping[str, Any], display: "Display | None" = None
 ) -> Iterator["Readings"]:
@@ -78,7 +108,7 @@ def read_files(
     from streamcpd.cli.display import Display
     from streamcpd.readings.files import read
 
-    chosen = ReadOptions(**{name: options[name] for name in ReadOptions.__struct_fields__})
+    chosen = read_options(options)
     archives = list(filter(is_archive, files))
     logs = [each for each in files if each not in archives]
     with closing(display or Display()) as display:

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamcpd.change import Change
-from streamcpd.cli.clustering import Replayed, replay_on_cluster, scheduler_option
+from streamcpd.cli.clustering import Replayed, replay_on_cluster, scheduler_option, threads_option
 from streamcpd.cli.configured import service_config_option
 from streamcpd.cli.detecting import detector_options, engine_settings
 from streamcpd.cli.grouping import grouping_options, incident_settings
 from streamcpd.cli.output import alert_printer, format_option, report_option
-from streamcpd.cli.reading import read_files, reading_options
-from streamcpd.readings.options import ReadOptions
+from streamcpd.cli.reading import MESSAGE_FIELDS, read_files, reading_options
 
 if TYPE_CHECKING:
     from streamcpd.engine.lanes import Lanes
@@ -32,17 +31,12 @@ _ODDITIES = {
 @click.argument("files", nargs=-1, required=True)
 @format_option
 @report_option
-@service_config_option(leave_out=ReadOptions.__struct_fields__)
+@service_config_option(leave_out=MESSAGE_FIELDS)
 @detector_options
 @click.option("--incidents", is_flag=True, help="Print the incidents, and not the alerts.")
 @grouping_options
 @reading_options
-@click.option(
-    "--threads",
-    type=click.IntRange(1, 256),
-    metavar="N",
-    help="Cores to share the sensors among; the alerts are the same.  [default: all, up to 8]",
-)
+@threads_option
 @scheduler_option
 def command(
     files: tuple[str, ...],

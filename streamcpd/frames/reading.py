@@ -109,7 +109,10 @@ def take_read_options(keywords: dict[str, Any]) -> ReadOptions:
     """Remove from `keywords` those that say how to read. One name may stand for a list of one."""
     chosen: dict[str, Any] = {}
     for field in msgspec.structs.fields(ReadOptions):
-        if (given := keywords.pop(field.name, None)) is None:
+        if (
+            field.name in ("naming", "messages")
+            or (given := keywords.pop(field.name, None)) is None
+        ):
             continue
         if field.default == ():
             chosen[field.name] = tuple(map(str, as_list(given)))

@@ -1,7 +1,7 @@
 """Signs that a feed has been misunderstood, each with the setting that mends it."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from streamcpd.readings.batch import Readings
 
-Kind = Literal["new_sensors", "late", "repeated_times", "constant"]
+Kind = Literal["new_sensors", "late", "repeated_times", "constant", "changing_labels"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _LEAST_ROWS = 100
@@ -21,6 +21,7 @@ _LATE_SHARE = 0.4
 _REPEATED_SHARE = 0.3
 _SAMPLED_SENSORS, _SAMPLED_ROWS = 16, 200
 _ROWS_BETWEEN_SAMPLES, _MOST_ROWS_BETWEEN_SAMPLES = 100_000, 800_000
+_MOST_LABELS = 10_000
 _LEAST_ROWS_SKIPPED = 200
 """A smaller batch counts as so many rows, so that a slow feed is sampled more often."""
 
@@ -32,6 +33,8 @@ _ADVICE: dict[Kind, str] = {
     "repeated_times": "one channel takes several values at one time (as in {}); if series are"
     " mixed, give --key or --channel with the field that tells them apart, and otherwise --time",
     "constant": "only constants are being watched ({}); give --value with the measurements",
+    "changing_labels": "a list's records are taken by position, but their labels change ({}), so"
+    " series are mixed; give --naming labels",
 }
 _NO_VALUES = "every value is a gap; check --missing, or give --quality none"
 
@@ -72,6 +75,30 @@ class FeedCheck:
                 self._standing[kind] = text
             else:
                 self._standing.pop(kind, None)
+
+
+class LabelCheck:
+    """Follows the labels of listed records that are named by position. They should not change."""
+
+    def __init__(self) -> None:
+        self._labels: dict[tuple[str | None, str, str], str] = {}
+        self._text: str | None = None
+        self._was_said = False
+
+    def observe(self, labels: Mapping[tuple[str | None, str, str], str]) -> None:
+        for place, label in labels.items():
+            if len(self._labels) < _MOST_LABELS:
+                self._labels.setdefault(place, label)
+            if (first := self._labels.get(place, label)) != label and not self._text:
+                example = f"{place[1]} was {first} and is {label}"
+                self._text = _finding("changing_labels", True, example)["changing_labels"]
+
+    def doubts(self) -> list[Doubt]:
+        """The doubt stands from the first change on."""
+        if not self._text:
+            return []
+        is_new, self._was_said = not self._was_said, True
+        return [Doubt("changing_labels", self._text, is_new)]
 
 
 _Findings = dict[Kind, str | None]

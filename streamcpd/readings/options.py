@@ -15,6 +15,9 @@ FILE_FORMATS = ("auto", "csv", "xlsx", "parquet", *(name for name in FORMATS if 
 NONE = "none"
 """In place of a column or a path: there is no such field."""
 
+Naming = Literal["auto", "labels", "basic"]
+"""How much in a JSON record names its series: docs/messages.md has the rules."""
+
 _Positive = Annotated[int, msgspec.Meta(gt=0)]
 
 
@@ -40,6 +43,9 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True):
     sensor: tuple[str, ...] = ()
     since: str | None = None
     until: str | None = None
+    naming: Naming | None = None
+    messages: "MessageOptions | None" = None
+    """The service's settings, for files of messages. The other options outrank them."""
 
 
 class MessageOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -58,6 +64,7 @@ class MessageOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     """The paths of the measurements; by default every number that is no time or id."""
     quality: str | None = None
     """The path of the flag that marks bad readings, or `none`."""
+    naming: Naming = "auto"
     time_format: str | None = None
     timezone: str | None = None
     missing: tuple[float, ...] = ()

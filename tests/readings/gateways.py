@@ -96,9 +96,10 @@ LISTS = {
         },
         [("d", T, {"V": 230, "A": 2})],
     ),
-    "names over several measurements, nested": (
+    "names over several measurements, within a transport": (
         {
             "ts": T,
+            "qos": 0,
             "data": {
                 "probes": [
                     {"name": "in", "temp": 1, "hum": 2},

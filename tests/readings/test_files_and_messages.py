@@ -34,7 +34,7 @@ def test_a_generated_feed(folder, seed):
         (lambda i: {"wann": f"13.03.2024 10:{i:02}", "v": i % 7}, ["pump"], "need --time wann"),
         (lambda i: {"ts": T - i, "v": i % 7}, ["pump"], "would be out of order"),
         (lambda i: {"ts": T + i, "v": f"{i % 7} kPa", "w": 1}, ["pump"], "v would be left out"),
-        (lambda i: {"ts": T + i, "id": f"x{i}", "v": i % 7}, ["pump"], "need --key none"),
+        (lambda i: {"ts": T + i, "id": f"x{i}", "v": i % 7}, ["pump"], "need --naming basic"),
     ],
 )
 def test_what_only_a_look_ahead_can_show_is_used_and_noted(folder, record, sensors, note):

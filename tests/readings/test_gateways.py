@@ -125,3 +125,27 @@ def test_an_odd_message_is_read_or_rejected_and_shortcuts_change_nothing(seed):
         assert repr(rows_of(quick.readings)) == repr(rows_of(general.readings))
         assert {each.reason for each in quick.rejected} <= set(REASONS)
         assert MessageDecoder().explain([None] * len(odd), odd).formats
+
+
+@pytest.mark.parametrize("seed", range(30 * ROUNDS))
+def test_fields_that_come_and_go_are_read_in_a_batch_as_alone(seed):
+    rng = random.Random(seed)
+    always = rng.sample([("ts", T), ("sensor", "s"), ("unit", "C"), ("note", "x: NaN,")], 2)
+    roles = ["a_qc", "value", "id", "t", "time", "qos", "data", "metric", "status", "device_id"]
+    fields = ["a", "b", "c", *rng.sample(roles, rng.randint(0, 1))]
+    values = [
+        1,
+        2.5,
+        None,
+        True,
+        -9999,
+        float("nan"),
+        *rng.sample([T, "7", "x", [1], {}], seed % 2),
+    ]
+    messages = []
+    for _ in range(40):
+        pairs = always + [(name, rng.choice(values)) for name in rng.sample(fields, 2)]
+        messages.append(as_bytes(dict(rng.sample(pairs, len(pairs)))))
+    quick, general = decode(messages, None), decode([codecs.BOM_UTF8 + m for m in messages], None)
+    assert repr(rows_of(quick.readings)) == repr(rows_of(general.readings))
+    assert quick.rejected == general.rejected

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamcpd.change import Change
-from streamcpd.cli.clustering import cluster_job, scheduler_option
+from streamcpd.cli.clustering import cluster_job, scheduler_option, threads_option
 from streamcpd.cli.detecting import alert_rules, parse_assignments, rule_options
 from streamcpd.cli.output import alert_printer, format_option, report_option
 from streamcpd.cli.reading import read_files, reading_options
@@ -56,12 +56,7 @@ _CONSTANT = "constant throughout, so left out"
     metavar="N",
     help="The same seed gives the same changes.",
 )
-@click.option(
-    "--threads",
-    type=click.IntRange(1, 256),
-    metavar="N",
-    help="Cores to use; the changes are the same.  [default: all]",
-)
+@threads_option
 @scheduler_option
 @reading_options
 def command(files: tuple[str, ...], joint: bool, report: Path | None, **options: Any) -> None:

@@ -26,7 +26,7 @@ def open_records(texts: JsonTexts, remark: str, options: ReadOptions) -> Log:
     first = list(documents(next(filter(None, texts.batches(ahead=True)), [])[:3], Tally()))
     if not first or is_table(first[0]):
         return TableLog(table, options)
-    if not all(map(is_plain, first)):
+    if options.messages or options.naming or not all(map(is_plain, first)):
         return MessageLog(texts.batches, options.input_format, options)
     if _needs_a_table(options):
         return TableLog(table, options)
@@ -87,11 +87,11 @@ def _found_by_looking_ahead(log: TableLog, messages: MessageLog) -> str | None:
             f"--{'channel' if n == channel else 'key'} {n}" for n in unused
         )
     if (
-        not log.keyed
+        "id" not in map(names.words, layout.labels.keys)
         and len(readings.sensors) > max(_FEW, len(readings) / 2)
         and "id" in map(names.words, used)
     ):
-        return "they need --key none"
+        return "they need --naming basic"
     if layout.form:
         written = layout.sample_times
         own = np.unique(readings.times[np.isfinite(readings.times)])

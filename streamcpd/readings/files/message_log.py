@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -51,9 +50,17 @@ class MessageLog:
         self._batches, self._wanted = batches, options.value
         self.has_timezone = bool(options.timezone)
         first = next(filter(None, batches(True)), [])[:_SAMPLE]
-        settings = replace(_WITHIN_LIMITS, format=format, **message_settings(options))
-        self._decoder = MessageDecoder(settings)
+        settings = message_options(options, options.messages or _WITHIN_LIMITS)
+        if options.input_format != "auto" or settings.format in ("auto", "avro"):
+            settings = replace(settings, format=format, schema_registry=None)
+        self._decoder, self._remark = MessageDecoder(settings), ""
         self.sample = self._decode(first, "")
+        may_choose = not (options.naming or options.messages)
+        if may_choose and self._decoder.label_check.doubts():
+            settings = replace(settings, naming="labels")
+            self._decoder = MessageDecoder(settings)
+            self.sample = self._decode(first, "")
+            self._remark = "lists named by their labels; as messages they need --naming labels"
         if not set(options.value) <= set(self.sample.readings.channels):
             # It may name a field that is otherwise left out, or a channel that comes later.
             by_path = MessageDecoder(replace(settings, values=options.value))
@@ -82,12 +89,14 @@ class MessageLog:
             if len(readings):
                 yield readings.only(self._wanted) if self._wanted else readings
         tally.add(GAPS, self._decoder.gaps)
+        tally.remarks += [doubt.text for doubt in self._decoder.label_check.doubts()]
         for channel in self._wanted:
             if channel not in seen:
                 raise unknown("channel", channel, seen)
 
     def describe(self) -> list[str]:
-        return [*describe_uses(self.uses), "" if self.has_times else "no time, so rows are counted"]
+        untimed = "" if self.has_times else "no time, so rows are counted"
+        return [*describe_uses(self.uses), untimed, self._remark]
 
     def _decode(self, messages: Sequence[bytes], name: str) -> Decoded:
         decoded = self._decoder.decode_lines(messages, name)
@@ -118,17 +127,19 @@ def _mended(messages: Sequence[bytes], decoded: Decoded) -> list[bytes]:
     return [without_trailing_commas(m) if at in broken else m for at, m in enumerate(messages)]
 
 
-def message_settings(options: ReadOptions) -> dict[str, Any]:
-    """The options for files that mean the same for messages."""
-    return {
+def message_options(options: ReadOptions, settings: MessageOptions) -> MessageOptions:
+    """`settings`, with those options for files that are given and mean the same for messages."""
+    given = {
         "key": options.key[0] if options.key else None,
         "time": options.time[0] if options.time else None,
         "channel": options.channel,
         "quality": options.quality,
+        "naming": options.naming,
         "time_format": options.time_format,
         "timezone": options.timezone,
         "missing": tuple(number.value(".") for number in map(numeral, options.missing) if number),
     }
+    return replace(settings, **{name: value for name, value in given.items() if value})
 
 
 def protocol_lines(batches: Iterator[Sequence[bytes]]) -> Iterator[Sequence[bytes]]:

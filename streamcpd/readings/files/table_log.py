@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
@@ -30,6 +31,9 @@ from streamcpd.readings.options import ReadOptions
 class TableLog:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self._has_timezone = table, bool(options.timezone)
+        self._has_message_settings = bool(options.messages)
+        if options.messages and not options.missing:
+            options = replace(options, missing=tuple(map(str, options.messages.missing)))
         self.layout = layout = find_layout(table, options)
         self.zone = find_zone(options.timezone) if options.timezone else zone_in_name(layout.time)
         sample = layout.completed(layout.sample)
@@ -103,6 +107,7 @@ class TableLog:
             left_out_note(self.left_out),
             "decimal commas" if self._values.decimal_comma else "",
             self.table.remark,
+            "a table, so of [messages] only missing applies" * self._has_message_settings,
         ]
         return [part for part in parts if part]
 

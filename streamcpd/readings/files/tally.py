@@ -10,6 +10,8 @@ class Tally:
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
+        self.remarks: list[str] = []
+        """What cannot be counted."""
 
     def add(self, what: str, count: int = 1, example: str | None = None) -> None:
         """`what` marks its plural as in `gap(s)`."""
@@ -20,6 +22,7 @@ class Tally:
 
     def update(self, other: "Tally") -> None:
         self._counts.update(other._counts)
+        self.remarks = self.remarks or other.remarks
         self._examples = other._examples | self._examples
 
     @property
@@ -27,11 +30,12 @@ class Tally:
         return set(self._counts)
 
     def __str__(self) -> str:
-        return "; ".join(
+        counts = (
             counted(count, what)
             + (f" (first: {self._examples[what][:80]})" if what in self._examples else "")
             for what, count in self._counts.items()
         )
+        return "; ".join([*counts, *self.remarks])
 
 
 def counted(count: int, what: str) -> str:

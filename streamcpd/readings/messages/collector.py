@@ -1,7 +1,7 @@
 """The rows of a batch of messages, gathered in any order and put back in theirs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,27 @@ class _Rows(NamedTuple):
     """How many of the following cells are each row's."""
     channels: Ints
     values: Floats
+
+
+class Cells(NamedTuple):
+    """The values of some rows, row after row."""
+
+    names: Sequence[str]
+    channels: Ints
+    """Positions in `names`."""
+    values: Floats
+    widths: Ints
+    """How many cells each row has."""
+
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Any], labels: Sequence[str] | None) -> Self:
+        """Rows that have the same channels, or else one value each, named by `labels`."""
+        values = np.column_stack(list(map(as_floats, columns.values())))
+        count, width = values.shape
+        names, channels = (
+            coded(labels) if labels else (list(columns), np.tile(np.arange(width), count))
+        )
+        return cls(names, channels, values.ravel(), np.full(count, width))
 
 
 class Collector:
@@ -39,23 +60,13 @@ class Collector:
         sensors: Sequence[str],
         times: Floats,
         clocks: Bools,
-        columns: Mapping[str, Any],
-        labels: Sequence[str] | None = None,
+        cells: Cells,
     ) -> None:
-        """Add rows that have the same channels, or else one value each, named by `labels`."""
-        shape = len(messages), len(columns)
-        channels, values = np.empty(shape, np.int64), np.empty(shape)
-        if labels is None:
-            channels[:] = self._codes(columns)
-        else:
-            distinct, codes = coded(labels)
-            channels[:, 0] = np.array(self._codes(distinct))[codes]
-        for at, column in enumerate(columns.values()):
-            values[:, at] = as_floats(column)
-        widths = np.full(len(messages), len(columns))
+        """Add a row for each message."""
+        channels = _ints(self._codes(cells.names))[cells.channels]
         self._sensors += sensors
         self._blocks.append(
-            _Rows(_ints(messages), times, clocks, widths, channels.ravel(), values.ravel())
+            _Rows(_ints(messages), times, clocks, cells.widths, channels, cells.values)
         )
 
     def finish(self, missing: Sequence[float]) -> tuple[Readings, Ints]:

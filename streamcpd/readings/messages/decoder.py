@@ -9,6 +9,7 @@ import numpy as np
 
 from streamcpd.arrays import Ints
 from streamcpd.readings.batch import Readings
+from streamcpd.readings.doubts import LabelCheck
 from streamcpd.readings.messages.collector import Collector
 from streamcpd.readings.messages.lines import Lines
 from streamcpd.readings.messages.message import UnreadableError
@@ -42,6 +43,7 @@ class MessageDecoder:
         self._options = options = options or MessageOptions()
         self.gaps = 0
         """How many values so far were missing or flagged as bad."""
+        self.label_check = LabelCheck()
         self._reader = MessageReader(options)
         self._key_name = lru_cache(maxsize=1 << 16)(self._reader.key_name)
         self._shortcuts = [
@@ -93,6 +95,7 @@ class MessageDecoder:
                 message = self._reader.message(payload, names[position], stamps.item(position))
                 for row in self._reader.rows(message):
                     rows.add(position, row)
+                self.label_check.observe(message.unused_labels)
             except UnreadableError as error:
                 rejected.append(Rejected(position, error.reason, str(error)))
         decoded = Decoded(*rows.finish(self._options.missing), rejected)

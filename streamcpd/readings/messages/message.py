@@ -64,6 +64,7 @@ class Message:
         "key",
         "payload",
         "stamp",
+        "unused_labels",
         "uses",
     )
 
@@ -78,6 +79,8 @@ class Message:
         """Whether it begins as JSON does."""
         self.uses: Uses | None = None
         """Where to note what each field is used for, if anyone asks."""
+        self.unused_labels: dict[tuple[str | None, str, str], str] = {}
+        """Labels in lists that name nothing, each by its sensor, its path and a channel."""
         self._document: Any = None
         self._times, self._max_depth = times, max_depth
 

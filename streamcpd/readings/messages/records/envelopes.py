@@ -29,9 +29,10 @@ _MARKER = re.compile(
 _CHANGE_MARKERS = ("op", "source.connector")  # Debezium's
 _COUNTER_OR_RADIO = re.compile(
     r"(channel )?rssi|(lora ?|l)?snr|rsr[pq]|lqi|link ?quality|sf|spreading factor|dr|adr|dup"
-    r"|confirmed|(consumed )?airtime|toa|counter|count|total|page( size)?|limit|offset|partition"
-    r"|(schema |major |minor )?version|size|length|uptime|status|success|ok|took"
+    r"|confirmed|(consumed )?airtime|toa|counter|count|partition"
+    r"|(schema |major |minor )?version|uptime|status|success|ok|took"
 )
+_PAGING = re.compile(r"total|page( size)?|limit|offset|size|length")
 _RADIO_SETTINGS = (
     "settings",
     "locations",
@@ -75,10 +76,18 @@ def envelope_of(fields: Sequence[str], lists: Sequence[str]) -> Envelope:
         else:
             is_radio = len(markers) > 1
             outside |= markers | (_figures(rest, is_radio) if body or lists or is_radio else set())
+            outside |= {
+                p for p, own in rest.items() if lists and own and _PAGING.fullmatch(own[-1])
+            }
         if not body:
             return Envelope(frozenset(outside), carried, is_change_event)
         steps, depth = inside, len(body)
         lists = [path for path in lists if path in inside]
+
+
+def shows_a_transport(name: str) -> bool:
+    word = names.words(name)
+    return word in _TELLING_BODIES or bool(_MARKER.fullmatch(word))
 
 
 def is_auxiliary(path: str) -> bool:

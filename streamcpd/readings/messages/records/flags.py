@@ -26,7 +26,8 @@ class Flag(NamedTuple):
         if value is True and self.sort != "status":
             return "good"
         is_number = type(value) in (int, float)
-        if self.sort == "boolean" and is_number:
+        is_fraction = type(value) is float and not value.is_integer()
+        if is_fraction or (self.sort == "boolean" and is_number):
             return "no flag"
         if self.sort in ("opc", "code", "loose") and is_number and value == 0:
             # Elsewhere 0 is as often good. A server with no value to give writes 0 for it.

@@ -6,9 +6,10 @@ from typing import Any
 
 from streamcpd.readings import names
 from streamcpd.readings.messages.message import UnreadableError, brief
-from streamcpd.readings.messages.records.roles import Roles
+from streamcpd.readings.messages.records.roles import Roles, is_name_and_value
 from streamcpd.readings.messages.records.timing import is_stamp
 from streamcpd.readings.messages.records.tree import Record
+from streamcpd.readings.options import Naming
 
 Fields = Mapping[str, Any]
 
@@ -25,7 +26,7 @@ _NO_LABEL = re.compile(
 )
 
 
-def sensor_field(fields: Fields, roles: Roles, listed: bool) -> str | None:
+def sensor_field(fields: Fields, roles: Roles, takes_bare_id: bool = True) -> str | None:
     """The field that names the sensor, if one does."""
     for field in roles.sensors:
         value = fields[field]
@@ -38,7 +39,7 @@ def sensor_field(fields: Fields, roles: Roles, listed: bool) -> str | None:
         # A bare id is as often the message's or the row's. A row that is updated is a sensor's.
         if is_change and "u" in (fields.get("op"), fields.get("__op")):
             return field
-        if not (listed or is_whole or _OPAQUE.fullmatch(value) or _SERIAL.search(value)):
+        if takes_bare_id and not (is_whole or _OPAQUE.fullmatch(value) or _SERIAL.search(value)):
             return field
     return None
 
@@ -47,9 +48,22 @@ def channel_field(fields: Fields, roles: Roles, is_given: bool, sensor: str | No
     """The field that names the channel, if one does."""
     for field in roles.channels:
         name = fields[field]
-        if (type(name) is str or (is_given and name is not None)) and name != sensor:
+        if name == sensor or not (type(name) is str or (is_given and name is not None)):
+            continue
+        if is_given or is_name_and_value(field, roles.value) or not ends_in(sensor, name):
             return field
     return None
+
+
+def ends_in(sensor: str | None, label: str) -> bool:
+    """Whether the sensor is already named by the label, as an MQTT topic often is."""
+    if sensor is None or not sensor.endswith(label):
+        return False
+    return not sensor.removesuffix(label)[-1:].isalnum()
+
+
+def is_opaque(value: Any) -> bool:
+    return type(value) is not str or bool(_OPAQUE.fullmatch(value))
 
 
 def required_name(fields: Fields, path: str) -> str:
@@ -64,11 +78,13 @@ def is_primary_key(key: str, fields: Fields) -> bool:
     return key.startswith(("{", "Struct{")) or all(part in values for part in key.split("/"))
 
 
-def own_labels(record: Record, roles: Roles) -> list[str]:
+def own_labels(record: Record, roles: Roles, naming: Naming) -> list[str]:
     """The fields that name a listed record even when it is alone, as a tag's id does.
 
     A gateway that reports by exception sends any subset of its tags, and each must keep its name.
     """
+    if naming == "basic" and not record.lists:
+        return []
     fields = record.fields
     tags = sorted(
         f for f in fields if record.lists and f.startswith(_TAGS) and fields[f] is not None
@@ -77,6 +93,7 @@ def own_labels(record: Record, roles: Roles) -> list[str]:
         value, word = fields[field], names.words(field)
         if type(value) is str and value and not _OPAQUE.fullmatch(value):
             is_label = word in ("id", "mac") or bool(roles.value or record.lists)
+            is_label |= naming == "labels"
         else:
             is_label = value is not None and bool(
                 record.lists or (roles.value and (roles.flags or "alias" in word))
@@ -87,7 +104,11 @@ def own_labels(record: Record, roles: Roles) -> list[str]:
 
 
 def telling_apart(
-    records: Sequence[Fields], roles: Roles, series: Sequence[Hashable], times: Sequence[float]
+    records: Sequence[Fields],
+    roles: Roles,
+    series: Sequence[Hashable],
+    times: Sequence[float],
+    naming: Naming,
 ) -> list[str]:
     """The further fields that part one list's records into series.
 
@@ -104,14 +125,14 @@ def telling_apart(
         columns = ([record.get(field) for record in records] for field in fields)
         return len(set(zip(series, *others, *columns, strict=True)))
 
-    for field in texts:
+    for field in texts if naming != "basic" else ():
         is_name = names.is_label(field) and not _OPAQUE.fullmatch(first[field])
         is_kind = roles.value and names.is_kind(field)
         if (is_name or is_kind) and count([*chosen, field]) > count(chosen):
             chosen.append(field)
     wholes = [f for f, v in first.items() if type(v) is int and _NUMBERED.fullmatch(names.words(f))]
     is_one_poll = roles.value and max(times) - min(times) < 1
-    for field in filter(names.is_label, wholes):
+    for field in filter(names.is_label, wholes) if naming != "basic" else ():
         if count(chosen) < (finer := count([*chosen, field])) and (
             is_one_poll or 2 * finer <= len(records)
         ):

@@ -24,6 +24,7 @@ _WRITER = re.compile(r"(data ?set )?writer (id|name)|publisher id")
 _OTHER_OCCASION = re.compile(
     r".*\b(install|calibrat|expir|boot|manufactur|regist|commission|birth|next|due|since|sun).*"
 )
+_END_OF_A_PERIOD = re.compile(r".*\b(start|begin|first|last|end)\b.*")
 _TYPE_OF_A_VARIANT = re.compile(r"(.*\.)?(Type|UaType|[dD]ata[tT]ype)")
 _FLATTENED_CHANGE = ("__op", "__table", "__deleted")  # as Debezium's "unwrap" adds them
 
@@ -44,6 +45,8 @@ class Roles(NamedTuple):
     """The field with a name such as `value` or `v`."""
     measurements: tuple[str, ...]
     flags: tuple[Flag, ...]
+    labels: tuple[str, ...]
+    """Fields that may tell series apart, whether or not they are used for it."""
 
 
 @lru_cache(maxsize=256)
@@ -62,17 +65,36 @@ def roles_of(fields: tuple[str, ...], lists: tuple[str, ...], options: MessageOp
     measurements = tuple(f for f in measurements if options.values or f not in others)
     value = next((f for f in own if names.is_value(f)), None)
     flags = flags_of([f for f in own if f not in options.values], measurements, options.quality)
+    if options.naming == "basic":
+        sensors = tuple(f for f in _sensors(own, Envelope(frozenset())) if names.words(f) != "id")
+        writers = []
+    else:
+        sensors = _sensors(own, envelope)
+        writers = [f for f in own if _WRITER.fullmatch(names.words(f)) and (lists or envelope.body)]
+    channels = _channels(own, envelope, value, bool(lists), options)
+    if options.naming == "basic" and not options.channel:
+        channels = tuple(f for f in channels if is_name_and_value(f, value or "value"))
     return Roles(
         envelope,
         times,
         maybe_stamps,
-        _sensors(own, envelope),
-        tuple(f for f in own if _WRITER.fullmatch(names.words(f)) and (lists or envelope.body))[:2],
-        _channels(own, envelope, value, bool(lists), options),
+        sensors,
+        tuple(writers[:2]),
+        channels,
         value,
         measurements,
         flags,
+        tuple(f for f in own if _may_label(own[f]) and f not in envelope.outside),
     )
+
+
+def is_name_and_value(channel: str, value: str | None) -> bool:
+    """Whether the two fields are the plainest pair, such as `metric` and `value`."""
+    return value == "value" and (names.is_channel(channel) or channel in ("name", "tag"))
+
+
+def _may_label(name: str) -> bool:
+    return names.is_label(name) or names.is_channel(name) or names.words(name) == "type"
 
 
 def _times(own: dict[str, str], envelope: Envelope, options: MessageOptions) -> TimeFields:
@@ -84,6 +106,8 @@ def _times(own: dict[str, str], envelope: Envelope, options: MessageOptions) -> 
     if options.time_format and named:  # Plausibility cannot be judged in a form of the user's.
         return TimeFields((), tuple(named))
     maybe = [f for f in own if names.may_be_stamp(own[f]) and f not in named]
+    if named:
+        maybe = [f for f in maybe if not _END_OF_A_PERIOD.fullmatch(names.words(own[f]))]
     candidates = named + [f for f in maybe if not _OTHER_OCCASION.fullmatch(names.words(own[f]))]
     if envelope.body:
         # The sensor's own time comes first. Debezium's `source` has that of the commit.

@@ -40,6 +40,7 @@ class _Reading:
     """Of its channels, where a message has several lists."""
     is_named: bool = False
     """Whether a field of its own names its sensor or its channel."""
+    is_listed: bool = False
 
 
 def record_rows(
@@ -92,7 +93,9 @@ class _Interpreter:
         if options.key:
             source = options.key if fields.get(options.key) not in (None, "") else None
         else:
-            source = labels.sensor_field(fields, roles, listed=bool(outer)) if named else None
+            # Beside a key, an envelope's bare id adds nothing.
+            takes_bare_id = not (outer or self._message.key)
+            source = labels.sensor_field(fields, roles, takes_bare_id) if named else None
         name = str(fields[source]) if source else outer.name if outer else None
         sensor = name if options.key else self._message.sensor(name)
         label = labels.channel_field(fields, roles, bool(options.channel), sensor)
@@ -108,6 +111,7 @@ class _Interpreter:
             str(fields[label]) if label else _inherited_channel(outer, roles, options),
             outer.prefix if outer else "",
             is_named=bool(source or label),
+            is_listed=bool(outer),
         )
         if roles.writers and not options.key:
             reading.suffixes += tuple(
@@ -121,7 +125,7 @@ class _Interpreter:
             and not (reading.suffixes and roles.writers)
             and (record.lists or not reading.is_named)
         ):
-            own = labels.own_labels(record, roles)
+            own = labels.own_labels(record, roles, options.naming)
             self._label(reading, [f for f in own if not (reading.is_named and names.is_label(f))])
         return reading
 
@@ -188,13 +192,13 @@ class _Interpreter:
         times = [
             0.0 if each.time is None else self._message.instant(each.time)[0] for each in listed
         ]
-        chosen = labels.telling_apart(fields, listed[0].roles, series, times)
+        chosen = labels.telling_apart(fields, listed[0].roles, series, times, self._options.naming)
         for each in listed if chosen else ():
             self._label(each, chosen)
 
     def _row(self, reading: _Reading) -> Row:
-        message, options = self._message, self._options
-        is_undated = reading.time is None and options.time not in reading.record.fields
+        message, options, fields = self._message, self._options, reading.record.fields
+        is_undated = reading.time is None and options.time not in fields
         if is_undated and options.time not in (None, NONE):
             raise UnreadableError("bad_time", f"it has no time at {brief(options.time)}")
         if options.key and options.key != NONE:
@@ -202,11 +206,25 @@ class _Interpreter:
         else:
             sensor = message.sensor(reading.name)
             for suffix in filter(None, reading.suffixes):
-                sensor = f"{sensor}/{suffix}" if sensor not in (None, suffix) else suffix
+                if not (sensor == message.key and labels.ends_in(sensor, suffix)):
+                    sensor = f"{sensor}/{suffix}" if sensor not in (None, suffix) else suffix
         values = relabelled(reading.values, reading.channel) if reading.channel else reading.values
         if reading.prefix and not reading.is_named:
             values = {_prefixed(reading.prefix, field): v for field, v in values.items()}
+        for field in reading.roles.labels:
+            if _is_unused_label(field, reading):
+                message.unused_labels[sensor, field, next(iter(values))] = fields[field]
         return Row(sensor, message.instant(reading.time), values)
+
+
+def _is_unused_label(field: str, reading: _Reading) -> bool:
+    """Whether it stands beside a list's measurements, which it does not name."""
+    if labels.is_opaque(reading.record.fields[field]):
+        return False
+    parent = field.rpartition(".")[0]
+    if names.last_part(parent).isdigit():
+        return any(name.startswith(f"{parent}.") for name in reading.values)
+    return reading.is_listed and not reading.is_named and names.is_label(field)
 
 
 def _is_deletion(fields: dict[str, Any]) -> bool:

@@ -9,6 +9,7 @@ from streamcpd.readings import names
 from streamcpd.readings.documents import TooDeepError, is_records, parse_json
 from streamcpd.readings.messages.message import UnreadableError
 from streamcpd.readings.messages.records import arrays
+from streamcpd.readings.messages.records.envelopes import shows_a_transport
 from streamcpd.readings.messages.records.timing import is_stamp
 from streamcpd.readings.options import MessageOptions
 
@@ -35,6 +36,7 @@ class _Builder:
         self._options = options
         paths = (options.key, options.time, options.channel, options.quality, *options.values)
         self._given = [path for path in paths if path]
+        self._takes_any_label = options.naming == "labels"
 
     def root(self, document: Any) -> Record:
         document, path = self._plain(document, ""), self._options.records
@@ -44,6 +46,7 @@ class _Builder:
             return Record({}, {"": self._records(document, 1)}) if document else Record({}, {})
         if type(document) is not dict:
             document = {"value": document}
+        self._takes_any_label |= any(map(shows_a_transport, document))
         lists = [name for name, value in document.items() if is_records(value)]
         return self._record(document, 1, lists[0] if len(lists) == 1 else None)
 
@@ -99,6 +102,7 @@ class _Builder:
             with suppress(ValueError):
                 text = value.encode() if value[0] in "{[" else b64decode(value, validate=True)
                 value = parse_json(text, self._options.max_depth)
+                self._takes_any_label = True
         if type(value) is dict and len(value) <= 2:
             value = _unwrapped(value)
         return arrays.series_records(value, name) or value
@@ -113,19 +117,30 @@ class _Builder:
         """Whether the records are named or dated. Otherwise their positions name them."""
         if self._is_indexed(path):
             return False
+        is_basic = self._options.naming == "basic"
+        # A position says nothing of a lone `value`, but does name a fixed part such as a phase.
+        by_label = not is_basic and (self._takes_any_label or any(map(names.is_value, items[0])))
         for field, first in items[0].items():
             if isinstance(first, dict | list):
                 if is_records(self._plain(first, field)) or names.is_time(field):
                     return True
                 continue
-            if names.is_label(field) or names.is_sensor(field) or names.is_channel(field):
+            if by_label and (names.is_label(field) or names.is_channel(field)):
+                return True
+            if not is_basic and _names_a_device(field, first):
                 return True
             dated = names.is_time(field) or (names.may_be_stamp(field) and is_stamp(first))
-            if dated or names.is_kind(field):
+            if dated or (by_label and names.is_kind(field)):
                 distinct = len({str(item.get(field)) for item in items})
                 if distinct > 1 or (dated and len(items) == 1):
                     return True
         return False
+
+
+def _names_a_device(field: str, value: Any) -> bool:
+    if names.words(field) in ("id", "mac"):
+        return type(value) is str
+    return names.is_sensor(field)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from streamcpd.arrays import Floats
-from streamcpd.readings.messages.collector import Collector
+from streamcpd.readings.messages.collector import Cells, Collector
 from streamcpd.readings.messages.message import MAX_NAME, UnreadableError
 from streamcpd.readings.messages.reader import MessageReader
 
@@ -50,6 +50,8 @@ class Block(NamedTuple):
     values: Columns
     labels: Sequence[str] | None = None
     """The channel of each row, where there is one column of values."""
+    cells: Cells | None = None
+    """In place of `values`, where the rows have different channels."""
 
 
 class MixedError(Exception):
@@ -82,6 +84,10 @@ class Shortcut(ABC):
         `MixedError` says how to part the group.
         """
 
+    def sparse_block(self, group: Group) -> Block | None:
+        """As `block`, for messages that differ in their fields. None parts them by their shapes."""
+        return None
+
     def take(self, rows: Collector, batch: Group) -> Sequence[int]:
         """Add the ordinary messages to `rows`, and return the positions of the others."""
         batch = batch._replace(parsed=self.parse(batch.payloads))
@@ -97,6 +103,8 @@ class Shortcut(ABC):
             if (columns := self.columns(group.parsed)) is not None:
                 block = self._is_own(group.payloads[0]) and self.block(group, columns)
                 return () if block and self._add(rows, group, block) else group.positions
+            if self._is_own(group.payloads[0]) and (block := self.sparse_block(group)):
+                return () if self._add(rows, group, block) else group.positions
             splits = (group.split(map(shape, group.parsed)) for shape in self.shapes)
             parts = next((parts for parts in splits if len(parts) > 1), [])
         except MixedError as error:
@@ -115,8 +123,9 @@ class Shortcut(ABC):
         return self.reader.format_of(self.reader.message(payload)) == self.format
 
     def _add(self, rows: Collector, group: Group, block: Block) -> bool:
-        sensors, written, values, labels = block
-        if not 0 < len(values) <= self.options.max_channels or max(map(len, values)) > MAX_NAME:
+        sensors, written, values, labels, cells = block
+        fields = cells.names if cells else values
+        if not 0 < len(fields) <= self.options.max_channels or max(map(len, fields)) > MAX_NAME:
             return False
         is_one = sensors[0] is sensors[-1] and sensors.count(sensors[0]) == len(sensors)
         distinct = sensors[:1] if is_one else sensors
@@ -130,5 +139,6 @@ class Shortcut(ABC):
             times, clocks = group.stamps, ~np.isnan(group.stamps)
         else:
             times, clocks = self.reader.times.read_all(written, group.stamps)
-        rows.extend(group.positions, cast(Sequence[str], sensors), times, clocks, values, labels)
+        cells = cells or Cells.of_columns(values, labels)
+        rows.extend(group.positions, cast(Sequence[str], sensors), times, clocks, cells)
         return True

@@ -1,7 +1,10 @@
 """JSON objects, flat or nested, that hold one reading each."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import chain, compress
 from operator import itemgetter
 from typing import Any
 
@@ -9,12 +12,14 @@ import msgspec
 import numpy as np
 
 from streamcpd.readings import names
+from streamcpd.readings.batch import coded, used_names
 from streamcpd.readings.documents import check_depth, flatten, is_records
-from streamcpd.readings.messages.collector import as_floats
+from streamcpd.readings.messages.collector import Cells, as_floats
 from streamcpd.readings.messages.lines import Lines
 from streamcpd.readings.messages.records.arrays import may_hold_series
+from streamcpd.readings.messages.records.envelopes import Envelope
 from streamcpd.readings.messages.records.labels import channel_field, sensor_field
-from streamcpd.readings.messages.records.roles import Roles, roles_of
+from streamcpd.readings.messages.records.roles import Roles, is_name_and_value, roles_of
 from streamcpd.readings.messages.records.rows import relabelled
 from streamcpd.readings.messages.records.timing import MOST_AHEAD, MOST_BEHIND, is_stamp
 from streamcpd.readings.messages.shortcuts.base import Block, Columns, Group, Shortcut
@@ -34,6 +39,9 @@ from streamcpd.readings.shapes import Shape, shape_of
 
 _OBJECT = msgspec.json.Decoder(dict[str, Any])
 _NO_OBJECT = (msgspec.DecodeError, ValueError, RecursionError)
+_NUMBERS = {int, float, bool, type(None)}
+# A quote after a letter or digit ends a string, so this NaN is not within one.
+_NAN_VALUE = re.compile(rb'NaN(?:(?<=\w":NaN)|(?<=\w": NaN))')
 _MOST_SHAPED = 200
 """Fields. Shapes are kept, so those of a feed with ever new names must stay small."""
 
@@ -46,6 +54,7 @@ class JsonShortcut(Shortcut):
     """That of the batch in hand, if all its messages have one."""
 
     def parse(self, payloads: Sequence[bytes]) -> list[Any]:
+        payloads = _without_nan(payloads)
         for typed in (True, False):
             try:
                 return self._parse_alike(payloads, typed)
@@ -117,6 +126,36 @@ class JsonShortcut(Shortcut):
             return Block(sensors, times, numbers, labels)
         return Block(sensors, times, relabelled(numbers, alike(str, labels)))
 
+    def sparse_block(self, group: Group) -> Block | None:
+        """Flat objects that differ only in which plain numbers they hold."""
+        documents = group.parsed
+        fields, codes = coded(list(chain.from_iterable(documents)))
+        if len(fields) > _MOST_SHAPED or self.options.values:
+            return None
+        roles = roles_of(tuple(fields), (), self.options)
+        # With any of these, a role would depend on which fields a message has, or on their order.
+        if roles.flags or roles.value or roles.channels or roles.envelope != Envelope(frozenset()):
+            return None
+        if len(roles.sensors) > 1 or len({*roles.times.candidates, *roles.times.named}) > 1:
+            return None
+        texts = [field for field, value in documents[0].items() if type(value) is str]
+        plain = set(roles.measurements).difference(roles.maybe_stamps, roles.sensors, texts)
+        is_plain = np.array([field in plain for field in fields])[codes]
+        cells = list(compress(chain.from_iterable(map(dict.values, documents)), is_plain.tolist()))
+        others = [field for field in fields if field not in plain]
+        widths = np.fromiter(map(len, documents), np.int64) - len(others)
+        if len(cells) != widths.sum() or widths.min() < 1 or set(map(type, cells)) - _NUMBERS:
+            return None
+        columns: Columns = {field: list(map(itemgetter(field), documents)) for field in others}
+        if any({dict, list} & set(map(type, column)) for column in columns.values()):
+            return None
+        # The other fields are judged as ever, beside one number that stands for all.
+        block = self.block(group, columns | {(stand_in := min(plain)): [0.0] * len(documents)})
+        if not block or list(block.values) != [stand_in] or may_hold_series(tuple(fields)):
+            return None
+        channels, codes = used_names(fields, codes[is_plain])
+        return block._replace(cells=Cells(channels, codes, without_codes(as_floats(cells)), widths))
+
     def _times(
         self, group: Group, columns: Columns, roles: Roles, first: dict[str, Any]
     ) -> Sequence[Any] | None:
@@ -148,14 +187,11 @@ class JsonShortcut(Shortcut):
         if not source and roles.sensors and not alike(bool, group.keys):
             source = roles.sensors[0]
             if names.words(source) == "id" or kinds[source] != {str} or not all(columns[source]):
-                source = choice_of_all(
-                    columns, roles.sensors, lambda row: sensor_field(row, roles, False)
-                )
+                source = choice_of_all(columns, roles.sensors, partial(sensor_field, roles=roles))
         if not source:
             return group.keys, None
-        return columns[source] if kinds[source] == {str} else list(
-            map(str, columns[source])
-        ), source
+        column = columns[source]
+        return (column if kinds[source] == {str} else list(map(str, column))), source
 
     def _labels(
         self, columns: Columns, roles: Roles, kinds: Kinds, sensors: Sequence[str | None]
@@ -165,7 +201,10 @@ class JsonShortcut(Shortcut):
             return None
         field: str | None = roles.channels[0]
         labels = columns[roles.channels[0]]
-        if kinds[roles.channels[0]] != {str} or not set(labels).isdisjoint(sensors):
+        is_plain = is_name_and_value(roles.channels[0], roles.value) and kinds[
+            roles.channels[0]
+        ] == {str}
+        if not is_plain or not set(labels).isdisjoint(sensors):
             is_given = bool(self.options.channel)
             field = choice_of_all(
                 {**columns, None: sensors},
@@ -176,6 +215,17 @@ class JsonShortcut(Shortcut):
         if not all(labels):
             raise ValueError("a name is empty")
         return labels or None
+
+
+def _without_nan(payloads: Sequence[bytes]) -> Sequence[bytes]:
+    """Python writes a gap as NaN, which is no JSON. Other spellings need the general reader."""
+    if isinstance(payloads, Lines):
+        if b"N" not in payloads.block:
+            return payloads
+        return Lines(_NAN_VALUE.sub(b"null", payloads.block), len(payloads))
+    if b"NaN" not in b"".join(payloads):
+        return payloads
+    return [_NAN_VALUE.sub(b"null", each) if b"NaN" in each else each for each in payloads]
 
 
 def _parse(payload: bytes) -> dict[str, Any] | None:

@@ -1,0 +1,73 @@
+"""Lists that are named by position, the setting `naming`, and the service's settings for files."""
+
+import json
+
+import pytest
+
+from streamcpd.readings.messages import MessageDecoder
+from streamcpd.readings.options import MessageOptions
+from tests.readings.samples import T, as_bytes
+from tests.readings.test_inspect import inspect
+
+LEVELS = {"sda": 10, "sdb": 70}
+
+
+def nested(step, disks):
+    return {"ts": T + step, "io": {"disks": [{"name": d, "used": LEVELS[d]} for d in disks]}}
+
+
+def alone(step, disks):
+    return {"ts": T + step, "disks": [{"name": disks[0], "used": LEVELS[disks[0]]}]}
+
+
+def feed(shape, swapped_at, steps=20):
+    return [shape(i, sorted(LEVELS, reverse=i >= swapped_at)) for i in range(steps)]
+
+
+def lines(messages):
+    return "".join(json.dumps(each) + "\n" for each in messages)
+
+
+def decoded(messages, **settings):
+    decoder, count = MessageDecoder(MessageOptions(**settings)), len(messages)
+    readings = decoder.decode([b"k"] * count, list(map(as_bytes, messages)), [0] * count).readings
+    return readings, decoder.label_check
+
+
+@pytest.mark.parametrize("shape", [nested, alone])
+def test_a_label_that_changes_is_a_doubt_whose_mend_works(shape):
+    assert decoded(feed(shape, swapped_at=99))[1].doubts() == []
+    check = decoded(feed(shape, swapped_at=10))[1]
+    (first,), (second,) = check.doubts(), check.doubts()
+    assert "was sda and is sdb" in first.text
+    assert "--naming labels" in first.text
+    assert (first.is_new, second.is_new) == (True, False)
+    readings, check = decoded(feed(shape, swapped_at=10), naming="labels")
+    assert (readings.sensors, check.doubts()) == (["k/sda", "k/sdb"], [])
+
+
+def test_a_file_whose_first_labels_change_is_read_by_them(folder):
+    found = folder.all(lines(feed(nested, swapped_at=10)))
+    assert {name: set(each.values.ravel()) for name, each in found.items()} == {
+        "sda": {10},
+        "sdb": {70},
+    }
+    assert "as messages they need --naming labels" in folder.notes
+
+
+def test_labels_that_change_far_down_a_file_are_noted(folder):
+    folder.all(lines(feed(nested, swapped_at=1050, steps=1100)))
+    assert "give --naming labels" in folder.notes
+
+
+def test_a_file_of_messages_is_read_by_the_service_s_settings(folder):
+    body = [{"who": "ab"[i % 2], "x": {"rows": [{"t": T + i, "v": i, "w": 1}]}} for i in range(9)]
+    config = folder.write('[messages]\nkey = "who"\nvalues = ["v"]\nmissing = [2]\n', "a.toml")
+    path = folder.write(lines(body), "feed.jsonl")
+    shown = inspect(path, "--config", config).stdout
+    assert "v  0, 4, 6, 8" in shown
+    assert "  w " not in shown
+    assert "feed: 9 rows" in inspect(path, "--config", config, "--key", "none").stdout
+    table = inspect(folder.write("v,w\n1,5\n2,6\n3,7\n", "a.csv"), "--config", config).stdout
+    assert "v  1, 3" in table
+    assert "of [messages] only missing applies" in table
