@@ -10,6 +10,7 @@ from streamcpd.arrays import Floats, Ints
 from streamcpd.change import Change
 from streamcpd.checks import one_of
 from streamcpd.detectors.registry import DETECTORS, make_detector
+from streamcpd.detectors.rules import Rules
 from streamcpd.errors import InputError
 from streamcpd_offline.icpd.corpus import Corpus
 from streamcpd_offline.icpd.windows import peaks, smooth
@@ -57,7 +58,9 @@ def _detect(start: Start, values: Floats, window: int) -> tuple[Ints, Floats]:
     if hasattr(start, "segment"):
         found = start.segment(values).splits
     else:
-        found = make_detector(start.name, start.settings()).update_many(values)
+        detector = make_detector(start.name, start.settings())
+        detector.rules = Rules(min_severity="info")  # A familiar change is a candidate too.
+        found = detector.update_many(values)
     found = [each for each in found if each.index > 0]
     return (
         np.array([each.index for each in found], np.int64),
