@@ -1,10 +1,13 @@
 """The rights that docs/kafka.md lists are enough, and each is needed, on a broker with ACLs."""
 
 import asyncio
+import gc
 import re
 from typing import NamedTuple
 
 import pytest
+from aiokafka import TopicPartition
+from aiokafka.errors import TopicAuthorizationFailedError
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from streamcpd.cli.run import command
@@ -13,7 +16,9 @@ from streamcpd.errors import InputError
 from streamcpd.service.incidents.metrics import IncidentMetrics
 from streamcpd.service.incidents.tasks import serve_incidents
 from streamcpd.service.jobs.context import Context
+from streamcpd.service.kafka.connection import Connection
 from streamcpd.service.kafka.topics import ensure_topic
+from streamcpd.service.kafka.transactions import Outgoing, Transactions
 from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.settings import group_topics
 from streamcpd.service.worker.member import Member
@@ -177,3 +182,31 @@ def test_each_listed_right_is_needed_and_its_lack_is_named(guarded, hook, tmp_pa
         name = right.name.replace("GROUP", rig.group).replace("TOPIC", rig.topic).rstrip("*")
         assert name in told, (right, told)
         assert re.search("not allow|AuthorizationFailed", told), (right, told)
+
+
+def test_a_right_that_a_commit_lacks_ends_the_worker_with_cause_and_mend(guarded, tmp_path):
+    with Rig(guarded, tmp_path) as rig:
+        rig.create().send(PAIRS)
+        lacking = Right("Topic", "GROUP.TOPIC.state", "Write", "always")
+        grant(rig, set(needed("to make its own topics", "for incidents")) - {lacking})
+        worker = rig.start(*guarded.login, environment=PASSWORD)
+        assert worker.process.wait(120) == 2
+    last = worker.log.splitlines()[-1]
+    assert rig.state_topic in last and "grant the rights listed in docs/kafka.md" in last
+    assert "Traceback" not in worker.log and "never retrieved" not in worker.log
+
+
+def test_a_refused_commit_leaves_no_error_for_asyncio_to_log(guarded, tmp_path, caplog):
+    rig = Rig(guarded, tmp_path).create()
+    grant(rig, needed())
+    login = {"sasl_mechanism": "SCRAM-SHA-512", "sasl_username": "plant", "sasl_password": "dummy"}
+
+    async def write_to_the_input():
+        async with Transactions(Connection(guarded.login[1], **login), f"{rig.group}/0") as own:
+            with pytest.raises(TopicAuthorizationFailedError):
+                await own.commit([Outgoing(rig.topic, b"pump", b"1")], {partition: 0}, rig.group)
+
+    partition = TopicPartition(rig.topic, 0)
+    asyncio.run(write_to_the_input())
+    gc.collect()
+    assert not [each for each in caplog.messages if rig.topic in each and "never retrieved" in each]

@@ -202,6 +202,12 @@ class Connection:
 async def close_quietly(closing: Awaitable[Any]) -> None:
     """Wait a little for a client to close. aiokafka's can hang or raise when a broker has gone."""
     task = asyncio.ensure_future(closing)
-    task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    task.add_done_callback(retrieve_error)
     await asyncio.wait([task], timeout=_CLOSE_SECONDS)
     task.cancel()
+
+
+def retrieve_error(future: asyncio.Future[Any]) -> None:
+    """Keep asyncio from logging the error of a future that nobody awaits."""
+    if not future.cancelled():
+        future.exception()

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from aiokafka import TopicPartition
 
-from streamcpd.service.kafka.connection import Connection, close_quietly
+from streamcpd.service.kafka.connection import Connection, close_quietly, retrieve_error
 from streamcpd.service.kafka.feed import Feed
 
 
@@ -57,6 +57,9 @@ class Transactions:
         if sender := self._producer._sender.sender_task:
             sender.cancel()
         await close_quietly(self._producer.client.close())
+        # It holds the error that `commit` raised, which asyncio would report as never retrieved.
+        if outcome := self._producer._txn_manager.wait_for_transaction_end():
+            outcome.add_done_callback(retrieve_error)
 
     async def commit(
         self,
