@@ -19,7 +19,8 @@ from benchmarks.service_speed import producer_for, send
 from benchmarks.support import print_table
 from streamcpd.incidents.settings import IncidentSettings
 from tests.broker import shared_broker, wait_for
-from tests.service.paging import Hook, Servers, Site
+from tests.service.paging import Hook, Site
+from tests.service.prometheus import Servers
 from tests.service.rig import Rig
 from tests.support import streamcpd
 

@@ -6,13 +6,10 @@ run: the one that TEST_KAFKA_BROKERS names, or else one started with deploy/loca
 
 import asyncio
 import atexit
-import contextlib
 import functools
 import os
-import random
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 import time
@@ -185,7 +182,7 @@ class LocalCluster(Broker):
     """Three brokers, each of which can be killed and started again."""
 
     def __init__(self, **environment):
-        ports = restartable_ports(3)
+        ports = [free_port() for _ in range(3)]
         super().__init__(",".join(f"127.0.0.1:{port}" for port in ports))
         self._data = Path(tempfile.mkdtemp(prefix="kafka-cluster-"))
         self.nodes = [Node(ports, number, self._data, **environment) for number in (1, 2, 3)]
@@ -204,18 +201,6 @@ class LocalCluster(Broker):
             node.kill()  # The last of a cluster would wait in vain for a quorum to shut down.
             node.remove()
         shutil.rmtree(self._data)
-
-
-def restartable_ports(count):
-    """Below the range that the system hands out, so that no client takes one while it is free."""
-    ports = []
-    for port in random.sample(range(10_000, 20_000), 1000):
-        with socket.socket() as probe, contextlib.suppress(OSError):
-            probe.bind(("127.0.0.1", port))
-            ports.append(port)
-        if len(ports) == count:
-            return ports
-    raise AssertionError("no ports are free")
 
 
 @functools.cache

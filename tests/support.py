@@ -1,9 +1,12 @@
 """What tests of every part need: the command, public data, and real programs."""
 
+import atexit
 import os
+import random
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
@@ -11,6 +14,7 @@ import pytest
 from benchmarks.support import SHARED, import_file
 
 ROOT = Path(__file__).parents[1]
+_CHANCE = random.Random()  # A test may seed the global one.
 
 
 def shared(relative):
@@ -32,9 +36,18 @@ def lacking(reason):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One that stays free, also while its server restarts.
+
+    It is below the range that the system hands out, and this process holds the UDP port of the
+    same number, which keeps the tests' other processes from choosing it.
+    """
+    while True:
+        address = "127.0.0.1", _CHANCE.randrange(10_000, 20_000)
+        with suppress(OSError), ExitStack() as held, socket.socket() as probe:
+            held.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(address)
+            probe.bind(address)
+            atexit.register(held.pop_all().close)
+            return address[1]
 
 
 def streamcpd(*arguments, **options):

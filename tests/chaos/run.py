@@ -42,7 +42,6 @@ class Run(Rig):
     def __init__(self, cluster, folder):
         super().__init__(cluster, folder)
         self.cluster, self.disk = cluster, folder / "disk"
-        self.archive = folder / "mount/archive"
         self.disk.mkdir()
         self.mount(self.disk)
         self.create(PARTITIONS)
@@ -50,11 +49,6 @@ class Run(Rig):
 
     def start_worker(self):
         return self.start(*_GROUPING, *_TIMERS)
-
-    def mount(self, disk):
-        """In one step, as a network disk comes and goes."""
-        (link := self.folder / "link").symlink_to(disk or self.folder / "nowhere")
-        link.replace(self.folder / "mount")
 
     def suffer(self, count, seed, report=print):
         rounds = plan(count, seed)

@@ -19,7 +19,8 @@ from streamcpd.service.jobs.context import Context
 from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.receiver import DeliveryError, Receiver
 from tests.incidents.test_tracker import START, alert, all_clear
-from tests.service.paging import Hook, Servers
+from tests.service.paging import Hook
+from tests.service.prometheus import Servers
 from tests.service.rig import get
 
 

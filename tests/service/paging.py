@@ -1,22 +1,13 @@
-"""The far ends of a notification, on loopback: a webhook, Alertmanager and Prometheus."""
+"""The two ends of a notification: sensors, and a webhook on loopback."""
 
 import json
-import re
-import subprocess
 import threading
 import time
-from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
-import yaml
-
-from tests.broker import wait_for
-from tests.service.rig import get
-from tests.service.test_monitoring import DEPLOY, program
-from tests.support import free_port
 
 
 class Post(NamedTuple):
@@ -69,64 +60,6 @@ def hook():
 
 def published(rig):
     return [json.loads(each.value) for each in rig.broker.read(f"{rig.group}.incidents")]
-
-
-class Servers(ExitStack):
-    """The shipped files, with only addresses and intervals changed."""
-
-    def __init__(self, folder):
-        super().__init__()
-        self._folder = folder
-
-    def alertmanager(self, webhook, slack=None):
-        """Start one whose receiver `plant` is these URLs, and return its port."""
-        shipped = (DEPLOY / "prometheus/alertmanager.yml").read_text()
-        plant, rest = shipped.split("  - name: operators")
-        head, examples = plant.split("  - name: plant")
-        examples = re.sub(r"(?m)^    # ", "    ", examples)
-        config = yaml.safe_load(f"{head}  - name: plant{examples}  - name: operators{rest}")
-        receiver = config["receivers"][1]
-        receiver["webhook_configs"][0]["url"] = webhook
-        receiver["slack_configs"][0]["api_url"] = slack
-        if not slack:
-            del receiver["slack_configs"]
-        config["route"]["routes"][1]["group_interval"] = "1s"
-        name = program("prometheus-alertmanager", "alertmanager")
-        return self._serve(name, config, "--storage.path={}", "--cluster.listen-address=")
-
-    def prometheus(self, workers, alertmanager):
-        """Its alerts lose the label `direct`, as if the service had no `--alertmanager`."""
-        config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
-        config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
-        config["rule_files"] = [str(DEPLOY / "prometheus/rules.yml")]
-        config["alerting"]["alert_relabel_configs"] = [{"action": "labeldrop", "regex": "direct"}]
-        for part, ports in (
-            (config["alerting"]["alertmanagers"][0], [alertmanager]),
-            (config["scrape_configs"][0], [worker.port for worker in workers]),
-        ):
-            part["static_configs"] = [{"targets": [f"127.0.0.1:{port}" for port in ports]}]
-        return self._serve(program("prometheus"), config, "--storage.tsdb.path={}")
-
-    def _serve(self, name, config, *flags):
-        port = free_port()
-        (folder := self._folder / f"{name}-{port}").mkdir()
-        (folder / "config.yml").write_text(yaml.safe_dump(config))
-        words = [
-            name,
-            f"--config.file={folder}/config.yml",
-            f"--web.listen-address=127.0.0.1:{port}",
-            *(flag.format(folder / "data") for flag in flags),
-        ]
-        log = self.enter_context((folder / "log").open("w"))
-        process = self.enter_context(subprocess.Popen(words, stderr=log))
-        self.callback(process.kill)
-
-        def ready():
-            assert process.poll() is None, (folder / "log").read_text()
-            return get(port, "/-/ready")[0] == 200
-
-        wait_for(ready, name)
-        return port
 
 
 class Site:

@@ -41,12 +41,12 @@ def get(port, path, method="GET"):
 def plant(sensors=8, rows=1500, every=150, seed=0):
     """Sensors that take turns, with gaps, and with a clear step about `every` rows."""
     random = np.random.default_rng(seed)
-    # Steps that came like clockwork, or went back and forth, would be learned as a routine.
+    # Steps that came like clockwork, or were of one size, would be learned as a routine.
     steps = np.zeros((rows, sensors * 2))
     for column in steps.T:
         places = np.cumsum(random.integers(every * 0.6, every * 1.4, 2 * rows // every))
         places = places[places < rows]
-        column[places] = random.uniform(10, 30, len(places))
+        column[places] = random.uniform(10, 30) * 2.0 ** np.arange(len(places))
     values = random.normal(steps.cumsum(axis=0)).reshape(-1, 2).round(3)
     values[random.random(values.shape) < 0.01] = np.nan
     names = [f"pump{number}" for number in range(sensors)]
@@ -177,6 +177,12 @@ class Rig:
         environment = {"FAULTS": ",".join(faults)}
         launcher = ("-m", "tests.service.faulty")
         return self.start(*arguments, launcher=launcher, environment=environment)
+
+    def mount(self, disk):
+        """Put the archive on `disk` in one step, as a network disk comes and goes."""
+        self.archive = self.folder / "mount/archive"
+        (link := self.folder / "link").symlink_to(disk or self.folder / "nowhere")
+        link.replace(self.folder / "mount")
 
     def send(self, pairs, **options):
         self.broker.send(self.topic, pairs, **options)

@@ -10,7 +10,7 @@ from tests.readings.samples import T
 from tests.readings.test_exports import EXPORTS
 from tests.readings.test_inspect import inspect
 from tests.readings.test_replay import alerts
-from tests.service.test_monitoring import DEPLOY, program, run
+from tests.service.prometheus import DEPLOY, program, run
 
 
 def test_json_lines_give_the_same_alerts_live_as_in_replay(rig):

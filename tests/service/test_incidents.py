@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.broker import wait_for
-from tests.service.paging import Servers, Site, hook, published  # noqa: F401
+from tests.service.paging import Site, hook, published  # noqa: F401
+from tests.service.prometheus import DEPLOY, Servers, program, run
 from tests.service.rig import get
-from tests.service.test_monitoring import DEPLOY, program, run
 from tests.support import streamcpd
 
 NAMES = [*(f"pump{number}" for number in range(199)), "<!channel> & *co*"]
@@ -91,7 +91,7 @@ def test_50_faults_are_delivered_through_an_outage_of_the_receiver_and_a_kill(ri
     first = rig.create(partitions=2).start(*flags)
     rig.send(pairs)
     first.reaches("notifications_waiting", 50)
-    assert first.metric("notifications_total", outcome="failed") > 0
+    first.until(lambda: first.metric("notifications_total", outcome="failed"), "a failed POST")
     first.kill()
     hook.status = 200
     second = rig.start(*flags)
@@ -121,7 +121,7 @@ def test_a_group_that_was_set_up_for_alerts_alone_goes_on_without_incidents(rig,
     rig.send(site.rows(30))
     worker = rig.start("--no-create-topics")
     worker.says("alerts go on, but without incidents")
-    assert rig.drained(worker).metric("alerts_total") == 1
+    rig.drained(worker).reaches("alerts_total", 1)
     worker.stop()
     paging = rig.start("--no-create-topics", "--webhook", hook.url)
     assert paging.process.wait() == 2

@@ -2,32 +2,27 @@
 
 import json
 import re
-import shutil
 import signal
-import subprocess
-from contextlib import ExitStack
-from urllib.parse import urlencode
+from functools import partial
 
 import pytest
 import yaml
 
 from tests.broker import wait_for
+from tests.service.paging import hook  # noqa: F401
+from tests.service.prometheus import DEPLOY, Servers, program, query, run
 from tests.service.rig import get, messages, plant, replayed
-from tests.support import ROOT, free_port, lacking
+from tests.support import ROOT
 
-DEPLOY = ROOT / "deploy"
-
-
-def program(*names):
-    for name in names:
-        if shutil.which(name):
-            return name
-    lacking(f"{names[0]} is missing (apt-get install prometheus prometheus-alertmanager)")
-
-
-def run(*words, **options):
-    done = subprocess.run(words, capture_output=True, text=True, check=False, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
+RELEASED_METRICS = """
+alert_latency_seconds alerts_total archive_failing archive_failures_total archive_files_total
+batch_seconds change_timestamp_seconds checkpoint_age_seconds client_restarts_total
+commit_seconds evictions_total in_group lag_messages messages_total missing_topic
+muted_alerts_total odd_times_total partition_live partition_sensors progress_age_seconds
+readings_total rejects_total rekeyed_messages_total restore_seconds sensor_limit sensors
+silence_timestamp_seconds skipped_readings_total split_sensors state_problems_total unnamed
+worker_up
+"""
 
 
 def test_the_rules_pass_their_own_tests_and_the_configurations_load():
@@ -41,44 +36,17 @@ def test_the_rules_pass_their_own_tests_and_the_configurations_load():
 
 
 @pytest.fixture
-def monitor(tmp_path):
-    """Start both servers on the shipped files, with only addresses and intervals changed."""
-    prometheus, alertmanager = (
-        program("prometheus"),
-        program("prometheus-alertmanager", "alertmanager"),
-    )
-    with ExitStack() as stack:
-
-        def serve(name, config, *flags):
-            port, log = free_port(), stack.enter_context((tmp_path / f"{name}.log").open("w"))
-            words = [name, f"--config.file={config}", f"--web.listen-address=127.0.0.1:{port}"]
-            process = stack.enter_context(subprocess.Popen([*words, *flags], stderr=log))
-            stack.callback(process.kill)
-            wait_for(lambda: get(port, "/-/ready")[0] == 200, name)
-            return port
-
-        def start(worker):
-            flags = (f"--storage.path={tmp_path}/alerts", "--cluster.listen-address=")
-            alerts_port = serve(alertmanager, DEPLOY / "prometheus/alertmanager.yml", *flags)
-            config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
-            config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
-            config["rule_files"] = [str(DEPLOY / "prometheus/rules.yml")]
-            for part, port in (
-                (config["alerting"]["alertmanagers"][0], alerts_port),
-                (config["scrape_configs"][0], worker.port),
-            ):
-                part["static_configs"] = [{"targets": [f"127.0.0.1:{port}"]}]
-            (path := tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
-            return serve(prometheus, path, f"--storage.tsdb.path={tmp_path}/series"), alerts_port
-
-        yield start
+def servers(tmp_path):
+    with Servers(tmp_path) as servers:
+        yield servers
 
 
-def test_a_change_fires_in_alertmanager_and_every_panel_has_data(rig, monitor):
+def test_a_change_fires_in_alertmanager_and_every_panel_has_data(rig, servers, hook):  # noqa: F811
     readings = plant(sensors=1, rows=250)
     flags = "--silent-after", 1, "--group-wait", 0.1, "--stale-after", "9999d"
-    worker = rig.create().start(*flags).ready()
-    prometheus, alertmanager = monitor(worker)
+    worker = rig.create().start(*flags, "--webhook", hook.url).ready()
+    alertmanager = servers.alertmanager(f"{hook.url}/plant")
+    prometheus = servers.prometheus([worker], alertmanager)
     rig.send(messages(readings))
     assert replayed(readings)
 
@@ -91,22 +59,18 @@ def test_a_change_fires_in_alertmanager_and_every_panel_has_data(rig, monitor):
         assert alert["receivers"] == [{"name": "plant"}]
         assert "pump0" in alert["annotations"]["summary"]
 
-    def query(expression):
-        filled = expression.replace("$job", "streamcpd").replace("$__rate_interval", "1m")
-        answer = json.loads(get(prometheus, "/api/v1/query?" + urlencode({"query": filled}))[1])
-        assert answer["status"] == "success", answer
-        return answer["data"]["result"]
-
     for panel in json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]:
         for target in panel["targets"]:
-            wait_for(lambda: query(target["expr"]), f"data in {panel['title']}")  # noqa: B023
+            filled = target["expr"].replace("$job", "streamcpd").replace("$__rate_interval", "1m")
+            wait_for(partial(query, prometheus, filled), f"data in {panel['title']}")
 
     page = get(worker.port, "/metrics")[1]
     run("promtool", "check", "metrics", input=page)
     served = set(re.findall(r"# TYPE (streamcpd_\w+)", page)) | {"streamcpd_worker_up"}
-    assert (
-        set(re.findall(r"streamcpd_\w+", (DEPLOY / "prometheus/rules.yml").read_text())) <= served
-    )
+    for name in ("prometheus/rules.yml", "grafana/dashboard.json"):
+        used = re.findall(r"(streamcpd_\w+?)(?:_bucket)?\b", (DEPLOY / name).read_text())
+        assert set(used) <= served
+    assert {f"streamcpd_{name}" for name in RELEASED_METRICS.split()} <= served
     assert set(re.findall(r"streamcpd_\w+", (ROOT / "docs/monitoring.md").read_text())) == served
 
 

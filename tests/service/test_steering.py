@@ -100,7 +100,7 @@ def test_a_dead_gateway_is_one_incident_that_only_its_return_resolves(rig, hook)
     gateway = Site([f"north/{number}" for number in range(200)], ago=100)
     others = Site(["south/nulls", "west/half"], ago=100)
     live, done, operator = {"temp": 1}, threading.Event(), Operator(rig)
-    flags = ["--webhook", hook.url, "--group-wait", 2.5, "--silent-after", 2]
+    flags = ["--webhook", hook.url, "--group-wait", 2.5, "--silent-after", 4]
     flags += "--site-pattern", "^([^/]+)/", "--checkpoint-every", "1h", "--group-window", "1m"
     sending = [gateway, others]
 
@@ -116,7 +116,7 @@ def test_a_dead_gateway_is_one_incident_that_only_its_return_resolves(rig, hook)
         worker.until(lambda: worker.metric("readings_total") > 202 * 5, "some readings")
         sending.remove(gateway)
         others.levels["south/nulls"], live["temp"] = None, None
-        worker.until(lambda: len(hook.posts) == 3, "the silences")
+        worker.until(lambda: len({n for i in hook.bodies() for n in i["sensors"]}) == 202, "pages")
         sensors = operator.sensors()
         worker.kill()
         worker = rig.start(*flags).ready()
@@ -136,5 +136,6 @@ def test_a_dead_gateway_is_one_incident_that_only_its_return_resolves(rig, hook)
     assert opened["west"]["summary"].startswith("west/half's temp has no values since")
     assert [sensors[name]["state"] for name in ("north/7", "south/nulls")] == ["silent", "gaps"]
     assert sensors["west/half"]["silent_channels"] == ["temp"]
-    ends = [(each["site"], each["reason"]) for each in published(rig)[3:]]
+    assert len({each["id"] for each in published(rig)}) == 3
+    ends = [(each["site"], each["reason"]) for each in published(rig) if each["resolved"]]
     assert ends == [("north", "returned"), ("south", "retired")]

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tests.broker import LocalBroker
-from tests.service.test_monitoring import program
+from tests.service.prometheus import program
 from tests.support import ROOT, free_port
 
 
