@@ -1,18 +1,15 @@
 """When an incident is published and resolved. `grouping.py` says which faults it has."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from hashlib import blake2b
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
 from streamcpd.change import SEVERITIES, Change, Severity
 from streamcpd.incidents.fault import Fault, Reason, Series, found_at
-from streamcpd.incidents.grouping import pools, regroup
 from streamcpd.incidents.incident import Incident, Page, Pool, Quiet, Tracked
 from streamcpd.incidents.mutes import muted_until
+from streamcpd.incidents.registry import Registry
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.silence import Silence
 from streamcpd.text import matches
@@ -40,24 +37,13 @@ class Tracker:
         incidents: Iterable[Tracked] = (),
         link_base: str | None = None,
     ) -> None:
-        self.incidents = {each.serial: each for each in sorted(incidents, key=lambda i: i.serial)}
+        self._registry = Registry(incidents)
+        self.incidents = self._registry.incidents
         self.next_due = -math.inf
         """`advance` has nothing to do before this time."""
         self._settings = settings
         self._link_base = link_base
         self._muted: Mapping[str, float] | None = None
-        self._changed: set[int] = set()
-        self._series: dict[Series, list[Fault]] = defaultdict(list)
-        self._incident_of: dict[int, Tracked] = {}
-        self._inboxes: dict[Pool, Tracked] = {}
-        """Unpublished incidents, in which new faults wait to be grouped."""
-        self._regroup_since = -math.inf
-        owners = [each for each in self.incidents.values() if not each.is_merged]
-        members = [(fault, each) for each in owners for fault in each.faults]
-        for fault, incident in sorted(members, key=lambda member: member[0].serial):
-            self._series[fault.series].append(fault)
-            self._incident_of[fault.serial] = incident
-        self._serial = max([0, *self.incidents, *self._incident_of])
 
     def configure(self, settings: IncidentSettings) -> None:
         if settings is not self._settings:
@@ -65,13 +51,13 @@ class Tracker:
 
     def add_alert(self, change: Change, now: float, clock_lag: float = 0.0) -> None:
         """`clock_lag` is how far the sensor's clock is known to be behind."""
-        earlier = self._series.get(Series(change.stream, change.channel, False), [])
+        earlier = self._registry.faults.get(Series(change.stream, change.channel, False), [])
         if change.returns_from:
             self._undo(earlier, change, now)
         elif change.severity == "info" or change.muted:
             if any(fault.ended is None for fault in earlier):
                 earlier[-1].minor_alerts.append(change.id)
-                self._changed.add(self._incident_of[earlier[-1].serial].serial)
+                self._registry.changed.add(self._registry.incident_of(earlier[-1]).serial)
         else:
             fault = Fault.of_alert(change)
             known = [each for each in earlier if each.id == fault.id]
@@ -92,11 +78,11 @@ class Tracker:
         if fault := self._lasting_silence(sensor, channel):
             fault.silent_row = None
             self._end(fault, "returned", now, end=now)
-            self._touch(self._incident_of[fault.serial], now)
+            self._touch(self._registry.incident_of(fault), now)
 
     def silences(self) -> list[Fault]:
         """Those that still last."""
-        latest = (faults[-1] for faults in self._series.values())
+        latest = (faults[-1] for faults in self._registry.faults.values())
         return [fault for fault in latest if fault.silent_row is not None]
 
     def accept(self, incident_id: str, now: float) -> None:
@@ -149,85 +135,38 @@ class Tracker:
 
     @property
     def has_changed(self) -> bool:
-        return bool(self._changed)
+        return bool(self._registry.changed)
 
     def take_changed(self) -> dict[int, Tracked | None]:
         """The incidents that changed since the last call, by serial; None for one that is gone."""
-        changed, self._changed = self._changed, set()
+        changed, self._registry.changed = self._registry.changed, set()
         return {serial: self.incidents.get(serial) for serial in changed}
 
     def _add(self, fault: Fault, now: float, quiet: Quiet | None) -> None:
-        earlier = self._series[fault.series]
-        fault.serial, fault.arrived = self._next_serial(), now
-        fault.window = self._settings.group_window
-        # It comes after those of its series that have ended, also if a clock says otherwise.
-        ends = (math.nextafter(each.end, math.inf) for each in earlier if each.ended)
-        fault.found = max([fault.found, *ends])
-        earlier.append(fault)
+        fault.arrived, fault.window = now, self._settings.group_window
         quiet = quiet or ("muted" if self._is_muted(fault) else None)
         pool = Pool(self._settings.site(fault.sensor), quiet, fault.clock, fault.is_silence)
-        if pool not in self._inboxes:
-            self._inboxes[pool] = self._new_incident(pool)
-        inbox = self._incident_of[fault.serial] = self._inboxes[pool]
-        inbox.add(fault)
-        self._schedule(inbox, fault, now)
-        self._regroup_since = min(self._regroup_since, fault.found)
-        self._touch(inbox, now)
+        incident = self._registry.add(fault, pool)
+        self._schedule(incident, fault, now)
+        self._touch(incident, now)
 
     def _escalate(self, fault: Fault, worse: Fault, now: float) -> None:
         fault.severity, fault.sentence, fault.after = worse.severity, worse.sentence, worse.after
-        incident = self._incident_of[fault.serial]
+        incident = self._registry.incident_of(fault)
         incident.grown = now
         self._schedule(incident, fault, now)
         self._touch(incident, now)
 
     def _regroup(self, now: float) -> None:
-        since, self._regroup_since = self._regroup_since, math.inf
-        self._inboxes.clear()
-        for incidents in pools(self.incidents.values()) if since < math.inf else ():
-            pool = incidents[0].pool
-            for incident, faults in list(regroup(incidents, since)):
-                if faults:
-                    self._assign(incident or self._new_incident(pool), faults, now)
-                elif incident:
-                    self._dissolve(incident, now)
-
-    def _assign(self, incident: Tracked, faults: list[Fault], now: float) -> None:
-        if incident.revision:
-            former = {fault.serial for fault in incident.faults}
-            news = [fault for fault in faults if fault.serial not in former] or faults
-        else:
-            incident.news_due, news = None, faults
-        incident.replace_faults(faults)
-        self._incident_of |= dict.fromkeys((fault.serial for fault in faults), incident)
-        for fault in news:
-            self._schedule(incident, fault, fault.arrived)
-        self._touch(incident, now)
-
-    def _dissolve(self, incident: Tracked, now: float) -> None:
-        """Other incidents have taken all of its faults."""
-        if incident.revision:
-            copies = [replace(each, ended="merged", silent_row=None) for each in incident.faults]
-            incident.replace_faults(copies)
-            incident.news_due = None
+        for incident, news in self._registry.regroup():
+            for fault in news:
+                self._schedule(incident, fault, fault.arrived)
             self._touch(incident, now)
-        else:
-            del self.incidents[incident.serial]
-            self._changed.add(incident.serial)
-
-    def _new_incident(self, pool: Pool) -> Tracked:
-        new = Tracked(serial=self._next_serial(), site=pool.site, quiet=pool.quiet)
-        self.incidents[new.serial] = new
-        return new
-
-    def _next_serial(self) -> int:
-        self._serial += 1
-        return self._serial
 
     def _set_quiet(self, incident: Tracked, quiet: Quiet | None) -> None:
         """That puts it in another pool, whose incidents its faults may fit."""
         incident.quiet = quiet
-        self._regroup_since = min(self._regroup_since, *(each.found for each in incident.faults))
+        self._registry.invalidate(min(each.found for each in incident.faults))
 
     def _schedule(self, incident: Tracked, news: Fault, known: float) -> None:
         """Set a time to publish `news`, which the tracker has had since `known`."""
@@ -251,17 +190,18 @@ class Tracker:
         """No reading dates such an end, so it is put just after all that its incident has."""
         for fault in faults:
             if fault.ended is None:
-                self._end(fault, reason, now, end=self._incident_of[fault.serial].last_found)
+                self._end(fault, reason, now, end=self._registry.incident_of(fault).last_found)
 
     def _end(self, fault: Fault, reason: Reason, now: float, end: float) -> None:
         if fault.ended:
             return
         fault.ended, fault.end = reason, max(end, fault.found)
-        incident = self._incident_of[fault.serial]
+        incident = self._registry.incident_of(fault)
         incident.standing -= 1
         incident.note_end(reason)
         if fault.end < incident.last_found:  # Later faults joined it while this seemed to stand.
-            self._regroup_since, self.next_due = min(self._regroup_since, fault.end), -math.inf
+            self._registry.invalidate(fault.end)
+            self.next_due = -math.inf
         self._touch(incident, now)
 
     def _due(self, incident: Tracked) -> float:
@@ -275,9 +215,9 @@ class Tracker:
         return incident.grown + keep if incident.news_due is None else incident.news_due
 
     def _advance(self, incident: Tracked, now: float) -> Iterator[Revision]:
-        self._changed.add(incident.serial)
+        self._registry.changed.add(incident.serial)
         if incident.resolved is not None:
-            self._forget(incident)
+            self._registry.forget(incident)
             return
         if incident.news_due is not None:
             yield self._announce(incident, now)
@@ -311,16 +251,8 @@ class Tracker:
             pass
         return name
 
-    def _forget(self, incident: Tracked) -> None:
-        del self.incidents[incident.serial]
-        for fault in () if incident.is_merged else incident.faults:
-            del self._incident_of[fault.serial]
-            self._series[fault.series].remove(fault)
-            if not self._series[fault.series]:
-                del self._series[fault.series]
-
     def _touch(self, incident: Tracked, now: float) -> None:
-        self._changed.add(incident.serial)
+        self._registry.changed.add(incident.serial)
         due = now if incident.resolved is not None else self._due(incident)
         self.next_due = min(self.next_due, due)
 
@@ -328,11 +260,11 @@ class Tracker:
         return muted_until(fault.sensor, self._muted or {}) is not None
 
     def _lasting_silence(self, sensor: str, channel: str | None) -> Fault | None:
-        faults = self._series.get(Series(sensor, channel, True))
+        faults = self._registry.faults.get(Series(sensor, channel, True))
         return faults[-1] if faults and faults[-1].silent_row is not None else None
 
     def _faults_of(self, pattern: str) -> Iterator[Fault]:
-        for series, faults in self._series.items():
+        for series, faults in self._registry.faults.items():
             if matches(series.sensor, pattern):
                 yield from faults
 
