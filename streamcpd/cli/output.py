@@ -23,7 +23,7 @@ report_option = click.option(
     "--report",
     type=click.Path(path_type=Path),
     metavar="OUT.html",
-    help="Also write a page with the series, their changes and the evidence.",
+    help="Also write a page of the readings and their changes; or a picture, as OUT.png.",
 )
 
 

@@ -13,7 +13,7 @@ from streamcpd.errors import InputError
 from streamcpd.readings.series import Series
 from streamcpd.report.plot import MOST_PANELS, Panel, draw_panels
 from streamcpd.text import printable
-from streamcpd.web.content import Band, Span, concerns
+from streamcpd.web.content import Band, Span, concerns, outage_ends
 
 
 def write_picture(
@@ -60,12 +60,15 @@ def _panels(
     zone: str | None,
 ) -> Iterator[Panel]:
     for name, values in zip(series.channels, series.values.T, strict=True):
-        rows = np.isfinite(values)
-        times, origin = series.times[rows], Origin(zone=zone)
         band = bands.get(name) or Band(*np.full((3, len(values)), np.nan))
+        table = np.c_[series.times, values, *band][np.isfinite(values)]
+        # A row of NaN breaks the lines at each outage.
+        ends = outage_ends(table[:, 0])
+        times = np.insert(table[:, 0], ends, table[ends, 0])
+        table = np.insert(table[:, 1:], ends, np.nan, axis=0)
         yield Panel(
-            Samples(values[rows, None], times, series.clock, (name,), series.sensor, origin),
-            Band(*(part[rows] for part in band)),
+            Samples(table[:, :1], times, series.clock, (name,), series.sensor, Origin(zone=zone)),
+            Band(*table[:, 1:].T),
             [change for change in changes if concerns(change, name)],
             [span for span in labels if span.channel in (None, name)],
         )

@@ -30,7 +30,7 @@ MOST_PANELS = 12
 _MOST_SENTENCES = 4  # in a panel
 _BAND_POINTS = 3000  # a longer band is drawn as its envelope
 _READINGS, _BAND = "#1f2933", "#4c8ed9"
-_LABEL = "#0e8f9c"
+_LABEL = "#9b51c9"
 # As in web/static/page.css.
 _MARKS = {
     "critical": "#c81e3a",
@@ -171,7 +171,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
     _draw_changes(axes, panel)
     for span in panel.labels:
         ends = (_position(time, samples.clock) for time in (span.start, span.end))
-        axes.axvspan(*ends, color=_LABEL, alpha=0.2, label="labelled event", zorder=0)
+        axes.axvspan(*ends, color=_LABEL, alpha=0.15, label="labelled event", zorder=0)
     sensor = "" if samples.sensor == DEFAULT_SENSOR else samples.sensor
     title = printable(f"{sensor} {samples.names[0]}".strip())
     axes.set_title(title, loc="left", fontsize="medium", parse_math=False)

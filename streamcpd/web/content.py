@@ -13,6 +13,7 @@ from streamcpd.web.packing import Plain, packed, singles, spaced
 
 State = Literal["normal", "muted", "silent", "label"] | Severity
 
+_OUTAGE_STEPS = 15  # as in line.js
 _BLOCKS = 3000
 _DETAIL = 300  # rows on each side of an alert
 
@@ -56,7 +57,7 @@ def sensor_content(
     for name, values in zip(series.channels, series.values.T, strict=True):
         band = bands.get(name)
         own = [change for change in changes if concerns(change, name)]
-        thinned = band and _thinned(band, block_starts(series, own, first_index))
+        thinned = band and _thinned(band, _block_starts(series, own, first_index))
         channels.append({"name": name, "values": packed(values), "band": thinned})
     return {
         "name": series.sensor,
@@ -79,7 +80,16 @@ def concerns(change: Change, channel: str) -> bool:
     return channel in (change.channels or [change.channel or channel])
 
 
-def block_starts(series: Series, changes: Sequence[Change], first_index: int | None) -> Ints:
+def outage_ends(times: Floats) -> Ints:
+    """The rows that follow a gap which is long enough to show in a picture of all `times`."""
+    steps = np.diff(times)
+    if not (steps > 0).any():
+        return np.zeros(0, np.int64)
+    longest = max(_OUTAGE_STEPS * np.median(steps[steps > 0]), np.ptp(times) / _BLOCKS)
+    return np.flatnonzero(steps > longest) + 1
+
+
+def _block_starts(series: Series, changes: Sequence[Change], first_index: int | None) -> Ints:
     """Divide the rows into a few thousand blocks, and into single rows near `changes`."""
     count = len(series.times)
     is_start = np.arange(count) % max(count // _BLOCKS, 1) == 0

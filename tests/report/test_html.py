@@ -187,7 +187,6 @@ def test_the_sensor_alert_zoom_and_zone_survive_a_reload(show):
     drag(tab, 0.4, 0.8)
     rows = shown_rows(tab)
     tab.select_option(".zone", "America/New_York")
-    tab.wait_for_url("**/*New_York*")
     tab.reload()
     assert (tab.input_value("#sensor").split()[0], shown_rows(tab)) == ("mild", rows)
     assert tab.inner_text("tr.chosen .time") == "2026-03-01 05:16:40"

@@ -3,6 +3,8 @@
 import csv
 import json
 
+from msgspec.structs import replace
+
 from streamcpd.engine.muting import read_feedback
 from tests.browser import chart_x
 from tests.review.support import alerts, running, track, write_log
@@ -117,3 +119,24 @@ def test_the_keyboard_alone_reaches_every_series_and_mark_and_the_end(page, tmp_
         page.locator("#reason", has_text="You rejected this").wait_for()
         page.keyboard.press("y")
         page.locator("#counts .confirmed", has_text="2").wait_for()
+
+
+def test_an_alert_is_shown_in_its_own_words_with_its_codes_escaped(page, tmp_path):
+    sensor = "pump\u202e"
+    arguments = write_log(tmp_path, sensor)
+    raised = [
+        replace(alert, summary=f"as sent for {alert.index}\x1b", severity="critical")
+        for alert in alerts(track(sensor))
+    ]
+    (tmp_path / "raised.jsonl").write_bytes(b"\n".join(alert.to_json() for alert in raised))
+    with running(tmp_path, *arguments) as (_, url):
+        page.goto(url)
+        page.locator("#heading", has_text=r"pump\u202e").wait_for()
+        words = rf"as sent for {marker(page)}\x1b"
+        assert page.inner_text("#summary .words") == words
+        assert page.inner_text("#summary .badge") == "critical"
+        page.keyboard.press("y")
+        wait_for_answers(page, 1)
+        assert page.inner_text("#recent .wide") == words
+        rows = csv.DictReader(download(page, "CSV").read_text().splitlines())
+        assert {row["stream"] for row in rows} == {r"pump\u202e"}

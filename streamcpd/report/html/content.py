@@ -8,9 +8,10 @@ import numpy as np
 
 from streamcpd.arrays import Floats
 from streamcpd.change import Change, seconds
+from streamcpd.readings.files.tally import counted
 from streamcpd.readings.series import Series
 from streamcpd.report.evidence import Curve, Evidence, RunLengths, Score
-from streamcpd.web.content import Band, Span, concerns, overview_row, sensor_content
+from streamcpd.web.content import Band, Span, concerns, outage_ends, overview_row, sensor_content
 from streamcpd.web.packing import Plain, singles, spaced
 
 EvidenceBySubject = Mapping[tuple[str, str | None], Sequence[Evidence]]
@@ -20,8 +21,6 @@ BandsBySensor = Mapping[str, Mapping[str, Band]]
 _CURVE_POINTS = 40_000
 _POSTERIOR_COLUMNS = 10_000
 _POSTERIOR_BANDS = 72
-_LEAST_GAP = 1 / 500  # of a log's length; the overview's cells would not show a shorter one
-_OUTAGE = 10  # usual steps
 
 
 def sensors(
@@ -40,35 +39,37 @@ def sensors(
     contents = []
     for each in series:
         name, own = each.sensor, own_changes[each.sensor]
-        content = sensor_content(
-            each,
-            own,
-            (bands or {}).get(name),
-            spans=(labels or {}).get(name, ()),
-            first_index=first_indices.get(name, 0),
-        )
+        spans, first = (labels or {}).get(name, ()), first_indices.get(name, 0)
+        content = sensor_content(each, own, (bands or {}).get(name), (), spans, first)
         for change in content["changes"]:
             change["details"] = _in_words(details.get(change["id"], {}))
         for channel in content["channels"]:
             channel["evidence"] = _charts(evidence.get((name, channel["name"]), ()))
         content["evidence"] = _charts(evidence.get((name, None), ()))
-        content["overview"] = _overview(each, own, by_channel=len(series) == 1)
+        content["overview"] = _overview(each, own, spans, by_channel=len(series) == 1)
         contents.append(content)
     return contents
 
 
-def _overview(series: Series, changes: Sequence[Change], by_channel: bool) -> list[Plain]:
+def _overview(
+    series: Series, changes: Sequence[Change], labels: Sequence[Span], by_channel: bool
+) -> list[Plain]:
     if not by_channel:
-        return [_overview_row(series.sensor, series.times, changes)]
+        return [_overview_row(series.sensor, series.times, changes, labels)]
     return [
         _overview_row(
-            name, series.times[np.isfinite(values)], [c for c in changes if concerns(c, name)]
+            name,
+            series.times[np.isfinite(values)],
+            [change for change in changes if concerns(change, name)],
+            [label for label in labels if label.channel in (None, name)],
         )
         for name, values in zip(series.channels, series.values.T, strict=True)
     ]
 
 
-def _overview_row(name: str, times: Floats, changes: Sequence[Change]) -> Plain:
+def _overview_row(
+    name: str, times: Floats, changes: Sequence[Change], labels: Sequence[Span]
+) -> Plain:
     """An alert lasts until its all-clear, if it has one."""
     ends = {change.returns_from: change.time for change in changes}
     alerts = [
@@ -81,15 +82,14 @@ def _overview_row(name: str, times: Floats, changes: Sequence[Change]) -> Plain:
         for change in changes
         if not change.returns_from
     ]
-    return overview_row(name, [*_running(times), *alerts], f"{len(alerts):,}" if alerts else "")
+    note = counted(len(alerts), "alert(s)") if alerts else ""
+    return overview_row(name, [*_running(times), *alerts, *labels], note)
 
 
 def _running(times: Floats) -> Iterator[Span]:
     """The stretches in which readings came."""
     times = np.unique(times)
-    steps = np.diff(times)
-    longest = max(_OUTAGE * np.median(steps), _LEAST_GAP * np.ptp(times)) if len(steps) else 0
-    for stretch in np.split(times, np.flatnonzero(steps > longest) + 1):
+    for stretch in np.split(times, outage_ends(times)):
         if len(stretch):
             yield Span(stretch[0], stretch[-1], "normal")
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from streamcpd.report.html.content import BandsBySensor, EvidenceBySubject
     from streamcpd.web.content import Span
 
-_SCRIPTS = ("streamcpd.js", "evidence.js", "report.js")
+_SCRIPTS = ("streamcpd.js", "evidence.js", "changes.js", "report.js")
 
 
 def asset(name: str) -> str:

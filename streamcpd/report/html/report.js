@@ -2,7 +2,7 @@
 // The address's fragment holds what is on show, so that a reload or a link brings it back.
 (() => {
   const SEVERITIES = ["critical", "warning", "info"];
-  const SAVE_MILLISECONDS = 100; // browsers limit how often the address may be replaced
+  const SAVE_MILLISECONDS = 100;
 
   const byId = (id) => document.getElementById(id);
   const { sensors, zone } = JSON.parse(byId("content").textContent);
@@ -27,61 +27,20 @@
 
   // The table.
 
-  const delayOf = ({ index, detected_index }) => (detected_index ?? index) - index;
-  const COLUMNS = [
-    {
-      name: "severity",
-      text: stateOf,
-      key: (change) => urgency(stateOf(change)),
-      draw: (cell, change) => badge(cell, stateOf(change)),
-      descending: true,
-    },
-    {
-      name: "time",
-      className: "time",
-      text: (change) => formatTime(change.time, change.sensor.clock),
-      key: (change) => toSeconds(change.time),
-    },
-    { name: "sensor", className: "name", text: (change) => change.stream },
-    { name: "what changed", className: "words", text: (change) => change.summary },
-    { name: "kind", className: "wide-only", text: (change) => change.kind },
-    { name: "row", className: "number wide-only", text: (change) => change.index },
-    changes.some((change) => change.detected_index !== null) && {
-      name: "delay in rows",
-      className: "number wide-only",
-      text: delayOf,
-    },
-    {
-      name: "confidence",
-      className: "number wide-only",
-      text: (change) => change.confidence.toFixed(3),
-    },
-    new Set(changes.map((change) => change.detector)).size > 1 && {
-      name: "detector",
-      className: "wide-only",
-      text: (change) => change.detector,
-    },
-    changes.some((change) => change.details) && {
-      name: "evidence",
-      className: "details wide-only",
-      text: (change) => change.details,
-    },
-  ].filter(Boolean);
-
-  const table = new SortableTable(byId("changes"), COLUMNS, {
+  const columns = changeColumns(changes);
+  const table = new SortableTable(byId("changes"), columns, {
     onPick(change) {
       goTo(change);
       byId("sensor-card").scrollIntoView();
       scrollToChart();
     },
-    onSorted: save,
   });
 
   function list() {
     const all = byId("scope").value === "all";
     const own = all ? changes : (sensor?.changes ?? []);
     const sought = byId("filter").value.toLowerCase();
-    const text = (change) => printable(COLUMNS.map((column) => column.text(change)).join(" "));
+    const text = (change) => printable(columns.map((column) => column.text(change)).join(" "));
     const matching = sought
       ? own.filter((change) => text(change).toLowerCase().includes(sought))
       : own;
@@ -122,7 +81,6 @@
     if (!(axis.positions[rows[1]] <= to)) rows[1]--;
     const [first, last] = rows.map((row) => (row + sensor.firstIndex).toLocaleString("en"));
     byId("range").textContent = rows[0] > rows[1] ? "no rows" : `rows ${first} to ${last}`;
-    save();
   }
 
   function choose(change) {
@@ -131,7 +89,6 @@
     table.choose(change);
     for (const fold of folds) fold.update();
     describeChosen();
-    save();
   }
 
   function describeChosen() {
@@ -147,23 +104,11 @@
       );
     badge(sentence, stateOf(chosen));
     element("span", "", sentence, chosen.summary);
-    const { time, detected_time, detector, returns_from } = chosen;
-    const late = detected_time === null ? 0 : toSeconds(detected_time) - toSeconds(time);
-    const delay =
-      counted(delayOf(chosen), "row") +
-      (sensor.clock && late > 0 ? ` (${formatDuration(late)})` : "");
-    const cleared = sensor.changes.find((each) => each.returns_from === chosen.id);
-    const undone = sensor.changes.find((each) => each.id === returns_from);
-    const facts = [
-      `Began at ${formatTime(time, sensor.clock)}`,
-      detected_time === null
-        ? `found by ${detector}`
-        : `raised by ${detector} ${delayOf(chosen) ? `${delay} later` : "at once"}`,
-      cleared && `back to normal at ${formatTime(cleared.time, sensor.clock)}`,
-      undone && `ends the alert of ${formatTime(undone.time, sensor.clock)}`,
-      `${sensor.changes.indexOf(chosen) + 1} of ${sensor.changes.length}`,
-    ];
-    element("small", "quiet", panel, facts.filter(Boolean).join(" · "));
+    element("button", "", sentence, "Zoom to it").onclick = () => {
+      charts.reveal(chosen.id);
+      scrollToChart();
+    };
+    element("small", "quiet", panel, changeFacts(chosen));
   }
 
   function goTo(change) {
@@ -207,13 +152,10 @@
   function drawOverviews() {
     for (const clock of [true, false]) {
       const rows = sensors.filter((each) => each.clock === clock).flatMap((each) => each.overview);
-      const spans = rows.flatMap((row) => row.spans);
-      if (!spans.length) continue;
+      if (!rows.length) continue;
       const overview = new Overview(byId("overview"), { onPick: pick });
       overview.update({
         clock,
-        start: spans.reduce((least, [start]) => Math.min(least, start), Infinity),
-        end: spans.reduce((most, [, end]) => Math.max(most, end), -Infinity),
         rows: worstFirst(rows, (row) => row.spans.map(([, , state]) => state)),
       });
       overviews.push(overview);
@@ -224,18 +166,22 @@
 
   function save() {
     clearTimeout(saving);
-    saving = setTimeout(() => {
-      const { from, to, isWhole } = charts.view;
-      const state = {
-        sensor: sensor.name,
-        ...(chosen && { alert: chosen.id }),
-        ...(!isWhole && { from, to }),
-        ...(sensor.clock && { zone: Zone.name }),
-        sort: (table.descending ? "-" : "") + table.column.name,
-        list: byId("scope").value,
-      };
-      history.replaceState(null, "", `#${new URLSearchParams(state)}`);
-    }, SAVE_MILLISECONDS);
+    const { from, to, isWhole } = charts.view;
+    const state = {
+      sensor: sensor.name,
+      ...(chosen && { alert: chosen.id }),
+      ...(!isWhole && { from, to }),
+      ...(sensor.clock && { zone: Zone.name }),
+      sort: (table.descending ? "-" : "") + table.column.name,
+      list: byId("scope").value,
+    };
+    history.replaceState(null, "", `#${new URLSearchParams(state)}`);
+  }
+
+  /** A wheel sends more events than browsers allow changes of address. */
+  function saveSoon() {
+    clearTimeout(saving);
+    saving = setTimeout(save, SAVE_MILLISECONDS);
   }
 
   function restore() {
@@ -243,7 +189,7 @@
     Zone.use(state.zone);
     const sort = state.sort ?? "-severity";
     table.sortBy(
-      COLUMNS.find(({ name }) => name === sort.replace(/^-/, "")) ?? COLUMNS[0],
+      columns.find(({ name }) => name === sort.replace(/^-/, "")) ?? columns[0],
       sort.startsWith("-"),
     );
     byId("scope").value = state.list === "all" ? "all" : "sensor";
@@ -252,7 +198,7 @@
     choose(
       sensor.changes.find(({ id }) => id === state.alert) ?? (state.sensor ? undefined : worst),
     );
-    if (Number(state.from) < Number(state.to))
+    if (state.sensor === sensor.name && Number(state.from) < Number(state.to))
       charts.view.show(Number(state.from), Number(state.to));
     else charts.view.reset();
     list();
@@ -277,9 +223,12 @@
     };
     byId("sensor").onchange = ({ target }) => showSensor(ranked[target.selectedIndex]);
     byId("filter").oninput = list;
-    byId("scope").onchange = () => (list(), save());
-    Zone.onChange(() => (list(), describeChosen()));
-    onhashchange = restore;
+    byId("scope").onchange = list;
+    Zone.onChange(list);
+    Zone.onChange(describeChosen);
+    for (const type of ["click", "dblclick", "change", "keyup"]) addEventListener(type, save);
+    addEventListener("wheel", saveSoon);
+    addEventListener("hashchange", restore);
   }
 
   function writeHeader() {

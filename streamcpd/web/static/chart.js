@@ -96,6 +96,7 @@ class Chart {
     DARK.addEventListener("change", redraw);
     this.#endings = [
       this.view.onChange(redraw),
+      Zone.onChange(redraw),
       () => DARK.removeEventListener("change", redraw),
       () => observers.forEach((observer) => observer.disconnect()),
     ];
@@ -166,8 +167,9 @@ class Chart {
       pen.globalAlpha = width < 6 ? 0.4 : 0.14;
       pen.fillRect(left, TOP, width, depth);
       pen.globalAlpha = 1;
+      if (state === "label") pen.fillRect(left, TOP + depth - 3, width, 3);
       if (text && pen.measureText(printable(text)).width < width - 8)
-        pen.fillText(printable(text), left + 4, TOP + depth - 4);
+        pen.fillText(printable(text), left + 4, TOP + depth - 6);
     }
   }
 
@@ -263,7 +265,9 @@ class Chart {
     Object.assign(this.cursor.style, { display: "block", left: `${left}px`, width: `${width}px` });
     this.readout.textContent = this.reading(this.positionAt(x));
     const mark = this.#markNear(x);
-    this.canvas.title = printable(mark?.text ?? "");
+    const reach = (span) => [this.#x(span.from) - 3, this.#x(span.to) + 3];
+    const span = this.spans.find((each) => clamp(x, ...reach(each)) === x);
+    this.canvas.title = printable((mark ?? span)?.text ?? "");
     this.canvas.classList.toggle("over-mark", Boolean(mark && this.onMark));
   }
 }

@@ -24,7 +24,8 @@ function spansByCell(spans, edges) {
 
 /**
  * `update` takes {clock, start, end, rows, overall, chosen}, where rows are from `overview_row` in
- * Python. `onPick` is called with a row's name, and with a cell's start and end if one is clicked.
+ * Python. Without `start` and `end`, the axis fits the rows on show.
+ * `onPick` is called with a row's name, and with a cell's start and end if one is clicked.
  */
 class Overview {
   #data = { rows: [] };
@@ -55,9 +56,14 @@ class Overview {
   }
 
   #draw() {
-    const { clock, start, end, rows, overall, chosen } = this.#data;
+    const { clock, rows, overall, chosen } = this.#data;
     const width = this.axis.clientWidth;
     const shown = rows.filter((row, place) => place < this.#most || row.name === chosen);
+    const spans = shown.flatMap((row) => row.spans);
+    const {
+      start = spans.reduce((least, span) => Math.min(least, span[0]), Infinity),
+      end = spans.reduce((most, span) => Math.max(most, span[1]), -Infinity),
+    } = this.#data;
     const wanted = JSON.stringify([
       clock,
       start,
@@ -69,7 +75,7 @@ class Overview {
       rows.length,
       shown,
     ]);
-    if (!width || start === undefined || wanted === this.#drawn) return;
+    if (!width || !(start <= end) || wanted === this.#drawn) return;
     this.#drawn = wanted;
     const last = end > start ? end : start + 1;
     const inner = roundTimes(start, last, Math.floor(width / CELL_PIXELS), clock);
@@ -90,6 +96,7 @@ class Overview {
     const entries = states.map((state) => [state, OVERVIEW_WORDS[state] ?? state]);
     const ongoing = states.find((state) => this.rows.querySelector(`.ongoing.${state}`));
     if (ongoing) entries.push([`${ongoing} ongoing`, "paler while it lasts"]);
+    if (this.rows.querySelector(".labelled")) entries.push(["labelled", "labelled event"]);
     fillLegend(this.legend, entries);
   }
 
@@ -106,6 +113,10 @@ class Overview {
       const [from, to] = [edges[at], edges[at + 1]];
       const cell = element("span", own.length ? `cell ${own[0].state}` : "no-cell", lane);
       cell.classList.toggle("ongoing", own[0]?.isOngoing ?? false);
+      cell.classList.toggle(
+        "labelled",
+        own.some(({ state }) => state === "label"),
+      );
       cell.style.width = `${(100 * (to - from)) / (edges.at(-1) - edges[0])}%`;
       cell.onpointerenter = () => (cell.title = this.#describe(own, from, to));
       if (picks && own.length) cell.onclick = () => this.onPick?.(name, from, to);
@@ -125,11 +136,12 @@ class Overview {
   #drawAxis(start, end, width) {
     this.axis.replaceChildren();
     let free = -Infinity;
-    const most = Math.max(Math.floor(width / TICK_PIXELS), 3);
+    const most = Math.max(Math.floor(width / TICK_PIXELS), 4);
     for (const [time, text] of timeTicks(start, end, most, this.#data.clock)) {
       const tick = element("span", "", this.axis, text);
-      const left = Math.min(
+      const left = clamp(
         ((time - start) / (end - start)) * width - tick.offsetWidth / 2,
+        0,
         width - tick.offsetWidth,
       );
       tick.style.left = `${left}px`;

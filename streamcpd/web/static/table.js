@@ -12,7 +12,6 @@ const compare = (a, b) =>
  * `key`, or else by `text`, and a first click sorts downwards if `descending` is set. Options:
  * - onPick: called with the item of a row that is clicked
  * - onSort: called with the column and whether it descends; the caller then does the sorting
- * - onSorted: called likewise, after the table has sorted itself
  */
 class SortableTable {
   #items = [];
@@ -20,15 +19,15 @@ class SortableTable {
   #most = TABLE_PAGE;
   #chosen;
 
-  constructor(parent, columns, { onPick, onSort, onSorted } = {}) {
-    Object.assign(this, { columns, onPick, onSort, onSorted });
+  constructor(parent, columns, { onPick, onSort } = {}) {
+    Object.assign(this, { columns, onPick, onSort });
     const table = element("table", onPick ? "picks" : "", element("div", "scrolls", parent));
     const head = element("tr", "", element("thead", "", table));
     this.headings = columns.map((column) => {
       const heading = element("th", column.className ?? "", head);
       element("button", "", heading, column.name).onclick = () => {
         this.sortBy(column, column === this.column ? !this.descending : Boolean(column.descending));
-        (onSort ?? onSorted)?.(column, this.descending);
+        onSort?.(column, this.descending);
       };
       return heading;
     });

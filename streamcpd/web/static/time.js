@@ -16,7 +16,7 @@ const TIME_STEPS = [
 
 /** The zone in which every time on the page is written. */
 const Zone = new (class {
-  #listeners = [];
+  #listeners = new Set();
   #format;
   name = "UTC";
 
@@ -55,8 +55,10 @@ const Zone = new (class {
     }
   }
 
+  /** Returns a function that ends the listening. */
   onChange(listener) {
-    this.#listeners.push(listener);
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
   }
 
   /** Seconds ahead of UTC at `time`. */

@@ -68,7 +68,6 @@ class View {
   constructor(axis) {
     this.axis = axis;
     this.cover(axis.positions);
-    Zone.onChange(() => this.#announce());
   }
 
   get isWhole() {
@@ -112,7 +111,7 @@ class View {
     this.from = clamp(from / 2 + to / 2 - span / 2, this.#first, this.#last - span);
     this.to = this.from + span;
     if (span === whole) [this.from, this.to] = [this.#first, whole ? this.#last : this.#first + 1];
-    this.#announce();
+    for (const listener of this.#listeners) listener(this);
   }
 
   reset() {
@@ -125,9 +124,5 @@ class View {
 
   pan(distance) {
     this.show(this.from + distance, this.to + distance);
-  }
-
-  #announce() {
-    for (const listener of this.#listeners) listener(this);
   }
 }
