@@ -1,4 +1,4 @@
-"""A local Kafka, a simulated plant and the service, with its notifications printed as they come."""
+"""A local Kafka, a simulated plant and the service, with its console and its notifications."""
 
 import signal
 import socket
@@ -23,7 +23,7 @@ STREAMCPD = (sys.executable, "-m", "streamcpd")
 def main(alerts: int | None) -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
-    kafka_port, metrics_port = free_port(), free_port()
+    kafka_port, metrics_port, console_port = free_port(), free_port(), free_port()
     address = f"127.0.0.1:{kafka_port}"
     where = ("--brokers", address, "--topic", "readings", "--connect-timeout", 120)
     if subprocess.run([HERE / "local-kafka", "--fetch"], check=False).returncode:
@@ -40,12 +40,13 @@ def main(alerts: int | None) -> None:
         own = ("--alerts-topic", "alerts", "--metrics-port", metrics_port, "--log-level", "error")
         hook = stack.enter_context(webhook(0, receive))
         paging = ("--webhook", f"http://127.0.0.1:{hook.server_port}", "--group-wait", "2s")
-        service = start(*STREAMCPD, "run", *where, *own, *paging)
+        service = start(*STREAMCPD, "run", *where, *own, *paging, "--console-port", console_port)
         say("Starting the service; the first time, it compiles the detectors.")
         wait_until_it_wants_readings(metrics_port, [broker, service])
         plant = start(sys.executable, HERE / "plant.py", stdout=subprocess.PIPE)
         publisher = start(*STREAMCPD, "publish", "-", *where, stdin=plant.stdout)
         say(f"Kafka is at {address}, the metrics at http://127.0.0.1:{metrics_port}/metrics.")
+        say(f"The console is at http://127.0.0.1:{console_port}/")
         say("Five sensors are live, and the first fault comes in ten seconds. Ctrl-C stops.")
         hook.timeout = 0.2
         while alerts is None or len(notified) < alerts:

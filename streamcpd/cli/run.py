@@ -1,10 +1,14 @@
 """`streamcpd run`: the service."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,6 +23,7 @@ from streamcpd.errors import InputError
 from streamcpd.readings.options import ReadOptions
 
 if TYPE_CHECKING:
+    from streamcpd.console.settings import ConsoleSettings
     from streamcpd.readings.batch import Readings
     from streamcpd.service.settings import ServiceSettings
 
@@ -53,6 +58,24 @@ class _Run(click.Command):
 )
 @click.option("--metrics-host", default="127.0.0.1", show_default=True, help="The address for it.")
 @click.option(
+    "--console-port",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    help="Serve the console, a live page of sensors and incidents; 0 takes a free port.",
+)
+@click.option(
+    "--console-host",
+    default="127.0.0.1",
+    show_default=True,
+    help="The address for it. Any but loopback needs a token.",
+)
+@click.option(
+    "--console-token-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A file that holds the console's token, if STREAMCPD_CONSOLE_TOKEN does not.",
+)
+@click.option("--verdicts-topic", help="The verdicts for the console.  [default: GROUP.verdicts]")
+@click.option(
     "--log-format",
     type=click.Choice(["json", "text"]),
     help="[default: text on a terminal, else json]",
@@ -74,8 +97,9 @@ def command(**options: Any) -> None:
     from streamcpd.processes import one_thread_each
 
     one_thread_each()  # A worker is for one core: the archive must not take the others.
-    settings = service_settings(options)
+    settings, console = service_settings(options), _console_settings(options)
 
+    from streamcpd.console.process import running_console
     from streamcpd.service.monitoring.logs import set_up_logs
     from streamcpd.service.worker.process import Launch, run_worker
     from streamcpd.service.worker.supervisor import supervise
@@ -92,9 +116,26 @@ def command(**options: Any) -> None:
         partial(_read_settings, click.get_current_context().meta["arguments"]),
     )
     set_up_logs(launch.log_format, launch.log_level)
-    if options["workers"] > 1:
-        sys.exit(supervise(launch, options["workers"]))
-    run_worker(launch)
+    with ExitStack() as stack:
+        if console:
+            running = running_console(console, settings, launch.log_format, launch.log_level)
+            launch = replace(launch, link_base=stack.enter_context(running))
+        if options["workers"] > 1:
+            sys.exit(supervise(launch, options["workers"]))
+        run_worker(launch)
+
+
+def _console_settings(options: dict[str, Any]) -> "ConsoleSettings | None":
+    from streamcpd.console.settings import ConsoleSettings
+    from streamcpd.service.kafka.topics import check_name
+
+    if options["console_port"] is None:
+        return None
+    token = os.environ.get("STREAMCPD_CONSOLE_TOKEN") or None
+    if file := options["console_token_file"]:
+        token = file.read_text("utf-8-sig", errors="replace").strip()
+    verdicts = check_name(options["verdicts_topic"] or f"{options['group']}.verdicts")
+    return ConsoleSettings(options["console_host"], options["console_port"], verdicts, token)
 
 
 def _read_settings(arguments: Sequence[str]) -> "ServiceSettings":

@@ -51,7 +51,7 @@ _OPTIONS = (
     click.option(
         "--external-url",
         metavar="URL",
-        help="How people reach this service, for links.  [default: the metrics' address]",
+        help="How people reach this service, for links.  [default: the console or metrics]",
     ),
     duration_option(
         "--min-firing", "45s", "Least time that Alertmanager and Prometheus see an incident open."

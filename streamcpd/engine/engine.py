@@ -1,6 +1,6 @@
 """The engine: one detector state for each sensor and channel."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import msgspec
 import numpy as np
@@ -12,6 +12,7 @@ from streamcpd.detectors.watch import Batch
 from streamcpd.engine import routing
 from streamcpd.engine.digests import Digests
 from streamcpd.engine.pool import Pool
+from streamcpd.engine.recording import Recording
 from streamcpd.engine.rehearsal import rehearsal
 from streamcpd.engine.sensor import SNAPSHOT_MAGIC, SNAPSHOT_VERSION, Sensor, SensorSnapshot
 from streamcpd.engine.settings import EngineSettings
@@ -27,12 +28,18 @@ Found = tuple[int, Change]
 class Engine:
     """Turns readings into alerts. The output never depends on how the readings are batched.
 
-    An engine is for one thread at a time.
+    An engine is for one thread at a time. `keep` is given the readings round each alert, with the
+    band that was expected of them.
     """
 
-    def __init__(self, settings: EngineSettings | None = None) -> None:
+    def __init__(
+        self,
+        settings: EngineSettings | None = None,
+        keep: Callable[[Recording], None] | None = None,
+    ) -> None:
         self.settings = settings or EngineSettings()
-        self._pool = Pool(self.settings)
+        self._pool = Pool(self.settings, keep)
+        self._keep = keep
         self._digests = Digests(self.settings.joint, self._pool.detectors)
         self._sensors: dict[str, Sensor] = {}
         self._timelines = Table(TIMELINE)
@@ -67,6 +74,11 @@ class Engine:
         known = self._sensors.get(sensor)
         return known.channels() if known else []
 
+    def recording(self, sensor: str, channel: str) -> Recording | None:
+        """The channel's recent readings, if it has any and the engine was given `keep`."""
+        known = self._sensors.get(sensor)
+        return self._pool.recording(known, channel) if known else None
+
     def process(self, readings: Readings) -> list[Change]:
         """Return the changes that `readings` reveal, in the order of the revealing rows."""
         return [change for _, change in self.locate(readings)]
@@ -94,7 +106,8 @@ class Engine:
 
     def prepare(self) -> None:
         """Compile or load the detectors' kernels now, so that no live reading waits for them."""
-        Engine(msgspec.structs.replace(self.settings, fitted_channels=())).process(rehearsal())
+        settings = msgspec.structs.replace(self.settings, fitted_channels=())
+        Engine(settings, self._keep and (lambda _: None)).process(rehearsal())
 
     def dump(self, sensor: str) -> bytes:
         """All that the engine knows of `sensor`, versioned and checksummed."""

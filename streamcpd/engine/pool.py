@@ -1,18 +1,20 @@
 """The detector states of an engine: for each series, one in each detector's watch."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from streamcpd.change import Change
+from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.watch import Batch, Subject, Watch
 from streamcpd.engine.fitted import check_fitted
 from streamcpd.engine.lineup import line_up
+from streamcpd.engine.recording import Recording, RecordingWatch
 from streamcpd.engine.sensor import Sensor, SeriesSnapshot, interned
 from streamcpd.engine.settings import EngineSettings
 
 
 class Pool:
-    def __init__(self, settings: EngineSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: EngineSettings, keep: Callable[[Recording], None] | None) -> None:
+        self._settings, self._keep = settings, keep
         self.detectors = line_up(settings)
         self._watches: dict[int, list[Watch]] = {}  # by the number of channels
 
@@ -20,7 +22,7 @@ class Pool:
         """Start to watch these channels of `sensor` as one series, and return its slot."""
         channels, width, settings = interned(channels), len(channels), self._settings
         if width not in self._watches:
-            self._watches[width] = [Watch(d.name, d.new_bank(width), width) for d in self.detectors]
+            self._watches[width] = [self._new_watch(each, width) for each in self.detectors]
         check_fitted(settings.fitted_channels, channels)
         rules = settings.rules_for(sensor.name, channels)
         subject = Subject(sensor.name, channels, settings.joint, sensor.clock, rules)
@@ -46,6 +48,14 @@ class Pool:
             watch.mute = self._settings.feedback.apply if self._settings.feedback else None
             yield from watch.feed(batch)
 
+    def recording(self, sensor: Sensor, channel: str) -> Recording | None:
+        """From the first detector that makes forecasts, if any does."""
+        for channels, slot in sensor.series.items():
+            watches = [w for w in self._watches[len(channels)] if isinstance(w, RecordingWatch)]
+            if channel in channels and watches:
+                return max(watches, key=lambda w: w.has_forecasts).recording(slot, (channel,))
+        return None
+
     def dump(self, sensor: Sensor) -> list[SeriesSnapshot]:
         return [
             SeriesSnapshot(channels, [watch.dump(slot) for watch in self._watches[len(channels)]])
@@ -58,3 +68,7 @@ class Pool:
         for watch, place in zip(self._watches[len(series.channels)], places, strict=True):
             if place is not None:
                 watch.load(slot, series.states[place])
+
+    def _new_watch(self, detector: ChangeDetector, width: int) -> Watch:
+        parts = detector.name, detector.new_bank(width), width
+        return RecordingWatch(*parts, self._keep) if self._keep else Watch(*parts)

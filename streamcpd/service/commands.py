@@ -7,6 +7,7 @@ from typing import Literal
 import msgspec
 from aiokafka import ConsumerRecord
 
+from streamcpd.engine.muting import Example, Feedback
 from streamcpd.errors import StateError
 from streamcpd.stored import seal, unseal
 
@@ -16,11 +17,13 @@ _MAGIC, _VERSION = b"SCPC", 1
 
 
 class Command(msgspec.Struct, frozen=True):
-    action: Literal["mute", "reset", "retire", "accept"]
+    action: Literal["mute", "reset", "retire", "accept", "reject"]
     target: str
-    """A pattern of sensors' names; for `accept`, an incident's id."""
+    """A pattern of sensors' names; for `accept` and `reject`, an incident's id."""
     until: float = 0.0
     """When a mute ends. It replaces any earlier mute with the same pattern."""
+    examples: tuple[Example, ...] = ()
+    """The alerts that `reject` adds to the feedback, in place of any earlier of that incident."""
 
     @property
     def key(self) -> bytes:
@@ -39,6 +42,8 @@ class CommandLog:
         """The offset after the last command; None until the topic has been read."""
         self.mutes: dict[str, float] = {}
         """When the mute of each pattern ends."""
+        self.rejected: dict[str, tuple[Example, ...]] = {}
+        """The alerts of each incident that was said not to matter."""
         self._commands: dict[int, Command] = {}
 
     def add(self, records: Iterable[ConsumerRecord]) -> None:
@@ -53,6 +58,13 @@ class CommandLog:
             self._commands[record.offset] = command
             if command.action == "mute":
                 self.mutes[command.target] = command.until
+            elif command.action == "reject":
+                self.rejected[command.target] = command.examples
+
+    def feedback(self, earlier: Feedback | None) -> Feedback | None:
+        """`earlier`, with the alerts that commands have rejected."""
+        examples = tuple(example for each in self.rejected.values() for example in each)
+        return (earlier or Feedback((), ())).joined(Feedback(examples, ())) if examples else earlier
 
     def since(self, place: int) -> list[Command]:
         """A place beyond the end is in a topic that has been made anew, so all of this is new."""

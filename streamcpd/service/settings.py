@@ -12,25 +12,29 @@ from streamcpd.service.kafka.connection import Connection
 from streamcpd.service.kafka.topics import check_name
 from streamcpd.service.receiver import Receiver
 
-_OWN_ENDINGS = (".state", ".rekeyed", ".dead-letters", ".alerts", ".verdicts")
+_OWN_ENDINGS: tuple[str, ...] = (".state", ".rekeyed", ".dead-letters", ".alerts", ".verdicts")
+_OWN_ENDINGS += ("._excerpts", "._live")
 # Named like an input, so that its state topic and transactional id follow the inputs' scheme.
 INCIDENTS = "_incidents"
 
 
 class GroupTopics(NamedTuple):
-    """The topics that serve a group as a whole. All but the first are compacted."""
+    """The topics that serve a group as a whole. Those named `*.state` are compacted."""
 
     incidents: str
     incident_state: str
     sensors: str
     commands: str
+    excerpts: str
+    live: str
 
 
 def group_topics(group: str) -> GroupTopics:
     if not re.fullmatch(r"[A-Za-z0-9._-]+", group):
         raise InputError(f"--group {group!r}: use letters, digits, '.', '_' and '-'")
-    compacted = (f"{group}.{name}.state" for name in (INCIDENTS, "_sensors", "_commands"))
-    return GroupTopics(f"{group}.incidents", *compacted)
+    compacted = (f"{name}.state" for name in (INCIDENTS, "_sensors", "_commands"))
+    names = "incidents", *compacted, "_excerpts", "_live"
+    return GroupTopics._make(f"{group}.{name}" for name in names)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,13 +24,15 @@ def note_values(readings: Readings, entries: list[Entry], indices: Ints, now: fl
     pairs = readings.row_sensors[rows] * len(names) + readings.cell_channels
     order = pairs.argsort(kind="stable")
     pairs, starts, counts = np.unique(pairs[order], return_index=True, return_counts=True)
-    firsts, lasts = rows[order[starts]], rows[order[starts + counts - 1]]
+    last_cells = order[starts + counts - 1]
+    firsts, lasts, values = rows[order[starts]], rows[last_cells], readings.cell_values[last_cells]
     sensors, codes = np.divmod(pairs, len(names) or 1)
-    columns = sensors, codes, counts, indices[firsts], indices[lasts], readings.times[lasts]
-    for sensor, code, count, first, last, time in zip(*(c.tolist() for c in columns), strict=True):
+    columns = sensors, codes, counts, indices[firsts], indices[lasts], readings.times[lasts], values
+    lines = zip(*(column.tolist() for column in columns), strict=True)
+    for sensor, code, count, first, last, time, value in lines:
         activity, channel = entries[sensor].activity, names[code]
         if (known := activity.get(channel)) and known.values:
-            activity[channel] = Activity(known.values + count, known.first_row, last, now, time)
+            count, first = known.values + count, known.first_row
         else:
             activity.pop(NO_VALUES_YET, None)
-            activity[channel] = Activity(count, first, last, now, time)
+        activity[channel] = Activity(count, first, last, now, time, value)

@@ -28,5 +28,6 @@ def take_census(
             getattr(census, state).append(name)
         if entry.rows >= LEAST_VALUES:
             census.silences += found
-        census.sensors.append(SensorStatus(name, state, entry.seen, entry.rows, channels.copy()))
+        status = SensorStatus(name, state, entry.seen, entry.rows, channels.copy(), entry.step)
+        census.sensors.append(status)
     return census

@@ -2,6 +2,7 @@
 
 import time
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -13,6 +14,7 @@ from aiokafka import ConsumerRecord
 from streamcpd.arrays import Ints
 from streamcpd.change import Change
 from streamcpd.engine.engine import Engine
+from streamcpd.engine.recording import Recording
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
@@ -29,6 +31,8 @@ from streamcpd.service.archive.writer import DAY_MS, Arrival
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.state import Checkpoint, Position, Snapshot, pack, unpack
 from streamcpd.text import matches
+
+_MOST_RECORDINGS = 10_000  # of 11 KB a channel
 
 
 @dataclass
@@ -63,6 +67,8 @@ class Processor:
         self.recovering = True
         self.commands_done = 0
         """How far the operators' commands are carried out; see `jobs/steering.py`."""
+        self.recordings: deque[Recording] = deque(maxlen=_MOST_RECORDINGS)
+        """The readings round alerts, until `service/excerpts` takes them."""
         self._settings = settings
         self._decoder = decoder
         self._check = FeedCheck()
@@ -71,7 +77,7 @@ class Processor:
         self._keys_from = published.keys_from
         self._silent_until = published.offset
         self._evicted, self._evicted_at = checkpoint.evicted, checkpoint.evicted_at
-        self._engine = Engine(settings.engine)
+        self._engine = Engine(settings.engine, self.recordings.append)
         self._roster = Roster(settings.max_sensors, settings.max_channels, warm_up)
         self._roster.entries.update(checkpoint.sensors)
         self._restored: dict[str, Snapshot] = {}
@@ -157,6 +163,9 @@ class Processor:
         census.commands_done = self.commands_done
         census.taken = 0.0 if self.recovering else time.time()
         return census
+
+    def recording(self, sensor: str, channel: str) -> Recording | None:
+        return self._engine.recording(sensor, channel)
 
     def set_rules(self, settings: EngineSettings) -> None:
         self._engine.set_rules(settings)

@@ -35,6 +35,8 @@ class SensorStatus(msgspec.Struct, array_like=True, gc=False):
     heard: float
     rows: int
     channels: dict[str, Activity]
+    step: float = 0.0
+    """The usual seconds between its rows; 0 if that is unknown."""
 
 
 @dataclass

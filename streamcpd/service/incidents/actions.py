@@ -5,7 +5,10 @@ Commands are kept in Kafka, so one that is given while no worker runs takes effe
 
 import asyncio
 import time
+from collections.abc import Iterable
 
+from streamcpd.change import Change
+from streamcpd.engine.muting import Example
 from streamcpd.errors import InputError
 from streamcpd.service.commands import Command
 from streamcpd.service.kafka.connection import Connection, close_quietly
@@ -40,6 +43,14 @@ async def retire(connection: Connection, group: str, pattern: str) -> int:
 async def accept(connection: Connection, group: str, incident: str) -> int:
     """Resolve the incident with this id as the new normal."""
     return await _send(connection, group, Command("accept", incident))
+
+
+async def reject(
+    connection: Connection, group: str, incident: str, alerts: Iterable[Change]
+) -> int:
+    """Mute later alerts like these of an incident, as a review's feedback does. None undoes it."""
+    examples = tuple(map(Example.of, alerts))
+    return await _send(connection, group, Command("reject", incident, examples=examples))
 
 
 async def _send(connection: Connection, group: str, command: Command) -> int:

@@ -45,7 +45,8 @@ class GroupView:
         self._connection, self._topics = connection, group_topics(group)
         self._stack = AsyncExitStack()
         self._tails: dict[str, Tail] = {}
-        self._reports, self._commands, self._progress = Reports(), CommandLog(), Progress()
+        self.reports, self.commands, self._progress = Reports(), CommandLog(), Progress()
+        self.records_read = 0
         self._tracked: dict[str, Tracked] = {}
         self._published: dict[str, Incident] = {}
 
@@ -58,17 +59,34 @@ class GroupView:
     @property
     def reported(self) -> float | None:
         """When the least recent partition was reported, as of the last call of `sensors`."""
-        return min((report.time for report in self._reports.latest.values()), default=None)
+        return min((report.time for report in self.reports.latest.values()), default=None)
 
     async def incidents(self) -> list[Incident]:
         """The open ones and those that were resolved within `accept_after`, oldest first."""
         await self._read_state()
-        return [self._published[name] for name in self._in_order()]
+        return [incident for incident, _ in self.known_incidents()]
 
     async def sensors(self, patterns: Sequence[str] = ("*",)) -> list[Sensor]:
         """Those that match any of `patterns`, by name."""
         await asyncio.gather(self._read_state(), self._read_reports(), self._read_commands())
-        muted = muted_patterns(time.time(), self._progress.maintenance, self._commands.mutes)
+        return self.known_sensors(patterns)
+
+    async def follow(self) -> None:
+        """Take in what has arrived, without asking Kafka for more. The first call reads all."""
+        await asyncio.gather(
+            self._read_state(False), self._read_reports(False), self._read_commands(False)
+        )
+
+    def known_incidents(self) -> list[tuple[Incident, Tracked]]:
+        """This and the next two tell of what has been read so far."""
+        return [(self._published[name], self._tracked[name]) for name in self._in_order()]
+
+    def known_mutes(self) -> dict[str, float]:
+        """When each mute or maintenance window that is in force ends."""
+        return muted_patterns(time.time(), self._progress.maintenance, self.commands.mutes)
+
+    def known_sensors(self, patterns: Sequence[str] = ("*",)) -> list[Sensor]:
+        muted = self.known_mutes()
         incidents = {
             fault.sensor: self._tracked[name].id
             for name in self._in_order()
@@ -76,7 +94,7 @@ class GroupView:
             if fault.ended is None
         }
         silent: dict[str, list[str]] = {}
-        for report in self._reports.latest.values():
+        for report in self.reports.latest.values():
             for silence in report.silences:
                 if silence.channel is not None:
                     silent.setdefault(silence.sensor, []).append(silence.channel)
@@ -90,7 +108,7 @@ class GroupView:
                 incidents.get(status.name),
                 (until := muted_until(status.name, muted)) and stamp(round(until), clock=True),
             )
-            for status in self._reports.sensors()
+            for status in self.reports.sensors()
             if any(matches(status.name, pattern) for pattern in patterns)
         ]
         return sorted(sensors, key=lambda sensor: sensor.name)
@@ -98,19 +116,19 @@ class GroupView:
     async def mutes(self) -> dict[str, float]:
         """When each mute that is in force ends. Maintenance windows are not among them."""
         await self._read_commands()
-        return muted_patterns(time.time(), (), self._commands.mutes)
+        return muted_patterns(time.time(), (), self.commands.mutes)
 
     async def wait_for(self, command: int, sensors: Collection[str] = ()) -> None:
         """Wait until the incidents, and these sensors' partitions, have taken a command in."""
         await self._read_reports()
         sources = [
             source
-            for source, report in self._reports.latest.items()
+            for source, report in self.reports.latest.items()
             if not report.sensors.keys().isdisjoint(sensors)
         ]
         while True:
             await asyncio.gather(self._read_state(), self._read_reports())
-            reports = filter(None, map(self._reports.latest.get, sources))
+            reports = filter(None, map(self.reports.latest.get, sources))
             if min([self._progress.commands_done, *(r.commands_done for r in reports)]) > command:
                 return
             await asyncio.sleep(_POLL_SECONDS)
@@ -118,16 +136,16 @@ class GroupView:
     def _in_order(self) -> list[str]:
         return sorted(self._tracked, key=lambda name: self._tracked[name].serial)
 
-    async def _read_reports(self) -> None:
-        self._reports.add(await self._read(self._topics.sensors))
+    async def _read_reports(self, asks: bool = True) -> None:
+        self.reports.add(await self._read(self._topics.sensors, asks))
 
-    async def _read_commands(self) -> None:
-        self._commands.add(await self._read(self._topics.commands))
+    async def _read_commands(self, asks: bool = True) -> None:
+        self.commands.add(await self._read(self._topics.commands, asks))
 
-    async def _read_state(self) -> None:
+    async def _read_state(self, asks: bool = True) -> None:
         """A value's parts are committed together, so what is new holds whole values."""
         topic = self._topics.incident_state
-        latest = {record.key: record.value for record in await self._read(topic)}
+        latest = {record.key: record.value for record in await self._read(topic, asks)}
         store = Store(TopicPartition(topic, 0), 0, {k: v for k, v in latest.items() if v})
         self._progress = store.take(PROGRESS, Progress) or self._progress
         for name in {name_of(key) for key in latest}:
@@ -138,9 +156,13 @@ class GroupView:
             elif name in self._tracked:
                 del self._tracked[name], self._published[name]
 
-    async def _read(self, topic: str) -> list[ConsumerRecord]:
+    async def _read(self, topic: str, asks: bool) -> list[ConsumerRecord]:
         async with asyncio.timeout(_PATIENCE):
             if topic not in self._tails:
                 tail = Tail(self._connection, topic, _PATIENCE)
                 self._tails[topic] = await self._stack.enter_async_context(tail)
-            return await self._tails[topic].fetch_to_end()
+                asks = True
+            tail = self._tails[topic]
+            records = await (tail.fetch_to_end() if asks else tail.fetch_whole())
+        self.records_read += len(records)
+        return records

@@ -4,6 +4,8 @@ The sensors' snapshots are committed at once, with the position and with how far
 carried out. So a command takes effect exactly once, and a restore decides as the first run did.
 """
 
+from msgspec.structs import replace
+
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.commands import Command
 from streamcpd.service.jobs.job import Job
@@ -17,15 +19,16 @@ _COMMANDS = "commands"
 class Steering:
     def __init__(self, job: Job, store: Store, ledger: Ledger, processor: Processor) -> None:
         self._job, self._store, self._ledger, self._processor = job, store, ledger, processor
-        self._rules = job.settings.engine
+        self._rules, self._commands_seen = job.settings.engine, 0
         processor.commands_done = job.recall(store, _COMMANDS, int) or 0
 
     async def apply(self) -> None:
         job, processor = self._job, self._processor
-        if (rules := job.context.settings.engine) is not self._rules:
-            await job.compute(processor.set_rules, rules)
-            self._rules = rules
-        log = job.context.commands
+        rules, log = job.context.settings.engine, job.context.commands
+        if rules is not self._rules or (log.rejected and log.end != self._commands_seen):
+            self._rules, self._commands_seen = rules, log.end or 0
+            taught = replace(rules, feedback=log.feedback(rules.feedback))
+            await job.compute(processor.set_rules, taught)
         if (end := log.end) is None or end == processor.commands_done or processor.recovering:
             return
         commands = log.since(processor.commands_done)

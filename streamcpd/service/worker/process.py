@@ -16,6 +16,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.folder import Folder
+from streamcpd.service.excerpts.sending import send_excerpts
 from streamcpd.service.incidents.link import IncidentPage, link_base
 from streamcpd.service.incidents.metrics import IncidentMetrics
 from streamcpd.service.incidents.tasks import serve_incidents
@@ -32,6 +33,7 @@ from streamcpd.service.worker.watchdog import Watchdog
 log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_CLOSING_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -91,9 +93,12 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
             start.result()
             log.info("started", extra={"group": settings.group, "metrics_port": port})
             watching = asyncio.create_task(watchdog.run())
+            sending = asyncio.create_task(send_excerpts(context))
             links = launch.link_base or link_base(settings, launch.metrics_host, port)
             await _work(context, member, serve_incidents(context, incident_metrics, links))
             watching.cancel()
+            sending.cancel()
+            await asyncio.wait([sending], timeout=_CLOSING_SECONDS)
     log.info("stopped")
 
 
@@ -111,7 +116,7 @@ async def _start(launch: Launch, context: Context) -> None:
     settings = launch.settings
     # Wrong settings are told before anything is waited for.
     MessageDecoder(settings.messages)
-    engine = Engine(settings.engine)
+    engine = Engine(settings.engine, keep=lambda _: None)
     folder = Folder(settings.archive) if settings.archive else None
     await settings.connection.check()
     if folder:

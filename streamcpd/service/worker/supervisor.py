@@ -107,7 +107,8 @@ def supervise(launch: Launch, workers: int) -> int:
     signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
     probes = Probes(registry, family.unhealthy, family.unready, IncidentPage(launch.settings))
     with serving(launch.metrics_host, launch.metrics_port, probes) as port:
-        launch = replace(launch, link_base=link_base(launch.settings, launch.metrics_host, port))
+        links = launch.link_base or link_base(launch.settings, launch.metrics_host, port)
+        launch = replace(launch, link_base=links)
         family.children = [_Child(launch, number) for number in range(workers)]
         log.info("supervising", extra={"workers": workers, "metrics_port": port})
         try:

@@ -1,0 +1,162 @@
+"""A sensor's plot: the excerpts from round its alerts, its latest readings, and the archive's."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from streamcpd.change import Change, seconds
+from streamcpd.console import listing
+from streamcpd.console.alerts import Raised
+from streamcpd.console.archived import ArchivedReadings
+from streamcpd.console.group import Group
+from streamcpd.engine.recording import Excerpt
+from streamcpd.readings.series import Series
+from streamcpd.web.content import Band, Span, sensor_content
+
+_MOST_CHANNELS = 8
+_MOST_EXCERPTS = 6  # of a channel
+_MOST_ALERTS = 500
+_CONTEXT_READINGS = 200
+_ANSWER_SECONDS = 3.0
+
+
+class Query(msgspec.Struct):
+    sensor: str
+    alert: str = ""
+    """The plot is centred on this alert, or on the last one raised by `at`, or on the present."""
+    at: float | None = None
+    channel: str = ""
+    """One that must be among those shown."""
+    quick: bool = False
+    """Answer with what is stored, without waiting for the sensor's worker."""
+
+
+class _Channel(NamedTuple):
+    stored: list[Excerpt]
+    latest: Excerpt | None
+
+
+class Plots:
+    def __init__(self, group: Group) -> None:
+        self._group = group
+        self._archive = ArchivedReadings(where) if (where := group.settings.archive) else None
+
+    async def of(self, query: Query) -> dict[str, Any] | None:
+        """None for a sensor that the group does not know."""
+        group, name = self._group, query.sensor
+        status, raised = group.view.reports.status(name), group.alerts.of(name)
+        if not (status or raised):
+            return None
+        centre, alerts = _centre(raised, query), [alert for _, alert in raised[-_MOST_ALERTS:]]
+        all_channels = sorted(filter(None, status.channels if status else ()))
+        urgent = [query.channel] * (query.channel in all_channels)
+        urgent += [
+            c for a in [centre, *reversed(alerts)] if a for c in a.channels or [a.channel] if c
+        ]
+        channels = list(dict.fromkeys([*urgent, *all_channels]))[:_MOST_CHANNELS]
+
+        near = seconds(centre.time) if centre else None
+        found = await asyncio.gather(*(self._read(query, each, near) for each in channels))
+        excerpts = [each for own in found for each in (*own.stored, own.latest) if each]
+        focus = _focus(excerpts, centre, [own.latest for own in found if own.latest])
+        notes = []
+        if not query.quick and not any(own.latest for own in found):
+            notes.append("No worker has sent this sensor's latest readings.")
+        if self._archive and focus:
+            archived, note = self._archive.round(name, centre.id if centre else None, *focus)
+            excerpts, notes = excerpts + archived, notes + [note] * bool(note)
+
+        series, bands = _joined(name, channels, excerpts)
+        verdicts = group.alerts.verdicts(name)
+        sensor = group.sensors().get(name)
+        severity = listing.standing_severities(group).get(name)
+        spans = self._silences(name, series)
+        return {
+            "sensor": sensor and listing.described(group, sensor, severity),
+            "content": sensor_content(series, alerts, bands, verdicts, spans),
+            "centre": centre and centre.id,
+            "focus": focus,
+            "channels": all_channels,
+            "notes": notes,
+        }
+
+    async def _read(self, query: Query, channel: str, near: float | None) -> _Channel:
+        if not (excerpts := self._group.excerpts):
+            return _Channel([], None)
+        stored = await excerpts.stored(query.sensor, channel, near, _MOST_EXCERPTS)
+        wait = 0 if query.quick else _ANSWER_SECONDS
+        return _Channel(stored, await excerpts.latest(query.sensor, channel, wait))
+
+    def _silences(self, name: str, series: Series) -> list[Span]:
+        """From the last reading on, for as long as the worker's clock says that none has come."""
+        spans = []
+        for report in self._group.view.reports.latest.values():
+            for silence in report.silences if series.clock else ():
+                if silence.sensor != name:
+                    continue
+                status = report.sensors[name]
+                times = [
+                    each.time
+                    for channel, each in status.channels.items()
+                    if each.time is not None and silence.channel in (None, channel)
+                ]
+                if times:
+                    end = max(times) + time.time() - silence.since
+                    spans.append(Span(max(times), end, "silent", "no readings", silence.channel))
+        return spans
+
+
+def _centre(raised: Sequence[Raised], query: Query) -> Change | None:
+    if (at := query.at) is not None and raised:
+        earlier = [each for each in raised if each.time <= at and not each.alert.returns_from]
+        return earlier[-1].alert if earlier else None
+    return next((alert for _, alert in reversed(raised) if alert.id == query.alert), None)
+
+
+def _focus(
+    excerpts: Sequence[Excerpt], centre: Change | None, latest: Sequence[Excerpt]
+) -> tuple[float, float] | None:
+    """The times to show at first: some readings on each side of the alert, or the latest."""
+    own = [e for e in excerpts if centre and e.channel in (centre.channels or [centre.channel])]
+    if not (shown := own or latest or excerpts):
+        return None
+    times = np.unique(np.concatenate([e.times for e in shown if e.channel == shown[0].channel]))
+    if not centre:
+        return float(times[-_CONTEXT_READINGS:][0]), float(times[-1])
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    began, raised = seconds(centre.time), seconds(centre.detected_time or centre.time)
+    reach = max(_CONTEXT_READINGS * step, raised - began)
+    inside = times[(began - reach <= times) & (times <= raised + reach)]
+    return (float(inside[0]), float(inside[-1])) if len(inside) else None
+
+
+def _joined(
+    sensor: str, channels: Sequence[str], excerpts: Sequence[Excerpt]
+) -> tuple[Series, dict[str, Band]]:
+    """One row for each distinct time. Excerpts overlap, and a reading keeps any band it has."""
+    parts = {name: [e for e in excerpts if e.channel == name] for name in channels}
+    keys = {id(each): _with_repeats(each.times) for own in parts.values() for each in own}
+    rows = np.unique(np.concatenate([*keys.values(), np.empty(0, complex)]))
+    values, expected, widths = np.full((3, len(rows), len(channels)), np.nan)
+    for column, own in enumerate(parts.values()):
+        for each in own:
+            places, has_band = np.searchsorted(rows, keys[id(each)]), np.isfinite(each.half_widths)
+            values[places, column] = each.values
+            expected[places[has_band], column] = each.expected[has_band]
+            widths[places[has_band], column] = each.half_widths[has_band]
+    lines = zip(channels, expected.T, widths.T, strict=True)
+    bands = {name: Band(middle, middle - width, middle + width) for name, middle, width in lines}
+    clock = all(each.clock for each in excerpts)
+    return Series(sensor, tuple(channels), rows.real.copy(), values, clock), bands
+
+
+def _with_repeats(times: np.ndarray) -> np.ndarray:
+    """Each time, plus i for every earlier reading that has it too. Complex numbers sort by both."""
+    order = np.argsort(times, kind="stable")
+    repeats = np.empty(len(times))
+    repeats[order] = np.arange(len(times)) - np.searchsorted(times[order], times[order])
+    return times + 1j * repeats

@@ -1,0 +1,175 @@
+"""What a live detector expected of its recent readings, kept to show a change afterwards.
+
+A `Watch` keeps each series' recent readings. Beside them, in the same places, this keeps the band
+that `Detector.trace` would give. The band is no part of a snapshot, so it begins anew after a load.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcpd.arrays import Floats, Ints, Records
+from streamcpd.change import Change
+from streamcpd.compiled import exact
+from streamcpd.detectors import band
+from streamcpd.detectors.bank import Bank
+from streamcpd.detectors.history import RECENT, SPARSE, STRIDE, recall
+from streamcpd.detectors.table import Table
+from streamcpd.detectors.watch import Batch, SlotState, Subject, Watch
+
+FOLLOW_UP_READINGS = RECENT // 2
+_MOST_JOINT_CHANNELS = 4  # of one alert
+
+
+class Excerpt(NamedTuple):
+    """Some readings of one channel, oldest first. `expected` is NaN where there was no forecast."""
+
+    sensor: str
+    channel: str
+    clock: bool
+    times: Floats
+    values: Floats
+    expected: Floats
+    half_widths: Floats
+
+
+class Recording(NamedTuple):
+    """A copy of one series' rows, which is quick to take and can be unpacked in any thread."""
+
+    subject: Subject
+    history: Records
+    bands: Records
+    channels: tuple[str, ...]
+    first: int = 0
+    """The ordinal of the first reading that is wanted."""
+
+    def excerpts(self) -> Iterator[Excerpt]:
+        if not (count := int(self.history["count"][0])):
+            return
+        past = recall(self.history[0])
+        is_recent = past.ordinals >= count - RECENT
+        sparse_places = RECENT + past.ordinals // STRIDE % SPARSE
+        cells = self.bands["cells"][0][np.where(is_recent, past.ordinals % RECENT, sparse_places)]
+        sensor, clock = self.subject.stream, self.subject.clock
+        for channel in self.channels:
+            column = self.subject.channels.index(channel)
+            kept = past.ordinals >= self.first
+            values, (errors, widths) = past.values[kept, column], cells[kept, column].T
+            yield Excerpt(
+                sensor, channel, clock, past.stamps[kept], values, values - errors, widths
+            )
+
+
+class RecordingWatch(Watch):
+    """Gives `keep` a recording at each alert, and another `FOLLOW_UP_READINGS` later."""
+
+    def __init__(
+        self, name: str, bank: Bank, width: int, keep: Callable[[Recording], None]
+    ) -> None:
+        super().__init__(name, bank, width)
+        self.has_forecasts = hasattr(bank, "forecasts")
+        self._keep_recording = keep
+        self._bands = Table(_bands_dtype(width))
+        self._follow_ups: dict[int, tuple[int, tuple[str, ...]]] = {}
+        """For a slot: the count of its readings at an alert, and the alert's channels."""
+
+    def open(self, subject: Subject) -> int:
+        slot = super().open(subject)
+        self._bands.reset(slot)
+        self._bands.rows["cells"][slot] = np.nan
+        self._bands.rows["states"][slot] = band.new_states(len(subject.channels))
+        self._follow_ups.pop(slot, None)
+        return slot
+
+    def close(self, slot: int) -> None:
+        super().close(slot)
+        self._follow_ups.pop(slot, None)
+
+    def load(self, slot: int, state: SlotState) -> None:
+        super().load(slot, state)
+        self._bands.rows["count"][slot] = self.histories.rows["count"][slot]
+
+    def feed(self, batch: Batch) -> Iterator[tuple[int, Change]]:
+        """In parts so short that the readings after an alert are recorded before they are lost."""
+        start = 0
+        for stop in _part_ends(batch.slots, len(self._bands.rows)).tolist():
+            part = Batch._make(column[start:stop] for column in batch)
+            for position, change in self._feed_part(part):
+                yield start + position, change
+            start = stop
+
+    def _feed_part(self, batch: Batch) -> Iterator[tuple[int, Change]]:
+        record = getattr(self.bank, "record") if self.has_forecasts else None  # noqa: B009
+        forecasts, noted = record(len(batch.slots)) if record else None, 0
+
+        def note_until(stop: int) -> None:
+            if forecasts is not None:
+                _note(self._bands.rows, batch.slots, batch.values, forecasts, noted, stop)
+
+        for position, change in super().feed(batch):
+            note_until(position + 1)
+            noted = position + 1
+            if change.severity != "info" or change.returns_from:
+                self._record_alert(int(batch.slots[position]), change)
+            yield position, change
+        note_until(len(batch.slots))
+        if record:
+            record(0)
+        if self._follow_ups:
+            self._record_follow_ups()
+
+    def recording(self, slot: int, channels: tuple[str, ...], first: int = 0) -> Recording:
+        history, bands = (t.rows[slot : slot + 1].copy() for t in (self.histories, self._bands))
+        return Recording(self._subjects[slot], history, bands, channels, first)
+
+    def _record_alert(self, slot: int, change: Change) -> None:
+        channels = (change.channels or self._subjects[slot].channels)[:_MOST_JOINT_CHANNELS]
+        self._keep_recording(self.recording(slot, channels))
+        self._follow_ups[slot] = int(self.histories.rows["count"][slot]), channels
+
+    def _record_follow_ups(self) -> None:
+        slots = list(self._follow_ups)
+        counts = self.histories.rows["count"][slots].tolist()
+        for slot, count in zip(slots, counts, strict=True):
+            at_alert, channels = self._follow_ups[slot]
+            if count >= at_alert + FOLLOW_UP_READINGS:
+                del self._follow_ups[slot]
+                self._keep_recording(self.recording(slot, channels, first=at_alert - 1))
+
+
+def _bands_dtype(width: int) -> np.dtype:
+    # A cell is the forecast's error and the half-width. Unlike a level, both fit single precision.
+    cells = "cells", "f4", (RECENT + SPARSE, width, 2)
+    return np.dtype([("count", "i8"), ("states", band.STATE, (width,)), cells], align=True)
+
+
+@exact
+def _part_ends(slots: Ints, slot_count: int) -> Ints:
+    """Cut a batch so that no slot has more than `FOLLOW_UP_READINGS` in a part."""
+    ends = np.empty(len(slots) // FOLLOW_UP_READINGS + 1, np.int64)
+    counts, parts, part = np.zeros(slot_count, np.int64), np.zeros(slot_count, np.int64), 0
+    for i, slot in enumerate(slots):
+        if parts[slot] == part and counts[slot] == FOLLOW_UP_READINGS:
+            ends[part], part = i, part + 1
+        counts[slot] = counts[slot] + 1 if parts[slot] == part else 1
+        parts[slot] = part
+    ends[part] = len(slots)
+    return ends[: part + 1]
+
+
+@exact
+def _note(
+    rows: Records, slots: Ints, values: Floats, forecasts: Floats, start: int, stop: int
+) -> None:
+    for i in range(start, stop):
+        row = rows[slots[i]]
+        for column in range(values.shape[1]):
+            error = values[i, column] - forecasts[i, column, 0]
+            width = band.half_width(row.states[column], error, forecasts[i, column, 1])
+            place = row.count % RECENT
+            row.cells[place, column, 0], row.cells[place, column, 1] = error, width
+            if row.count % STRIDE == 0:
+                place = RECENT + row.count // STRIDE % SPARSE
+                row.cells[place, column, 0], row.cells[place, column, 1] = error, width
+        row.count += 1
