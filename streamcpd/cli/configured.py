@@ -41,7 +41,8 @@ def config_option(**tables: Any) -> Callable[[Command], Command]:
 def service_config_option(leave_out: Collection[str] = ()) -> Callable[[Command], Command]:
     """Add a `--config` that reads the file of `streamcpd run`, and takes the options they share.
 
-    `leave_out` are those that have the same name there, but another meaning.
+    `leave_out` are those that have the same name there, but another meaning. They are passed
+    on in `config`.
     """
 
     def load(context: click.Context, path: Path) -> dict[str, Any]:
@@ -88,7 +89,12 @@ def _load(
             msgspec.convert(document[name], tables[name])
         except msgspec.ValidationError as error:
             raise InputError(f"{path}: in {name}: {error}") from None
-    return {name: document[name] for name in document.keys() & tables}
+    passed_on = {
+        str(each.name): _checked(context, each, document[str(each.name)], path)
+        for each in owner.params
+        if each.name in leave_out and each.name in document
+    }
+    return passed_on | {name: document[name] for name in document.keys() & tables}
 
 
 def _checked(context: click.Context, option: click.Parameter, value: Any, path: Path) -> Any:

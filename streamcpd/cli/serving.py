@@ -10,6 +10,7 @@ import msgspec
 from streamcpd.cli.connecting import connection
 from streamcpd.cli.detecting import Command, engine_settings
 from streamcpd.cli.grouping import Duration, duration_option, grouping_options, incident_settings
+from streamcpd.cli.reading import MESSAGE_FIELDS, naming_option
 from streamcpd.durations import duration_with_unit
 from streamcpd.errors import InputError
 from streamcpd.readings.options import MessageFormat, MessageOptions
@@ -77,6 +78,7 @@ _OPTIONS = (
     click.option("--time", metavar="PATH", help="The field with the time, or none."),
     click.option("--channel", metavar="PATH", help="The field that names a reading's channel."),
     click.option("--quality", metavar="PATH", help="The field that flags bad readings, or none."),
+    naming_option,
     click.option("--value", multiple=True, metavar="PATH", help="A field to watch. Repeatable."),
     click.option("--schema-registry", metavar="URL", help="Where Avro's schemas are."),
     click.option("--archive", metavar="FOLDER_OR_URL", help="Keep every reading here, as Parquet."),
@@ -99,16 +101,6 @@ _OPTIONS = (
     duration_option("--stop-timeout", "25s", "Longest wait for the last checkpoint on SIGTERM."),
 )
 
-_MESSAGE_FIELDS = {
-    "message_format": "format",
-    "key": "key",
-    "time": "time",
-    "channel": "channel",
-    "quality": "quality",
-    "value": "values",
-    "schema_registry": "schema_registry",
-}
-
 
 def service_options(command: Command) -> Command:
     """Add the options that `service_settings` reads, besides the connection's and detectors'."""
@@ -122,7 +114,7 @@ def service_settings(options: Mapping[str, Any]) -> "ServiceSettings":
     from streamcpd.service.settings import ServiceSettings
 
     config, group = options["config"], options["group"]
-    given = {field: options[name] for name, field in _MESSAGE_FIELDS.items() if options[name]}
+    given = {field: options[name] for name, field in MESSAGE_FIELDS.items() if options[name]}
     if options["archive_retention"] and not options["archive"]:
         raise InputError("--archive-retention needs an archive; give --archive too")
     if options["external_url"] and not is_web_address(options["external_url"]):

@@ -193,6 +193,7 @@ class Processor:
         """A reading's way: decoded, admitted, set aside for the archive, shown to the engine."""
         (readings, messages, _), letters = decode(self._decoder, records, self._keys_from)
         doubts = self._check.observe(readings, self._roster.entries)
+        doubts += self._decoder.label_check.doubts()
 
         admitted = self._roster.admit(readings, self._keys_to_check(records, messages))
         refused = {int(messages[row]): why for row, *why in reversed(admitted.refusals)}
