@@ -13,7 +13,8 @@ from streamcpd.console import listing
 from streamcpd.console.alerts import Raised
 from streamcpd.console.archived import ArchivedReadings
 from streamcpd.console.group import Group
-from streamcpd.engine.recording import Excerpt
+from streamcpd.detectors.history import RECENT, STRIDE
+from streamcpd.engine.recording import FOLLOW_UP_READINGS, Excerpt
 from streamcpd.readings.series import Series
 from streamcpd.web.content import Band, Span, sensor_content
 
@@ -62,9 +63,11 @@ class Plots:
         near = seconds(centre.time) if centre else None
         found = await asyncio.gather(*(self._read(query, each, near) for each in channels))
         excerpts = [each for own in found for each in (*own.stored, own.latest) if each]
-        focus = _focus(excerpts, centre, [own.latest for own in found if own.latest])
-        notes = []
-        if not query.quick and not any(own.latest for own in found):
+        latest = [own.latest for own in found if own.latest]
+        focus, notes = _focus(excerpts, centre, latest), []
+        if not self._archive and any(len(each.times) > RECENT for each in excerpts):
+            notes.append(f"Far from alerts and from the present, one reading in {STRIDE} is kept.")
+        if not (query.quick or latest):
             notes.append("No worker has sent this sensor's latest readings.")
         if self._archive and focus:
             archived, note = self._archive.round(name, centre.id if centre else None, *focus)
@@ -72,11 +75,9 @@ class Plots:
 
         series, bands = _joined(name, channels, excerpts)
         verdicts = group.alerts.verdicts(name)
-        sensor = group.sensors().get(name)
-        severity = listing.standing_severities(group).get(name)
         spans = self._silences(name, series)
         return {
-            "sensor": sensor and listing.described(group, sensor, severity),
+            "sensor": self._described(name, latest),
             "content": sensor_content(series, alerts, bands, verdicts, spans),
             "centre": centre and centre.id,
             "focus": focus,
@@ -90,6 +91,17 @@ class Plots:
         stored = await excerpts.stored(query.sensor, channel, near, _MOST_EXCERPTS)
         wait = 0 if query.quick else _ANSWER_SECONDS
         return _Channel(stored, await excerpts.latest(query.sensor, channel, wait))
+
+    def _described(self, name: str, latest: Sequence[Excerpt]) -> dict[str, Any] | None:
+        """As in the list, but with last values that agree with the plot."""
+        if not (sensor := self._group.sensors().get(name)):
+            return None
+        severity = listing.standing_severities(self._group).get(name)
+        described = listing.described(self._group, sensor, severity)
+        for each in latest:
+            if np.isfinite(each.values[-1]):
+                described["last_values"][each.channel] = float(each.values[-1])
+        return described
 
     def _silences(self, name: str, series: Series) -> list[Span]:
         """From the last reading on, for as long as the worker's clock says that none has come."""
@@ -129,8 +141,8 @@ def _focus(
         return float(times[-_CONTEXT_READINGS:][0]), float(times[-1])
     step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
     began, raised = seconds(centre.time), seconds(centre.detected_time or centre.time)
-    reach = max(_CONTEXT_READINGS * step, raised - began)
-    inside = times[(began - reach <= times) & (times <= raised + reach)]
+    first = began - max(_CONTEXT_READINGS * step, raised - began)
+    inside = times[(first <= times) & (times <= raised + FOLLOW_UP_READINGS * step)]
     return (float(inside[0]), float(inside[-1])) if len(inside) else None
 
 

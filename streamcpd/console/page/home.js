@@ -4,7 +4,7 @@ import * as parts from "./parts.js";
 
 const FIRST_INCIDENTS = 6;
 const SENSORS_A_PAGE = 50;
-const PERIODS = [[0, "Fit"], [900, "15 minutes"], [HOUR, "1 hour"], [6 * HOUR, "6 hours"], [DAY, "1 day"], [7 * DAY, "7 days"]];
+const PERIODS = [[0, "Automatic"], [900, "15 minutes"], [HOUR, "1 hour"], [6 * HOUR, "6 hours"], [DAY, "1 day"], [7 * DAY, "7 days"]];
 
 export function showHome(main) {
   const [incidents, overview, sensors, mutes] = ["Incidents", "Overview", "Sensors", "Mutes and feedback"].map(
@@ -41,7 +41,7 @@ function incidentList({ section, toolbar }) {
     for (const incident of incidents.slice(0, most)) {
       const row = parts.link(list, `incident ${incident.status}`, "", `incidents/${incident.id}`);
       parts.incidentBadges(element("span", "badges", row), incident);
-      element("span", "words", row, incident.summary);
+      element("span", "words", row, parts.story(incident));
       element("span", "time quiet", row, parts.toSecond(incident.opened));
     }
     more.hidden = incidents.length <= most;
@@ -90,10 +90,10 @@ function followSensors({ section }, search) {
   const query = { sort: "state", descending: true, page: 1, size: SENSORS_A_PAGE };
   const ask = (changes) => poll.now(Object.assign(query, changes));
   const columns = [
-    { name: "Sensor", sort: "name", className: "words", draw: (cell, { name }) => parts.link(cell, "", name, parts.sensorAddress(name)) },
+    { name: "Sensor", sort: "name", className: "words name", draw: (cell, { name }) => parts.link(cell, "", name, parts.sensorAddress(name)) },
     { name: "State", sort: "state", className: "badges", descending: true, draw: parts.sensorBadges },
     { name: "Last reading", sort: "last_value", className: "words", text: parts.lastValues },
-    { name: "Heard", sort: "last_heard", className: "time", text: ({ last_heard }) => parts.ago(last_heard) },
+    { name: "Heard", sort: "last_heard", className: "time wide-only", text: ({ last_heard }) => parts.ago(last_heard) },
     { name: "Rows", sort: "rows", className: "number wide-only", descending: true, text: ({ rows }) => rows.toLocaleString("en") },
   ];
   const table = new SortableTable(section, columns, { onSort: ({ sort }, descending) => ask({ sort, descending, page: 1 }) });

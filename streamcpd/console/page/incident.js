@@ -37,7 +37,7 @@ class IncidentPage {
     const muted = faults.filter(({ muted_until }) => muted_until);
     const isOpen = incident.status === "open";
     document.title = `${incident.summary} · streamcpd`;
-    this.sentence.textContent = incident.summary;
+    this.sentence.textContent = parts.story(incident);
     this.facts.replaceChildren();
     parts.incidentBadges(this.facts, incident);
     if (muted.length) {
@@ -101,7 +101,7 @@ class IncidentPage {
       const query = { alert: severity === "silent" ? null : id, channel };
       const frame = parts.card(this.plots, `plot-${this.#plots.size}`, "");
       parts.link(frame.heading, "", sensor, parts.sensorAddress(sensor, query));
-      const state = element("span", "quiet", frame.toolbar);
+      const state = element("span", "quiet wide-only", frame.toolbar);
       const onAnswer = ({ sensor }) => (state.textContent = sensor ? printable(`last: ${parts.lastValues(sensor, 2)}`) : "");
       const onSelect = ({ id }) => this.table.choose(this.detail.faults.find((fault) => fault.id === id));
       this.#plots.set(sensor, new Plot(frame, { sensor, ...query }, { onAnswer, onSelect }));

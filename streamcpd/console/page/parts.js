@@ -5,6 +5,8 @@ const ENDINGS = { returned: "back to normal", accepted_by_time: "accepted by tim
 
 export const sensorAddress = (name, query = {}) => `sensor?${queryString({ name, ...query })}`;
 export const ending = (reason) => ENDINGS[reason] ?? reason;
+/** A resolved incident's summary begins with how it ended, which its badge says here. */
+export const story = ({ summary, reason }) => (reason ? summary.slice(summary.indexOf(": ") + 2) : summary);
 export const toSecond = (time) => formatTime(typeof time === "string" ? Math.floor(toSeconds(time)) : time, typeof time === "string");
 export const wallTime = (seconds) => formatTime(Math.round(seconds));
 

@@ -8,10 +8,11 @@ export class Plot {
 
   constructor({ section, toolbar }, query, { onAnswer, onSelect } = {}) {
     Object.assign(this, { query, onAnswer, onSelect });
-    button(toolbar, query.alert ? "The change" : "Reset zoom", () => this.#focus(), "push");
-    button(toolbar, "All readings", () => this.charts?.view.reset());
+    const zooms = element("span", "toolbar push", toolbar);
+    this.near = button(zooms, query.alert ? "The change" : "Latest", () => this.#focus());
+    button(zooms, "All readings", () => this.charts?.view.reset());
     this.frame = element("div", "", section);
-    this.notes = element("p", "quiet", section, "Loading…");
+    this.notes = element("p", "quiet notes", section, "Loading…");
     let quick = Boolean(query.alert);
     this.poll = new Poll(3, () => get("readings", { ...this.query, quick }), (answer) => {
       this.#draw(answer);
@@ -31,6 +32,7 @@ export class Plot {
     const { content, centre, notes } = (this.answer = answer);
     this.notes.textContent = printable(notes.join(" ") || (content.rows ? "" : "Loading…"));
     if (content.rows) {
+      this.near.textContent = centre ? "The change" : "Latest";
       const channels = JSON.stringify(content.channels.map(({ name }) => name).sort());
       const isZoomed = this.#focused && this.#focused !== this.#onShow;
       if (channels === this.channels) this.charts.update(content);
