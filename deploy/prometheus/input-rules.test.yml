@@ -19,7 +19,14 @@ tests:
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="late"}', values: 0+100x90 9000x30}
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="repeated_times"}', values: 0+100x90 9000x30}
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="constant"}', values: 0+100x90 9000x30}
+      - {series: 'streamcpd_doubtful_readings_total{job="s", kind="changing_labels"}', values: 0+100x90 9000x30}
     alert_rule_test:
+      - eval_time: 80m
+        alertname: StreamcpdListLabelsChange
+        exp_alerts:
+          - exp_labels: {job: s, severity: warning, about: service}
+            exp_annotations:
+              summary: "A list's records are named by position, but their labels change; set --naming to labels"
       - eval_time: 80m
         alertname: StreamcpdNewSensorEveryMessage
         exp_alerts:

@@ -21,6 +21,12 @@ groups:
         labels: {severity: warning, about: service}
         annotations:
           summary: "One channel takes several values at one time; set --key or --channel, or else --time"
+      - alert: StreamcpdListLabelsChange
+        expr: sum by (job) (increase(streamcpd_doubtful_readings_total{kind="changing_labels"}[15m])) > 0
+        for: 20m
+        labels: {severity: warning, about: service}
+        annotations:
+          summary: "A list's records are named by position, but their labels change; set --naming to labels"
       - alert: StreamcpdOnlyConstants
         expr: sum by (job) (increase(streamcpd_doubtful_readings_total{kind="constant"}[15m])) > 0
         for: 20m
