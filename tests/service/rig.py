@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections import Counter
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPException
 
 import numpy as np
 import polars as pl
@@ -32,7 +32,7 @@ def get(port, path, method="GET"):
         connection.request(method, path)
         response = connection.getresponse()
         return response.status, response.read().decode()
-    except OSError:
+    except (OSError, HTTPException):  # The second is from a server that dies while it answers.
         return None, ""
     finally:
         connection.close()
