@@ -6,7 +6,8 @@ NO_GPFLOW := GPflow and the lower bounds are NOT tested: they need Python 3.11 o
 	Install one, and if it is not on your path, add GPFLOW_PYTHON=/path/to/python3.12
 BIN := .venv/bin
 
-.PHONY: demo demo-live test test-newest test-oldest check-install lint chaos bench bench-accuracy clean
+.PHONY: demo demo-live test test-newest test-servers test-core test-oldest kernels \
+	check-install lint chaos bench bench-accuracy clean
 
 demo: .venv/installed
 	$(BIN)/streamcpd demo
@@ -14,17 +15,42 @@ demo: .venv/installed
 demo-live: .venv/installed
 	$(BIN)/python deploy/demo_live.py
 
-test: lint test-newest test-oldest
+# The tests with servers spend much of their time waiting, so the others run beside them. Those run
+# at a low priority, which leaves the servers' timers as safe as on an idle machine.
+SIDE_BY_SIDE = $(MAKE) --no-print-directory --jobs --keep-going \
+	$(if $(filter output-sync,$(.FEATURES)),--output-sync)
+LOW_PRIORITY := nice -n 5
+
+test:
+	$(SIDE_BY_SIDE) lint test-servers test-core test-oldest
+
+test-newest:
+	$(SIDE_BY_SIDE) test-servers test-core
 
 # One thread each: the tests already fill the cores.
-test-newest test-oldest: export OMP_NUM_THREADS = 1
-test-newest test-oldest: export OPENBLAS_NUM_THREADS = 1
+test-servers test-core test-oldest: export OMP_NUM_THREADS = 1
+test-servers test-core test-oldest: export OPENBLAS_NUM_THREADS = 1
 
-test-newest: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+# Files start in the order given, so the folders with the longest come first.
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+SERVER_TESTS := $(wildcard $(addprefix tests/,chaos service resegment console analysis/test_cluster.py \
+	review report incidents manual))
+
+test-servers: kernels
+	$(PYTEST) $(SERVER_TESTS)
+
+test-core: kernels
+	$(LOW_PRIORITY) $(PYTEST) $(addprefix --ignore=,$(SERVER_TESTS))
+
+# Else each process of the tests would compile them, at the same time and against a test's time limit.
+COMPILE := -c 'from streamcpd.engine.engine import Engine; Engine().prepare()'
+kernels: .venv/installed-dev
+	$(BIN)/python $(COMPILE)
 
 # GPflow's tests, and enough of the others to use every dependency at its lower bound.
-OLDEST_TESTS := tests/with_gpflow tests/auto/test_reported_cases.py tests/engine/test_engine.py tests/readings \
+OLDEST_TESTS := tests/with_gpflow tests/auto/test_reported_cases.py tests/engine/test_engine.py \
+	$(patsubst %,tests/readings/test_%.py,avro dialects every_format exports formats messages times) \
+	tests/analysis/test_detect.py tests/analysis/test_cluster.py::test_so_are_the_scores \
 	tests/service/test_archive.py tests/service/test_processor.py tests/icpd/test_arithmetic.py \
 	tests/offline/test_workers.py tests/bocpd/test_detector.py::test_plot_shows_the_median_and_the_alerts \
 	tests/manual/test_help.py tests/manual/test_service.py
@@ -33,9 +59,10 @@ ifeq ($(GPFLOW_PYTHON),)
 test-oldest:
 	@echo "$(NO_GPFLOW)" && test -z "$$CI"
 else
+test-oldest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-gpflow/kernels
 test-oldest: .venv-gpflow/installed
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-gpflow/kernels .venv-gpflow/bin/pytest -q -n 2 --dist loadfile \
-		-o addopts=--import-mode=importlib -ra $(OLDEST_TESTS)
+	$(LOW_PRIORITY) .venv-gpflow/bin/python $(COMPILE)
+	$(LOW_PRIORITY) .venv-gpflow/bin/pytest -q -o addopts=--import-mode=importlib -ra $(OLDEST_TESTS)
 endif
 
 check-install:
