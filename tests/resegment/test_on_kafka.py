@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from streamcpd.service.archive.writer import write_archive
@@ -83,7 +84,8 @@ def plant(broker, tmp_path):
 
 def test_from_feed_to_archive_to_verdicts(plant):
     changes = [400, 900, 1400]
-    x = steps(1800, changes)
+    # The fall is no return, whose all-clear would be reported in spite of `--direction`.
+    x = steps(1800, []) + np.repeat([0, 10, -15, 40], np.diff([0, *changes, 1800]))
     plant.create(partitions=2).send(messages(readings("pump", temp=x)))
     worker = plant.resegment()  # before its topic and its archive exist
     service = plant.start("--direction", "up")
