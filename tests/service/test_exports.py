@@ -40,6 +40,10 @@ def test_each_doubt_is_logged_with_its_mend_and_counted(rig):
         "late": ("--time", lambda i: (b"a", {"ts": T - i, "v": i % 7})),
         "repeated_times": ("--channel", lambda i: (b"b", {"ts": T + i // 2, "v": i % 7})),
         "constant": ("--value", lambda i: (b"c", {"ts": T + i, "v": 1})),
+        "changing_labels": (
+            "--naming",
+            lambda i: (b"d", {"ts": T + i, "io": {"disks": [{"name": "xy"[i % 2], "used": i}]}}),
+        ),
     }
     rig.create(partitions=len(feeds))
     for partition, (_, message) in enumerate(feeds.values()):
