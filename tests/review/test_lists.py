@@ -26,7 +26,7 @@ def test_a_list_as_people_write_it(tmp_path, content):
 
 @pytest.mark.parametrize("export", [as_alerts, as_csv])
 def test_an_export_can_start_the_next_review(tmp_path, reopen, export):
-    tracks = [track(), track("=1+1")]
+    tracks = [track(), track("=1+1\u202e", "a\nb")]
     (tmp_path / "list").write_bytes(export(reopen(tracks, alerts(tracks[1]))))
     assert read_spots(tmp_path / "list", tracks) == [Spot(1, row) for row in CHANGES]
     assert len(reopen(tracks, [], start=str(tmp_path / "list")).marks()[1]) == len(CHANGES)

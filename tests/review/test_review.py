@@ -37,6 +37,19 @@ def test_every_alert_is_asked_about_first_and_the_questions_end(reopen, reply):
     assert review.question is None
 
 
+def test_all_clears_are_asked_about_last_and_muted_with_their_alerts(reopen):
+    rise, fall, again, drop = alerts(track())
+    fall = msgspec.structs.replace(fall, returns_from=rise.id)
+    drop = msgspec.structs.replace(drop, returns_from=again.id)
+    review = reopen([track()], [rise, fall, again, drop])
+    assert review.question.spot.row in (300, 900)
+    assert review.alerts.least_familiar({rise.id}).row == 900
+    assert review.alerts.least_familiar({rise.id, again.id, fall.id}).row == 1200
+    review.answer(Spot(0, 300), "no")
+    review.learner.wait()
+    assert review.marks()[0] == {300: "rejected", 600: "muted", 900: "muted", 1200: "muted"}
+
+
 def test_each_kind_of_answer_is_a_verdict_that_outranks_the_worker(reopen):
     review, raised = reopen(), alerts(track())
     review.answer(Spot(0, 300), "yes")
@@ -139,13 +152,20 @@ def test_earlier_feedback_is_added_to_and_can_be_overruled(reopen):
     assert len(review.feedback().rejected) == 1
 
 
-@pytest.mark.parametrize("name", ["=1+1", "+1", "-2", "@SUM(A1)", "\t=1", '=a,"b"\nc'])
-def test_a_formula_stays_text_in_the_csv(reopen, name):
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        *((name, f"'{name}") for name in ["=1+1", "+1", "-2", "@SUM(A1)", " =1"]),
+        ("\t=1", r"\t=1"),
+        ('=a,"b"\nc', "'" + r'=a,"b"\nc'),
+    ],
+)
+def test_a_formula_stays_text_in_the_csv(reopen, name, written):
     named = track(name, name)
     rows = list(csv.DictReader(io.StringIO(as_csv(reopen([named], alerts(named))).decode())))
     assert [int(row["index"]) for row in rows] == CHANGES
-    assert rows[0]["stream"] == rows[0]["channel"] == f"'{name}"
-    assert rows[0]["summary"].startswith("'")
+    assert rows[0]["stream"] == rows[0]["channel"] == written
+    assert rows[0]["summary"].startswith(written)
     assert float(rows[0]["after_mean"]) == pytest.approx(30, abs=0.3)
 
 

@@ -82,5 +82,7 @@ class Alerts:
             distances = cdist(self._traits, self._traits[known]) + np.minimum(shifts, 1)
             distances[self._channels[:, None] != self._channels[known]] = np.inf
             strangeness = np.minimum(strangeness, distances.min(axis=1))
-            strangeness[known] = -1
+        # An all-clear is muted with its alert, so an answer about it teaches least.
+        strangeness[[change.returns_from is not None for change in self.changes]] = -1
+        strangeness[known] = -2
         return self.spots[int(strangeness.argmax())]

@@ -12,6 +12,7 @@ from streamcpd.change import Change
 from streamcpd.errors import InputError
 from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
 from streamcpd.readings.instants import InstantReader
+from streamcpd.text import printable
 from streamcpd_offline.review.alerts import Spot, locate
 from streamcpd_offline.review.track import Track
 
@@ -82,8 +83,7 @@ def _spots(
     named = [
         (number, track)
         for number, track in enumerate(tracks)
-        if sensor in (None, "", track.series.sensor)
-        and channel in (None, "", *track.series.channels)
+        if _may_mean(sensor, [track.series.sensor]) and _may_mean(channel, track.series.channels)
     ]
     if not named:
         name = " ".join(filter(None, (sensor, channel)))
@@ -103,6 +103,11 @@ def _spots(
         f"{track.first_index + 1} to {track.first_index + len(track) - 1} "
         f"({track.time(1)} to {track.time(-1)}); mend or delete it"
     )
+
+
+def _may_mean(cell: str | None, names: Sequence[str]) -> bool:
+    """The CSV export escapes a name's control codes."""
+    return not cell or cell in names or cell in map(printable, names)
 
 
 def _row(entry: dict[str, str], track: Track, reader: InstantReader) -> int:

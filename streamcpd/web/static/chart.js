@@ -144,7 +144,7 @@ class Chart {
 
   #drawTimeAxis(pen, { x, colour }) {
     const { view, width, height } = this;
-    const most = Math.max(Math.floor(width / TICK_PIXELS), 4);
+    const most = Math.max(Math.floor(width / TICK_PIXELS), 5);
     let free = 0;
     pen.textAlign = "left";
     pen.fillStyle = colour("soft");

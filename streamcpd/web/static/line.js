@@ -113,7 +113,7 @@ class Line extends Chart {
     // The band is very wide at first and after a jump, and must not flatten the readings.
     const columns = this.#shown.bounds.flat();
     const sorted = (side) => Float64Array.from(columns, (column) => column[side]).sort();
-    const share = Math.floor(columns.length / 10);
+    const share = Math.floor(columns.length / 4);
     const room = (high - low) * BAND_ROOM;
     if (!columns.length || !(room > 0)) return padded(low, high);
     return padded(
@@ -137,6 +137,7 @@ class Line extends Chart {
     pen.strokeStyle = colour("expected");
     strokeRuns(pen, scale, expected, () => false);
     pen.strokeStyle = pen.fillStyle = colour("line");
+    pen.lineWidth = expected.length || isSparse ? 1.5 : 1;
     strokeRuns(pen, scale, readings, (run) => isSparse || run.length === 1);
   }
 

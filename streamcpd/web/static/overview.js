@@ -95,7 +95,7 @@ class Overview {
     const states = STATES.toReversed().filter((state) => this.rows.querySelector(`.cell.${state}`));
     const entries = states.map((state) => [state, OVERVIEW_WORDS[state] ?? state]);
     const ongoing = states.find((state) => this.rows.querySelector(`.ongoing.${state}`));
-    if (ongoing) entries.push([`${ongoing} ongoing`, "paler while it lasts"]);
+    if (ongoing) entries.push([`${ongoing} ongoing`, "ongoing"]);
     if (this.rows.querySelector(".labelled")) entries.push(["labelled", "labelled event"]);
     fillLegend(this.legend, entries);
   }
@@ -136,7 +136,7 @@ class Overview {
   #drawAxis(start, end, width) {
     this.axis.replaceChildren();
     let free = -Infinity;
-    const most = Math.max(Math.floor(width / TICK_PIXELS), 4);
+    const most = Math.max(Math.floor(width / TICK_PIXELS), 5);
     for (const [time, text] of timeTicks(start, end, most, this.#data.clock)) {
       const tick = element("span", "", this.axis, text);
       const left = clamp(
