@@ -47,13 +47,12 @@ def write_replay_page(
     alerted = {(change.stream, change.channel, change.detector) for change in changes}
     bands: dict[str, dict[str, Band]] = defaultdict(dict)
     evidence: dict[tuple[str, str | None], list[Evidence]] = defaultdict(list)
-    forecasting = [each.name for each in line_up(settings) if hasattr(each.new_bank(1), "record")]
     posteriors = 0
     for subject in _subjects(series, settings.joint):
         sensor, channel = subject.sensor, None if settings.joint else subject.channels[0]
-        for detector in line_up(settings):
+        for place, detector in enumerate(_forecasting(settings, len(subject.channels))):
             explains = (sensor, channel, detector.name) in alerted
-            if detector.name not in (forecasting if explains else forecasting[:1]):
+            if place and not explains:
                 continue
             detector.rules = settings.rules_for(sensor, subject.channels)
             traced = _trace(detector, subject)
@@ -76,6 +75,10 @@ def write_replay_page(
         labels=labels,
         zone=zone,
     )
+
+
+def _forecasting(settings: EngineSettings, width: int) -> list[ChangeDetector]:
+    return [each for each in line_up(settings) if hasattr(each.new_bank(width), "record")]
 
 
 def _subjects(series: Sequence[Series], joint: bool) -> Iterator[Series]:
