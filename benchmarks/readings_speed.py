@@ -22,6 +22,8 @@ ISO = "%FT%TZ"
 MESSAGES = {
     "flat JSON, RFC 3339": '{{"time":"{iso}","temp":{value},"rpm":1450}}',
     "flat JSON, epoch": '{{"time":{epoch},"temp":{value},"rpm":1450}}',
+    "flat JSON with NaN": '{{"time":{epoch},"temp":{value},"rpm":NaN}}',
+    "flat JSON, changing fields": '{{"time":{epoch},"temp":{value},"spare{digit}":1450}}',
     "nested JSON": '{{"time":{epoch},"motor":{{"temp":{value},"rpm":1450}}}}',
     "line protocol": "pump,site=a temp={value},rpm=1450i {epoch}000000000",
     "JSON, name and value": '{{"time":{epoch},"metric":"temp","value":{value}}}',
@@ -49,7 +51,9 @@ def messages():
 
     feeds = {
         name: [
-            form.format(iso=f"{np.datetime64(epoch, 's')}Z", epoch=epoch, value=value).encode()
+            form.format(
+                iso=f"{np.datetime64(epoch, 's')}Z", epoch=epoch, value=value, digit=epoch % 10
+            ).encode()
             for epoch, value in enumerate(values, START)
         ]
         for name, form in MESSAGES.items()

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from streamcpd.arrays import Floats
 from streamcpd.readings.batch import Readings
 
 Kind = Literal["new_sensors", "late", "repeated_times", "constant", "changing_labels"]
@@ -19,6 +20,7 @@ _FIRST_ROUND_SECONDS, _FIRST_ROUND_ROWS = 120, 50_000
 _NEW_SHARE = 0.8
 _LATE_SHARE = 0.4
 _REPEATED_SHARE = 0.3
+_EMPTY_SHARE, _LEAST_LEVELS = 0.4, 3
 _SAMPLED_SENSORS, _SAMPLED_ROWS = 16, 200
 _ROWS_BETWEEN_SAMPLES, _MOST_ROWS_BETWEEN_SAMPLES = 100_000, 800_000
 _MOST_LABELS = 10_000
@@ -30,8 +32,9 @@ _ADVICE: dict[Kind, str] = {
     " give --key with the field that names the sensor, or --key none",
     "late": "most rows are late (as in {}) and are not analysed; give --time with the right time,"
     " or --key if sensors with different clocks are mixed",
-    "repeated_times": "one channel takes several values at one time (as in {}); if series are"
-    " mixed, give --key or --channel with the field that tells them apart, and otherwise --time",
+    "repeated_times": "one channel takes several values at one time or in turn (as in {}); if"
+    " series are mixed, give --key or --channel with the field that tells them apart, and"
+    " otherwise --time",
     "constant": "only constants are being watched ({}); give --value with the measurements",
     "changing_labels": "a list's records are taken by position, but their labels change ({}), so"
     " series are mixed; give --naming labels",
@@ -203,13 +206,27 @@ class _TimeSample:
 
 
 def _takes_turns(series: list[tuple[float, float]]) -> bool:
-    """Whether it comes in bursts of values that are far apart, and alike from burst to burst.
-
-    That is how series look that are polled a moment after each other, and mixed.
-    """
+    """Whether it looks like several series that are mixed, each with times of its own."""
     if len(series) < _LEAST_ROWS / 2:
         return False
     times, values = np.array(series).T
+    return _comes_in_bursts(times, values) or _alternates(values)
+
+
+def _alternates(values: Floats) -> bool:
+    """Whether it keeps crossing a wide, empty range between two levels that each vary."""
+    levels = np.unique(values)
+    if len(levels) < 2 * _LEAST_LEVELS:
+        return False
+    widest = int(np.argmax(gaps := np.diff(levels)))
+    # A coarse sensor also flickers between two levels, but they are close beside their size.
+    is_wide = gaps[widest] > max(_EMPTY_SHARE * np.ptp(levels), np.abs(levels).max() / 10)
+    both_vary = _LEAST_LEVELS <= widest + 1 <= len(levels) - _LEAST_LEVELS
+    return bool(is_wide and both_vary and np.diff(values > levels[widest]).mean() > _REPEATED_SHARE)
+
+
+def _comes_in_bursts(times: Floats, values: Floats) -> bool:
+    """Whether the values of a burst are far apart, and alike from burst to burst, as in a poll."""
     steps = np.diff(times)
     if not (is_within := (steps >= 0) & (steps < steps.mean() / 10)).mean() > _REPEATED_SHARE:
         return False

@@ -15,12 +15,12 @@ _TIME = re.compile(
 _MAYBE_TIME = re.compile(r"t|.* (at|ts|time|date|timestamp)")
 _MAYBE_STAMP = re.compile(
     r"(.* )?(time ?stamp|date ?time|epoch|ts)( \w+)?|(.* )?(time|at) (utc|gmt|iso|unix( \w+)?)"
-    r"|when|dt|tst|origin|stamp|date \w+"
+    r"|when|dt|tst|origin|(.* )?stamp|clock|date \w+"
     r"|(last )?(created|updated|changed|seen|recorded|received|observed|measured|sampled|published"
     r"|logged|reported|collected|sent)( on| utc)?"
 )
 _LABEL = re.compile(
-    r"id|mac|name|alias|label|target"
+    r"id|mac|name|alias|label|target|path"
     r"|(display|property|point|item|variable|tag) ?(name|alias|id|path)"
 )
 _KIND = re.compile(r"(\w+ )?(type|kind)|units?|uom|u|obis")
@@ -36,7 +36,7 @@ _CHANNEL = re.compile(
 )
 _ID = re.compile(
     r"(.* )?(id|uuid|guid|code|imei|eui)|unnamed 0|table"
-    r"|(sensor|device|station|machine|asset|meter|node|tag)id"
+    r"|(sensor|device|station|machine|asset|meter|node|tag|item)id"
     r"|(serial|seq|sequence|row|record)( ?(no|nr|num|number))?|index|idx"
     r"|(sensor|device|station|site|machine|batch|lot|order|part|line|sample) (no|nr|number)"
 )

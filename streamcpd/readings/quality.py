@@ -12,8 +12,8 @@ from streamcpd.readings import names
 OPC_GOOD = 192
 
 _FLAG = (
-    r"(data |opc )?(quality|qual|qualitaet|qualität|qc|qa|qf|qaqc|validity)"
-    r"( ?(code|flags?|byte|status|agg))?"
+    r"((data ?|opc ?)?(quality|qual|qualitaet|qualität|qc|qa|qf|qaqc|validity)|data ?integrity)"
+    r"( ?(code|flags?|byte|status|agg|detail))?"
 )
 _QUALITY = re.compile(_FLAG)
 _AFFIX = rf"{_FLAG}|q|flags?|cd|status|status code|valid"

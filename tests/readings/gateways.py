@@ -461,6 +461,27 @@ ENVELOPES = {
         {"ts": {"$date": {"$numberLong": str(MS)}}, "temp": {"$numberDouble": "1.5"}},
         [(TOPIC, T, {"temp": 1.5})],
     ),
+    "a topic and a payload alone": (
+        {"topic": "a/b", "ts": T, "payload": 1},
+        [("a/b", T, {"payload": 1})],
+    ),
+    "seconds and nanoseconds": (
+        {"stamp": {"secs": T, "nsecs": 500_000_000}, "temp": 1},
+        [(TOPIC, T + 0.5, {"temp": 1})],
+    ),
+    "JavaScript's Long": (
+        {"ts": {"low": MS % 2**32 - 2**32, "high": MS >> 32, "unsigned": True}, "temp": 1},
+        [(TOPIC, T, {"temp": 1})],
+    ),
+    "Avro's unions as JSON": (
+        {"sensor": {"string": "a"}, "ts": {"long": MS}, "temp": {"double": 1}},
+        [("a", T, {"temp.double": 1})],
+    ),
+    "a list under a counter's name": (
+        {"status": [{"path": "depth", "value": 1, "t": MS}]},
+        [("depth", T, {"value": 1})],
+    ),
+    "a read that did not succeed": ({"ts": T, "value": 0, "success": False}, [(TOPIC, T, {})]),
     "a bare id that is a name": ({"id": "pump7", "ts": T, "temp": 1}, [("pump7", T, {"temp": 1})]),
     "a bare id that is the message's": (
         {"id": "msg-17", "ts": T, "temp": 1},
@@ -543,6 +564,10 @@ SERIES = {
     "SenML by unit, out of order": (
         [{"bn": "cart", "bt": T, "bu": "%RH", "t": 5, "v": 2}, {"u": "lon", "v": 11}, {"v": 1}],
         [("cart", T, {"lon": 11, "%RH": 1}), ("cart", T + 5, {"%RH": 2})],
+    ),
+    "SenML's draft, as LwM2M sends it": (
+        {"bn": "pump/", "bt": T, "e": [{"n": "a", "v": 1}, {"n": "b", "v": 2, "t": 5}]},
+        [("pump", T, {"a": 1}), ("pump", T + 5, {"b": 2})],
     ),
     "line protocol with = and a line end": (
         f'a=b,site=x s="one\ntwo",v=1 {NS}\nc v=2 {NS}',

@@ -37,6 +37,7 @@ def standing(sensors, times, values, size):
         ("late", (ONE, ROWS - 3600 * (ROWS % 2), NOISE)),
         ("repeated_times", (ONE, ROWS // 2, NOISE)),
         ("repeated_times", (ONE, ROWS // 3 + ROWS % 3 / 100, NOISE + 100 * (ROWS % 3))),
+        ("repeated_times", (ONE, ROWS, NOISE + 50 * (NOISE[::-1] > 0))),
         ("constant", (ONE, ROWS, 0 * ROWS)),
         ("constant", (ONE, ROWS, NOISE * np.nan)),
     ],

@@ -18,6 +18,7 @@ from streamcpd.readings.files.text import Text
 from streamcpd.readings.options import ReadOptions
 
 _ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_EXPOSITION = re.compile(rb"(# HELP .*\n)?# TYPE \S+ (gauge|counter|untyped|summary|histogram)\n")
 
 
 def open_log(source: Source, options: ReadOptions) -> Log:
@@ -41,7 +42,7 @@ def _open_text(text: Text, format: str, options: ReadOptions) -> Log:
     )
     if format == "auto" and not is_json(lines):
         found = (name for name in map(format_of, lines) if name not in (None, "json", "number"))
-        format = next(found, None) or "csv"
+        format = next(found, None) or ("exposition" if _EXPOSITION.match(text.start) else "csv")
         if _holds_pairs(text, format, options):
             return TableLog(Pairs(text), options)
     if format in ("csv", "number"):

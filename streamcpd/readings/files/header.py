@@ -97,11 +97,12 @@ class _Shape:
         """Details of the export can look like data, but then the header is still to come."""
         reach = found[min(_MOST_DETAILS, len(found) - 1)]
         headers = [at for at in range(reach) if self._is_header(rows[at])]
-        # A header may also recur among the rows, but not with other names after a divider.
+        # A header may also recur among the rows, but not with other names after a divider or a gap.
         later = (
             at
             for at in headers[1:]
-            if self._is_divider(rows[at - 1]) and rows[at] != rows[headers[0]]
+            if (self._is_divider(rows[at - 1]) or not is_filled(rows[at - 1]))
+            and rows[at] != rows[headers[0]]
         )
         header = max(later, default=headers[0] if headers else 0)
         return [row for row in found if row >= header]

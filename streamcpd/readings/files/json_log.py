@@ -65,6 +65,7 @@ def _is_evident(messages: MessageLog) -> bool:
     readings, _, rejected = messages.sample
     return (
         readings.clock
+        and len(readings.cell_values) > 0
         and not (rejected or messages.has_timezone)
         and set(messages.left_out.values()) <= {"quality", "envelope"}
         and not any(is_place(names.last_part(channel)) for channel in readings.channels)
@@ -102,6 +103,10 @@ def _found_by_looking_ahead(log: TableLog, messages: MessageLog) -> str | None:
         )
         if is_fixed or is_unread or layout.form.clock > readings.clock:
             return f"they need --time {layout.time[0]}, and perhaps time_format"
+    if not len(readings.cell_values) and layout.flags:
+        return "they need --quality none"
+    if log.rescales:
+        return "their units would not be converted"
     if log.is_reordered:
         return "they would be out of order"
     if messages.has_timezone and log.has_local_times:

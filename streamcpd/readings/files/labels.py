@@ -73,14 +73,13 @@ class LabelFinder:
         chosen = [*(self._named_keys(channel) if keys is None else keys)]
         for name in partitions if keys is None else ():
             labels = [*chosen, *filter(None, [channel])]
-            is_finer = len(np.unique(self._groups([*labels, name]))) > len(
-                np.unique(self._groups(labels))
-            )
-            if is_finer:
+            if self._count([*labels, name]) > self._count(labels):
                 chosen.insert(len(set(chosen) & set(partitions)), name)
         extra = self._untangling([*chosen, *filter(None, [channel])])
         if not extra and not chosen and not channel:
             extra = self._alternating()
+        elif not extra and not channel and len(measured) == 1:
+            channel = self._alternating_within(chosen)
         lone = len([name for name in measured if name not in (*chosen, *extra)]) == 1
         if extra and lone and channel is None and (keys is not None or len(chosen + extra) > 1):
             channel = extra.pop()
@@ -93,9 +92,7 @@ class LabelFinder:
         keys = sorted(named, key=lambda name: names.words(name) in ("id", "key"))[:1]
         # A machine has several sensors, and a sensor's name recurs on several machines.
         for name in [each for each in named if each in self._texts and each not in keys]:
-            finer = len(np.unique(self._groups([*keys, name]))) >= 1.5 * len(
-                np.unique(self._groups(keys))
-            )
+            finer = self._count([*keys, name]) >= 1.5 * self._count(keys)
             keys += [name] if finer and self._recurs(name) else []
         return sorted(keys, key=list(self._own).index)
 
@@ -103,7 +100,9 @@ class LabelFinder:
         if name not in self._texts and (name not in self._wholes or len(self._numbers) < 2):
             return False
         if names.words(self._own[name]) in ("id", "key"):
-            return self._recurs(name)
+            return self._recurs(name) and (
+                name in self._texts or not self._is_measured_by_one(name)
+            )
         if name in self._texts or names.is_id(self._own[name]):
             return True
         return self._sample[name].n_unique() == 1 or self._separates(name)
@@ -154,6 +153,35 @@ class LabelFinder:
                 return [name]
         return []
 
+    def _alternating_within(self, keys: list[str]) -> str | None:
+        """A column such as `type`, by which a sensor's lone value takes turns between levels."""
+        sensors = self._groups(keys)
+        for name in self._texts[:_MOST_CANDIDATES]:
+            if names.is_kind(self._own[name]) or names.is_label(self._own[name]):
+                switches = steps_within(sensors, self._groups([name]).astype(float)) != 0
+                is_unit = names.words(self._own[name]) in ("unit", "units", "uom")
+                if (
+                    not is_unit
+                    and switches.sum() > 0.3 * len(switches)
+                    and self._separates(name, keys)
+                ):
+                    return name
+        return None
+
+    def _is_measured_by_one(self, name: str) -> bool:
+        """Whether one logger wrote the rows at its pace, and some values are far rarer than others.
+
+        Such a column is no key, whatever its name: vmstat's `id` is the idle time.
+        """
+        steps, groups = np.diff(self._times), self._groups([name])
+        sizes = np.unique(groups, return_counts=True)[1]
+        is_paced = (
+            len(steps) > 0 and np.mean(steps == np.median(steps)) > 0.9 and np.median(steps) > 0
+        )
+        return bool(
+            is_paced and np.mean(np.diff(groups) != 0) > 0.1 and 5 * sizes.min() < sizes.max()
+        )
+
     def _numbers_parts(self, name: str) -> bool:
         """Whether whole numbers under this name may stand for like parts, as GPUs or racks."""
         word = names.words(self._own[name])
@@ -187,13 +215,17 @@ class LabelFinder:
         return self._sample[name].n_unique() <= len(self._sample) / 2
 
     def _numbers_the_rows(self, name: str) -> bool:
-        if not _ROW_NUMBERS.fullmatch(names.words(self._own[name])):
+        is_before_the_time = name == self._sample.columns[0] and np.isfinite(self._times).any()
+        if not (is_before_the_time or _ROW_NUMBERS.fullmatch(names.words(self._own[name]))):
             return False
         steps = np.abs(np.diff(rough_numbers(self._sample[name])))
         return bool(np.sum(steps != 1) <= len(steps) / 20)  # A logger drops rows, and starts anew.
 
     def _groups(self, labels: Sequence[str]) -> Ints:
         return group_codes(self._sample, labels)
+
+    def _count(self, labels: Sequence[str]) -> int:
+        return len(np.unique(self._groups(labels)))
 
     def _tangle(self, labels: Sequence[str]) -> float:
         """The share of repeated times, plus how often a series goes back over its span."""
@@ -205,20 +237,19 @@ class LabelFinder:
         back = min(steps[steps > 0].sum(), -steps[steps < 0].sum())
         return 1 - distinct / len(times) + min(1.0, back / (np.ptp(times) or 1)) * _turns(steps)
 
-    def _separates(self, name: str) -> bool:
+    def _separates(self, name: str, keys: Sequence[str] = ()) -> bool:
         """Whether some measurement is far smoother within the column's groups than across them."""
-        steps = self._roughness(name) if self._recurs(name) else ()
+        steps = self._roughness(name, keys) if self._recurs(name) else ()
         return any(0 < within < across / 4 for within, across in steps)
 
-    def _roughness(self, name: str) -> Iterator[tuple[float, float]]:
+    def _roughness(self, name: str, keys: Sequence[str] = ()) -> Iterator[tuple[float, float]]:
         """For each measurement, its mean step within the column's groups, and from row to row."""
-        groups, ids = self._groups([name]), self.ids()
-        for other in [each for each in self._numbers if each not in (name, *ids)][
-            :_MOST_CANDIDATES
-        ]:
+        groups, sensors, ids = self._groups([*keys, name]), self._groups(keys), self.ids()
+        measured = [each for each in self._numbers if each not in (name, *keys, *ids)]
+        for other in measured[:_MOST_CANDIDATES]:
             values = rough_numbers(self._sample[other])
             known = np.isfinite(values)
-            within, across = steps_within(groups[known], values[known]), np.diff(values[known])
+            within, across = (steps_within(g[known], values[known]) for g in (groups, sensors))
             if len(within) > 3:
                 yield np.abs(within).mean(), np.abs(across).mean()
 

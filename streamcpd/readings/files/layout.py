@@ -21,6 +21,7 @@ from streamcpd.readings.files.tidying import tidied
 from streamcpd.readings.files.time_column import TimeColumns, find_time, given_time
 from streamcpd.readings.files.time_parts import UNNAMED
 from streamcpd.readings.files.times import TimeForm, find_form, unreadable
+from streamcpd.readings.files.unit_column import find_unit_column
 from streamcpd.readings.files.zones import find_zone_column
 from streamcpd.readings.options import NONE, ReadOptions
 
@@ -32,6 +33,8 @@ class Layout:
     sample: pl.DataFrame
     time_columns: TimeColumns = field(default_factory=TimeColumns)
     zone_column: str | None = None
+    unit_column: tuple[str, str] | None = None
+    """The column of units, and that of the values which they belong to."""
     flags: list[FlagColumn] = field(default_factory=list)
     form: TimeForm | None = None
     labels: Labels = field(default_factory=Labels)
@@ -64,7 +67,8 @@ class Layout:
     def completed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Add those of the layout's columns that a batch of JSON happens to lack."""
         needed = {*self.time, *self.label_columns, *self.wanted, *(f.name for f in self.flags)}
-        needed = needed.union(filter(None, [self.zone_column])) - set(frame.columns)
+        needed = needed.union(filter(None, [self.zone_column]), self.unit_column or ())
+        needed -= set(frame.columns)
         return (
             frame.with_columns(pl.lit(None, pl.String).alias(n) for n in needed)
             if needed
@@ -107,6 +111,8 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
         layout.unused |= dict.fromkeys((flag.name for flag in layout.flags), "quality")
     rest = {n: own[n] for n in own if n not in (*taken, *layout.unused, layout.zone_column)}
     _find_labels(layout, table, rest, keys, channel)
+    unlabelled = {name: rest[name] for name in rest if name not in layout.label_columns}
+    layout.unit_column = find_unit_column(layout.sample, unlabelled)
     return layout
 
 

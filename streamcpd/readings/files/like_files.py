@@ -72,7 +72,8 @@ class LikeFiles:
             return
         form, is_full = log.layout.form, len(self._models) >= _MOST_LAYOUTS
         needs_history = log.zone or log.is_reordered or (form and form.wraps)
-        if table.header and not (is_full or needs_history or log.layout.labels.channel):
+        is_long = log.layout.labels.channel or log.layout.unit_column
+        if table.header and not (is_full or needs_history or is_long):
             *above, body = path.read_bytes().split(b"\n", table.lines_above)
             if len(above) == table.lines_above and body.isascii() and b"\0" not in body:
                 self._models[b"\n".join([*above, b""])] = log

@@ -12,6 +12,8 @@ from streamcpd.readings.quality import MISSING_CODES
 CODES_AS_GAPS = "missing-value code(s) taken as gaps"
 
 _CERTAIN_IF_FAR_OUT = (-999.0, -999.9, -999.99, -6999.0, -7999.0, *MISSING_CODES)
+# Of either sign: climate models', netCDF's, SCPI's overload and NaN, and the largest float32.
+_FILL_VALUES = np.array([1e20, 1e30, 1e35, 9.96921e36, 9.9e37, 9.91e37, 3.40282e38])
 # A fault can also drive a sensor to one of these, so they are only pointed out.
 _SUSPECTS = np.array(
     [
@@ -27,10 +29,14 @@ _MOST_PAIRS = 1000
 
 def certain_codes(column: Floats) -> Bools | None:
     """Which values are codes beyond doubt, as -999 and -9999 are where nothing else comes near."""
-    if not len(column) or not np.fmin.reduce(column) <= max(_CERTAIN_IF_FAR_OUT):
+    least, most = np.fmin.reduce(column, initial=0), np.fmax.reduce(column, initial=0)
+    if least > max(_CERTAIN_IF_FAR_OUT) and most < _FILL_VALUES.min() / 2:
         return None
     codes = np.isin(column, _CERTAIN_IF_FAR_OUT)
-    return codes & (column < 2 * np.fmin.reduce(column[~codes], initial=0))
+    fills = np.isclose(np.abs(column)[:, None], _FILL_VALUES, rtol=1e-3).any(axis=1)
+    others = column[~(codes | fills)]
+    are_far_out = np.abs(column) > 1e6 * np.fmax.reduce(np.abs(others), initial=0)
+    return (codes & (column < 2 * np.fmin.reduce(others, initial=0))) | (fills & are_far_out)
 
 
 class Suspects:

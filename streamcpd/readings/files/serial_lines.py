@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import polars as pl
 
+from streamcpd.readings.documents import flatten, parse_json
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.cells import is_gap, numeral
 from streamcpd.readings.files.table import Table
@@ -23,6 +24,12 @@ _PREFIX = re.compile(
 )
 _TIME_NAME = re.compile(r"^((?:date ?)?time(?:stamp)?) +(?=\w.*[,;])", re.IGNORECASE | re.MULTILINE)
 _PAIR = re.compile(r"""([^:=]{1,100})[:=] *("[^"]*"|[^\s,;|]+)""")
+_LEVEL = re.compile(r"\b(TRACE|DEBUG|INFO|WARN(ING)?|ERROR)\b|^[EWIDV] \(\d+\)")
+# What a logging library writes before the values: a level, and the name of their source.
+_LOG_TAGS = re.compile(
+    rf"""(?:(?:{_LEVEL.pattern}|\[[\w. ]+\]|-(?= )|[\w.]+(?= - )"""
+    r"""|[\w./-]+:(?= +[^\W\d][\w ]*[:=] *[-+\d])|[\w./-]+(?=:? \{")):? +)+"""
+)
 _PARTING = re.compile(r"[,;|\t]|  ")
 _NAME = re.compile(r"[^\W\d].*")
 _UNIT_AT_THE_END = re.compile(r" ?[^\d\s,;|]{0,8}( [-\d.]+ ?[^\d\s,;|]{1,3})?[\s,;|]*")
@@ -65,6 +72,7 @@ def _is_list(text: str, mark: str) -> bool:
 
 def are_pairs(lines: Sequence[str]) -> bool:
     """Whether most lines are names with values, such as `temp:21.5` or `Temp = 21.5 C`."""
+    lines = [line for line in lines if _PREFIX.sub("", line).strip()]
     numeric = sum(any(map(numeral, _pairs(line)[1].values())) for line in lines)
     return numeric > _USUAL_SHARE * len(lines)
 
@@ -96,31 +104,47 @@ class Pairs(Table):
 def _rows(lines: list[str], tally: Tally) -> list[dict[str, str]]:
     rows: list[dict[str, str]] = []
     second = None
-    for line in filter(str.strip, lines):
+    for line in (each for each in lines if _PREFIX.sub("", each).strip()):
         stamp, pairs = _pairs(line)
         if not any(map(numeral, pairs.values())) and not (rows and pairs.keys() & rows[-1].keys()):
             tally.add("line(s) without data left out", 1, repr(line))
             continue
         earlier, second = second, stamp.partition(".")[0] if stamp.count(":") > 1 else stamp
-        if second == earlier and rows[-1].keys().isdisjoint(pairs):
+        if second == earlier and _continues(rows[-1], pairs):
             rows[-1] |= pairs
         else:
             rows.append({"time": stamp} | pairs if stamp else pairs)
     return rows
 
 
+def _continues(row: dict[str, str], pairs: dict[str, str]) -> bool:
+    return row.get("source") == pairs.get("source") and row.keys() & pairs.keys() <= {"source"}
+
+
 def _pairs(line: str) -> tuple[str, dict[str, str]]:
     """A line's stamp, if it has one, and its values by name; none unless it is all such pairs."""
     prefix = _PREFIX.match(line)
+    stamp, end = (_stamp(prefix), prefix.end()) if prefix else ("", 0)
     pairs: dict[str, str] = {}
-    end = prefix.end() if prefix else 0
+    if tags := _LOG_TAGS.match(line, end):
+        source = " ".join(re.findall(r"[^\W\d][\w./-]*", _LEVEL.sub("", tags[0])))
+        pairs, end = {"source": source} if source else {}, tags.end()
+    if line.startswith('{"', end):
+        return stamp, pairs | _json_pairs(line[end:])
+    start = end
     while len(line) < _MOST_CHARACTERS and (match := _PAIR.match(line, end)):
-        if not (name := _name(match[1], is_first=not pairs)):
+        if not (name := _name(match[1], is_first=end == start)):
             return "", {}
         pairs[name], end = match[2].strip('"'), match.end()
-    return (_stamp(prefix) if prefix else ""), pairs if _UNIT_AT_THE_END.fullmatch(
-        line, end
-    ) else {}
+    return stamp, pairs if _UNIT_AT_THE_END.fullmatch(line, end) else {}
+
+
+def _json_pairs(text: str) -> dict[str, str]:
+    try:
+        fields = flatten(parse_json(text.encode(), limits.NESTING))
+    except ValueError:
+        return {}
+    return {name: str(value) for name, value in fields.items()}
 
 
 @lru_cache(maxsize=1024)

@@ -22,8 +22,9 @@ from streamcpd.readings.files.table import Table, as_text
 from streamcpd.readings.files.tally import GAPS, Tally, left_out_note
 from streamcpd.readings.files.tidying import tidied, undated_readings
 from streamcpd.readings.files.times import unreadable
+from streamcpd.readings.files.unit_column import Rescaler
 from streamcpd.readings.files.values import Values
-from streamcpd.readings.files.zones import by_zone_column, zone_in_name
+from streamcpd.readings.files.zones import by_zone_column, unsure_zone, zone_in_name
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.options import ReadOptions
 
@@ -38,6 +39,7 @@ class TableLog:
         self.zone = find_zone(options.timezone) if options.timezone else zone_in_name(layout.time)
         sample = layout.completed(layout.sample)
         self._values = Values(table, _columns(sample, layout.measured(sample.columns)), options)
+        self._rescaler = Rescaler()
         times, groups = layout.sample_times, layout.sample_groups()
         steps = np.abs(steps_within(groups, times))
         self._usual_step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
@@ -92,6 +94,14 @@ class TableLog:
         written = layout.form and layout.form.read(layout.time_columns.written(layout.sample))
         return bool(written and np.any(written.local))
 
+    @property
+    def rescales(self) -> bool:
+        """Whether some series has units such as W and kW among the first rows."""
+        if not (layout := self.layout).unit_column:
+            return False
+        units, ones = layout.sample[layout.unit_column[0]], np.ones(len(layout.sample))
+        return bool((Rescaler().rescaled(ones, units, layout.sample_groups(), Tally()) != 1).any())
+
     def numbers_among(self, columns: list[str]) -> list[str]:
         """Those of the columns that are measurements in the first rows."""
         sample = self.layout.sample
@@ -116,6 +126,8 @@ class TableLog:
             return "no time column, so rows are counted"
         details = [form.description]
         details += [f"in {self.zone or 'UTC'}"] if self._local else []
+        if self._local and not self.zone and (word := unsure_zone(self.layout.time)):
+            details += [f"if {word} is its zone, give --timezone"]
         details += [f"in the zone of {self.layout.zone_column}"] if self.layout.zone_column else []
         details += ["newest first"] if self._order == "newest first" else []
         details += ["sorted"] if self._sorts else []
@@ -161,12 +173,16 @@ class TableLog:
             "sensor": sensors.codes(frame),
             "channel": channels.codes(frame),
         }
+        if layout.unit_column and layout.unit_column[1] in values:
+            units, name = layout.unit_column
+            series = typed["sensor"] << 32 | typed["channel"]
+            values[name] = self._rescaler.rescaled(values[name], frame[units], series, tally)
         return pl.DataFrame(typed | {VALUE + name: column for name, column in values.items()})
 
     def twin(self) -> Self:
         """One that reads on as this does, while what it learns of the columns stays its own."""
         twin = copy(self)
-        twin._values = deepcopy(self._values)
+        twin._values, twin._rescaler = deepcopy(self._values), Rescaler()
         return twin
 
     def _dated(self, frame: pl.DataFrame, tally: Tally) -> tuple[pl.DataFrame, Stamps]:

@@ -20,11 +20,12 @@ from streamcpd.readings.files.time_parts import (
     unnamed_parts,
 )
 from streamcpd.readings.files.times import are_compact_dates, joined
+from streamcpd.readings.files.zones import zone_in_name
 
 _COUNTS = re.compile(
     r"t|t (s|ms|sec)|years?|yr|jahr|month|day|week|period|step|time ?step|tick|cycle|sample|frame"
     r"|s|sec|secs|seconds|ms|millis|minutes|hours|days|(time )?elapsed( time)?( \w+)?|uptime"
-    r"|x value( \d+)?"
+    r"|x (value|axis)( \d+)?"
 )
 
 
@@ -79,7 +80,10 @@ def find_time(sample: pl.DataFrame, own: Mapping[str, str]) -> tuple[TimeColumns
     # The day of an export or of a calibration is a date too, but it hardly varies.
     variety = {each: sample[list(each.columns)].n_unique() for each in candidates}
     named = [variety[each] for each in candidates if each.rank < 5] or variety.values()
-    best = min((c for c in candidates if variety[c] > max(named) / 2), key=lambda c: c.rank)
+    likely = [each for each in candidates if variety[each] > max(named) / 2]
+    best = min(likely, key=lambda each: each.rank)
+    if any("local" in names.words(name) for name in best.columns):
+        best = next((c for c in likely if c.rank <= 2 and zone_in_name(c.columns)), best)
     others = [name for each in candidates for name in each.columns if name not in best.columns]
     return TimeColumns(best.columns, best.parts), list(dict.fromkeys(others))
 
@@ -164,7 +168,7 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
     if named and names.words(name) != "ts":
         return None if kind == "empty" else 3 if kind == "number" else 6
     counts = named or _COUNTS.fullmatch(names.words(name))
-    if kind != "number" or not (first or counts or names.may_be_time(name)):
+    if kind != "number" or not (first or counts or names.may_be_stamp(name)):
         return None
     numbers = rough_numbers(column)
     numbers = numbers[np.isfinite(numbers)]

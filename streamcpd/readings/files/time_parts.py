@@ -11,7 +11,7 @@ import polars as pl
 from streamcpd.arrays import Floats
 from streamcpd.readings import names
 from streamcpd.readings.files.dates import DAY, month_number
-from streamcpd.readings.files.table import as_text, mapped, rough_numbers
+from streamcpd.readings.files.table import as_text, mapped, rough_numbers, some_cells
 
 Parts = dict[str, str]
 """For each part, its column."""
@@ -21,29 +21,37 @@ IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 
 _NAMES = {
     "year": r"year|yr|yy|yyyy|jahr|annee|année|ano|año",
-    "month": r"month|mo|mon|mm|monat|mois|mes",
-    "day": r"day|dd|dy|da|tag|jour|dia|día",
+    "month": r"month|mo|mon|mm?|monat|mois|mes",
+    "day": r"day|dd?|dy|da|tag|jour|dia|día",
     "day of year": r"doy|jday|yday|(julian|jul) ?(day|date)|day of (the )?year|day|jd",
     "hour": r"hour|hh|hr|hours|stunde|heure|hora",
-    "hhmm": r"hhmm|hrmn|hr ?min|hour ?min(ute)?|time|hour|hr|hora",
+    "hhmm": r"hhmm|hrmn|hr ?min|hour ?min(ute)?|time|hour|hr|hora|utc|gmt|[a-z][sd]t",
+    "clock": r"time( \w+)?|uhrzeit|zeit|hora|heure",
     "minute": r"minute|min|mm|mn|mi|minutes",
     "second": r"second|sec|ss|seconds|sekunde",
 }
 _RANGES = {"year": (0, 2100), "month": (1, 12), "day": (1, 31), "day of year": (1, 366)}
 _RANGES |= {"hour": (0, 24), "hhmm": (0, 2400), "minute": (0, 59), "second": (0, 60)}
 _RANGES |= {"hhmmss": (0, 240_000), "yyyymmdd": (1900_01_01, 2100_12_31)}
-_RANGES |= {"yymmdd": (1_01, 99_12_31), "yyyyddd": (1900_001, 2100_366)}
+_RANGES |= {
+    "yymmdd": (1_01, 99_12_31),
+    "ddmmyy": (1_01_00, 31_12_99),
+    "mmddyy": (1_01_00, 12_31_99),
+}
+_RANGES |= {"yyyyddd": (1900_001, 2100_366)}
 # Numbers that hold several parts: for each part, the place of its last digit and how many it has.
 _PACKED = {
     "yyyymmdd": {"year": (4, 4), "month": (2, 2), "day": (0, 2)},
     "yymmdd": {"year": (4, 2), "month": (2, 2), "day": (0, 2)},
+    "ddmmyy": {"day": (4, 2), "month": (2, 2), "year": (0, 2)},
+    "mmddyy": {"month": (4, 2), "day": (2, 2), "year": (0, 2)},
     "yyyyddd": {"year": (3, 4), "day of year": (0, 3)},
     "hhmm": {"hour": (2, 2), "minute": (0, 2)},
     "hhmmss": {"hour": (4, 2), "minute": (2, 2), "second": (0, 2)},
 }
 # What may follow each part, likeliest first.
 _NEXT = {"year": ("month", "day of year"), "month": ("day", "day of year"), "hour": ("minute",)}
-_NEXT |= dict.fromkeys(("day", "day of year"), ("hour", "hhmm"))
+_NEXT |= dict.fromkeys(("day", "day of year"), ("hour", "hhmm", "clock"))
 _NEXT |= dict.fromkeys(("minute", "hhmm"), ("second",))
 
 _DATES = (
@@ -54,6 +62,8 @@ _DATES = (
     ("month", "day", "year"),
     ("yyyymmdd",),
     ("yymmdd",),
+    ("ddmmyy",),
+    ("mmddyy",),
     ("yyyyddd",),
 )
 _CLOCKS = (
@@ -68,6 +78,7 @@ _CLOCKS = (
 _SCHEMES = [*((*date, *clock) for date, clock in product(_DATES, _CLOCKS)), ("year", "month")]
 _DATE_NAME = re.compile(r"dat[eu]|yy|day", re.IGNORECASE)
 _CLOCK_NAME = re.compile(r"time|zeit|ho?u?r|hh|min|mm|sec|ss|utc|gmt", re.IGNORECASE)
+_HOURS_AND_MINUTES = re.compile(r"^\s*(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*$")
 _FIRST_COLUMNS = 4
 _ROWS = 2000
 
@@ -91,7 +102,15 @@ def _next_part(
         word = names.words(own[name])
         if name in parts.values() or not re.fullmatch(_NAMES[part], word):
             continue
+        if part == "clock":
+            if (cells := some_cells(sample[name], 10)) and all(
+                map(_HOURS_AND_MINUTES.match, cells)
+            ):
+                return part, name
+            continue
         numbers = _known(sample[name])
+        if part in ("hour", "day of year") and word != "day":  # The last part may have a fraction.
+            numbers = np.floor(numbers)
         if part == word == "month" and sample[name].count() and not len(numbers):
             return part, name  # by its name, such as Mar
         # `min` may be a minimum and `mm` the rain: they are parts only if the time needs them.
@@ -116,12 +135,24 @@ def unnamed_parts(sample: pl.DataFrame, columns: list[str]) -> Parts:
         ):
             continue
         if _is_strict(times):
-            return _with_zeros(parts, numbers)
+            return _with_zeros(_in_likeliest_order(parts, sample), numbers)
         if len(parts) > len(best) and (
             len(parts) > 3 or "year" not in parts
         ):  # Sensors may share each time.
             best = parts
-    return best
+    return _in_likeliest_order(best, sample)
+
+
+def _in_likeliest_order(parts: Parts, sample: pl.DataFrame) -> Parts:
+    """Read six digits in the order that makes the log shortest: days pass, and not years."""
+    if "yymmdd" not in parts:
+        return parts
+    orders = [
+        {order if part == "yymmdd" else part: name for part, name in parts.items()}
+        for order in ("yymmdd", "ddmmyy", "mmddyy")
+        if _fits(_known(sample[parts["yymmdd"]]), order)
+    ]
+    return min(orders, key=lambda order: np.nanstd(_seconds(sample, order)).round())
 
 
 def _with_zeros(parts: Parts, numbers: Mapping[str, Floats]) -> Parts:
@@ -211,6 +242,12 @@ def assembled(frame: pl.DataFrame, parts: Parts) -> pl.Series:
     """The times, without a zone; null where the parts make none."""
 
     def number(part: str, default: float = 0) -> pl.Expr:
+        if "clock" in parts and part in IN_ORDER[3:]:
+            group = IN_ORDER.index(part) - 2
+            digits = as_text(frame[parts["clock"]]).str.extract(_HOURS_AND_MINUTES.pattern, group)
+            return pl.lit(
+                digits.cast(pl.Float64).fill_null(0) if group == 3 else digits.cast(pl.Float64)
+            )
         if part not in parts:
             for packed in (each for each in parts if part in _PACKED.get(each, ())):
                 place, digits = _PACKED[packed][part]
@@ -221,7 +258,7 @@ def assembled(frame: pl.DataFrame, parts: Parts) -> pl.Series:
         if part == "month" and values.null_count() > column.null_count():
             months = {word: month_number(word) for word in as_text(column).drop_nulls().unique()}
             values = values.fill_null(mapped(as_text(column), months, pl.Float64))
-        return pl.when(pl.lit(values).is_between(*_RANGES[part])).then(pl.lit(values))
+        return pl.when(pl.lit(values).floor().is_between(*_RANGES[part])).then(pl.lit(values))
 
     year = number("year")
     year = pl.when(year >= 100).then(year).otherwise(year + 1900 + 100 * (year < 69))
@@ -231,6 +268,8 @@ def assembled(frame: pl.DataFrame, parts: Parts) -> pl.Series:
         pattern, date = "%Y-%m-%d", [year, number("month"), number("day", 1)]
     text = pl.concat_str([part.cast(pl.Int64) for part in date], separator="-")
     minutes = number("hour") * 60 + number("minute")
+    if list(parts) == ["year", "day of year"]:
+        minutes = number("day of year") % 1 * DAY / 60
     micros = ((minutes * 60 + number("second")) * 1e6).round().cast(pl.Int64)
     midnight = text.str.to_date(pattern, strict=False).dt.epoch("us")
     return pl.select(

@@ -34,6 +34,7 @@ from streamcpd.readings.options import ReadOptions
 _EXCEL_1970 = 25_569
 _EXCEL_RANGE = (20_000, 80_000)  # 1954 to 2119
 _COUNT_NAME = re.compile(r".*(elapsed|uptime|millis|tick|sample|index|step|frame|count).*")
+_LONG_STAMPS = {12: "%y%m%d%H%M%S", 17: "%Y%m%d%H%M%S%3f"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first", None: "dates"}
 
 
@@ -71,10 +72,11 @@ def find_form(
     if isinstance(sample.dtype, pl.Datetime):
         return TimeForm(_read_typed, True, "dates")
     if given and "%" in given:
-        pattern = given.replace(".%f", "%.f")
-        return TimeForm(lambda t: read_pattern(as_text(t).str.strip_chars(), pattern), True, given)
+        return TimeForm(partial(_read_by_pattern, given.replace(".%f", "%.f")), True, given)
     cells = [cell for cell in some_cells(sample, 40) if not is_gap(cell)]
     if _most(cells, _is_number) and (given or not _are_dates(cells, sample)):
+        if not given and (pattern := _pattern_of_digits(sample)):
+            return TimeForm(partial(_read_by_pattern, pattern), True, pattern)
         return _numeric_form(sample, _find_mark(cells, options.decimal, delimiter), given)
     if _most(cells, is_clock):
         return TimeForm(_read_clock, False, "seconds from midnight", wraps=True)
@@ -88,6 +90,23 @@ def find_form(
         _with_months if _most(cells, lambda cell: len(cell) == 6 and cell.isdigit()) else as_text
     )
     return TimeForm(lambda text: calendar.read(spell(text)), True, _ORDER_NAMES[order], order)
+
+
+def _read_by_pattern(pattern: str, column: pl.Series) -> Stamps:
+    return read_pattern(as_text(column).str.strip_chars(), pattern)
+
+
+def _pattern_of_digits(sample: pl.Series) -> str | None:
+    """That of stamps which would also pass for epoch numbers, if all of many fit it."""
+    cells = set(some_cells(sample))
+    pattern = _LONG_STAMPS.get(len(min(cells))) if len(cells) > 20 else None
+    if pattern and all(map(str.isdigit, cells)):
+        return (
+            pattern
+            if np.isfinite(_read_by_pattern(pattern, pl.Series([*cells])).times).all()
+            else None
+        )
+    return None
 
 
 def _most(cells: Sequence[str], test: Callable[[str], object]) -> bool:

@@ -26,6 +26,7 @@ _IN_A_NAME = re.compile(
     rf"(?i:utc|gmt) ?[-+] ?\d\d?(:?\d\d)?|[-+]\d\d:\d\d|{_REGION}"
     rf"|(?<![A-Za-z])[A-Z]{{3,4}}(?![A-Za-z])"
 )
+_ZONE_LIKE = re.compile(r"(ak|ae|nz|[abcehijkmnp])[sd]t|[cew]es?t|mes?z|lst", re.IGNORECASE)
 _ZONE_COLUMN = re.compile(r"tz( cd| code| name)?|time ?zone|(utc|gmt|tz|time ?zone) offset|zone")
 
 
@@ -42,6 +43,12 @@ def zone_in_name(columns: tuple[str, ...]) -> tzinfo | None:
         return timezone(timedelta(minutes=-int(bias[1])))
     found = (_zone(match[0]) for name in columns for match in _IN_A_NAME.finditer(name))
     return next(filter(None, found), None)
+
+
+def unsure_zone(columns: tuple[str, ...]) -> str | None:
+    """A word in the name that looks like a zone, though `zone_in_name` cannot tell which."""
+    words = (word for name in columns for word in re.findall("[a-zA-Z]+", name))
+    return next((word for word in words if _ZONE_LIKE.fullmatch(word)), None)
 
 
 def find_zone_column(sample: pl.DataFrame, own: Mapping[str, str]) -> str | None:

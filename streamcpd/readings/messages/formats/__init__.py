@@ -10,6 +10,7 @@ FORMATS = (
     "otlp",
     "json",
     "number",
+    "exposition",
     "line",
 )
 """A message has the first format that recognises it, so the particular precede the general."""

@@ -34,7 +34,7 @@ class Reader(Format):
     example = b'[{"bn": "pump7/", "bt": 1772359200, "n": "temp", "v": 21.5}]'
 
     def recognises(self, message: Message) -> bool:
-        document = message.is_json and message.document
+        document = message.is_json and _pack(message.document)
         first = document[0] if type(document) is list and document else None
         if type(first) is not dict:
             return False
@@ -43,7 +43,7 @@ class Reader(Format):
 
     def rows(self, message: Message) -> list[Row]:
         """The base name is the sensor. The name is the channel, with the unit if that differs."""
-        readings = list(_resolved(_records(message.document)))
+        readings = list(_resolved(_records(_pack(message.document))))
         units = defaultdict(set)
         for each in readings:
             units[each.sensor, each.name].add(each.unit)
@@ -55,6 +55,14 @@ class Reader(Format):
                 Row(message.sensor(sensor), _instant(time, message), {name or "value": value})
             )
         return in_time_order(rows)
+
+
+def _pack(document: Any) -> Any:
+    """SenML's drafts, and so LwM2M, have the base fields round a list `e`."""
+    match document:
+        case {"e": [dict(first), *others], **base} if base.keys() <= _LABELS:
+            return [base | first, *others]
+    return document
 
 
 class _Reading(NamedTuple):

@@ -8,7 +8,9 @@ from streamcpd.readings import names
 from streamcpd.readings.messages.records.timing import is_stamp
 
 _PLAIN_NAME = re.compile(r"(data ?)?(points|values)|data|dps|series|samples|readings|rows|\d*")
-_MAY_BE_SERIES = re.compile(r"\.\d+\.|\.scale$|\$|\.(seconds|sec|timeInSeconds)$")
+_MAY_BE_SERIES = re.compile(
+    r"\.\d+\.|\$|\.(scale|unsigned|_?sec(ond)?s?|timeInSeconds|epochSecond|string|long|int|S|N)$"
+)
 
 
 @lru_cache(maxsize=256)

@@ -29,7 +29,7 @@ _MARKER = re.compile(
 _CHANGE_MARKERS = ("op", "source.connector")  # Debezium's
 _COUNTER_OR_RADIO = re.compile(
     r"(channel )?rssi|(lora ?|l)?snr|rsr[pq]|lqi|link ?quality|sf|spreading factor|dr|adr|dup"
-    r"|confirmed|(consumed )?airtime|toa|counter|count|partition"
+    r"|confirmed|(consumed )?airtime|toa|counter|count|partition|xid|revision|ttl"
     r"|(schema |major |minor )?version|uptime|status|success|ok|took"
 )
 _PAGING = re.compile(r"total|page( size)?|limit|offset|size|length")
@@ -75,6 +75,7 @@ def envelope_of(fields: Sequence[str], lists: Sequence[str]) -> Envelope:
             carried = ".".join(next(iter(inside)).split(".")[: len(body)]) if body else "after"
         else:
             is_radio = len(markers) > 1
+            rest = {path: own for path, own in rest.items() if path not in lists}
             outside |= markers | (_figures(rest, is_radio) if body or lists or is_radio else set())
             outside |= {
                 p for p, own in rest.items() if lists and own and _PAGING.fullmatch(own[-1])

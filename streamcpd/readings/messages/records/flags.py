@@ -66,7 +66,7 @@ def _flag(
     if scope and names.words(name) in _PARTS_OF_A_STATUS and _is_flag_name(scope[-1]):
         *scope, name = scope  # as in StatusCode.Code
     word, prefix = names.words(name), "".join(f"{step}." for step in scope)
-    if not _is_flag_name(name) and word != "q":
+    if not _is_flag_name(name) and word not in ("q", "success"):
         base, affix = quality.flagged(field, by_words)
         if not base:
             return None
@@ -80,6 +80,8 @@ def _flag(
         return Flag(field, guarded, "status")
     if _VALIDITY.fullmatch(word):
         return Flag(field, guarded, "boolean")
+    if word == "success":
+        return Flag(field, guarded, "boolean") if is_tag else None
     if word == "q":  # It is also a flow rate, and reactive power.
         is_named = any(names.is_label(f) or names.is_sensor(f) for f in fields)
         is_alone = sum(len(f) == 1 and f != "t" for f in own) <= 1

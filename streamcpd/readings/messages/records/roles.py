@@ -1,6 +1,7 @@
 """What the names of a record's fields say of them."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ def roles_of(fields: tuple[str, ...], lists: tuple[str, ...], options: MessageOp
     value = next((f for f in own if names.is_value(f)), None)
     flags = flags_of([f for f in own if f not in options.values], measurements, options.quality)
     if options.naming == "basic":
-        sensors = tuple(f for f in _sensors(own, Envelope(frozenset())) if names.words(f) != "id")
+        sensors = tuple(f for f in _sensor_fields(own, own) if names.words(f) != "id")
         writers = []
     else:
         sensors = _sensors(own, envelope)
@@ -117,13 +118,17 @@ def _times(own: dict[str, str], envelope: Envelope, options: MessageOptions) -> 
     return TimeFields(tuple(candidates), tuple(named))
 
 
-def _sensors(own: dict[str, str], envelope: Envelope) -> tuple[str, ...]:
-    inside = [f for f in own if envelope.holds(f)] if envelope.body else own
-    sensors = [f for f in inside if names.is_sensor(own[f]) or names.is_sensor(f)]
+def _sensor_fields(fields: Iterable[str], own: dict[str, str]) -> list[str]:
+    sensors = [f for f in fields if names.is_sensor(own[f]) or names.is_sensor(f)]
     sensors.sort(key=lambda field: names.words(own[field]) == "id" and field != own[field])
-    sensors.sort(key=lambda field: names.words(field) == "id")
+    return sorted(sensors, key=lambda field: names.words(field) == "id")
+
+
+def _sensors(own: dict[str, str], envelope: Envelope) -> tuple[str, ...]:
+    sensors = _sensor_fields(filter(envelope.holds, own) if envelope.body else own, own)
     if not envelope.body:
-        return tuple(sensors)
+        has_payload = any(field.partition(".")[0] == "payload" for field in own)
+        return (*sensors, "topic") if has_payload and "topic" in own else tuple(sensors)
     outside = [f for f in own if not envelope.holds(f) and not f.startswith("before.")]
     senders = [f for name in _SENDERS for f in outside if name.fullmatch(names.words(own[f]))]
     ids = [f for f in sensors if names.words(own[f]) == "id"]

@@ -17,7 +17,9 @@ JSON_STARTS = ("{", "[", "eyJ", "W3s", "ewo", "ew0")
 """How JSON begins: as text, and in base64."""
 
 _WRAPPED = re.compile(r"\$(date|number(Double|Int|Long|Decimal))")  # MongoDB's extended JSON
-_SECONDS_AND_NANOS = ({"seconds", "nanos"}, {"timeInSeconds", "offsetInNanos"}, {"sec", "nanosec"})
+_SECONDS = re.compile(r"_?sec(ond)?s?|timeInSeconds|epochSecond")
+_NANOSECONDS = re.compile(r"_?n(ano)?(sec(ond)?)?s?|offsetInNanos")
+_TYPE_NAMES = ("string", "long", "int", "S", "N")  # of Avro's unions and DynamoDB's attributes
 
 
 class Record(NamedTuple):
@@ -103,8 +105,8 @@ class _Builder:
                 text = value.encode() if value[0] in "{[" else b64decode(value, validate=True)
                 value = parse_json(text, self._options.max_depth)
                 self._takes_any_label = True
-        if type(value) is dict and len(value) <= 2:
-            value = _unwrapped(value)
+        if type(value) is dict and len(value) <= 3:
+            value = _unwrapped(value, name)
         return arrays.series_records(value, name) or value
 
     def _is_indexed(self, path: str) -> bool:
@@ -147,19 +149,24 @@ def _listed(value: Any) -> list[Any]:
     return value if type(value) is list else [value]
 
 
-def _unwrapped(value: dict[str, Any]) -> Any:
+def _unwrapped(value: dict[str, Any], field: str = "") -> Any:
     """A number or a time that is written as a small object."""
     match value:
-        case {"scale": int(scale), "value": str(digits)} if not re.fullmatch(r"[-\d.]+", digits):
+        case {"scale": int(scale), "value": str(digits), **rest} if not rest:
             with suppress(ValueError):  # Debezium's decimal of variable scale
-                return decimal(digits, scale)
-    if len(value) == 1 and _WRAPPED.fullmatch(str(name := next(iter(value)))):
-        return _unwrapped(value[name]) if type(value[name]) is dict else value[name]
-    for parts in _SECONDS_AND_NANOS:
-        if value.keys() <= parts and all(type(part) is int for part in value.values()):
-            seconds = [n for name, n in value.items() if "nano" not in name.lower()]
-            if seconds and is_stamp(seconds[0]):
-                return seconds[0] * 10**9 + sum(value.values()) - seconds[0]
+                return value if re.fullmatch(r"[-\d.]+", digits) else decimal(digits, scale)
+        case {"low": int(low), "high": int(high), "unsigned": bool()}:  # JavaScript's Long
+            return high * 2**32 + low % 2**32
+    if len(value) == 1:
+        ((name, inner),) = value.items()
+        is_typed = name in _TYPE_NAMES and (names.is_time(field) or names.is_sensor(field))
+        if is_typed or _WRAPPED.fullmatch(name):
+            return _unwrapped(inner) if type(inner) is dict else inner
+    if all(type(part) is int for part in value.values()):
+        seconds = [part for name, part in value.items() if _SECONDS.fullmatch(name)]
+        nanos = [part for name, part in value.items() if _NANOSECONDS.fullmatch(name)]
+        if len(seconds) == 1 == len(value) - len(nanos) and is_stamp(seconds[0]):
+            return seconds[0] * 10**9 + sum(nanos)
     return value
 
 
