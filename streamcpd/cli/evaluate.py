@@ -10,7 +10,7 @@ import click
 
 from streamcpd.cli.clustering import cluster_job, scheduler_option, threads_option
 from streamcpd.cli.detecting import detector_options, engine_settings
-from streamcpd.cli.output import FILE_FORMATS, format_option
+from streamcpd.cli.output import FILE_FORMATS, format_option, report_option
 from streamcpd.cli.reading import read_files, read_options, reading_options
 from streamcpd.evaluation import COMPARABLE
 
@@ -65,6 +65,7 @@ def _repeatable(command: click.Command) -> click.Command:
     "--history", default=2500, metavar="ROWS", help="Normal rows before a fault.", show_default=True
 )
 @format_option
+@report_option
 @click.option("--show", type=click.Choice(_TABLES), help="Print only this table, in full.")
 @detector_options
 @_scoring_options
@@ -86,8 +87,11 @@ def command(files: tuple[str, ...], format: str | None, show: str | None, **opti
     from streamcpd.cli.display import Display
     from streamcpd.evaluation.results import Evaluation
     from streamcpd.report.files import check_not_terminal
+    from streamcpd.report.html import check_writable
 
     check_not_terminal(format)
+    if options["report"]:
+        check_writable(options["report"])
     experiment, display = _experiment(options), Display()
     evaluation = Evaluation(experiment, _results(files, experiment, options, display))
     _print(evaluation, format or ("table" if sys.stdout.isatty() else "jsonl"), show)
@@ -120,7 +124,7 @@ def _results(
     from streamcpd.readings.series import gather
 
     if options["scheduler"]:
-        with cluster_job(files, options, display) as job:
+        with cluster_job(files, options, display, report=options["report"]) as job:
             yield from job.map_sensors(experiment.run)
         return
     sensors = gather(read_files(files, options, display))
@@ -132,6 +136,11 @@ def _results(
         ):
             with progress.past(size):
                 yield result
+    if report := options["report"]:
+        from streamcpd.cli.reporting import report_evaluation
+
+        report_evaluation(report, sensors, experiment, display.first_indices, options["timezone"])
+        display.note(f"wrote {report}")
 
 
 def _print(evaluation: "Evaluation", format: str, show: str | None) -> None:

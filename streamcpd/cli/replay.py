@@ -13,7 +13,7 @@ from streamcpd.cli.configured import service_config_option
 from streamcpd.cli.detecting import detector_options, engine_settings
 from streamcpd.cli.grouping import grouping_options, incident_settings
 from streamcpd.cli.output import alert_printer, format_option, report_option
-from streamcpd.cli.reading import MESSAGE_FIELDS, read_files, reading_options
+from streamcpd.cli.reading import MESSAGE_FIELDS, read_files, read_options, reading_options
 
 if TYPE_CHECKING:
     from streamcpd.engine.lanes import Lanes
@@ -31,6 +31,12 @@ _ODDITIES = {
 @click.argument("files", nargs=-1, required=True)
 @format_option
 @report_option
+@click.option(
+    "--labels",
+    multiple=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Known events, as for evaluate, to draw in the report.",
+)
 @service_config_option(leave_out=MESSAGE_FIELDS)
 @detector_options
 @click.option("--incidents", is_flag=True, help="Print the incidents, and not the alerts.")
@@ -70,7 +76,12 @@ def command(
     from streamcpd.report.listing import print_incidents
 
     if report:
+        from streamcpd.evaluation.label_files import read_labels
+
         check_writable(report)
+        labels = read_labels(options["labels"] or None, read_options(options))
+    elif options["labels"]:
+        raise click.UsageError("--labels are drawn in the report; add --report OUT.html")
     settings, display = engine_settings(options, options["config"].get("rules", ())), Display()
     if options["scheduler"]:
         with alert_printer(format, len(settings.detectors) > 1) as whole:
@@ -109,10 +120,11 @@ def command(
         summary = f"{len(past):,} incident{'' if len(past) == 1 else 's'} from {summary}"
     display.note(summary)
     if report:
+        from streamcpd.cli.reporting import report_replay
         from streamcpd.readings.series import gather
-        from streamcpd.report.replay_page import write_replay_page
 
-        write_replay_page(report, gather(kept), found, settings, display.first_indices)
+        first, zone = display.first_indices, options["timezone"]
+        report_replay(report, gather(kept), found, settings, first, zone, labels)
         display.note(f"wrote {report}")
 
 

@@ -84,7 +84,7 @@ class Truth:
     ) -> None:
         self._series, self._scoring, self._first = series, scoring, first_index
         self._margin = scoring.margin if labels.margin is None else labels.margin
-        spans = self._spans(labels.events)
+        self.spans = spans = self._spans(labels.events)
         self.brief = [span.number for span in spans if self._is_brief(span)]
         """The numbers of the events that are too short to score."""
         self._scored = [span for span in spans if not self._is_brief(span)]

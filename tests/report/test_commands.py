@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from matplotlib.image import imread
 
 from streamcpd.cli.main import main
-from tests.report.support import VIOLET, pixels
+from tests.report.support import VIOLET, pixels, point
 
 
 @pytest.fixture(autouse=True)
@@ -73,3 +73,21 @@ def test_another_kind_of_picture_is_refused_before_the_work(tmp_path):
     result = run("replay", report="out.gif", status=2)
     assert ".png" in result.stderr and not result.stdout
     assert not (tmp_path / "out.gif").exists()
+
+
+@pytest.mark.parametrize("command", ["replay", "evaluate"])
+def test_labels_are_drawn_with_what_became_of_them(show, tmp_path, command):
+    (tmp_path / "events.csv").write_text("start,end,name\n120,180,leak\n400,460,trip\n")
+    run(command, "--labels", "events.csv")
+    tab = show()
+    x, _ = pixels(tab, 0, "label").T
+    assert (x.min(), x.max()) == pytest.approx((120 / 600, 460 / 600), abs=0.01)
+    assert not ((x > 0.31) & (x < 0.66)).any()
+    for share, text in (0.25, "leak: missed"), (0.74, "trip: caught"):
+        point(tab, share)
+        assert tab.locator("canvas").get_attribute("title") == text
+
+
+def test_labels_without_a_report_are_refused():
+    result = CliRunner().invoke(main, ["replay", "s.csv", "--labels", "events.csv"])
+    assert result.exit_code == 2 and "--report" in result.stderr

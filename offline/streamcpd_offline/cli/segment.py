@@ -129,7 +129,14 @@ def _locally(
     if report:
         title = f"streamcpd segment: {recipe.name}"
         write_report(
-            report, sensors, found, evidence, title=title, details=details, first_indices=first
+            report,
+            sensors,
+            found,
+            evidence,
+            title=title,
+            details=details,
+            first_indices=first,
+            zone=options["timezone"],
         )
         display.note(f"wrote {report}")
 
