@@ -243,11 +243,9 @@ def assembled(frame: pl.DataFrame, parts: Parts) -> pl.Series:
 
     def number(part: str, default: float = 0) -> pl.Expr:
         if "clock" in parts and part in IN_ORDER[3:]:
-            group = IN_ORDER.index(part) - 2
-            digits = as_text(frame[parts["clock"]]).str.extract(_HOURS_AND_MINUTES.pattern, group)
-            return pl.lit(
-                digits.cast(pl.Float64).fill_null(0) if group == 3 else digits.cast(pl.Float64)
-            )
+            clock, group = as_text(frame[parts["clock"]]), IN_ORDER.index(part) - 2
+            found = clock.str.extract(_HOURS_AND_MINUTES.pattern, group).cast(pl.Float64)
+            return pl.lit(found.fill_null(0) if part == "second" else found)
         if part not in parts:
             for packed in (each for each in parts if part in _PACKED.get(each, ())):
                 place, digits = _PACKED[packed][part]
