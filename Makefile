@@ -50,7 +50,7 @@ kernels: .venv/installed-dev
 # GPflow's tests, and enough of the others to use every dependency at its lower bound.
 OLDEST_TESTS := tests/with_gpflow tests/auto/test_reported_cases.py tests/engine/test_engine.py \
 	$(patsubst %,tests/readings/test_%.py,avro dialects every_format exports formats messages times) \
-	tests/analysis/test_detect.py tests/analysis/test_cluster.py::test_so_are_the_scores \
+	tests/analysis/test_detect.py::test_every_shape_of_one_table_gives_the_same_alert \
 	tests/service/test_archive.py tests/service/test_processor.py tests/icpd/test_arithmetic.py \
 	tests/offline/test_workers.py tests/bocpd/test_detector.py::test_plot_shows_the_median_and_the_alerts \
 	tests/manual/test_help.py tests/manual/test_service.py
@@ -68,9 +68,11 @@ endif
 check-install:
 	$(PYTHON) .ci/check-install $(PYTHONS)
 
+# Outside a git clone, ruff would not know to leave the second environment out.
+RUFF := $(BIN)/ruff --config 'extend-exclude = [".venv*"]'
 lint: .venv/installed-dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+	$(RUFF) check .
+	$(RUFF) format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
