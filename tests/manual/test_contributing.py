@@ -26,7 +26,8 @@ def add_line(source, diff):
 def source(tmp_path_factory):
     """A copy of the package with the page's files and lines, which new processes import."""
     source = tmp_path_factory.mktemp("source")
-    shutil.copytree(ROOT / "streamcpd", source / "streamcpd")
+    caches = shutil.ignore_patterns("__pycache__")  # Other tests are writing there.
+    shutil.copytree(ROOT / "streamcpd", source / "streamcpd", ignore=caches)
     for block in blocks(PAGE, "python"):
         assert not (source / block.source_file).exists()
         (source / block.source_file).write_text(block.text)
