@@ -31,6 +31,7 @@ from tests.service.rig import START, Rig
 DEFAULTS = ("--checkpoint-every", 600, "--session-timeout", 10, "--archive", "")
 CALM_ROWS, FAULT_ROWS, OPENINGS = 150, 20, 5
 ROUNDS, ROUND_SECONDS = 4, 6
+BACKLOG = 5_000_000
 CHART = "#plot-0 canvas"
 
 
@@ -86,6 +87,7 @@ def pages(rig, sensors):
         with chromium() as browser:
             for count, is_faulty in (2, lambda n: n < 2), (sensors - 2, lambda n: n >= 0):
                 aside(asyncio.run, send_rows(rig, plant, FAULT_ROWS, is_faulty))
+                wait_for_messages(worker, plant.sent)
                 incident, *_ = worker.until(
                     lambda c=count: [b for b in hook.bodies() if b["sensor_count"] >= 0.9 * c],
                     "the notification",
@@ -104,7 +106,7 @@ def cost(rig, sensors):
     """One worker with a backlog throughout, and viewers that come and go in turns."""
     console, plant, worker = started(rig, sensors)
     worker.process.send_signal(signal.SIGSTOP)
-    asyncio.run(fill(rig, plant, 6_000_000))
+    asyncio.run(fill(rig, plant, BACKLOG))
     worker.process.send_signal(signal.SIGCONT)
     worker.until(lambda: console.count() == sensors, "the list")
     pid = int(re.search(r'"console_pid": (\d+)', worker.log)[1])

@@ -84,6 +84,7 @@ def _serve(
 
     become_a_worker()
     give_way()
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for number in signal.SIGHUP, signal.SIGTERM:  # They are for the parent, which ends this one.
+        signal.signal(number, signal.SIG_IGN)
     set_up_logs(log_format, log_level, job="console")
     asyncio.run(serve(listener, console, settings))
