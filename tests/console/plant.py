@@ -81,6 +81,7 @@ class Plant:
         self.sent = []
         flags = "--archive", "", "--webhook", hook.url, "--group-wait", 0.5
         flags += "--external-url", self.open.url, "--silent-after", "1h"
+        flags += "--session-timeout", 60  # A handover would begin the band anew.
         token = {"STREAMCPD_CONSOLE_TOKEN": TOKEN}
         self.workers = [
             rig.start(*flags, "--console-port", self.open.port),

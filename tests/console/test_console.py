@@ -46,6 +46,11 @@ def alerts(plant, sensor):
     return [each for each in aside(plant.rig.alerts) if each["stream"] == sensor]
 
 
+def shows_a_fall(chart):
+    before, after = chart.evaluate(INK)
+    return before and after and before < 0.4 < 0.6 < after
+
+
 def whole_plot(plant, console, fault):
     """A plot's content and the numbers of its rows, once it reaches from the alert to the end."""
     content = console.get("readings", sensor=fault["sensor"], alert=fault["id"])["content"]
@@ -61,8 +66,7 @@ def test_a_notification_leads_to_the_plot_and_a_mute_keeps_the_next_fault_from_p
     page.get_by_text(notification["summary"]).wait_for()
     for number in range(2):
         chart = page.locator(f"#plot-{number} canvas")
-        before, after = plant.until(lambda c=chart: all(ink := c.evaluate(INK)) and ink, "a line")
-        assert before < 0.4 < 0.6 < after
+        plant.until(partial(shows_a_fall, chart), "the readings on both sides of the change")
         page.locator(f"#plot-{number} .legend").get_by_text("expected").wait_for()
     assert page.locator("#alerts tbody tr").count() == 2
 
