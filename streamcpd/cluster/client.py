@@ -74,7 +74,9 @@ class Cluster:
                 "one share of the job ended several workers, most likely for want of memory; give "
                 "them more, or read fewer rows with --since and --until"
             ) from error
-        except (CancelledError, self._dask.client.ClosedClientError) as error:
+        except Exception as error:  # Older releases of Dask have no class for a closed client.
+            if self._client.status == "running" and not isinstance(error, CancelledError):
+                raise
             raise StreamcpdError(
                 f"the scheduler at {self._address} has gone; start it, and run this again"
             ) from error
