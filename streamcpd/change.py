@@ -1,5 +1,6 @@
 """A change in a sensor's behaviour: what detectors return and alerts carry."""
 
+from dataclasses import make_dataclass
 from datetime import UTC, datetime, timedelta
 from hashlib import blake2b
 from typing import Any, Literal, get_args
@@ -55,6 +56,12 @@ class Change(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def to_dict(self) -> dict[str, Any]:
         return msgspec.to_builtins(self)
+
+
+# pandas and polars make a column of each field only for what has a dataclass's fields.
+for _struct in (Regime, Change):
+    _twin: Any = make_dataclass(_struct.__name__, _struct.__annotations__.items())
+    _struct.__dataclass_fields__ = _twin.__dataclass_fields__
 
 
 def change_id(stream: str, channel: str | None, detector: str, index: int, time: Stamp) -> str:

@@ -121,3 +121,10 @@ def test_a_groups_key_names_the_sensor():
     assert groups.apply(lambda group: Detector().update_many(group))["p2"][0].stream == "p2"
     with pytest.raises(InputError, match=r"streamcpd.detect\(frame, key='pump'\)"):
         Detector().update_many(plant())
+
+
+def test_a_list_of_changes_makes_a_frame_with_a_column_for_each_field():
+    changes = list(Detector().update_many(np.random.default_rng(0).normal([0] * 400 + [9] * 50)))
+    for frame in (pd.DataFrame(changes), pl.DataFrame(changes)):
+        assert (list(frame["index"]), list(frame["kind"])) == ([400], ["level"])
+        assert frame["after"][0]["mean"] == changes[0].after.mean
