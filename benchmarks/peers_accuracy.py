@@ -11,8 +11,9 @@ from changepoint_online import Focus, Gaussian
 from matplotlib.figure import Figure
 from river import drift
 
+from benchmarks import feeds as simulator
 from benchmarks.auto_accuracy import SEEDS, auto
-from benchmarks.support import print_table, shared_module
+from benchmarks.support import print_table
 
 TRAINING_ROWS = 1_500  # before any fault
 
@@ -95,8 +96,7 @@ def draw(curves, deadline, path):
 
 
 def main(path=None):
-    shared_feeds = shared_module("feeds")
-    feeds, deadline = list(shared_feeds.generate(SEEDS[0])), shared_feeds.DEADLINE
+    feeds, deadline = list(simulator.generate(SEEDS[0])), simulator.DEADLINE
     usual = {name: measure(raised_by, feeds, deadline) for name, raised_by in USUAL.items()}
     print_table(
         ["Detector", "False alarms per 100,000", "Caught", f"Mean delay, a miss as {deadline}"],

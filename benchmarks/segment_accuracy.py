@@ -11,8 +11,9 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
+from benchmarks import feeds
 from benchmarks.labelled import mean_scores
-from benchmarks.support import print_table, shared, shared_module
+from benchmarks.support import print_table, shared
 
 FEED_SEEDS = (0, 1, 2)
 CHANGEFOREST = ["--method", "changeforest", "--set", "time_series=true"]
@@ -42,7 +43,6 @@ def labelled(name, options):
 
 def simulated(seed, options):
     """The changes on the quiet feeds, and the share of faults with a change near them."""
-    feeds = shared_module("feeds")
     with TemporaryDirectory() as name:
         folder = Path(name)
         feeds.write(folder, feeds.generate(seed))

@@ -17,10 +17,6 @@ def shared(relative):
     return SHARED / relative
 
 
-def shared_module(name):
-    return import_file(shared(f"{name}.py"))
-
-
 def import_file(path):
     spec = importlib.util.spec_from_file_location(path.stem, path)
     module = importlib.util.module_from_spec(spec)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from benchmarks.feeds import generate
 from streamcpd_offline import AutoSegmenter
 from streamcpd_offline.auto.cycles import find_period
 from streamcpd_offline.auto.ranks import quantile
@@ -154,7 +155,7 @@ def test_scores_on_labelled_series(name, measure, least):
 
 
 def test_the_quiet_feeds_stay_quiet():
-    feeds = shared_module("feeds").generate(seed=5)
+    feeds = generate(seed=5)
     assert sum(len(changes(values)) for _, values, fault in feeds if fault is None) <= 3
 
 
