@@ -17,6 +17,7 @@ _FEWEST_CYCLES = 2.8
 _DAY, _HOURS = 86_400, 24
 _MEANS, _FAINT_PEAK = 192, 3.0  # in which a long period is looked for; in standard errors
 _MOST_MISS = 0.5
+_SPOILED_BY_A_STEP = 4  # hours
 _PHASES = 96  # of a rough pattern
 _NEIGHBOURS = 3  # cycles on each side from which a cycle's pattern is taken
 
@@ -55,20 +56,25 @@ def find_long_period(readings: Floats, seconds: float) -> int:
     heights = periods.peaks(means, periods.shortest_period(1), _FAINT_PEAK)
     lags = periods.candidates(heights) if heights.any() else []
     for period in day, *(width * refine(means, lag).period for lag in lags):
-        if _FEWEST_CYCLES <= len(readings) / period < _LEAST_CYCLES and _repeats(readings, period):
+        is_few = _FEWEST_CYCLES <= len(readings) / period < _LEAST_CYCLES
+        # A day is likely enough to be excused one step. Other periods fit a few steps by chance.
+        if is_few and _repeats(readings, period, _SPOILED_BY_A_STEP * (period == day)):
             return round(period)
     return 0
 
 
-def _repeats(readings: Floats, period: float) -> bool:
-    """Whether each hour's move, if the period were a day, is much as it was a period before."""
+def _repeats(readings: Floats, period: float, excused: int) -> bool:
+    """Whether each hour's move, if the period were a day, is much as it was a period before.
+
+    The `excused` largest misses do not count.
+    """
     places = np.flatnonzero(np.isfinite(readings))
     hours = (places * _HOURS / period).astype(np.int64)
     counts = np.bincount(hours)
     moves = np.diff(np.bincount(hours, readings[places]) / np.where(counts, counts, np.nan))
     misses, moves = moves[_HOURS:] - moves[:-_HOURS], moves - np.nanmedian(moves)
-    misses = np.sort(np.abs(misses[np.isfinite(misses)]))[:-4]  # a step spoils four at most
-    return len(misses) >= _HOURS and bool(misses.mean() < _MOST_MISS * np.nanmean(np.abs(moves)))
+    squares = np.sort(misses[np.isfinite(misses)] ** 2)[::-1][excused:]
+    return len(squares) >= _HOURS and bool(squares.mean() < _MOST_MISS**2 * np.nanmean(moves**2))
 
 
 def has_few_cycles(count: int, period: int) -> bool:
