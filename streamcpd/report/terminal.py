@@ -15,7 +15,7 @@ from streamcpd.change import Change, Stamp
 from streamcpd.text import printable
 
 _BARS = " ▁▂▃▄▅▆▇█"
-_COLOURS = {"level": "cyan", "trend": "green", "variance": "yellow", "dynamics": "blue"}
+_COLOURS = {"info": "blue", "warning": "yellow", "critical": "red", "cleared": "green"}
 
 
 class AlertPrinter:
@@ -45,6 +45,7 @@ class AlertPrinter:
         table.add_column("sensor", width=14, overflow="fold")
         table.add_column("time", width=20, overflow="fold")
         table.add_column("row", width=7, justify="right", overflow="fold")
+        table.add_column("severity", width=8)
         table.add_column("kind", width=8)
         table.add_column("what changed", ratio=1, overflow="fold")
         for change in changes:
@@ -53,7 +54,8 @@ class AlertPrinter:
                 _plain(change.stream),
                 _to_the_second(change.time),
                 str(change.index),
-                Text(change.kind, _COLOURS.get(change.kind, "red")),
+                _severity(change),
+                change.kind,
                 _plain(prefix + change.summary + (" (muted)" if change.muted else "")),
             )
         return table
@@ -78,6 +80,11 @@ def print_sketch(values: Sequence[float], marks: Iterable[int], height: int = 6)
 
 def _to_the_second(time: Stamp) -> str:
     return re.sub(r"\.\d+Z$", "Z", str(time))
+
+
+def _severity(change: Change) -> Text:
+    word = "cleared" if change.returns_from else change.severity
+    return Text(word, _COLOURS[word])
 
 
 def _plain(text: str) -> Text:
