@@ -60,7 +60,7 @@ _OPTIONS = (
         "--false-alarm-every",
         type=click.FloatRange(min=2),
         metavar="N",
-        help="Samples between false alarms on a healthy sensor.  [default: 100000]",
+        help="Sensitivity: a larger N gives fewer alerts, and later ones.  [default: 100000]",
     ),
 )
 _RULE_OPTIONS = (

@@ -35,11 +35,13 @@ def describe(
     moved: Sequence[int] = (),
     regimes: tuple[Regime, Regime] | None = None,
     seasonal: Floats | None = None,
+    in_spread: bool = False,
 ) -> Description:
     """Describe a change at row `split` of `values`, which is (rows, channels) with NaN for gaps.
 
     A detector that knows the `kind`, the columns that `moved` or the `regimes` passes them in.
-    `seasonal` is what cycles add to each row of the first column that moved.
+    `seasonal` is what cycles add to each row of the first column that moved. `in_spread` says
+    that the change was seen in the noise, so that only a plain step makes it one of level.
     """
     if not moved:
         moved = _moved(times, values, split) if len(channels) > 1 else (0,)
@@ -50,7 +52,7 @@ def describe(
     if kind in (None, "stuck") and _is_frozen(old, new):
         kind, seasonal = "stuck", None
     change = _Change(times, column, split, seasonal)
-    kind = kind or change.kind()
+    kind = kind or change.kind(in_spread)
     before, after = regimes or change.regimes(kind)
     summary = summarise(names, kind, before, after, clock, change.is_in_cycle)
     return Description(kind, names, before, after, summary)
@@ -118,10 +120,12 @@ class _Change:
                 np.ptp(cycle) > max(abs(self._step.size) / 4, old.line().scatter)
             )
 
-    def kind(self) -> Kind:
+    def kind(self, in_spread: bool) -> Kind:
         if self._step and self._step.is_plain:
             return "level"
         gains = _gains(self._old, self._new)
+        if in_spread and len(gains) > 1:
+            return "variance" if gains["variance"] > gains["dynamics"] else "dynamics"
         if (
             self._step
             and self._step.goes_on

@@ -47,6 +47,7 @@ def report(detector: str, subject: Subject, history: Record, past: Past, alarm: 
         alarm.moved,
         alarm.regimes,
         None if seasonal is None or alarm.dwell else seasonal[first:],
+        alarm.in_spread,
     )
     if alarm.correlations:
         found = found._replace(summary=summarise_relation(found.channels, *alarm.correlations))

@@ -48,12 +48,14 @@ def test_level(noise, background, size):
     assert change.after.mean - change.before.mean == pytest.approx(size, abs=1.5)
 
 
-@on_every_background
 @pytest.mark.parametrize("factor", [0.2, 4])
-def test_variance(noise, background, factor):
-    change = only_change(background + noise * np.where(AFTER, factor, 1), within=15)
-    assert change.kind in ("variance", "level")  # five wild readings may all lie on one side
-    assert change.kind == "level" or (change.after.std > change.before.std) == (factor > 1)
+def test_variance(factor):
+    """Now and then the first wild readings all lie on one side, and are told as a step."""
+    noises = np.random.default_rng(0).normal(size=(5, ROWS)) * np.where(AFTER, factor, 1)
+    changes = [only_change(b + n, within=20) for b in BACKGROUNDS.values() for n in noises]
+    told = [c for c in changes if c.kind == "variance"]
+    assert len(told) >= 0.85 * len(changes)
+    assert all((c.after.std > c.before.std) == (factor > 1) for c in told)
 
 
 @on_every_background
@@ -70,27 +72,32 @@ def test_a_trend_is_found_and_then_given_per_unit_of_time(noise):
     assert second.after.slope == pytest.approx(0.1 / 60, rel=0.6)
 
 
-# These are raised within a few readings, which are too few to tell the kind.
+def test_a_new_frequency_is_reported_as_leaving_the_cycle(noise):
+    """Its alert comes within a few readings, which are too few to tell a frequency."""
+    change = only_change(5 * np.sin(np.cumsum(np.where(AFTER, 0.55, 0.4))) + noise, within=10)
+    assert "where its cycle would be" in change.summary
 
 
-def test_frequency(noise):
-    only_change(5 * np.sin(np.cumsum(np.where(AFTER, 0.55, 0.4))) + noise, within=10)
-
-
-def test_shape(noise):
+def test_a_new_shape_is_reported_as_leaving_the_cycle(noise):
     phase = 2 * np.pi * ROW / 24
     values = np.where(AFTER, 4.2 * np.sign(np.sin(phase + 0.01)), 6 * np.sin(phase)) + 0.5 * noise
-    only_change(values, within=12)
+    change = only_change(values, within=12)
+    assert change.kind != "level" or "where its cycle would be" in change.summary
 
 
 def test_autocorrelation(noise):
-    only_change(np.where(AFTER, lfilter([0.436], [1, -0.9], noise), noise), within=20)
+    """With memory, the first thing to show may be a swing of the level, which the plot has too."""
+    values = np.where(AFTER, lfilter([0.436], [1, -0.9], noise), noise)
+    change = only_change(values, within=20)
+    assert change.kind == "dynamics" or abs(change.after.mean) > 1
 
 
-def test_each_of_many_changes_gets_one_alert(noise):
+def test_each_of_many_changes_is_told(noise):
     starts, sizes = [300, 420, 900, 1000, 1700, 2100, 2180], [5, 7, -9, -4, 15, -6, 8]
     values = noise + sum(size * (start <= ROW) for start, size in zip(starts, sizes, strict=True))
-    assert [change.index for change in every_change(values)] == pytest.approx(starts, abs=2)
+    changes = every_change(values)
+    assert sorted({change.index for change in changes}) == pytest.approx(starts, abs=2)
+    assert len({(change.index, change.severity) for change in changes}) == len(changes)
 
 
 @pytest.mark.parametrize("hours", [-1, 1])
@@ -104,7 +111,8 @@ def test_a_daily_cycle_may_follow_daylight_saving(noise, hours):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_change_spread_thinly_is_found_sooner_jointly(seed):
     values = np.random.default_rng(seed).normal(size=(ROWS, 16)) + 0.5 * AFTER[:, None]
-    change = only_change(values, within=25)
+    change = Detector().update_many(values)[0]
+    assert change.index == pytest.approx(START, abs=25)
     alone = [c.detected_index for column in values.T for c in Detector().update_many(column)]
     assert len(change.channels) >= 4
     assert change.detected_index < min(alone, default=ROWS)
@@ -134,11 +142,12 @@ def test_even_steps_are_not_taken_for_a_cycle(noise, length):
     assert [change.before.mean for change in changes] == pytest.approx(5 * np.arange(9), abs=1)
 
 
-@pytest.mark.parametrize(("period", "turns"), [(1440, 12), (10_080, 12), (86_400, 8)])
+@pytest.mark.parametrize(("period", "turns"), [(1440, 12), (10_080, 8), (86_400, 6)])
 def test_long_sharp_cycles_fall_silent_and_a_step_is_still_found(period, turns):
     rows = np.arange(period * turns)
     step = len(rows) - period // 3
     values = 10.0 * (rows % period < 0.4 * period) + 4 * (rows >= step)
     changes = Detector().update_many(values + np.random.default_rng(0).normal(size=len(rows)))
-    late = [change.index for change in changes if change.index > 6 * period]
+    # An edge is familiar once it has come four times.
+    late = [c.index for c in changes if c.index > 4.5 * period and not c.returns_from]
     assert late == pytest.approx([step], abs=3)

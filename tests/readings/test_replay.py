@@ -56,7 +56,7 @@ def test_the_table_and_the_report(folder):
     assert "what changed" in result.stdout
     page = (folder.path / "r.html").read_text()
     assert "2023-11-14T22:23" in page
-    assert "run length by nsgp" in page
+    assert "nsgp" not in page  # the page explains an alert by the detector that raised it
 
 
 def test_threads_do_not_change_the_output(folder):

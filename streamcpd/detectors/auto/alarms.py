@@ -11,7 +11,8 @@ from streamcpd.detectors.seasonal import model as seasonal
 
 def new_alarm(channel: Record, severity: Severity, score: float, reach: int) -> Alarm:
     since_alert = int(channel.rows - channel.last_alert_row)
-    cycle = partial(_seasonal_before, channel) if channel.period else None
+    has_cycle = channel.period and not channel.has_missed
+    cycle = partial(_seasonal_before, channel) if has_cycle else None
     confidence = 1 - 0.05 ** max(score, 1.0)
     reach = min(as_rows(channel, reach), since_alert + window.BLOCKS - 1)
     return Alarm(0, 0, confidence, severity=severity, reach=reach, seasonal=cycle)

@@ -25,6 +25,7 @@ from streamcpd.detectors.auto.charts import (
 )
 from streamcpd.detectors.auto.faults import LEAST_HOLD, MOST_FAULTS
 
+_CLEAR_JUMP = 4  # mean moves; the end of a smaller jump shows only in a longer window
 _LEAST_FOR_SLOPE = 1000  # readings; fewer may be a few steps in one direction
 
 
@@ -57,7 +58,8 @@ def add_fault(channel: Record, number: int) -> None:
 
 def _watch_level(channel: Record, fault: Record, number: int) -> None:
     signal, statistic, scale, side = CHARTS[number]
-    is_unexpected = abs(_jump(channel, RESIDUAL)) > abs(_jump(channel, RAW)) / 2
+    is_unexpected = abs(_jump(channel, RESIDUAL)) > abs(_jump(channel, RAW)) / 4
+    is_unexpected |= channel.is_cycle_proved and channel.count - channel.last_unknown < LEAST_HOLD
     is_steadier = _width(channel, RESIDUAL, 1) < _width(channel, RAW, 1)
     size = window.BLOCKS << 2 * scale
     if signal == RAW and channel.period and is_unexpected and is_steadier and scale < 2:
@@ -65,7 +67,9 @@ def _watch_level(channel: Record, fault: Record, number: int) -> None:
         fault.baseline, fault.slope = window.level(channel.windows[RESIDUAL], 2), 0.0
         fault.size, fault.tolerance = abs(_jump(channel, RAW)), _width(channel, RESIDUAL, 0)
         return
-    windows = channel.windows[signal]
+    windows, noise = channel.windows[signal], _limit(channel, RAW, VARIATION, 1, HIGH).typical
+    if signal == RAW and scale == 0 and abs(_jump(channel, RAW)) < _CLEAR_JUMP * noise:
+        scale, size = 1, 4 * size
     high, low = (_limit(channel, signal, LEVEL, scale, each) for each in (HIGH, LOW))
     level, typical = window.level(windows, scale), (high.typical - low.typical) / 2
     before = window.level_before(windows, scale) if windows.count > 2.5 * size else typical

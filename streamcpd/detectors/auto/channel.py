@@ -14,18 +14,23 @@ from streamcpd.detectors.seasonal.model import SEASONAL
 
 # The models whose changes are kept as evidence. ADAGA has one place for each of its scales.
 BOCPD, SHAPE, ADAGA = range(3)
+# Other sources of info: a change of GP-BOCPD's that had to wait, and a move back toward normal.
+QUEUED, RECOVERY = -1, -2
 
 CHANNEL = layout(
     rows="i8",  # of the series, with a value in this channel or without
+    width="i8",  # channels that are watched jointly, with this one
     count="i8",  # readings of this channel
     clock=CLOCK,
     tick="f8",  # the time, in usual steps
     ticks=("f8", RECENT),  # a ring, by `count`
     last_outage="i8",  # the first reading after it; a move across an outage is no jump
     quantisation=QUANTISATION,
-    # The latest reading; what the cycles add to it; and the rest, dithered, or NaN if not known.
+    # The latest reading; what the cycles add to it; the same, or 0 while they keep missing; and
+    # the rest, which the models read: dithered, or NaN if not known.
     value="f8",
     cycles="f8",
+    removed="f8",
     residual="f8",
     # The forecast of the latest reading, and its error in those deviations; NaN if there is none.
     expected="f8",
@@ -33,6 +38,11 @@ CHANNEL = layout(
     innovation="f8",
     seasonal=SEASONAL,
     period="f8",  # of the longest cycle, in readings; 0 if there is none
+    last_unknown="i8",  # the last reading for which they were not known
+    proving_from="i8",  # the reading since which the cycles have held
+    misses="i8",  # readings in a row that they have not foretold
+    has_missed="i8",  # whether they missed a switch, and have not been proved since
+    is_cycle_proved="i8",
     # Did the process change?
     run_lengths=RUN_LENGTHS,
     slow_windows=(SLOW_WINDOW, len(SLOW_SCALES)),
@@ -44,18 +54,19 @@ CHANNEL = layout(
     occupancy=OCCUPANCY,
     charts=(CHART, len(CHARTS)),
     extremes=EXTREMES,
+    level_variance="f8",  # kept only where channels are watched jointly
     # What has been reported.
     faults=(FAULT, MOST_FAULTS),
     standing="i8",  # faults
     last_alert="i8",  # the reading of the last warning, critical alert or all-clear
     last_alert_row="i8",
-    cleared_size="f8",  # of the fault that the last alert undid
     is_alerting="?",  # whether that was no all-clear
     # What is waiting for a decision.
     trigger="i8",  # 1 + the chart with the highest score over 1; 0 for none
     undone="i8",  # 1 + the place of a fault that has been undone
     is_critical="?",
     info_onset="i8",  # the first row of a model's change that no alert has covered; 0 for none
-    info_model="i8",
+    info_source="i8",
+    last_info_onset="i8",  # of the last that was reported
     next_info_onset="i8",  # of a later one, which makes the first due
 )

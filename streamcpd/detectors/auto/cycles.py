@@ -9,7 +9,7 @@ from streamcpd.detectors.auto.channel import ADAGA, BOCPD
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL, SIGNAL
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal import selection, shifts
-from streamcpd.detectors.seasonal.model import in_use
+from streamcpd.detectors.seasonal.model import in_use, values_at
 
 _TRIFLE = 0.05  # of the usual move: no cycle is asked to predict more closely
 
@@ -25,13 +25,14 @@ def revise(channel: Record) -> None:
         return
     roughness = window.variation(channel.windows[RAW], 1)
     floor = channel.quantisation.resolution**2 / 12 + (_TRIFLE * roughness) ** 2
-    if not selection.revise(channel.seasonal, floor):
+    if not selection.revise(channel.seasonal, channel.clock["unit"], floor):
         return
     _watch_faults_in_readings(channel)
     if not channel.period:
         channel.changes_in_readings = channel.evidence[BOCPD].changes
     measure_period(channel)
     channel.charts[SIGNAL == RESIDUAL] = 0
+    channel.proving_from, channel.is_cycle_proved, channel.has_missed = channel.count, False, False
     channel.evidence[BOCPD] = channel.evidence[ADAGA:] = 0
     channel.evidence[BOCPD].changes = 0.0 if channel.period else channel.changes_in_readings
     _restart_models(channel)
@@ -48,11 +49,10 @@ def realign(channel: Record, length: int) -> bool:
 
     The residual charts start again, so that a fault which only looked like this is still found.
     """
-    ticks, residuals = recent(channel, RESIDUAL)
-    typical = [channel.charts[NUMBER[RESIDUAL, LEVEL, 1, HIGH]].limit.typical]
-    if not shifts.realign(
-        channel.seasonal, channel.clock["unit"], ticks, residuals - typical, length
-    ):
+    ticks, values = recent(channel, RAW)
+    typical = channel.charts[NUMBER[RESIDUAL, LEVEL, 1, HIGH]].limit.typical
+    residuals = values - values_at(channel.seasonal, ticks) - typical
+    if not shifts.realign(channel.seasonal, channel.clock["unit"], ticks, residuals, length):
         return False
     charts = channel.charts
     for field in "since", "explained", "score":

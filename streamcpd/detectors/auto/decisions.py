@@ -1,8 +1,11 @@
 """One channel's decisions: whether what stopped the scan is a fault, its end, or ordinary."""
 
+import numpy as np
+
 from streamcpd.arrays import Record
 from streamcpd.change import Severity
 from streamcpd.compiled import in_python
+from streamcpd.detectors import history
 from streamcpd.detectors.auto import cycles, extremes, faults, limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.alarms import as_rows, new_alarm
@@ -26,10 +29,11 @@ from streamcpd.detectors.auto.charts import (
     VARIATION,
 )
 from streamcpd.detectors.auto.faults import LEAST_HOLD
-from streamcpd.detectors.auto.info import info
-from streamcpd.detectors.auto.monitoring import reach
+from streamcpd.detectors.auto.info import info, note_recovery
+from streamcpd.detectors.auto.monitoring import has_jumped, reach
 from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.bank import Alarm
+from streamcpd.detectors.seasonal import model as seasonal
 
 
 def decide(channel: Record, tuning: Tuning) -> Alarm | None:
@@ -50,16 +54,18 @@ def _respond(channel: Record, number: int, tuning: Tuning) -> Alarm | None:
     if number >= 0 and STATISTIC[number] <= MOVE and not channel.is_critical:
         if (place := _undone_by_move(channel, number, tuning)) is not None:
             _expect_return(channel, channel.faults[place], number)
+            note_recovery(channel, number)
             return None
         if STATISTIC[number] == MOVE and _is_recovery(channel, number):
             channel.charts[number].explained = True
+            note_recovery(channel, number)
             return None
     is_only_in_residuals = number >= 0 and SIGNAL[number] == RESIDUAL and not channel.is_critical
-    if is_only_in_residuals and channel.charts["score"][SIGNAL == RAW].max() <= 0:
+    if is_only_in_residuals and channel.charts["score"][SIGNAL == RAW].max() < tuning.novel:
         length = window.BLOCKS << 2 * int(SCALE[number])
         if cycles.realign(channel, length):
             return new_alarm(channel, "info", 1.0, reach=2 * length)._replace(kind="dynamics")
-    return _fault(channel, number)
+    return _fault(channel, number, tuning)
 
 
 def _undone_by_move(channel: Record, number: int, tuning: Tuning) -> int | None:
@@ -80,7 +86,8 @@ def _undone_by_move(channel: Record, number: int, tuning: Tuning) -> int | None:
             way * (in_python(window.reading)(windows, 0) - level)
             > abs(level - window.level_before(windows, scale)) / 10
         )
-        if abs(left) < near or (left > 0 and goes_on and ahead > fault.size / 2):
+        settled = abs(fault.baseline - window.level(windows, min(scale, 1)))
+        if min(abs(left), settled) < near or (left > 0 and goes_on and ahead > fault.size / 2):
             return place
     return None
 
@@ -107,43 +114,57 @@ def _is_recovery(channel: Record, number: int) -> bool:
     return bool(low <= level <= high and beyond > abs(level - was) / 4)
 
 
-def _fault(channel: Record, number: int) -> Alarm:
-    is_outside = (
-        channel.extremes.outside > window.BLOCKS // 2
-    )  # a chart may be quicker by a reading
+def _fault(channel: Record, number: int, tuning: Tuning) -> Alarm:
+    """Report a fault that chart `number` has found, or the range alone if that is -1."""
+    outside = channel.extremes.outside
+    is_outside = outside > window.BLOCKS // 2  # a chart may be quicker than the range by a reading
     is_critical = bool(channel.is_critical or is_outside)
-    is_drift = is_critical and not is_outside
-    is_escalation = is_drift and channel.is_alerting and channel.standing > 0
-    severity: Severity = "critical" if is_critical else "warning"
-    since_alert = int(channel.count - channel.last_alert)
-    if number < 0:
-        score, back = 2.0, since_alert if is_drift else 2 * window.RECENT
-    else:
-        score, back = float(channel.charts[number].score), reach(channel, number)
-        back += int(channel.count - channel.charts[number].since)
-    alarm = new_alarm(channel, severity, score, reach=2 * back)
-    alarm = alarm._replace(in_spread=bool(number >= 0 and STATISTIC[number] in (VARIATION, NOISE)))
-    evidence = channel.evidence[BOCPD]
-    if number >= 0 and STATISTIC[number] in (DWELL, FLAT):
-        is_dwell = bool(STATISTIC[number] == DWELL)
-        alarm = alarm._replace(length=as_rows(channel, reach(channel, number)), dwell=is_dwell)
-    elif is_drift:
-        alarm = alarm._replace(kind="trend")
-    elif (
-        number >= 0
-        and SCALE[number]
-        and evidence.found
-        and evidence.onset >= channel.last_alert_row
-    ):
-        length = int(channel.rows - evidence.onset)
-        is_this_change = channel.count - evidence.found < window.RECENT and length <= 4 * back + 64
-        alarm = alarm._replace(length=length if is_this_change else 0)
-    extremes.note_alert(channel.extremes, channel.count, channel.quantisation.last, is_critical)
-    if not is_escalation:
+    is_drift = is_critical and not is_outside and not in_python(has_jumped)(channel, RAW)
+    is_worse = (is_drift or outside > window.BLOCKS) and channel.is_alerting and channel.standing
+    knows_range = channel.count >= tuning.settling
+    alarm = _dated(
+        channel, number, is_drift, "critical" if is_critical and knows_range else "warning"
+    )
+    raw = channel.windows[RAW]
+    pace = (window.level(raw, 0) - window.level_before(raw, 0)) / (window.BLOCKS + 2)
+    extremes.note_alert(channel.extremes, tuning, channel.count, channel.value, pace, is_critical)
+    if not is_worse:
         of_range = NUMBER[RAW, LEVEL, 1, HIGH] if is_drift else NUMBER[RAW, MOVE, 0, HIGH]
         add_fault(channel, number if number >= 0 else of_range)
     note_alert(channel, is_alerting=True)
-    return alarm._replace(fault=int(channel.faults[max(channel.standing - 1, 0)].key))
+    return alarm._replace(fault=int(channel.faults[channel.standing - 1].key))
+
+
+def _dated(channel: Record, number: int, is_drift: bool, severity: Severity) -> Alarm:
+    """The fault's alarm, with its onset if that is known, and else how far back to look for it."""
+    if number < 0:
+        back = int(channel.count - channel.last_alert) if is_drift else 2 * window.RECENT
+        alarm = new_alarm(channel, severity, 2.0, reach=2 * back)
+        return alarm._replace(kind="trend" if is_drift else None)
+    chart, (_, statistic, scale, _) = channel.charts[number], CHARTS[number]
+    back = reach(channel, number) + int(channel.count - chart.since)
+    alarm = new_alarm(channel, severity, float(chart.score), reach=2 * back)
+    if statistic in (DWELL, FLAT):
+        length = as_rows(channel, reach(channel, number))
+        return alarm._replace(length=length, dwell=statistic == DWELL)
+    alarm = alarm._replace(in_spread=statistic in (VARIATION, NOISE) or _is_noisy(channel, number))
+    if is_drift:
+        return alarm._replace(kind="trend")
+    evidence = channel.evidence[BOCPD]
+    is_fresh = evidence.found and channel.count - evidence.found < window.RECENT
+    is_slow = scale > 1 or alarm.in_spread  # then the model dates it better than a line does
+    if is_slow and is_fresh and evidence.onset >= channel.last_alert_row:
+        length = int(channel.rows - evidence.onset)
+        return alarm._replace(length=length if length <= 4 * back + window.RECENT else 0)
+    return alarm
+
+
+def _is_noisy(channel: Record, number: int) -> bool:
+    """Whether the last few readings went to and fro far more than is usual."""
+    _, values = cycles.recent(channel, SIGNAL[number])
+    values, noise = values[-LEAST_HOLD:], channel.charts[NUMBER[SIGNAL[number], NOISE, 1, HIGH]]
+    to_and_fro = (np.abs(np.diff(values)).sum() - np.ptp(values)) / (LEAST_HOLD - 2)
+    return bool(to_and_fro > 1.5 * in_python(limits.bound)(noise.limit))
 
 
 def _all_clear(channel: Record, place: int) -> Alarm:
@@ -151,10 +172,9 @@ def _all_clear(channel: Record, place: int) -> Alarm:
     fault = channel.faults[place]
     waited = int(channel.count - fault.last_away) + (window.BLOCKS << 2 * int(SCALE[fault.chart]))
     later = tuple(channel.faults["key"][place + 1 : channel.standing].tolist())
-    alarm = new_alarm(channel, "warning", 1.0, reach=2 * waited)
+    alarm = new_alarm(channel, "warning", 1.0, reach=max(2 * waited, history.RECENT))
     channel.standing = place
     note_alert(channel, is_alerting=False)
-    channel.cleared_size = fault.size * (STATISTIC[fault.chart] == LEVEL)
     return alarm._replace(
         fault=int(fault.key),
         undoes=True,
@@ -167,7 +187,9 @@ def note_alert(channel: Record, is_alerting: bool) -> None:
     """Whatever shows in the charts now belongs to this alert."""
     channel.last_alert, channel.last_alert_row = channel.count, channel.rows
     channel.is_alerting, channel.is_critical = is_alerting, False
-    channel.undone = channel.info_onset = channel.next_info_onset = channel.cleared_size = 0
+    if channel.charts["since"][SIGNAL == RESIDUAL].any():
+        seasonal.skip_step(channel.seasonal)
+    channel.undone = channel.info_onset = channel.next_info_onset = 0
     charts, limit = channel.charts, channel.charts["limit"]
     is_above = (limit["blocks"] >= limits.FAMILIAR) & (charts["value"] > limit["peaks"][:, -1])
     charts["since"][is_above & (charts["since"] == 0)] = charts["last_above"][is_above] = (

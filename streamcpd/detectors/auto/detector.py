@@ -13,15 +13,19 @@ from streamcpd.errors import InputError, unknown
 class Detector(ChangeDetector):
     """Learns what is normal for a sensor, and reports when that changes. It needs no tuning.
 
-    Cycles, ramps, wandering, spikes, rounding and gaps are normal. A reading costs constant time,
-    and a channel about 55 KB.
+    Cycles, ramps, wandering, glitches, rounding and gaps are normal. Each change has a severity
+    from the sensor's own past, and a fault gets an all-clear when it is undone. A reading costs
+    constant time, and a channel about 59 KB.
 
     Parameters
     ----------
     false_alarm_every
-        On a healthy sensor, false alarms come no more often than once in this many readings.
+        The sensitivity: the readings between false alerts for which the limits are extrapolated.
+        A larger number gives fewer and later alerts. It is no guarantee; docs/auto.md has the
+        measured rates.
     without
-        Parts to switch off, with commas between: `cycles`, `windows`, `motifs` or `routine`.
+        Parts to switch off, with commas between: `cycles`, `run_lengths` (GP-BOCPD), `windows`
+        (ADAGA), `motifs`, or `routine`, without which info is reported as a warning.
     rules
         Which changes are worth reporting.
     name

@@ -5,25 +5,32 @@ Nothing but the range is learned here, so no history can hide a step of three ti
 
 from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
+from streamcpd.detectors.auto.tuning import Tuning
+from streamcpd.detectors.auto.windows import BLOCKS
 from streamcpd.detectors.layout import layout
 
 _LEAST_READINGS = 24
 _YOUNG = 50  # readings at which the range is taken to be half of what it will become
-_LAG = 64  # readings between copies of the range
+_YOUNG_FOR_DRIFT = 1000  # the same for a drift, since a wandering sensor shows its range slowly
+_COPIES, _INTERVAL = 5, 16  # the oldest copy of the range is 64 to 80 readings old
+_LAG = _COPIES * _INTERVAL
+_LONGEST_WAIT = 40  # readings for a reported move to end, so that its second alert is its last
 _PAUSE, _LONGEST_MOVE = 8, 100  # readings without a record, and in all, that end a reported move
 _DRIFT_PAUSE = 256  # readings without a record that end a reported drift
 
-# The range as it is, in two older copies for steps and runaways, and in a slow one for drifts.
-_NOW, _NEWER, _OLDER, _SLOW = range(4)
+# The range as it is, a slow copy for drifts, and delayed copies for steps and runaways.
+_NOW, _SLOW, _NEWEST = range(3)
+_OLDEST = _NEWEST + _COPIES - 1
 
 EXTREMES = layout(
-    ranges=("f8", (4, 2)),  # the lowest and the highest reading
+    ranges=("f8", (_OLDEST + 1, 2)),  # the lowest and the highest reading
     next_copy="i8",
     side="i8",  # of the range, on which the last alert's move lay: 1 for the highest
     last_record="i8",  # on that side
-    moving_until="i8",  # while a reported move goes on, the copies keep up with it
+    moving_until="i8",  # the latest end of a reported move; 0 once it has ended
+    continuation="f8",  # widths that it would go in `_LAG` readings, at the pace that was reported
     is_reported="?",  # whether a drift that goes on has had its critical alert
-    outside="i8",  # readings in a row that are far outside the older copy
+    outside="i8",  # readings in a row that are far outside the oldest copy
     drifted="i8",  # and outside the slow one
     visits=("i8", 2),  # times that the reading came back to the lowest, and to the highest
     last_saturated="i8",
@@ -31,43 +38,41 @@ EXTREMES = layout(
 
 
 @inlined
-def observe(state: Record, tuning: Record, count: int, value: float, is_repeat: bool) -> None:
-    if count == 1:
-        for each in range(4):
-            state.ranges[each, 0] = state.ranges[each, 1] = value
-    widths = tuning.critical * (1 + _YOUNG / count)
-    far = count > _LEAST_READINGS and _is_beyond(state, _OLDER, value, widths)
+def observe(
+    state: Record, tuning: Record, count: int, value: float, level: float, is_repeat: bool
+) -> None:
+    """Test a reading, and widen the range to its `level`, which is the same but for a glitch."""
+    for each in range(_OLDEST + 1 if count == 1 else 0):
+        state.ranges[each, 0] = state.ranges[each, 1] = value
+    widths = tuning.critical * (1 + _YOUNG / count) + state.continuation
+    far = count > _LEAST_READINGS and _is_beyond(state, _OLDEST, value, widths)
     state.outside = state.outside + 1 if far else 0
-    _widen(state, count, value, is_repeat)
+    _widen(state, count, level, is_repeat)
     state.is_reported &= count < state.last_record + _DRIFT_PAUSE
-    if state.moving_until and count >= min(state.moving_until, state.last_record + _PAUSE):
-        _end_move(state, tuning, value)
-    elif state.is_reported or count < 4 * _YOUNG:
+    if state.is_reported or state.moving_until or count < tuning.settling:
         _copy(state, _NOW, _SLOW)
-    elif not state.moving_until:
-        far = _is_beyond(state, _SLOW, value, tuning.drift * (1 + _YOUNG / count))
-        state.drifted = state.drifted + 1 if far else 0
+    widths = tuning.critical / 2 * (1 + (_YOUNG_FOR_DRIFT / count) ** 2)
+    state.drifted = state.drifted + 1 if _is_beyond(state, _SLOW, value, widths) else 0
+    if state.moving_until and count >= min(state.moving_until, state.last_record + _PAUSE):
+        state.moving_until = state.continuation = 0
+        for each in range(0 if state.outside else _OLDEST + 1):
+            _copy(state, _NOW, each)
     if count >= state.next_copy and not state.outside:
         _take_copies(state, count)
 
 
-@kernel
-def _end_move(state: Record, tuning: Record, value: float) -> None:
-    """The move was reported as it began. It is news again only if it went very much further."""
-    if state.outside:
-        return
-    state.moving_until = 0
-    _copy(state, _NOW, _NEWER)
-    _copy(state, _NOW, _OLDER)
-    if state.is_reported or not _is_beyond(state, _SLOW, value, tuning.escalation):
-        _copy(state, _NOW, _SLOW)
+@inlined
+def is_critical(state: Record) -> bool:
+    wait = _LONGEST_WAIT if state.moving_until else BLOCKS
+    return state.outside >= wait or state.drifted >= BLOCKS
 
 
 @kernel
 def _take_copies(state: Record, count: int) -> None:
-    _copy(state, _NEWER, _OLDER)
-    _copy(state, _NOW, _NEWER)
-    interval = _PAUSE // 2 if state.moving_until else min(2 + count // 6, _LAG)
+    for each in range(_OLDEST, _NEWEST, -1):
+        _copy(state, each - 1, each)
+    _copy(state, _NOW, _NEWEST)
+    interval = min(1 + count // 24, _INTERVAL)
     state.next_copy = count + interval
     low, high = state.ranges[_SLOW, 0], state.ranges[_SLOW, 1]
     growth = (high - low) * interval / count  # as a steady ramp widens it
@@ -100,10 +105,15 @@ def _copy(state: Record, source: int, target: int) -> None:
         state.ranges[target, side] = state.ranges[source, side]
 
 
-def note_alert(state: Record, count: int, value: float, is_critical: bool) -> None:
-    """Take all readings so far as known, and let the reported move run its course."""
-    state.ranges[_NEWER] = state.ranges[_OLDER] = state.ranges[_NOW]
-    side = int(value > state.ranges[_NOW].mean())
+def note_alert(
+    state: Record, tuning: Tuning, count: int, level: float, pace: float, is_critical: bool
+) -> None:
+    """Take all readings so far as known. A move that goes on at this `pace` is the same fault."""
+    low, high = min(state.ranges[_NOW, 0], level), max(state.ranges[_NOW, 1], level)
+    state.ranges[:] = low, high
+    side = int(level > (low + high) / 2)
     state.is_reported, state.side = is_critical or (state.is_reported and side == state.side), side
     state.moving_until, state.last_record = count + _LONGEST_MOVE, count
+    ahead = max(pace if side else -pace, 0.0) * _LAG / (high - low or 1.0)
+    state.continuation = min(ahead, tuning.escalation - tuning.critical)
     state.next_copy = state.outside = state.drifted = 0

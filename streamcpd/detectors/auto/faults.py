@@ -22,6 +22,7 @@ from streamcpd.detectors.auto.charts import (
 from streamcpd.detectors.layout import layout
 
 MOST_FAULTS = 4
+_ABNORMAL = 1.25  # times the limit, which healthy noise passes now and then
 LEAST_HOLD = 8  # readings for which a fault must stay undone
 
 FAULT = layout(
@@ -70,7 +71,7 @@ def first_undone(channel: Record, share: float, elapsed: int) -> int:
         fault = channel.faults[place]
         fault.baseline += fault.slope * elapsed
         away = departure(channel, fault)
-        fault.size = max(fault.size, away)
+        fault.size = max(fault.size, away * (place == channel.standing - 1))
         if away > near(fault, share) or _shows_at_next_scale(channel, fault):
             fault.last_away = channel.count
         elif channel.count - fault.last_away >= fault.hold and noisy < 0:
@@ -81,13 +82,13 @@ def first_undone(channel: Record, share: float, elapsed: int) -> int:
 @inlined
 def _abnormal_noise(channel: Record) -> int:
     """A noise chart that is over its limit, or -1."""
-    for number in (
-        NUMBER[RAW, NOISE, 2, LOW],
-        NUMBER[RAW, NOISE, 1, HIGH],
-        NUMBER[RESIDUAL, NOISE, 1, HIGH],
-    ):
-        if channel.charts[number].since and channel.charts[number].score > 0:
-            return number
+    if channel.charts[NUMBER[RAW, NOISE, 2, LOW]].score > 0:
+        return NUMBER[RAW, NOISE, 2, LOW]
+    for signal in RAW, RESIDUAL:
+        chart = channel.charts[NUMBER[signal, NOISE, 1, HIGH]]
+        noise = window.noise_without_step(channel.windows[signal], 1)
+        if chart.score > 0 and noise > _ABNORMAL * limits.bound(chart.limit):
+            return NUMBER[signal, NOISE, 1, HIGH]
     return -1
 
 

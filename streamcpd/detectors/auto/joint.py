@@ -7,12 +7,13 @@ from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import limits
 from streamcpd.detectors.auto import pairs as pairwise
 from streamcpd.detectors.auto import windows as window
-from streamcpd.detectors.auto.charts import LEVEL, NUMBER, RAW, RESIDUAL
+from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL
 from streamcpd.detectors.auto.models import EVIDENCE
 from streamcpd.detectors.layout import layout
 
 SHIFT_SCALE = 1
-_LEAST_SHIFT = 0.15  # of the mean square, beyond its limit
+_MEMORY = 1024  # blocks behind a level's variance
+_LEAST_SHIFT = 0.05  # of the mean square, beyond its limit
 
 SENSOR = layout(
     shift=limits.LIMIT,
@@ -50,12 +51,11 @@ def _chart_shift(sensor: Record, group: Records, tuning: Record, every: float) -
     square, hop = 0.0, window.block_size(SHIFT_SCALE)
     for column in range(len(group)):
         square += min(shift(group[column]), 1.0) ** 2 / len(group)
+        _learn_variance(group[column])
     limit = sensor.shift
-    if square > limits.bound(limit) and limit.seen >= tuning.least_history:
-        spread = limits.tail_scale(limit, tuning.tail)
-        spread *= tuning.margin * limits.extrapolation(
-            limit, window.window_size(SHIFT_SCALE), every
-        )
+    if square > limits.bound(limit) and limit.seen >= tuning.block:
+        size = window.window_size(SHIFT_SCALE)
+        spread = limits.extrapolation(limit, size, every) * limits.tail_scale(limit, tuning.tail)
         passed = square - limits.bound(limit) > spread + max(_LEAST_SHIFT, 1 / len(group))
         sensor.shift_is_new, sensor.shifted = (
             passed and not sensor.shifted,
@@ -63,19 +63,25 @@ def _chart_shift(sensor: Record, group: Records, tuning: Record, every: float) -
         )
     else:
         sensor.shifted = False
-    if group[0].count >= tuning.least_history / 2 and limits.add(limit, square, hop, tuning.block):
+    if group[0].count >= tuning.block and limits.add(limit, square, hop, tuning.block):
         limits.close_block(limit, hop, tuning.half_life, True)
 
 
 @kernel
 def shift(channel: Record) -> float:
-    """How far a channel's level is from its typical one, where 1 is at its limit."""
-    largest = 0.0
-    for side in range(2):
-        chart = channel.charts[
-            NUMBER[RESIDUAL if channel.period else RAW, LEVEL, SHIFT_SCALE, side]
-        ]
-        spread = limits.bound(chart.limit) - chart.limit.typical
-        if spread > 0:
-            largest = max(largest, (chart.value - chart.limit.typical) / spread)
-    return largest
+    """How far a channel's level is from its typical one, where 1 is 2.5 of its deviations."""
+    return abs(_offset(channel)) / (2.5 * math.sqrt(channel.level_variance) + 1e-300)
+
+
+@inlined
+def _offset(channel: Record) -> float:
+    chart = channel.charts[NUMBER[RESIDUAL if channel.period else RAW, LEVEL, SHIFT_SCALE, HIGH]]
+    return chart.value - chart.limit.typical if limits.is_ready(chart.limit) else 0.0
+
+
+@inlined
+def _learn_variance(channel: Record) -> None:
+    square, variance = _offset(channel) ** 2, channel.level_variance
+    square = min(square, 16 * variance) if variance else square
+    blocks = channel.count // window.block_size(SHIFT_SCALE)
+    channel.level_variance += (square - variance) / min(1 + blocks // 2, _MEMORY)

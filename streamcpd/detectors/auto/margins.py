@@ -4,7 +4,7 @@ import math
 
 from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.auto import limits, occupancy
+from streamcpd.detectors.auto import limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD
 from streamcpd.detectors.auto.charts import (
@@ -26,12 +26,13 @@ from streamcpd.detectors.auto.charts import (
     VARIATION,
 )
 from streamcpd.detectors.auto.limits import FAMILIAR
-from streamcpd.detectors.auto.models import SLOW_SCALES, SUBWINDOW
+from streamcpd.detectors.auto.models import LONGEST_WINDOW, SLOW_SCALES
+from streamcpd.detectors.auto.usual import bound, plot_height, switches, width
 from streamcpd.detectors.auto.windows import BLOCKS
 from streamcpd.detectors.quantisation import PRECISION
 
-_PROVING_TURNS = 3  # of a new cycle, before its residuals are charted
-_PROVING_SWITCHES = 1800  # readings, since a sensor that switches may keep time by chance
+_CYCLE_ERROR = 0.04  # spans; a learned cycle's own error does not average out
+_MOST_FOR_A_JUMP = 2.5  # extrapolation, since the model has vouched for a young stream's jump
 _LEAST_DWELL = 50  # readings
 
 
@@ -42,39 +43,28 @@ def margin(channel: Record, tuning: Record, every: float, number: int) -> float:
         return math.inf
     limit, statistic, scale = channel.charts[number].limit, STATISTIC[number], SCALE[number]
     extrapolation = limits.extrapolation(limit, window.window_size(scale), every)
+    is_young_level = statistic == LEVEL and limit.seen < tuning.block
+    extrapolation = min(extrapolation, _MOST_FOR_A_JUMP) if is_young_level else extrapolation
     spread = tuning.margin * extrapolation**tuning.youth * limits.tail_scale(limit, tuning.tail)
     if statistic == FLAT:
-        return tuning.flat_margin * spread + BLOCKS - 2
+        return spread + BLOCKS - 2
     if statistic == DWELL:
-        return tuning.dwell_margin * spread + _LEAST_DWELL
+        return tuning.short_tail * spread + _LEAST_DWELL
     doubt = 1.0 if statistic == GAP else _doubt(channel, tuning, number)
     share = tuning.least_share + (1 - tuning.least_share) * doubt
-    if statistic == LEVEL and doubt == 1 and limit.seen < tuning.least_history:
-        return math.inf
+    if is_young_level and (doubt == 1 or not _began_with_jump(channel, number)):
+        return math.inf  # a smooth sensor has not yet shown its range
     if statistic == NOISE and SIDE[number] == LOW:  # it is a logarithm, so it has no floor in spans
-        return share * (tuning.calm_margin * spread + 0.1)
+        return share * (tuning.short_tail * spread + 0.1)
     plain, lesser = _floors(channel, tuning, number)
     total = share * (spread + lesser) + (1.0 if statistic == VARIATION else doubt) * plain
+    if SIGNAL[number] == RESIDUAL and statistic == LEVEL and scale >= 2:
+        total += _CYCLE_ERROR * plot_height(channel, RAW)
+    if doubt == 1:  # what the joint model has not found must stand out among all its channels
+        total *= math.sqrt(channel.width)
     if statistic == MOVE and scale == 2 and doubt < 1:
         total = min(total, _large_move(channel, tuning, number, extrapolation) + share * lesser)
     return _in_more_noise(channel, number, total) if statistic <= MOVE else total
-
-
-@inlined
-def usual_levels(channel: Record, signal: int) -> tuple[float, float]:
-    """The lowest and the highest level that `signal` is familiar with holding; NaN at first."""
-    return -_bound(channel, signal, LEVEL, 0, LOW), _bound(channel, signal, LEVEL, 0, HIGH)
-
-
-@inlined
-def _bound(channel: Record, signal: int, statistic: int, scale: int, side: int) -> float:
-    return limits.bound(channel.charts[NUMBER[signal, statistic, scale, side]].limit)
-
-
-@inlined
-def _width(channel: Record, signal: int, statistic: int, scale: int) -> float:
-    high = _bound(channel, signal, statistic, scale, HIGH)
-    return high + _bound(channel, signal, statistic, scale, LOW)
 
 
 @inlined
@@ -87,51 +77,71 @@ def _applies(channel: Record, tuning: Record, number: int) -> bool:
         return False
     if SIGNAL[number] == RESIDUAL and not _cycles_help(channel, tuning, number):
         return False
-    if statistic == MOVE:
-        return not channel.last_outage or channel.count - channel.last_outage >= 3 * size
+    if SIGNAL[number] == RAW and statistic == MOVE and _was_predicted(channel, tuning, number):
+        return False
+    if (
+        SIGNAL[number] == RESIDUAL
+        and statistic == NOISE
+        and channel.count < channel.last_unknown + size
+    ):
+        return SIDE[number] == HIGH
+    if channel.last_outage and (statistic == MOVE or SIGNAL[number] == RESIDUAL):
+        return channel.count - channel.last_outage >= 3 * size
     if statistic == DWELL:
         is_known = limit.seen / (2 * FAMILIAR) > limits.bound(limit) > BLOCKS
-        return is_known and _switches(channel, tuning)
+        return is_known and switches(channel, tuning)
     if statistic == FLAT or (statistic == NOISE and SIDE[number] == LOW):
         return channel.count - channel.extremes.last_saturated >= size
     return True
 
 
 @inlined
-def _cycles_help(channel: Record, tuning: Record, number: int) -> bool:
-    """Whether the residuals have proved to vary clearly less than the readings, in this chart."""
-    proof = _PROVING_TURNS * channel.period
-    if _switches(channel, tuning):
-        proof = max(proof, min(_PROVING_TURNS * proof, _PROVING_SWITCHES))
-    statistic, scale = (
-        (MOVE, 0) if STATISTIC[number] == NOISE else (STATISTIC[number], SCALE[number])
-    )
-    most = tuning.cycle_gain * _width(channel, RAW, statistic, scale)
-    is_proved = channel.charts[number].limit.seen >= proof
-    return is_proved and _width(channel, RESIDUAL, statistic, scale) < most
+def _was_predicted(channel: Record, tuning: Record, number: int) -> bool:
+    """Whether a switch is the cycles' own. Two turns find a cycle; two more make it familiar."""
+    residuals, scale = channel.windows[RESIDUAL], SCALE[number]
+    if not channel.period or residuals.count < max(
+        2 * channel.period, 3 * window.window_size(scale)
+    ):
+        return False
+    unexpected = window.level(residuals, scale) - window.level_before(residuals, scale)
+    return abs(unexpected) < channel.charts[number].value / 4 and switches(channel, tuning)
 
 
 @inlined
-def _switches(channel: Record, tuning: Record) -> bool:
-    """Whether the sensor jumps between states that stand clear of its noise and rounding."""
-    span, resolution = _width(channel, RAW, LEVEL, 0), channel.quantisation.resolution
-    jump = max(_bound(channel, RAW, MOVE, 0, HIGH), _bound(channel, RAW, MOVE, 0, LOW))
-    noise = channel.charts[NUMBER[RAW, NOISE, 1, HIGH]].limit.typical
-    noise += resolution if span > 1.5 * resolution else 0.0  # two values are two states
-    return jump > tuning.switch * span > 3 * noise
+def _cycles_help(channel: Record, tuning: Record, number: int) -> bool:
+    """Whether the residuals vary clearly less than the readings, in this chart."""
+    is_noise = STATISTIC[number] == NOISE
+    statistic, scale = (MOVE, 0) if is_noise else (STATISTIC[number], SCALE[number])
+    most = tuning.cycle_gain * width(channel, RAW, statistic, scale)
+    return channel.is_cycle_proved > 0 and width(channel, RESIDUAL, statistic, scale) < most
 
 
 @inlined
 def _doubt(channel: Record, tuning: Record, number: int) -> float:
-    """1, or less while a model says that the process has changed since the last alert."""
+    """1, or less while the model for the chart's time scale has a new change."""
     statistic, scale, doubt = STATISTIC[number], SCALE[number], 1.0
-    if _confirms(channel, BOCPD, window.RECENT):
+    is_slow = statistic <= MOVE and scale >= SLOW_SCALES[0]
+    for i in range(len(SLOW_SCALES) if is_slow else 0):
+        if _confirms(channel, ADAGA + i, LONGEST_WINDOW * window.block_size(SLOW_SCALES[i])):
+            doubt = min(doubt, tuning.most_doubt * channel.evidence[ADAGA + i].doubt)
+    if not is_slow and _confirms(channel, BOCPD, window.RECENT):
         doubt = tuning.most_doubt * channel.evidence[BOCPD].doubt
-    for i in range(len(SLOW_SCALES) if statistic <= MOVE and scale >= SLOW_SCALES[0] else 0):
-        if _confirms(channel, ADAGA + i, SUBWINDOW * window.block_size(SLOW_SCALES[i])):
-            doubt = min(doubt, tuning.slow_doubt)
-    is_burst = statistic > MOVE and scale == 1 and SIDE[number] == HIGH
-    return max(doubt, tuning.burst_doubt) if is_burst else doubt
+    is_burst = statistic > MOVE and scale == 1
+    return max(doubt, tuning.least_doubt) if is_slow or is_burst else doubt
+
+
+@inlined
+def _began_with_jump(channel: Record, number: int) -> bool:
+    """Whether most of the recent move came at once."""
+    windows, largest, whole = channel.windows[SIGNAL[number]], 0.0, 0.0
+    for age in range(3, 4 * BLOCKS):
+        jump = 0.0
+        for i in range(3):
+            jump += window.reading(windows, age - 1 - i) - window.reading(windows, age + i)
+        largest = max(largest, abs(jump))
+    for i in range(3):
+        whole += window.reading(windows, i) - window.reading(windows, 4 * BLOCKS + i)
+    return largest > 2 / 3 * abs(whole)
 
 
 @inlined
@@ -152,26 +162,19 @@ def _floors(channel: Record, tuning: Record, number: int) -> tuple[float, float]
     if statistic == VARIATION:
         plain, fault = tuning.travel_floor / (BLOCKS * hop), 4 * fault / (BLOCKS * hop)
     elif statistic == NOISE:
-        plain, fault = tuning.noise_floor, fault * tuning.noise_floor / tuning.level_floor
+        plain, fault = tuning.level_floor / 3, fault / 3  # noise fills three times its mean move
     elif statistic == GAP:
-        plain = tuning.gap_floor
+        plain = tuning.level_floor
     rounding = channel.quantisation.resolution / math.sqrt(hop)
+    if hop == 1 and SIGNAL[number] == RAW:  # five in a row may be what single readings often are
+        rounding += 2 * channel.charts[NUMBER[RAW, VARIATION, 1, HIGH]].limit.typical
     rounding += PRECISION * abs(channel.quantisation.last) + 1e-300
-    return plain * _span(channel, SIGNAL[number]), rounding + fault
-
-
-@inlined
-def _span(channel: Record, signal: int) -> float:
-    """The height of the signal's plot, in ordinary operation."""
-    recent = occupancy.recent_range(channel.occupancy, channel.count)
-    span = min(max(_width(channel, RAW, LEVEL, 0), 0.0), recent)
-    return min(span, max(_width(channel, RESIDUAL, LEVEL, 0), span / 10)) if signal else span
+    return plain * plot_height(channel, SIGNAL[number]), rounding + fault
 
 
 @inlined
 def _recent_fault(channel: Record, tuning: Record) -> float:
-    since_alert = channel.count - channel.last_alert
-    size = channel.cleared_size * math.exp(-since_alert / tuning.cleared_memory)
+    size = 0.0
     for place in range(channel.standing):
         fault = channel.faults[place]
         if STATISTIC[fault.chart] == LEVEL:
@@ -185,9 +188,9 @@ def _recent_fault(channel: Record, tuning: Record) -> float:
 def _large_move(channel: Record, tuning: Record, number: int, extrapolation: float) -> float:
     """The margin of a lasting move across much of the span, well beyond any familiar jump."""
     own = limits.bound(channel.charts[number].limit)
-    familiar = max(own, 1.5 * _bound(channel, SIGNAL[number], MOVE, 0, SIDE[number]))
-    least = tuning.large_move * _width(channel, RAW, LEVEL, 0)
-    return max(least, familiar * (1 + tuning.large_excess * extrapolation**3)) - own
+    familiar = max(own, 1.5 * bound(channel, SIGNAL[number], MOVE, 0, SIDE[number]))
+    least = tuning.large_move * width(channel, RAW, LEVEL, 0)
+    return max(least, familiar * (1 + tuning.large_move * extrapolation**3)) - own
 
 
 @inlined

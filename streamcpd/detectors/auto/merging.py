@@ -7,6 +7,7 @@ from streamcpd.change import SEVERITIES
 from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import joint, models
 from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.charts import MOVE, STATISTIC
 from streamcpd.detectors.auto.decisions import decide, note_alert
 from streamcpd.detectors.auto.pairs import correlation
 from streamcpd.detectors.auto.scan import INFO_DELAY
@@ -63,8 +64,11 @@ def _stands(group: Records, key: int | None) -> bool:
 
 def _moved(group: Records, columns: list[int]) -> tuple[int, ...]:
     """These columns, and then the others whose levels have shifted, most first."""
-    scores = np.array([joint.shift(channel) - 0.5 for channel in group])
+    scores = (group["charts"]["score"] * (STATISTIC <= MOVE)).max(axis=1)
     others = [int(c) for c in np.argsort(-scores, kind="stable") if scores[c] > 0.5]
+    shifts = np.array([joint.shift(channel) for channel in group])
+    if np.count_nonzero(shifts > 0.5) >= max(len(group) / 2, 4):  # too many for chance
+        others += [int(c) for c in np.argsort(-shifts, kind="stable") if shifts[c] > 0.5]
     return tuple(dict.fromkeys(columns + others))
 
 

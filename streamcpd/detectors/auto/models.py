@@ -20,15 +20,15 @@ from streamcpd.detectors.bocpd.regressors.kalman import GRID, KalmanGrid, kalman
 from streamcpd.detectors.fastmath import argmax
 from streamcpd.detectors.layout import layout
 
-RUNS = 16
+RUNS = 8
 HAZARD, ODDS = 1e-5, 19.0  # a change is found at a probability of 0.95 under that hazard
 SLOW_SCALES = (2, 4)  # ADAGA reads the block means of these scales: of 16 and of 256 readings
-SUBWINDOW = 8
+SUBWINDOW, LONGEST_WINDOW = 8, 48  # means
 _MEMORY = 20_000  # readings over which a model's changes are counted
 
 _REGRESSOR = kalman_grid([GRID[i] for i in (0, 1, 3, 4, 5, 7)], noise=1.0, level=30.0)
 _SHAPE = _REGRESSOR.components, RUNS
-_SCHEDULE = adaga.Schedule(SUBWINDOW, max_window=6 * SUBWINDOW, batch_size=1, delta=0.55)
+_SCHEDULE = adaga.Schedule(SUBWINDOW, max_window=LONGEST_WINDOW, batch_size=1, delta=0.55)
 _LINE = incremental.Layout(trend=1.0, first=2, size=2)  # the linear kernel
 
 # A model's latest change.
@@ -98,7 +98,7 @@ def _forecast(channel: Record, scratch: Record, prior: Prior, run: int) -> None:
     mean = lanes.origin[run] + lanes.unit[run] * scratch.mean[lane]
     variance = scratch.variance[lane] * lanes.rate[lane] / shape
     channel.expected, channel.deviation = (
-        channel.cycles + mean,
+        channel.removed + mean,
         lanes.unit[run] * math.sqrt(variance),
     )
     channel.innovation = (channel.residual - mean) / channel.deviation

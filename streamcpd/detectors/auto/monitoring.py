@@ -11,7 +11,9 @@ from streamcpd.detectors.auto.charts import (
     FIRST,
     FLAT,
     GAP,
+    HIGH,
     LEVEL,
+    LOW,
     MOVE,
     NOISE,
     NUMBER,
@@ -23,10 +25,13 @@ from streamcpd.detectors.auto.charts import (
     STATISTIC,
     VARIATION,
 )
-from streamcpd.detectors.auto.margins import margin, usual_levels
+from streamcpd.detectors.auto.limits import FAMILIAR
+from streamcpd.detectors.auto.margins import margin
+from streamcpd.detectors.auto.usual import usual_levels
 from streamcpd.detectors.auto.windows import BLOCKS, SCALES
 
 _EXCURSION = 0.02  # the score at which one begins
+_USUAL_MOVE = 4.0  # times the limit of the noise
 _PLAIN = 3.0  # a score that no other chart's excursion explains
 
 
@@ -34,18 +39,23 @@ _PLAIN = 3.0  # a score that no other chart's excursion explains
 def monitor(channel: Record, tuning: Record, every: float, value: float, residual: float) -> None:
     """Take in a reading, and leave in `channel` what needs a decision."""
     is_repeat, channel.trigger = channel.quantisation.repeats > 0, 0
-    extremes.observe(channel.extremes, tuning, channel.count, value, is_repeat)
     occupancy.observe(channel.occupancy, channel.count, value)
     for signal in range(2 if channel.period else 1):
         low, high = usual_levels(channel, signal)
-        closed = window.push(channel.windows[signal], residual if signal else value, low, high)
+        noise = limits.bound(channel.charts[NUMBER[signal, NOISE, 1, HIGH]].limit)
+        usual_move = _USUAL_MOVE * noise + 1.5 * channel.quantisation.resolution
+        own = residual if signal else value
+        closed = window.push(channel.windows[signal], own, usual_move, high - low)
+        if signal == RAW:
+            level = window.last_block(channel.windows[RAW], 0)
+            extremes.observe(channel.extremes, tuning, channel.count, value, level, is_repeat)
         if signal == RAW and closed > 1:
             _sample_occupancy(channel, value, low, high)
         for number in range(FIRST[signal, 0], FIRST[signal, closed]):
             _update(channel, tuning, every, number)
     if channel.standing and channel.count % window.block_size(1) == 0:
         channel.undone = 1 + faults.first_undone(channel, tuning.return_share, window.block_size(1))
-    channel.is_critical = max(channel.extremes.outside, channel.extremes.drifted) >= BLOCKS
+    channel.is_critical = extremes.is_critical(channel.extremes)
 
 
 @inlined
@@ -104,7 +114,7 @@ def _close_block(channel: Record, tuning: Record, number: int) -> None:
     """A fault counts as one occurrence, until it has lasted long enough to be the new normal."""
     chart = channel.charts[number]
     age = channel.count - chart.since
-    if chart.explained and age < min(tuning.acceptance, chart.limit.seen / 2):
+    if chart.explained and age < min(tuning.settling, chart.limit.seen / 2):
         return
     opposite = NUMBER[SIGNAL[number], STATISTIC[number], SCALE[number], 1 - SIDE[number]]
     is_typical = opposite < 0 or not channel.charts[opposite].explained
@@ -118,8 +128,11 @@ def _follow_excursion(channel: Record, tuning: Record, every: float, number: int
     chart.score = excess / margin(channel, tuning, every, number) if excess > 0 else 0.0
     if chart.score > _EXCURSION or (chart.explained and excess > 0):
         chart.since, chart.last_above = chart.since or channel.count, channel.count
-        chart.explained = _is_explained(channel, number) and not _is_worse(channel, number)
-        chart.reported = max(chart.reported, chart.value * chart.explained)
+        chart.explained = _is_explained(channel, tuning, number) and not _is_worse(
+            channel, tuning, number
+        )
+        if STATISTIC[number] == MOVE or channel.count - channel.last_alert <= size:
+            chart.reported = max(chart.reported, chart.value * chart.explained)
     elif channel.count - chart.last_above > max(size, turn):
         if chart.explained and chart.limit.count:  # so that faults in quick succession all count
             limits.close_block(chart.limit, size // BLOCKS, tuning.half_life, False)
@@ -127,6 +140,12 @@ def _follow_excursion(channel: Record, tuning: Record, every: float, number: int
     is_highest = not channel.trigger or chart.score > channel.charts[channel.trigger - 1].score
     if chart.score > 1 and not chart.explained and is_highest:
         channel.trigger = 1 + number
+
+
+@inlined
+def has_jumped(channel: Record, signal: int) -> bool:
+    up, down = NUMBER[signal, MOVE, 0, HIGH], NUMBER[signal, MOVE, 0, LOW]
+    return max(channel.charts[up].score, channel.charts[down].score) > 1
 
 
 @kernel
@@ -139,16 +158,18 @@ def reach(channel: Record, number: int) -> int:
 
 
 @inlined
-def _is_worse(channel: Record, number: int) -> bool:
-    """Whether a jump is twice the largest that the last alert covered."""
-    chart = channel.charts[number]
-    is_jump = number == NUMBER[RAW, MOVE, 0, SIDE[number]]
-    is_apart = channel.count - channel.last_alert > BLOCKS
-    return is_jump and is_apart and chart.score > 1 and chart.value > 2 * chart.reported > 0
+def _is_worse(channel: Record, tuning: Record, number: int) -> bool:
+    """Whether a jump, or the noise, is much larger than what the last alert covered."""
+    chart, since_alert = channel.charts[number], channel.count - channel.last_alert
+    if number == NUMBER[RAW, NOISE, 1, HIGH]:
+        is_apart = since_alert > window.window_size(1)
+        return is_apart and chart.score > 1 and chart.value > tuning.escalation * chart.reported
+    is_jump = number == NUMBER[RAW, MOVE, 0, SIDE[number]] and since_alert > BLOCKS
+    return is_jump and chart.score > 1 and chart.value > 2 * chart.reported > 0
 
 
 @inlined
-def _is_explained(channel: Record, number: int) -> bool:
+def _is_explained(channel: Record, tuning: Record, number: int) -> bool:
     """Whether an excursion only shows again what the last alert reported."""
     signal, statistic, side = SIGNAL[number], STATISTIC[number], SIDE[number]
     chart, start = channel.charts[number], channel.count - reach(channel, number)
@@ -158,6 +179,7 @@ def _is_explained(channel: Record, number: int) -> bool:
         start -= channel.count - chart.since
     is_frozen = channel.count - channel.quantisation.repeats < channel.last_alert
     misfits = channel.standing > 0 and channel.faults[max(channel.standing - 1, 0)].is_in_cycle
+    misfits &= channel.count - channel.last_alert < FAMILIAR * max(channel.period, tuning.block)
     if (
         chart.explained
         or start < channel.last_alert

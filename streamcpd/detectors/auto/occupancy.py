@@ -8,7 +8,6 @@ from streamcpd.detectors.auto.windows import BLOCKS
 from streamcpd.detectors.layout import layout
 
 _SAMPLES = 96
-_LONGEST_SPACING = 64  # readings
 _SECTIONS, _SECTION = 10, 256  # the recent range is that of so many sections of so many readings
 
 OCCUPANCY = layout(
@@ -68,4 +67,10 @@ def measure_gap(state: Record, count: int, value: float, is_within: bool) -> Non
     if count >= state.next_sample:
         state.samples[state.sampled % _SAMPLES] = state.pending if state.sampled else value
         state.sampled, state.pending = state.sampled + 1, value
-        state.next_sample = count + min(count // 32, _LONGEST_SPACING)
+        state.next_sample = count + _spacing(count)
+
+
+@inlined
+def _spacing(count: int) -> int:
+    """Readings between samples. They thin out with age, so that they cover most of the history."""
+    return max(min(count // 32, 64), min(count // _SAMPLES, 4096))

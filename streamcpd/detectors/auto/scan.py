@@ -7,10 +7,12 @@ from streamcpd.compiled import inlined, kernel, pasted
 from streamcpd.detectors import quantisation
 from streamcpd.detectors.auto import joint, models, motifs
 from streamcpd.detectors.auto import windows as window
-from streamcpd.detectors.auto.channel import ADAGA, BOCPD, SHAPE
-from streamcpd.detectors.auto.charts import RAW, RESIDUAL
+from streamcpd.detectors.auto.channel import ADAGA, BOCPD, QUEUED, SHAPE
+from streamcpd.detectors.auto.charts import LEVEL, RAW, RESIDUAL
 from streamcpd.detectors.auto.models import SLOW_SCALES, Models
-from streamcpd.detectors.auto.monitoring import monitor
+from streamcpd.detectors.auto.monitoring import has_jumped, monitor
+from streamcpd.detectors.auto.proving import check_cycles
+from streamcpd.detectors.auto.usual import width
 from streamcpd.detectors.bocpd import units
 from streamcpd.detectors.layout import layout
 from streamcpd.detectors.seasonal import model as seasonal
@@ -20,11 +22,12 @@ PARTS = ("cycles", "run_lengths", "windows", "motifs", "routine")
 # What a slot is asked for. None of it is state.
 SETTINGS = layout(false_alarm_every="f8", wants_info="?", **dict.fromkeys(PARTS, "?"))
 
-INFO_DELAY = 24  # rows from its onset in which a model's change may yet become a warning
-QUEUED = -1  # for `info_model`: GP-BOCPD's change that came while another waited
+INFO_DELAY = 32  # rows from its onset in which a model's change may yet become a warning
 
+_FAR = 3  # spans
 _LARGEST_VALUE = 1e100
-_SHORTEST_CHANGE = 5
+SHORTEST_CHANGE = 5
+_WARM_UP = 24  # rows in which the filter only learns the units; more for several channels
 
 
 @kernel
@@ -47,6 +50,7 @@ def scan(
         settings, group = all_settings[slot], groups[slot]
         every = settings.false_alarm_every * len(group)
         for column in range(len(group)):
+            group[column].width = len(group)
             step = _deseasonalise(group[column], column, times[i], values[i, column])
         if settings.run_lengths:
             _filter(group, shared, tuning[0], every, step)
@@ -76,7 +80,10 @@ def _deseasonalise(channel: Record, column: int, time: float, value: float) -> f
         value = min(max(value, -_LARGEST_VALUE), _LARGEST_VALUE)
         value = quantisation.observe(channel.quantisation, value)
     channel.value = value
-    channel.residual = _dithered(channel, column) - channel.cycles if is_known else math.nan
+    channel.last_unknown = channel.last_unknown if is_known else channel.count + 1
+    channel.removed = 0.0 if channel.has_missed else channel.cycles
+    channel.residual = _dithered(channel, column) - channel.removed
+    channel.residual = channel.residual if is_known or channel.has_missed else math.nan
     channel.expected = channel.deviation = channel.innovation = math.nan
     return step
 
@@ -91,12 +98,13 @@ def _dithered(channel: Record, column: int) -> float:
 def _filter(group: Records, shared: Models, tuning: Record, every: float, step: float) -> None:
     rows = group[0].rows
     # A short history cannot show that changes are rare, so it starts from a higher hazard.
-    young = tuning.young_every * len(group) ** 2  # channels that go together overstate the odds
-    every = min(every, young * (1 + (rows / tuning.young_readings) ** 4))
+    young = tuning.settling * len(group) ** 2  # channels that go together overstate the odds
+    every = min(every, young * (1 + (rows / tuning.settling) ** 4))
     # The odds of a change are proportional to the hazard, so the threshold can stand in for it.
     odds = models.ODDS * every * models.HAZARD
     length = models.filter_row(group, shared, step, min(odds / (1 + odds), 1 - 1e-9))
-    for column in range(len(group) if length else 0):
+    is_found = length > 0 and rows - length >= _WARM_UP + _WARM_UP // 3 * (len(group) - 1)
+    for column in range(len(group) if is_found else 0):
         if group[column].count:
             _note(group[column], tuning, BOCPD, rows - length)
 
@@ -107,16 +115,31 @@ def _learn(
 ) -> None:
     channel.ticks[channel.count % window.RECENT] = channel.tick
     channel.count += 1
-    residual = channel.value - channel.cycles
-    if settings.cycles:
-        seasonal.learn(channel.seasonal, channel.tick, residual)
     if settings.motifs:
         _match_shape(channel, tuning, every, _dithered(channel, column))
-    if channel.residual != channel.residual:
-        residual = window.reading(channel.windows[RESIDUAL], 0)
-    monitor(channel, tuning, every, channel.value, residual)
+    residual, residuals = channel.value - channel.cycles, channel.windows[RESIDUAL]
+    is_known = channel.last_unknown < channel.count
+    # Where the cycles are not known, recent residuals repeat, which keeps their level and noise.
+    charted = residual if is_known else window.reading(residuals, 3)
+    monitor(channel, tuning, every, channel.value, charted)
+    if settings.cycles:
+        seasonal.learn(channel.seasonal, channel.tick, _for_cycles(channel, residual, is_known))
+    if channel.period:
+        check_cycles(channel, tuning)
+    if channel.period and has_jumped(channel, RESIDUAL):
+        seasonal.skip_step(channel.seasonal)
     if settings.windows:
         _test_means(channel, shared, tuning)
+
+
+@inlined
+def _for_cycles(channel: Record, residual: float, is_known: bool) -> float:
+    """The residual with any glitch clipped, but with an edge that the cycles have yet to learn."""
+    if is_known and channel.period:
+        return channel.windows[RESIDUAL].clipped
+    clipped, span = channel.windows[RAW].clipped, width(channel, RAW, LEVEL, 0)
+    is_glitch = abs(channel.value - clipped) > _FAR * max(span, 0.0) > 0 and channel.period
+    return clipped - channel.cycles if is_glitch else residual
 
 
 @pasted
@@ -131,16 +154,13 @@ def _match_shape(channel: Record, tuning: Record, every: float, value: float) ->
 
 @pasted
 def _test_means(channel: Record, shared: Models, tuning: Record) -> None:
-    windows = channel.windows[RESIDUAL if channel.period else RAW]
+    windows = channel.windows[RESIDUAL if channel.period and not channel.has_missed else RAW]
     for i in range(len(SLOW_SCALES)):
         size = window.block_size(SLOW_SCALES[i])
         if windows.count & (size - 1) == 0:
             mean = window.last_block(windows, SLOW_SCALES[i])
             if models.test_mean(channel.slow_windows[i], shared.features, mean):
-                onset = channel.rows - models.SUBWINDOW * size
-                models.note_change(
-                    channel.evidence[ADAGA + i], channel.count, onset, tuning.doubt_scale
-                )
+                _note(channel, tuning, ADAGA + i, channel.rows - models.SUBWINDOW * size)
 
 
 @kernel
@@ -148,11 +168,11 @@ def _note(channel: Record, tuning: Record, model: int, onset: int) -> None:
     """Keep a model's change as evidence, and as an info alert unless an alert has covered it."""
     evidence = channel.evidence[model]
     models.note_change(evidence, channel.count, onset, tuning.doubt_scale)
-    if onset < channel.last_alert_row + _SHORTEST_CHANGE * (channel.last_alert > 0):
+    if onset < channel.last_alert_row + SHORTEST_CHANGE * (channel.last_alert > 0):
         return
-    if not channel.info_onset:
-        channel.info_onset, channel.info_model = onset, model
-    elif model == BOCPD and onset >= channel.info_onset + _SHORTEST_CHANGE:
+    if not channel.info_onset and model <= ADAGA:
+        channel.info_onset, channel.info_source = onset, model
+    elif model == BOCPD and onset >= channel.info_onset + SHORTEST_CHANGE:
         channel.next_info_onset = onset
 
 
@@ -173,7 +193,7 @@ def is_info_due(channel: Record) -> bool:
 
 @inlined
 def next_info(channel: Record) -> None:
-    channel.info_onset, channel.info_model = channel.next_info_onset, QUEUED
+    channel.info_onset, channel.info_source = channel.next_info_onset, QUEUED
     channel.next_info_onset = 0
 
 

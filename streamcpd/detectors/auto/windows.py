@@ -20,7 +20,8 @@ _VALUE, _MOVE, _ROOT_MOVE = range(3)  # y, |Δy| and √|Δy|
 WINDOWS = layout(
     count="i8",
     recent=("f8", RECENT),  # a ring of the readings as they came
-    means=("f8", (3, SCALES, _KEPT)),  # rings of block means, with glitches clipped
+    clipped="f8",  # the last reading
+    means=("f8", (3, SCALES, _KEPT)),  # rings of block means, without glitches
 )
 
 
@@ -40,16 +41,22 @@ def reading(windows: Record, age: int) -> float:
 
 
 @inlined
-def push(windows: Record, value: float, low: float, high: float) -> int:
-    """Add a reading, given the levels that are usually held. Return how many scales it closed."""
-    windows.recent[windows.count & (RECENT - 1)] = value
+def push(windows: Record, value: float, usual_move: float, span: float) -> int:
+    """Add a reading, and return how many scales it closed.
+
+    A reading that leaps by more than `usual_move` may be a glitch. Until the running median
+    follows, it is left out of the level. In the moves it counts for a usual one if it is alone, and
+    else for half the `span` at most.
+    """
+    windows.recent[windows.count & (RECENT - 1)] = level = clipped = value
     windows.count += 1
-    span = max(high - low, 0.0)
-    if not low - span <= value <= high + span:
-        value = _clipped(windows, value, low, high)
     place = (windows.count - 1) & (_KEPT - 1)
-    move = abs(value - windows.means[_VALUE, 0, (place - 1) & (_KEPT - 1)]) * (windows.count > 1)
-    windows.means[_VALUE, 0, place], windows.means[_MOVE, 0, place] = value, move
+    last = windows.means[_VALUE, 0, (place - 1) & (_KEPT - 1)]
+    if not abs(value - last) <= usual_move:
+        is_lone = last == reading(windows, 1)
+        level, clipped = _hampel(windows, value, usual_move, 0.0 if is_lone else span / 2)
+    move, windows.clipped = abs(clipped - windows.clipped) * (windows.count > 1), clipped
+    windows.means[_VALUE, 0, place], windows.means[_MOVE, 0, place] = level, move
     windows.means[_ROOT_MOVE, 0, place] = math.sqrt(move)
     closed = 1
     while closed < SCALES and windows.count & (block_size(closed) - 1) == 0:
@@ -61,14 +68,16 @@ def push(windows: Record, value: float, low: float, high: float) -> int:
 
 
 @kernel
-def _clipped(windows: Record, value: float, low: float, high: float) -> float:
-    """Keep a glitch within one span of the usual levels, or of the running median."""
+def _hampel(windows: Record, value: float, usual_move: float, clip: float) -> tuple[float, float]:
+    """The reading with any glitch replaced by the running median (Hampel, 1974), and clipped."""
     count = min(windows.count, 2 * BLOCKS - 1)
     middle = _median(windows, count, 0.0, False)
-    if low != low:  # nothing is usual yet
-        low = high = middle
-    span = max(high - low, _MADS * _median(windows, count, middle, True))
-    return min(max(value, min(low, middle) - span), max(high, middle) + span)
+    deviation = _median(windows, count, middle, True)
+    # Glitches swell the deviation, so it counts for little once the usual move is known.
+    radius = max(usual_move, 2 * deviation) if usual_move == usual_move else _MADS * deviation
+    clip = clip if clip > radius / 2 else radius / 2
+    level = value if abs(value - middle) <= radius else middle
+    return level, value if level == value else min(max(value, middle - clip), middle + clip)
 
 
 @inlined
@@ -124,6 +133,15 @@ def noise(windows: Record, scale: int) -> float:
     """The squared mean of √|Δy|, in which a few large moves count for little (Cressie and
     Hawkins, 1980)."""
     return _mean(windows, _ROOT_MOVE, scale, 0, BLOCKS) ** 2
+
+
+@inlined
+def noise_without_step(windows: Record, scale: int) -> float:
+    """The same without the noisiest block, which may only hold the edge of a step."""
+    largest = 0.0
+    for age in range(BLOCKS):
+        largest = max(largest, _mean(windows, _ROOT_MOVE, scale, age, 1))
+    return ((BLOCKS * _mean(windows, _ROOT_MOVE, scale, 0, BLOCKS) - largest) / (BLOCKS - 1)) ** 2
 
 
 @inlined

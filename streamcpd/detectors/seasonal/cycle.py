@@ -76,6 +76,9 @@ def is_unsure(cycle: Record, tick: float) -> bool:
     if not cycle.visits[left if share < 0.5 else right]:
         return True
     sharpest = max(_curvature(cycle, left) ** 2, _curvature(cycle, right) ** 2)
+    if cycle.level > 1:  # in wide bins an edge disturbs the knots beside it too
+        before, after = (left - 1) % cycle.knots, (right + 1) % cycle.knots
+        sharpest = max(sharpest, _curvature(cycle, before) ** 2, _curvature(cycle, after) ** 2)
     return sharpest > 6 * cycle.roughness and sharpest > 16 * cycle.noise
 
 

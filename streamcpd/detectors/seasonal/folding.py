@@ -39,9 +39,19 @@ def refine(values: Floats, lag: int) -> Fold:
         1 + 0.5 / turns
     ):
         best = whole
-    # What the other turns contradict is an accident, and must not come round again.
-    rest[np.abs(rest - best.others) > 4.5 * math.sqrt(best.noise)] = np.nan
-    return _fold(rest, best.period)
+    return _without_accidents(rest, best)
+
+
+def fold_at(values: Floats, period: float) -> Fold:
+    """For a period that is known exactly."""
+    rest = detrended(values, period)
+    return _without_accidents(rest, _fold(rest, period))
+
+
+def _without_accidents(rest: Floats, fold: Fold) -> Fold:
+    """What the other turns contradict is an accident, and must not come round again."""
+    is_accident = np.abs(rest - fold.others) > 4.5 * math.sqrt(fold.noise)
+    return _fold(np.where(is_accident, np.nan, rest), fold.period)
 
 
 def _by_multiples(values: Floats, lag: int) -> float:

@@ -4,12 +4,13 @@ Time is in ticks, which are usual steps between readings.
 """
 
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import inlined, pasted
+from streamcpd.compiled import inlined, kernel, pasted
 from streamcpd.detectors.layout import layout
 from streamcpd.detectors.seasonal import bins, periods
 from streamcpd.detectors.seasonal import cycle as cycles
 
 MOST_CYCLES = 3
+MAY_HAVE_SLIPPED = 1 << bins.LEVELS  # a further bit of `due`
 
 SEASONAL = layout(
     histories=(bins.HISTORY, bins.LEVELS),
@@ -54,3 +55,20 @@ def learn(model: Record, tick: float, residual: float) -> None:
             pause = min(history.closed // 4, bins.LENGTH // 2) << min(history.refusals, 3)
             history.search_at = history.closed + pause
             model.due |= periods.has_peak(history, level) << level
+
+
+@kernel
+def skip_step(model: Record) -> None:
+    """Learn nothing within half a period of now. A centred mean would take a step for shape."""
+    for c in range(MOST_CYCLES):
+        cycle = model.cycles[c]
+        if cycle.knots:
+            cycle.learned_to = model.histories[cycle.level].open_bin + cycle.knots // 2 + 2
+
+
+@kernel
+def give_up(model: Record) -> None:
+    """Have the cycles dropped, as if they had done harm."""
+    for c in range(MOST_CYCLES):
+        model.cycles[c].moves_with, model.cycles[c].moves_without = 1.0, 0.0
+    model.due |= 1

@@ -6,19 +6,20 @@ from streamcpd.arrays import Record
 from streamcpd.compiled import in_python
 from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal import cycle as cycles
-from streamcpd.detectors.seasonal.folding import Fold, refine
+from streamcpd.detectors.seasonal.folding import Fold, fold_at, refine
 from streamcpd.detectors.seasonal.model import in_use
 from streamcpd.detectors.seasonal.periods import best_fold
+from streamcpd.detectors.seasonal.shifts import calendar_period
 
 _SAMPLES = 16  # of a cycle, for its mean over a bin
 _SAME_PERIOD = 0.1
 _MOST_STAIRS = 20  # more even steps than this are a cycle on a slope
 
 
-def revise(model: Record, floor: float) -> bool:
+def revise(model: Record, step: float, floor: float) -> bool:
     """Act on `model.due`, and return whether a cycle was added or dropped.
 
-    `floor` is the variance of the readings' rounding.
+    `step` is the seconds in a tick, and `floor` the variance of the readings' rounding.
     """
     due, model.due = model.due, 0
     for cycle in in_use(model):
@@ -32,7 +33,7 @@ def revise(model: Record, floor: float) -> bool:
         if due >> level & 1:
             fold = best_fold(bins.read(history, bins.LENGTH), level, floor / bins.WIDTHS[level])
             if fold and not _is_staircase(history, fold) and _is_new(model, level, fold):
-                _add(model, free[0], *_sharpened(model, level, fold), floor)
+                _add(model, free[0], *_in_days(model, step, *_sharpened(model, level, fold)), floor)
                 return True
             history.refusals += 1
     return False
@@ -50,9 +51,9 @@ def _add_to_histories(model: Record, cycle: Record, sign: int) -> None:
 
 
 def _is_new(model: Record, level: int, fold: Fold) -> bool:
-    """What a cycle in use leaves at its own period is for that cycle to learn."""
-    period = fold.period * bins.WIDTHS[level]
-    return all(abs(period / cycles.period(cycle) - 1) > _SAME_PERIOD for cycle in in_use(model))
+    """What a cycle in use leaves in one or two of its turns is for that cycle to learn."""
+    turns = [fold.period * bins.WIDTHS[level] / cycles.period(cycle) for cycle in in_use(model)]
+    return all(min(abs(each - 1), abs(each - 2)) > _SAME_PERIOD for each in turns)
 
 
 def _is_staircase(history: Record, fold: Fold) -> bool:
@@ -71,6 +72,14 @@ def _sharpened(model: Record, level: int, fold: Fold) -> tuple[int, Fold]:
         values = bins.read(model.histories[level - 1], bins.LENGTH)
         if lag < cycles.MOST_KNOTS and np.isfinite(values).sum() > 1.8 * lag:
             return level - 1, refine(values, lag)
+    return level, fold
+
+
+def _in_days(model: Record, step: float, level: int, fold: Fold) -> tuple[int, Fold]:
+    """A period close to a day or a week is exactly that. Two turns cannot measure it so well."""
+    seconds = step * bins.WIDTHS[level]
+    if period := calendar_period(fold.period * seconds):
+        fold = fold_at(bins.read(model.histories[level], bins.LENGTH), period / seconds)
     return level, fold
 
 

@@ -6,7 +6,7 @@ from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal.model import in_use
 
-_HOUR, _DAY = 3600.0, 86400.0
+HOUR, _DAY = 3600.0, 86400.0
 _BETWEEN_CLOCK_CHANGES = 30 * _DAY
 _UNEXPLAINED = 0.25  # the share of the residuals' mean square that a shift may leave
 
@@ -24,8 +24,8 @@ def realign(model: Record, step: float, ticks: Floats, residuals: Floats, length
     )
     if len(gaps):
         start, shifts = gaps[-1] + 1, np.linspace(0, longest, 400)
-    elif may_change_clock and any(_is_daily(cycle, step) for cycle in used):
-        start, shifts = max(len(ticks) - length, 0), np.linspace(-_HOUR, _HOUR, 9) / step
+    elif may_change_clock and any(calendar_period(cycles.period(c) * step) for c in used):
+        start, shifts = max(len(ticks) - length, 0), np.linspace(-HOUR, HOUR, 9) / step
     else:
         return False
     ticks, residuals = ticks[start:], residuals[start:]
@@ -50,7 +50,7 @@ def realign(model: Record, step: float, ticks: Floats, residuals: Floats, length
     return True
 
 
-def _is_daily(cycle: Record, step: float) -> bool:
-    """Whether it lasts a whole number of half days, up to a week."""
-    half_days = 2 * cycles.period(cycle) * step / _DAY
-    return abs(half_days - round(half_days)) < 0.02 * round(half_days) <= 0.3
+def calendar_period(seconds: float) -> float:
+    """The whole number of half days, up to a week, that is within 2% of a period; or 0."""
+    nearest = round(2 * seconds / _DAY) * _DAY / 2
+    return nearest if abs(seconds - nearest) < 0.02 * nearest and nearest <= 7 * _DAY else 0.0
