@@ -7,9 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.support import cpu_seconds, fast_bocpd_rate, print_table
+from benchmarks.auto_accuracy import REAL_SETS
+from benchmarks.support import cpu_seconds, fast_bocpd_rate, print_table, shared
 from streamcpd import Detector
 from streamcpd.detectors.registry import DETECTORS, make_detector
+from streamcpd.readings.files import read
+from streamcpd.readings.series import gather
 
 ROWS, PEER_ROWS, SINGLE_ROWS = 200_000, 20_000, 20_000
 
@@ -44,6 +47,28 @@ def against_fast_bocpd():
     print_table(header, rows, "auto beside fast-bocpd")
 
 
+def on_real_logs():
+    channels = [
+        (values[np.isfinite(values)], series.times[np.isfinite(values)])
+        for name in REAL_SETS
+        for series in gather(read(sorted(shared(f"data/field/{name}").glob("*.csv"))))
+        for values in series.values.T
+    ]
+
+    def watch_all():
+        for values, times in channels:
+            Detector().update_many(values, times)
+
+    readings = sum(len(values) for values, _ in channels)
+    own = readings / cpu_seconds(watch_all)
+    longest = max((values for values, _ in channels), key=len)[:PEER_ROWS]
+    peer = fast_bocpd_rate((longest - longest.mean()) / longest.std())
+    rates = (f"{round(rate, -3):,.0f}" for rate in (own, peer))
+    header = "Channels", "Readings", "Readings a second", "fast-bocpd", "Times the peer"
+    row = len(channels), f"{readings:,}", *rates, f"{own / peer:.1f}"
+    print_table(header, [row], "auto on real logs, beside fast-bocpd")
+
+
 def single_updates():
     values, rows = np.random.default_rng(0).normal(size=SINGLE_ROWS), []
     for name in DETECTORS:
@@ -56,4 +81,5 @@ def single_updates():
 
 if __name__ == "__main__":
     against_fast_bocpd()
+    on_real_logs()
     single_updates()
