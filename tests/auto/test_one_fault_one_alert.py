@@ -41,7 +41,7 @@ def test_an_excursion_gets_one_alert_and_its_all_clear(length):
 
 
 def test_a_short_outage_is_cleared_promptly():
-    for seed in range(100):
+    for seed in range(400):
         values = np.random.default_rng(seed).normal(np.repeat([100, 24, 100], [300, 40, 100]))
         fall, clear = Detector().update_many(values)
         assert (fall.index, clear.index, clear.returns_from) == (300, 340, fall.id)
@@ -65,3 +65,9 @@ def test_noise_soon_after_a_step_is_a_second_fault():
     values = np.random.default_rng(0).normal(size=2300) * np.repeat([1, 1, 12], [2000, 100, 200])
     changes = Detector().update_many(values + 10 * (np.arange(2300) >= 2000))
     assert [c.index for c in changes] == pytest.approx([2000, 2100], abs=3)
+
+
+def test_the_end_of_noise_does_not_clear_a_later_step():
+    values = np.random.default_rng(0).normal(size=3500) * np.repeat([1, 4, 1], [2000, 200, 1300])
+    changes = Detector().update_many(values - 200 * (np.arange(3500) >= 2200))
+    assert [(c.kind, c.returns_from) for c in changes] == [("variance", None), ("level", None)]

@@ -11,6 +11,7 @@ from streamcpd.readings.files import read
 from streamcpd.readings.series import gather
 from tests.support import shared, streamcpd
 
+SKAB_IS_LOW = "a known shortfall; see Limits in docs/auto.md"
 LEAST_CAUGHT = {
     "step 10x": 0.99,
     "step 3x": 0.99,
@@ -69,12 +70,8 @@ def test_a_larger_n_gives_fewer_alerts():
     [
         ("tssb", 1, 0.60),
         ("tcpd", 0, 0.69),
-        pytest.param(
-            "skab",
-            0,
-            0.66,
-            marks=pytest.mark.xfail(raises=AssertionError, reason="see Limits in docs/auto.md"),
-        ),
+        ("skab", 0, 0.59),
+        pytest.param("skab", 0, 0.66, marks=pytest.mark.xfail(strict=True, reason=SKAB_IS_LOW)),
     ],
 )
 def test_labelled_change_points(name, measure, least):

@@ -81,9 +81,8 @@ def _watch_level(channel: Record, fault: Record, number: int) -> None:
 
 
 def _jump(channel: Record, signal: int) -> float:
-    return window.level(channel.windows[signal], 0) - window.level_before(
-        channel.windows[signal], 0
-    )
+    windows = channel.windows[signal]
+    return window.level(windows, 0) - window.level_before(windows, 0)
 
 
 def _limit(channel: Record, signal: int, statistic: int, scale: int, side: int) -> Record:

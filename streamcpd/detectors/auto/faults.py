@@ -23,6 +23,7 @@ from streamcpd.detectors.layout import layout
 
 MOST_FAULTS = 4
 _ABNORMAL = 1.25  # times the limit, which healthy noise passes now and then
+_NOISE_REACH = 10  # mean moves
 LEAST_HOLD = 8  # readings for which a fault must stay undone
 
 FAULT = layout(
@@ -72,11 +73,23 @@ def first_undone(channel: Record, share: float, elapsed: int) -> int:
         fault.baseline += fault.slope * elapsed
         away = departure(channel, fault)
         fault.size = max(fault.size, away * (place == channel.standing - 1))
-        if away > near(fault, share) or _shows_at_next_scale(channel, fault):
+        is_away = away > near(fault, share) or _shows_at_next_scale(channel, fault)
+        if is_away or _is_under_level_fault(channel, place, share):
             fault.last_away = channel.count
         elif channel.count - fault.last_away >= fault.hold and noisy < 0:
             return place
     return -1
+
+
+@inlined
+def _is_under_level_fault(channel: Record, place: int, share: float) -> bool:
+    """Normal noise says nothing of a later fault in the level, which its all-clear would undo."""
+    is_under = False
+    for later in range(place + 1, channel.standing):
+        fault = channel.faults[later]
+        if STATISTIC[fault.chart] == LEVEL:
+            is_under |= departure(channel, fault) > near(fault, share)
+    return is_under and STATISTIC[channel.faults[place].chart] != LEVEL
 
 
 @inlined
@@ -96,11 +109,8 @@ def _abnormal_noise(channel: Record) -> int:
 def _reclassify(channel: Record, fault: Record, noisy: int, share: float) -> None:
     """A fault may show first in one statistic, and then last in another."""
     if STATISTIC[fault.chart] == LEVEL:
-        if (
-            noisy >= 0
-            and _has_lasted(channel, noisy)
-            and departure(channel, fault) < near(fault, share)
-        ):
+        is_back = departure(channel, fault) < near(fault, share)
+        if is_back and noisy >= 0 and _could_be_noise(channel, fault, noisy):
             watch_statistic(channel, fault, noisy)
         return
     for side in range(2):
@@ -111,10 +121,11 @@ def _reclassify(channel: Record, fault: Record, noisy: int, share: float) -> Non
 
 
 @inlined
-def _has_lasted(channel: Record, number: int) -> bool:
-    """Whether an excursion is longer than a step's two edges could make it."""
+def _could_be_noise(channel: Record, fault: Record, number: int) -> bool:
+    """Whether the noise has outlasted a step's two edges, and could have made the departure."""
     chart = channel.charts[number]
-    return chart.explained and channel.count - chart.since > 3 * window.window_size(1)
+    has_lasted = chart.explained and channel.count - chart.since > 3 * window.window_size(1)
+    return has_lasted and (SIDE[number] == LOW or fault.size < _NOISE_REACH * chart.value)
 
 
 @kernel

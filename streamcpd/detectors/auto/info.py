@@ -108,7 +108,13 @@ def _is_clear_step(old: Floats, new: Floats, tuning: Tuning) -> bool:
 
 
 def _is_clear_in_noise(channel: Record, old: Floats, new: Floats, tuning: Tuning) -> bool:
-    if min(len(old), len(new)) < _FOR_NOISE or channel.evidence[BOCPD].doubt > tuning.most_doubt:
+    """A pattern is calm and rough by turns, so the rougher side must look like noise."""
+    if min(len(old), len(new)) < _FOR_NOISE:
         return False
-    low, high = sorted(np.abs(np.diff(side)).mean() for side in (old, new))
-    return bool(high > tuning.clear_noise * (low + channel.quantisation.resolution))
+    calm, rough = sorted((old, new), key=_mean_move)
+    least = tuning.clear_noise * (_mean_move(calm) + channel.quantisation.resolution)
+    return bool(_mean_move(rough) > max(least, rough.std()))
+
+
+def _mean_move(values: Floats) -> float:
+    return float(np.abs(np.diff(values)).mean())

@@ -6,6 +6,7 @@ from streamcpd.arrays import Record
 from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import limits
 from streamcpd.detectors.auto import windows as window
+from streamcpd.detectors.auto.applicability import applies
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD
 from streamcpd.detectors.auto.charts import (
     DWELL,
@@ -25,9 +26,8 @@ from streamcpd.detectors.auto.charts import (
     STATISTIC,
     VARIATION,
 )
-from streamcpd.detectors.auto.limits import FAMILIAR
 from streamcpd.detectors.auto.models import LONGEST_WINDOW, SLOW_SCALES
-from streamcpd.detectors.auto.usual import bound, plot_height, switches, width
+from streamcpd.detectors.auto.usual import bound, plot_height, width
 from streamcpd.detectors.auto.windows import BLOCKS
 from streamcpd.detectors.quantisation import PRECISION
 
@@ -39,7 +39,7 @@ _LEAST_DWELL = 50  # readings
 @kernel
 def margin(channel: Record, tuning: Record, every: float, number: int) -> float:
     """Infinite while the chart cannot raise an alert."""
-    if not _applies(channel, tuning, number):
+    if not applies(channel, tuning, number):
         return math.inf
     limit, statistic, scale = channel.charts[number].limit, STATISTIC[number], SCALE[number]
     extrapolation = limits.extrapolation(limit, window.window_size(scale), every)
@@ -65,55 +65,6 @@ def margin(channel: Record, tuning: Record, every: float, number: int) -> float:
     if statistic == MOVE and scale == 2 and doubt < 1:
         total = min(total, _large_move(channel, tuning, number, extrapolation) + share * lesser)
     return _in_more_noise(channel, number, total) if statistic <= MOVE else total
-
-
-@inlined
-def _applies(channel: Record, tuning: Record, number: int) -> bool:
-    """Whether the chart has history enough, and its statistic means anything just now."""
-    limit, statistic, scale = channel.charts[number].limit, STATISTIC[number], SCALE[number]
-    size = window.window_size(scale)
-    # Long windows overlap their blocks, so their maxima are fewer than they seem.
-    if limit.seen < FAMILIAR * size * (FAMILIAR if scale >= 2 else 1):
-        return False
-    if SIGNAL[number] == RESIDUAL and not _cycles_help(channel, tuning, number):
-        return False
-    if SIGNAL[number] == RAW and statistic == MOVE and _was_predicted(channel, tuning, number):
-        return False
-    if (
-        SIGNAL[number] == RESIDUAL
-        and statistic == NOISE
-        and channel.count < channel.last_unknown + size
-    ):
-        return SIDE[number] == HIGH
-    if channel.last_outage and (statistic == MOVE or SIGNAL[number] == RESIDUAL):
-        return channel.count - channel.last_outage >= 3 * size
-    if statistic == DWELL:
-        is_known = limit.seen / (2 * FAMILIAR) > limits.bound(limit) > BLOCKS
-        return is_known and switches(channel, tuning)
-    if statistic == FLAT or (statistic == NOISE and SIDE[number] == LOW):
-        return channel.count - channel.extremes.last_saturated >= size
-    return True
-
-
-@inlined
-def _was_predicted(channel: Record, tuning: Record, number: int) -> bool:
-    """Whether a switch is the cycles' own. Two turns find a cycle; two more make it familiar."""
-    residuals, scale = channel.windows[RESIDUAL], SCALE[number]
-    if not channel.period or residuals.count < max(
-        2 * channel.period, 3 * window.window_size(scale)
-    ):
-        return False
-    unexpected = window.level(residuals, scale) - window.level_before(residuals, scale)
-    return abs(unexpected) < channel.charts[number].value / 4 and switches(channel, tuning)
-
-
-@inlined
-def _cycles_help(channel: Record, tuning: Record, number: int) -> bool:
-    """Whether the residuals vary clearly less than the readings, in this chart."""
-    is_noise = STATISTIC[number] == NOISE
-    statistic, scale = (MOVE, 0) if is_noise else (STATISTIC[number], SCALE[number])
-    most = tuning.cycle_gain * width(channel, RAW, statistic, scale)
-    return channel.is_cycle_proved > 0 and width(channel, RESIDUAL, statistic, scale) < most
 
 
 @inlined
@@ -155,10 +106,8 @@ def _confirms(channel: Record, model: int, readings: int) -> bool:
 def _floors(channel: Record, tuning: Record, number: int) -> tuple[float, float]:
     """What is too small to see beside the span; and beside the rounding and a recent fault."""
     statistic, hop = STATISTIC[number], window.block_size(SCALE[number])
-    plain, fault = (
-        tuning.level_floor * hop**-0.25,
-        tuning.fault_floor * _recent_fault(channel, tuning),
-    )
+    plain = tuning.level_floor * hop**-0.25
+    fault = tuning.fault_floor * _recent_fault(channel, tuning)
     if statistic == VARIATION:
         plain, fault = tuning.travel_floor / (BLOCKS * hop), 4 * fault / (BLOCKS * hop)
     elif statistic == NOISE:
@@ -178,9 +127,8 @@ def _recent_fault(channel: Record, tuning: Record) -> float:
     for place in range(channel.standing):
         fault = channel.faults[place]
         if STATISTIC[fault.chart] == LEVEL:
-            size = max(
-                size, fault.size * math.exp((fault.key - channel.rows) / tuning.fault_memory)
-            )
+            age = channel.rows - fault.key
+            size = max(size, fault.size * math.exp(-age / tuning.fault_memory))
     return size
 
 

@@ -170,7 +170,8 @@ def _note(channel: Record, tuning: Record, model: int, onset: int) -> None:
     models.note_change(evidence, channel.count, onset, tuning.doubt_scale)
     if onset < channel.last_alert_row + SHORTEST_CHANGE * (channel.last_alert > 0):
         return
-    if not channel.info_onset and model <= ADAGA:
+    # A new shape is found only once, and seldom, so it displaces whatever waits.
+    if model == SHAPE or (not channel.info_onset and model <= ADAGA):
         channel.info_onset, channel.info_source = onset, model
     elif model == BOCPD and onset >= channel.info_onset + SHORTEST_CHANGE:
         channel.next_info_onset = onset

@@ -69,9 +69,9 @@ class Tuning(NamedTuple):
     # Which of the models' changes are info.
     novel: float = 0.3
     """The score that some chart must have, for a change that is not clear by itself."""
-    clear: float = 3.0
+    clear: float = 3.5
     """Deviations of both sides, from which a step is info however common it is."""
-    clear_noise: float = 3.0
+    clear_noise: float = 2.25
     """The same for a change in noise, as a ratio."""
     shape_margin: float = 4.0
     """Log odds beyond log N for a new shape, which pay for neighbours that are not independent."""
