@@ -22,8 +22,11 @@ def main(path, detector="auto"):
         changes = make_detector(detector).update_many(series.values, series.times)
         axes.plot(series.values, linewidth=0.5)
         for change in changes:
-            axes.axvline(change.index, color="tab:red", linewidth=0.7, alpha=0.7)
-        axes.set_title(f"{title}: {len(changes)} alerts", fontsize=10, loc="left")
+            colour = "tab:green" if change.returns_from else "tab:red"
+            axes.axvline(change.index, color=colour, linewidth=0.9)
+        alerts = sum(not change.returns_from for change in changes)
+        heading = f"{title}: {alerts} alerts in red, and all-clears in green"
+        axes.set_title(heading, fontsize=10, loc="left")
         axes.margins(x=0)
     figure.savefig(path, dpi=100)
 
