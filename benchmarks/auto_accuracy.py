@@ -84,6 +84,13 @@ def healthy_rate(seeds=SEEDS, since=0, **settings):
     return 1e5 * sum(row >= since for row in rows) / readings
 
 
+def faint_drifts(seeds=range(100, 140), **settings):
+    """The share caught of drifts by two deviations over 2,000 readings of white noise."""
+    drift = 2 * np.clip(np.arange(-4000, 3000) / 2000, 0, 1)
+    feeds = (np.random.default_rng(seed).normal(drift) for seed in seeds)
+    return np.mean([max(auto(**settings)(feed), default=0) >= 4000 for feed in feeds])
+
+
 def on_labelled(name, **settings):
     """Mean F1 and covering of `replay --joint --min-severity info` on a set of change points."""
     folder, found = shared(f"data/{name}"), defaultdict(list)
@@ -151,11 +158,16 @@ def ablation():
                 *(f"{shares[fault]:.0%}" for fault in ("step 1x", "drift 3x in 1,000")),
                 f"{caught:.0%}",
                 f"{delay:g}",
+                f"{faint_drifts(without=part):.0%}",
                 f"{on_labelled('tssb', without=part)[1]:.2f}",
             )
         )
     header = "Without", "Real: alerts per 100,000", "Events", "Step 1x", "Drift"
-    print_table([*header, "Simulated: caught", "Delay", "TSSB"], rows, "auto with one part off")
+    print_table(
+        [*header, "Simulated: caught", "Delay", "Faint drifts", "TSSB"],
+        rows,
+        "auto with one part off",
+    )
 
 
 def sensitivity():

@@ -55,19 +55,16 @@ def observe(state: Record, value: float) -> float:
     return state.last
 
 
-def inspect(values: Floats) -> tuple[Floats, float]:
-    """`observe` a whole series. Return it without float rounding, and its usual resolution."""
-    cleaned, resolutions = _observe_all(np.zeros(1, QUANTISATION), values)
-    return cleaned, float(np.median(resolutions))
+def without_float_rounding(values: Floats) -> Floats:
+    return _observe_all(np.zeros(1, QUANTISATION), values)
 
 
 @kernel
-def _observe_all(states: Records, values: Floats) -> tuple[Floats, Floats]:
-    cleaned, resolutions = np.empty(len(values)), np.empty(len(values))
+def _observe_all(states: Records, values: Floats) -> Floats:
+    cleaned = np.empty(len(values))
     for i in range(len(values)):
         cleaned[i] = observe(states[0], values[i])
-        resolutions[i] = states[0].resolution
-    return cleaned, resolutions
+    return cleaned
 
 
 @inlined

@@ -57,7 +57,9 @@ def _predicate(kind: Kind, before: Regime, after: Regime, clock: bool, in_cycle:
             old, new = _apart(before.slope * seconds, after.slope * seconds)
             way = "up" if after.slope > before.slope else "down"
             course = f"is at {now}, {expected}" if in_cycle else f"went from {was} to {now}"
-            return f"turned {way} and {course}: its trend went from {old} to {new} {unit}"
+            is_on_course = (way == "up") == (moved == "rose")
+            turn = f"turned {way} and " if is_on_course else ""
+            return f"{turn}{course}: its trend went from {old} to {new} {unit}"
         case "variance":
             old, new = _apart(before.std, after.std)
             way = "noisier" if after.std > before.std else "calmer"

@@ -148,6 +148,6 @@ def test_long_sharp_cycles_fall_silent_and_a_step_is_still_found(period, turns):
     step = len(rows) - period // 3
     values = 10.0 * (rows % period < 0.4 * period) + 4 * (rows >= step)
     changes = Detector().update_many(values + np.random.default_rng(0).normal(size=len(rows)))
-    # An edge is familiar once it has come four times.
-    late = [c.index for c in changes if c.index > 4.5 * period and not c.returns_from]
+    # An edge is familiar after four times, or five where a day's decay lies between them.
+    late = [c.index for c in changes if c.index > 5.1 * period and not c.returns_from]
     assert late == pytest.approx([step], abs=3)

@@ -71,3 +71,11 @@ def test_the_end_of_noise_does_not_clear_a_later_step():
     values = np.random.default_rng(0).normal(size=3500) * np.repeat([1, 4, 1], [2000, 200, 1300])
     changes = Detector().update_many(values - 200 * (np.arange(3500) >= 2200))
     assert [(c.kind, c.returns_from) for c in changes] == [("variance", None), ("level", None)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_dip_through_the_old_level_is_no_all_clear(seed):
+    levels = np.repeat([0, 3, -4, 3], [2000, 150, 9, 300])
+    changes = Detector().update_many(np.random.default_rng(seed).normal(levels))
+    assert changes[0].index == pytest.approx(2000, abs=2)
+    assert not any(change.returns_from == changes[0].id for change in changes)

@@ -94,3 +94,7 @@ def test_a_rough_rhythm_stops_being_news():
     values += rng.normal(size=len(values))
     assert len(accuracy.auto()(values)) <= 5
     assert len(Detector(without="routine,cycles").update_many(values)) >= 39
+
+
+def test_adaga_finds_faint_drifts_that_the_limits_alone_miss():
+    assert accuracy.faint_drifts() >= accuracy.faint_drifts(without="windows") + 0.1

@@ -19,7 +19,7 @@ class Channel:
 
     def __init__(self, column: Floats, times: Floats) -> None:
         known = np.flatnonzero(np.isfinite(column))
-        values = quantisation.inspect(column[known] / np.abs(column[known]).max())[0]
+        values = quantisation.without_float_rounding(column[known] / np.abs(column[known]).max())
         fresh = _fresh(values)
         self.rows, scaled = known[fresh], values[fresh]
         self.ticks = _ticks(times[self.rows])
@@ -77,5 +77,5 @@ def quantum(readings: Floats) -> float:
     moves = steps[steps > 0]
     if not 20 <= len(moves) <= 0.8 * len(steps):
         return 0.0
-    unit = quantisation.inspect(readings)[1]
+    unit = float(np.quantile(moves, 0.1))  # not the least move, since one stray would spoil it
     return unit if np.mean(np.abs(moves - unit) < 0.1 * unit) > 0.25 else 0.0

@@ -74,11 +74,21 @@ def first_undone(channel: Record, share: float, elapsed: int) -> int:
         away = departure(channel, fault)
         fault.size = max(fault.size, away * (place == channel.standing - 1))
         is_away = away > near(fault, share) or _shows_at_next_scale(channel, fault)
+        is_away |= _only_passes(channel, fault)
         if is_away or _is_under_level_fault(channel, place, share):
             fault.last_away = channel.count
         elif channel.count - fault.last_away >= fault.hold and noisy < 0:
             return place
     return -1
+
+
+@inlined
+def _only_passes(channel: Record, fault: Record) -> bool:
+    """A dip can take a window's mean to the baseline while no reading stays there."""
+    if STATISTIC[fault.chart] != LEVEL or fault.hold >= window.window_size(SCALE[fault.chart]):
+        return False
+    latest = window.level(channel.windows[SIGNAL[fault.chart]], 0)
+    return abs(latest - fault.baseline) > 0.75 * fault.size
 
 
 @inlined

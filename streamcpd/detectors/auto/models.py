@@ -22,7 +22,7 @@ from streamcpd.detectors.layout import layout
 
 RUNS = 8
 HAZARD, ODDS = 1e-5, 19.0  # a change is found at a probability of 0.95 under that hazard
-SLOW_SCALES = (2, 4)  # ADAGA reads the block means of these scales: of 16 and of 256 readings
+SLOW_SCALES = (2, 3)  # ADAGA reads the block means of these scales: of 16 and of 64 readings
 SUBWINDOW, LONGEST_WINDOW = 8, 48  # means
 _MEMORY = 20_000  # readings over which a model's changes are counted
 
