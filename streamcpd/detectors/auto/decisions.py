@@ -125,14 +125,22 @@ def _fault(channel: Record, number: int, tuning: Tuning) -> Alarm:
     alarm = _dated(
         channel, number, is_drift, "critical" if is_critical and knows_range else "warning"
     )
-    raw = channel.windows[RAW]
-    pace = (window.level(raw, 0) - window.level_before(raw, 0)) / (window.BLOCKS + 2)
+    pace = _pace(channel)
     extremes.note_alert(channel.extremes, tuning, channel.count, channel.value, pace, is_critical)
     if not is_worse:
         of_range = NUMBER[RAW, LEVEL, 1, HIGH] if is_drift else NUMBER[RAW, MOVE, 0, HIGH]
         add_fault(channel, number if number >= 0 else of_range)
     note_alert(channel, is_alerting=True)
     return alarm._replace(fault=int(channel.faults[channel.standing - 1].key))
+
+
+def _pace(channel: Record) -> float:
+    """The move a reading, if the last five readings are still on their way; else 0."""
+    raw, (_, values) = channel.windows[RAW], cycles.recent(channel, RAW)
+    pace = (window.level(raw, 0) - window.level_before(raw, 0)) / (window.BLOCKS + 2)
+    last = values[-window.BLOCKS :] * np.sign(pace)
+    net, travel = last[-1] - last[0], np.abs(np.diff(last)).sum()
+    return float(pace) if net > max(abs(pace), travel / 2) else 0.0
 
 
 def _dated(channel: Record, number: int, is_drift: bool, severity: Severity) -> Alarm:

@@ -1,6 +1,6 @@
 """The whole range that a channel has read. A level held far outside it is critical.
 
-Nothing but the range is learned here, so no history can hide a step of three times its width.
+Nothing but the range is learned here, so nothing familiar can hide a step of three times its width.
 """
 
 from streamcpd.arrays import Record
@@ -54,9 +54,9 @@ def observe(
     widths = tuning.critical / 2 * (1 + (_YOUNG_FOR_DRIFT / count) ** 2)
     state.drifted = state.drifted + 1 if _is_beyond(state, _SLOW, value, widths) else 0
     if state.moving_until and count >= min(state.moving_until, state.last_record + _PAUSE):
-        state.moving_until = state.continuation = 0
-        for each in range(0 if state.outside else _OLDEST + 1):
+        for each in range(_OLDEST + 1 if state.continuation and not state.outside else 0):
             _copy(state, _NOW, each)
+        state.moving_until = state.continuation = 0
     if count >= state.next_copy and not state.outside:
         _take_copies(state, count)
 
