@@ -46,7 +46,9 @@ def exp(x: float) -> float:
 @inlined
 def rolled(count: int) -> int:
     """`count`, hidden from LLVM, which would unroll a short loop and leave it scalar."""
-    return min(_opaque(count), count)  # type: ignore[call-arg]
+    # Nor does it vectorise a loop that it knows to have fewer than 16 turns.
+    most = max(count, 16) if count >= 8 else count
+    return min(_opaque(count), most)  # type: ignore[call-arg]
 
 
 @inlined
