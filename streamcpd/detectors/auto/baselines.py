@@ -41,7 +41,8 @@ def add_fault(channel: Record, number: int) -> None:
         number = int(scores.argmax())
     fault.key, fault.last_away = channel.rows, channel.count
     raw, residual = (_jump(channel, signal) for signal in (RAW, RESIDUAL))
-    is_edge = STATISTIC[number] == MOVE and channel.period > 8 * window.window_size(SCALE[number])
+    size = in_python(window.window_size)(int(SCALE[number]))
+    is_edge = STATISTIC[number] == MOVE and channel.period > 8 * size
     is_slow = (SCALE[number] >= 2 and not is_edge) or STATISTIC[number] == DWELL
     is_misfit = SIGNAL[number] == RESIDUAL and (
         abs(raw - residual) > abs(residual) / 2 or channel.period < window.RECENT
