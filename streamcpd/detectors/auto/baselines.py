@@ -40,7 +40,7 @@ def add_fault(channel: Record, number: int) -> None:
     if STATISTIC[number] in (VARIATION, NOISE) and scores.max() > 0.5:
         number = int(scores.argmax())
     fault.key, fault.last_away = channel.rows, channel.count
-    raw, residual = (_jump(channel, signal) for signal in (RAW, RESIDUAL))
+    raw, residual = (jump(channel, signal) for signal in (RAW, RESIDUAL))
     size = in_python(window.window_size)(int(SCALE[number]))
     is_edge = STATISTIC[number] == MOVE and channel.period > 8 * size
     is_slow = (SCALE[number] >= 2 and not is_edge) or STATISTIC[number] == DWELL
@@ -60,17 +60,17 @@ def add_fault(channel: Record, number: int) -> None:
 
 def _watch_level(channel: Record, fault: Record, number: int) -> None:
     signal, statistic, scale, side = CHARTS[number]
-    is_unexpected = abs(_jump(channel, RESIDUAL)) > abs(_jump(channel, RAW)) / 4
+    is_unexpected = abs(jump(channel, RESIDUAL)) > abs(jump(channel, RAW)) / 4
     is_unexpected |= channel.is_cycle_proved and channel.count - channel.last_unknown < LEAST_HOLD
     is_steadier = _width(channel, RESIDUAL, 1) < _width(channel, RAW, 1)
-    size = window.BLOCKS << 2 * scale
+    size = in_python(window.window_size)(scale)
     if signal == RAW and channel.period and is_unexpected and is_steadier and scale < 2:
-        fault.chart, fault.hold = NUMBER[RESIDUAL, LEVEL, 2, side], window.BLOCKS << 4
+        fault.chart, fault.hold = NUMBER[RESIDUAL, LEVEL, 2, side], in_python(window.window_size)(2)
         fault.baseline, fault.slope = window.level(channel.windows[RESIDUAL], 2), 0.0
-        fault.size, fault.tolerance = abs(_jump(channel, RAW)), _width(channel, RESIDUAL, 0)
+        fault.size, fault.tolerance = abs(jump(channel, RAW)), _width(channel, RESIDUAL, 0)
         return
     windows, noise = channel.windows[signal], _limit(channel, RAW, VARIATION, 1, HIGH).typical
-    if signal == RAW and scale == 0 and abs(_jump(channel, RAW)) < _CLEAR_JUMP * noise:
+    if signal == RAW and scale == 0 and abs(jump(channel, RAW)) < _CLEAR_JUMP * noise:
         scale, size = 1, 4 * size
     high, low = (_limit(channel, signal, LEVEL, scale, each) for each in (HIGH, LOW))
     level, typical = window.level(windows, scale), (high.typical - low.typical) / 2
@@ -82,7 +82,8 @@ def _watch_level(channel: Record, fault: Record, number: int) -> None:
     fault.size, fault.tolerance = abs(level - fault.baseline), _width(channel, signal, 0)
 
 
-def _jump(channel: Record, signal: int) -> float:
+def jump(channel: Record, signal: int) -> float:
+    """The mean of the last five readings, less that of five a little before."""
     windows = channel.windows[signal]
     return window.level(windows, 0) - window.level_before(windows, 0)
 
@@ -103,5 +104,5 @@ def _steady_slope(channel: Record) -> float:
     """The slope a reading of a sensor that always rises, or always falls; else 0."""
     for side in (HIGH, LOW) if channel.count > _LEAST_FOR_SLOPE else ():
         if in_python(limits.bound)(_limit(channel, RAW, MOVE, 2, side)) < 0:
-            return _limit(channel, RAW, MOVE, 2, HIGH).typical / (window.BLOCKS << 4)
+            return _limit(channel, RAW, MOVE, 2, HIGH).typical / in_python(window.window_size)(2)
     return 0.0

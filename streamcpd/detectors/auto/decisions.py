@@ -9,7 +9,7 @@ from streamcpd.detectors import history
 from streamcpd.detectors.auto import cycles, extremes, faults, limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.alarms import as_rows, new_alarm
-from streamcpd.detectors.auto.baselines import add_fault
+from streamcpd.detectors.auto.baselines import add_fault, jump
 from streamcpd.detectors.auto.channel import BOCPD
 from streamcpd.detectors.auto.charts import (
     CHARTS,
@@ -62,7 +62,7 @@ def _respond(channel: Record, number: int, tuning: Tuning) -> Alarm | None:
             return None
     is_only_in_residuals = number >= 0 and SIGNAL[number] == RESIDUAL and not channel.is_critical
     if is_only_in_residuals and channel.charts["score"][SIGNAL == RAW].max() < tuning.novel:
-        length = window.BLOCKS << 2 * int(SCALE[number])
+        length = in_python(window.window_size)(int(SCALE[number]))
         if cycles.realign(channel, length):
             return new_alarm(channel, "info", 1.0, reach=2 * length)._replace(kind="dynamics")
     return _fault(channel, number, tuning)
@@ -136,8 +136,8 @@ def _fault(channel: Record, number: int, tuning: Tuning) -> Alarm:
 
 def _pace(channel: Record) -> float:
     """The move a reading, if the last five readings are still on their way; else 0."""
-    raw, (_, values) = channel.windows[RAW], cycles.recent(channel, RAW)
-    pace = (window.level(raw, 0) - window.level_before(raw, 0)) / (window.BLOCKS + 2)
+    _, values = cycles.recent(channel, RAW)
+    pace = jump(channel, RAW) / (window.BLOCKS + 2)
     last = values[-window.BLOCKS :] * np.sign(pace)
     net, travel = last[-1] - last[0], np.abs(np.diff(last)).sum()
     return float(pace) if net > max(abs(pace), travel / 2) else 0.0
@@ -178,7 +178,8 @@ def _is_noisy(channel: Record, number: int) -> bool:
 def _all_clear(channel: Record, place: int) -> Alarm:
     """For the fault in `place` and all later ones."""
     fault = channel.faults[place]
-    waited = int(channel.count - fault.last_away) + (window.BLOCKS << 2 * int(SCALE[fault.chart]))
+    size = in_python(window.window_size)(int(SCALE[fault.chart]))
+    waited = int(channel.count - fault.last_away) + size
     later = tuple(channel.faults["key"][place + 1 : channel.standing].tolist())
     alarm = new_alarm(channel, "warning", 1.0, reach=max(2 * waited, history.RECENT))
     channel.standing = place
