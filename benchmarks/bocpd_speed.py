@@ -17,7 +17,7 @@ VARIANTS = {
     "argp": {"model": "argp"},
     "nsgp, kernel=rbf": {"kernel": "rbf(lengthscale=10)"},
 }
-TARGETS = {"nsgp": 8, "iid": 20}
+QUICK = "nsgp", "iid"  # too quick to time in one run
 
 
 def readings(count, jump=3):
@@ -35,14 +35,14 @@ def against_fast_bocpd():
     """Describing an alert takes time that the peer does not spend, so both cases are shown."""
     series = readings(20_000, jump=0), readings(20_000)
     peers = [fast_bocpd_rate(values) for values in series]
-    rows = [("fast-bocpd `batch_update`", f"{peers[0]:,.0f}", 1, 1, "")]
+    rows = [("fast-bocpd `batch_update`", f"{peers[0]:,.0f}", 1, 1)]
     for name, settings in VARIANTS.items():
-        rates = [rate(settings, values, 5 if name in TARGETS else 1) for values in series]
+        rates = [rate(settings, values, 5 if name in QUICK else 1) for values in series]
         ratios = (f"{own / peer:.1f}" for own, peer in zip(rates, peers, strict=True))
-        rows.append((name, f"{rates[0]:,.0f}", *ratios, TARGETS.get(name, "")))
-    rows.append(("nsgp, hmc", f"{rate({'inference': 'hmc'}, series[0][:150], 1):,.0f}", "", "", ""))
+        rows.append((name, f"{rates[0]:,.0f}", *ratios))
+    rows.append(("nsgp, hmc", f"{rate({'inference': 'hmc'}, series[0][:150], 1):,.0f}", "", ""))
     ratios = "Times the peer, on noise", "With a change every 1,000"
-    print_table(("Model", "Readings/s", *ratios, "Target"), rows, "GP-BOCPD beside fast-bocpd")
+    print_table(("Model", "Readings/s", *ratios), rows, "GP-BOCPD beside fast-bocpd")
 
 
 def as_the_stream_grows():
@@ -67,11 +67,11 @@ def against_argp_cpd():
     peer = len(values) / cpu_seconds(work, 1)
     own = rate({"model": "argp", "order": 3}, values)
     rows = [
-        ("`changepoint.ArgpCpd`", f"{peer:,.0f}", "1", ""),
-        ("argp", f"{own:,.0f}", f"{own / peer:.0f}", 10),
+        ("`changepoint.ArgpCpd`", f"{peer:,.0f}", "1"),
+        ("argp", f"{own:,.0f}", f"{own / peer:.0f}"),
     ]
     print_table(
-        ("Order 3, 2,000 readings", "Readings/s", "Times the peer", "Target"),
+        ("Order 3, 2,000 readings", "Readings/s", "Times the peer"),
         rows,
         "argp beside ArgpCpd",
     )
