@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from streamcpd.lazy import lazy_exports
+from streamcpd import _renamed
+from streamcpd._common.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from streamcpd.change import Change, Regime
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from streamcpd.report.plot import plot
 
 __version__ = "0.1.0"
+
+_renamed.install()
 
 __all__ = [
     "Adaga",

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from dataclasses import replace
 
 from streamcpd.change import Change, change_id, stamp
-from streamcpd.detectors.describe import describe
+from streamcpd.detectors.description.describe import describe
 from streamcpd.readings.series import Series
 from streamcpd_offline.inputs import forward
 from streamcpd_offline.segmentation import Segmentation

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamcpd.checks import whole_number
-from streamcpd.detectors.inputs import Samples, as_samples
-from streamcpd.detectors.results import Changes
+from streamcpd._common.checks import whole_number
+from streamcpd.detectors.interface.inputs import Samples, as_samples
+from streamcpd.detectors.interface.results import Changes
 from streamcpd.errors import InputError
 from streamcpd.readings.series import Series
 from streamcpd_offline.alerts import to_changes

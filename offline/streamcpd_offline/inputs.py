@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.detectors.inputs import as_stamps, as_values
+from streamcpd.detectors.interface.inputs import as_stamps, as_values
 from streamcpd.report.evidence import Curve
 from streamcpd_offline.segmentation import Segmentation, Split
 

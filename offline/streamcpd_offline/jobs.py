@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcpd._common.process_pool import map_in_workers
+from streamcpd._common.processes import can_fork, usable_cores
 from streamcpd.change import Change
-from streamcpd.detectors.results import Changes
+from streamcpd.detectors.interface.results import Changes
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.processes import can_fork, usable_cores
 from streamcpd.readings.series import Series
-from streamcpd.workers import map_in_workers
 from streamcpd_offline.alerts import subjects, to_changes
 from streamcpd_offline.base import BaseSegmenter
 from streamcpd_offline.methods import make_method

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from streamcpd.change import Change, seconds
-from streamcpd.detectors.gate import _undoes
+from streamcpd.detectors.pipeline.rule_filter import _undoes
 from streamcpd.detectors.rules import Rules, rows_and_seconds
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamcpd._common.text_tables import changes_html
 from streamcpd.arrays import Ints
 from streamcpd.change import Kind
-from streamcpd.detectors.results import Changes
+from streamcpd.detectors.interface.results import Changes
 from streamcpd.report.evidence import Curve
-from streamcpd.text_tables import changes_html
 
 
 class Split(NamedTuple):

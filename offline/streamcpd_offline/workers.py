@@ -1,5 +1,5 @@
-"""The released name of `streamcpd.workers`."""
+"""The released name of `streamcpd._common.process_pool`."""
 
-from streamcpd.workers import map_in_workers
+from streamcpd._common.process_pool import map_in_workers
 
 __all__ = ["map_in_workers"]

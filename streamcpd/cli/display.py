@@ -9,8 +9,8 @@ import click
 from rich.console import Console
 from rich.progress import DownloadColumn, Progress, SpinnerColumn, TimeElapsedColumn
 
+from streamcpd._common.text import printable
 from streamcpd.readings.observer import Observer
-from streamcpd.text import printable
 
 _LONG_WORK_SECONDS = 0.5
 _QUIET_SECONDS = 15

@@ -119,8 +119,8 @@ def _experiment(options: dict[str, Any]) -> "Experiment":
 def _results(
     files: tuple[str, ...], experiment: "Experiment", options: dict[str, Any], display: "Display"
 ) -> Iterator["SensorResult"]:
+    from streamcpd._common.processes import usable_cores
     from streamcpd.cli.display import TaskProgress
-    from streamcpd.processes import usable_cores
     from streamcpd.readings.series import gather
 
     if options["scheduler"]:

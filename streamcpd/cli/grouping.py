@@ -6,8 +6,8 @@ from typing import Any
 import click
 import msgspec
 
+from streamcpd._common.durations import format_duration, parse_duration
 from streamcpd.cli.detecting import Command
-from streamcpd.durations import format_duration, parse_duration
 from streamcpd.errors import InputError
 from streamcpd.incidents.mutes import Window
 from streamcpd.incidents.settings import IncidentSettings

@@ -16,7 +16,7 @@ from streamcpd.cli.output import alert_printer, format_option, report_option
 from streamcpd.cli.reading import MESSAGE_FIELDS, read_files, read_options, reading_options
 
 if TYPE_CHECKING:
-    from streamcpd.engine.lanes import Lanes
+    from streamcpd.engine.sharded import ShardedEngine
     from streamcpd.readings.batch import Readings
 
 _MOST_THREADS = 8
@@ -65,11 +65,11 @@ def command(
       streamcpd replay pump7.csv --config plant.toml --incidents
       tail -n +1 -f pump7.jsonl | streamcpd replay -
     """
-    from streamcpd.processes import one_thread_each, usable_cores
+    from streamcpd._common.processes import one_thread_each, usable_cores
 
     one_thread_each()
     from streamcpd.cli.display import Display
-    from streamcpd.engine.lanes import Lanes
+    from streamcpd.engine.sharded import ShardedEngine
     from streamcpd.incidents.gaps import GapFinder
     from streamcpd.incidents.history import past_incidents
     from streamcpd.report.html import check_writable
@@ -93,7 +93,7 @@ def command(
         return
     grouping, gaps = incident_settings(options), GapFinder(options["silent_after"])
     threads = threads or min(usable_cores(), _MOST_THREADS)
-    lanes = Lanes(settings, threads)
+    shards = ShardedEngine(settings, threads)
     printing = nullcontext() if incidents else alert_printer(format, len(settings.detectors) > 1)
     batches, alerts, muted = read_files(files, options, display), 0, 0
     kept: list[Readings] = []
@@ -106,14 +106,14 @@ def command(
     with closing(display), printing as printer:
         source = _shown_to(kept.append, batches) if report else batches
         source = _shown_to(gaps.add, source) if incidents else source
-        for changes in filter(None, lanes.run(source, display.first_indices, ahead)):
+        for changes in filter(None, shards.run(source, display.first_indices, ahead)):
             if printer:
                 with display.aside():
                     printer.print(changes)
             alerts += len(changes)
             muted += sum(change.muted for change in changes)
             found += changes if report or incidents else []
-    summary = _summary(alerts, muted, lanes)
+    summary = _summary(alerts, muted, shards)
     if incidents:
         past = past_incidents(grouping, found, gaps.gaps(), gaps.end)
         print_incidents(past, format)
@@ -136,7 +136,7 @@ def _shown_to(
         yield readings
 
 
-def _summary(alerts: int, muted: int, run: "Lanes | Replayed") -> str:
+def _summary(alerts: int, muted: int, run: "ShardedEngine | Replayed") -> str:
     from streamcpd.readings.files.tally import counted
 
     found = counted(alerts, "alert(s)") + (f" ({muted:,} muted)" if muted else "")

@@ -94,7 +94,7 @@ def command(**options: Any) -> None:
     """
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is a worker to reload
 
-    from streamcpd.processes import one_thread_each
+    from streamcpd._common.processes import one_thread_each
 
     one_thread_each()  # A worker is for one core: the archive must not take the others.
     settings, console = service_settings(options), _console_settings(options)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from streamcpd._common.durations import format_duration
+from streamcpd._common.text import printable
 from streamcpd.change import stamp
 from streamcpd.cli.configured import FROM_ENVIRONMENT, service_config_option
 from streamcpd.cli.connecting import connection, connection_options
 from streamcpd.cli.grouping import Duration
 from streamcpd.cli.output import format_option
-from streamcpd.durations import format_duration
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.text import printable
 
 if TYPE_CHECKING:
     from streamcpd.service.incidents.view import GroupView

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from msgspec.structs import replace
 
+from streamcpd._common.text import matches
 from streamcpd.change import Change, stamp
 from streamcpd.cluster.client import Cluster
 from streamcpd.cluster.reading import Place, ShareReader, Totals
@@ -25,7 +26,6 @@ from streamcpd.readings.files.selection import Selection
 from streamcpd.readings.files.tally import counted, listed
 from streamcpd.readings.options import ReadOptions
 from streamcpd.readings.series import Series, gather
-from streamcpd.text import matches
 
 Result = TypeVar("Result")
 

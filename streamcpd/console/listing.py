@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from streamcpd._common.text import matches
 from streamcpd.change import SEVERITIES, Severity
 from streamcpd.console.group import Group
 from streamcpd.service.incidents.view import Sensor
-from streamcpd.text import matches
 
 PAGE = 1000
 

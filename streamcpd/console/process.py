@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from multiprocessing.process import BaseProcess
 
+from streamcpd._common.processes import become_a_worker
 from streamcpd.console.settings import ConsoleSettings
 from streamcpd.errors import InputError
-from streamcpd.processes import become_a_worker
 from streamcpd.service.incidents.link import link_base
 from streamcpd.service.monitoring.logs import set_up_logs
 from streamcpd.service.settings import ServiceSettings

@@ -13,7 +13,7 @@ from streamcpd.console import listing
 from streamcpd.console.alerts import Raised
 from streamcpd.console.archived import ArchivedReadings
 from streamcpd.console.group import Group
-from streamcpd.detectors.history import RECENT, STRIDE
+from streamcpd.detectors.pipeline.history import RECENT, STRIDE
 from streamcpd.engine.recording import FOLLOW_UP_READINGS, Excerpt
 from streamcpd.readings.series import Series
 from streamcpd.web.content import Band, Span, sensor_content

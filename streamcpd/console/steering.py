@@ -9,10 +9,11 @@ from typing import Annotated
 
 import msgspec
 
+from streamcpd._common.durations import parse_duration
+from streamcpd._common.text import matches
 from streamcpd.change import Change
 from streamcpd.console.group import Group
 from streamcpd.console.incidents import MOST_FAULTS, leading_faults
-from streamcpd.durations import parse_duration
 from streamcpd.errors import InputError
 from streamcpd.incidents.incident import Incident, Tracked
 from streamcpd.incidents.mutes import muted_patterns
@@ -20,7 +21,6 @@ from streamcpd.service.excerpts.records import PATIENCE
 from streamcpd.service.incidents import actions
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.trouble import KAFKA_TROUBLE, describe
-from streamcpd.text import matches
 from streamcpd.verdicts import Outcome, Verdict
 
 log = logging.getLogger(__name__)

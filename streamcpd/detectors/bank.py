@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 
 from streamcpd.arrays import Floats, Ints
 from streamcpd.change import Kind, Regime, Severity
+from streamcpd.detectors.pipeline.table import Table
 from streamcpd.detectors.rules import Rules
-from streamcpd.detectors.table import Table
 
 
 class Alarm(NamedTuple):

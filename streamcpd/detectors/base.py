@@ -11,21 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from river.base import DriftDetector
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.arrays import Bools, Floats
 from streamcpd.change import Change
-from streamcpd.detectors import band
 from streamcpd.detectors.bank import Bank
-from streamcpd.detectors.inputs import Samples, as_samples, default_channels, split_reading
+from streamcpd.detectors.interface import band
+from streamcpd.detectors.interface.inputs import (
+    Samples,
+    as_samples,
+    default_channels,
+    split_reading,
+)
+from streamcpd.detectors.interface.results import Changes
+from streamcpd.detectors.interface.stepper import UNUSUAL, Stepper
+from streamcpd.detectors.interface.trace import Trace, usable_readings
+from streamcpd.detectors.pipeline.pipeline import Batch, Pipeline, SlotState, Subject
+from streamcpd.detectors.pipeline.table import Table
+from streamcpd.detectors.pipeline.timeline import ODDITIES, TIMELINE, place
 from streamcpd.detectors.registry import make_detector
-from streamcpd.detectors.results import Changes
 from streamcpd.detectors.rules import Rules
-from streamcpd.detectors.stepper import UNUSUAL, Stepper
-from streamcpd.detectors.table import Table
-from streamcpd.detectors.timeline import ODDITIES, TIMELINE, place
-from streamcpd.detectors.trace import Trace, usable_readings
-from streamcpd.detectors.watch import Batch, SlotState, Subject, Watch
 from streamcpd.errors import InputError, StateError, unknown
-from streamcpd.stored import seal, unseal
 
 _MAGIC, _VERSION = b"SCPD", 1
 _MANY_OUT_OF_LINE = 20  # readings of one call, if they are also a tenth of it
@@ -60,7 +65,7 @@ class ChangeDetector(DriftDetector):
         self._timeline = Table(TIMELINE)
         self._timeline.reset(0)
         self._oddities = np.zeros(len(ODDITIES), np.int64)
-        self._watch: Watch | None = None
+        self._pipeline: Pipeline | None = None
         self._stepper: Stepper | None = None
         self._width = 0
         self._clock = False
@@ -117,7 +122,11 @@ class ChangeDetector(DriftDetector):
         samples = given.oldest_first().aligned(self.channels)
         usable = self._reaching(samples)
         forecasts = np.full((*samples.values.shape, 3), np.nan)
-        record = getattr(self._watch.bank, "record", None) if self._watch and usable.any() else None
+        record = (
+            getattr(self._pipeline.bank, "record", None)
+            if self._pipeline and usable.any()
+            else None
+        )
         tape = record(int(usable.sum())) if record else np.nan
         try:
             changes = self._feed(samples)
@@ -130,7 +139,7 @@ class ChangeDetector(DriftDetector):
 
     def to_bytes(self) -> bytes:
         """Save the settings and all that was learned, in a versioned format."""
-        state = self._watch.dump(0) if self._watch else None
+        state = self._pipeline.dump(0) if self._pipeline else None
         saved = _Saved(
             self.name,
             self.settings(),
@@ -194,8 +203,8 @@ class ChangeDetector(DriftDetector):
 
     def _update_slowly(self, reading: Samples) -> None:
         self._feed(reading)
-        if self._watch and not self._stepper:
-            self._stepper = Stepper(self._watch, self._timeline, self._oddities, self._width)
+        if self._pipeline and not self._stepper:
+            self._stepper = Stepper(self._pipeline, self._timeline, self._oddities, self._width)
 
     def _feed(self, samples: Samples) -> list[Change]:
         table = samples.values
@@ -212,14 +221,14 @@ class ChangeDetector(DriftDetector):
             )
         usable &= np.isfinite(placed)
         batch = Batch(slots[usable], indices[usable], stamps[usable], placed[usable], table[usable])
-        changes = [change for _, change in self._watch.feed(batch)] if self._watch else []
+        changes = [change for _, change in self._pipeline.feed(batch)] if self._pipeline else []
         self._note(changes[-1] if changes and changes[-1].detected_index == indices[-1] else None)
         return changes
 
     def _admit(self, samples: Samples) -> Bools:
         """Return which rows have a value. The first such row settles the names and the width."""
         usable, width = np.asarray(np.isfinite(samples.values).any(axis=1)), samples.values.shape[1]
-        if usable.any() and self._watch is None:
+        if usable.any() and self._pipeline is None:
             self.stream, self.channels = self.stream or samples.sensor, samples.channels
             self._start(width, samples.clock)
         if usable.any() and width != self._width:
@@ -241,13 +250,13 @@ class ChangeDetector(DriftDetector):
         states = self._band if width == self._width else band.new_states(width)
         return Trace.of(samples, forecasts, Changes(changes, samples.origin), states)
 
-    def _start(self, width: int, clock: bool) -> Watch:
+    def _start(self, width: int, clock: bool) -> Pipeline:
         self.channels = self.channels or default_channels(width)
         self._width, self._clock, self._band = width, clock, band.new_states(width)
-        self._watch = Watch(self.name, self.new_bank(width), width)
+        self._pipeline = Pipeline(self.name, self.new_bank(width), width)
         rules = self.rules or Rules()
-        self._watch.open(Subject(self.stream, self.channels, width > 1, clock, rules))
-        return self._watch
+        self._pipeline.open(Subject(self.stream, self.channels, width > 1, clock, rules))
+        return self._pipeline
 
     def _note(self, change: Change | None) -> None:
         self.change = change

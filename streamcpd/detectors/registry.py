@@ -3,12 +3,9 @@
 import inspect
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from streamcpd.errors import unknown
-
-if TYPE_CHECKING:
-    from streamcpd.detectors.base import ChangeDetector
 
 # Each name's class, and the arguments that the name stands for.
 DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -35,7 +32,8 @@ def parameter_names(name: str) -> list[str]:
     return [each for each in names if each not in ("rules", "name")]
 
 
-def make_detector(name: str, settings: Mapping[str, Any] | None = None) -> "ChangeDetector":
+def make_detector(name: str, settings: Mapping[str, Any] | None = None) -> Any:
+    """The `ChangeDetector` called `name`. Its module is imported only now."""
     settings = dict(settings or {})
     known = parameter_names(name)
     for setting in settings:

@@ -4,8 +4,8 @@ from typing import Literal
 
 import msgspec
 
+from streamcpd._common.durations import duration_with_unit
 from streamcpd.change import KINDS, SEVERITIES, Change, Kind, Severity
-from streamcpd.durations import duration_with_unit
 from streamcpd.errors import InputError, unknown
 
 Direction = Literal["both", "up", "down"]

@@ -5,20 +5,20 @@ from collections.abc import Callable, Collection
 import msgspec
 import numpy as np
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.change import Change
-from streamcpd.detectors.table import Table
-from streamcpd.detectors.timeline import ODDITIES, TIMELINE, place
-from streamcpd.detectors.watch import Batch
+from streamcpd.detectors.pipeline.pipeline import Batch
+from streamcpd.detectors.pipeline.table import Table
+from streamcpd.detectors.pipeline.timeline import ODDITIES, TIMELINE, place
 from streamcpd.engine import routing
+from streamcpd.engine.detector_states import DetectorStates
 from streamcpd.engine.digests import Digests
-from streamcpd.engine.pool import Pool
+from streamcpd.engine.jit_warm_up import rehearsal
 from streamcpd.engine.recording import Recording
-from streamcpd.engine.rehearsal import rehearsal
 from streamcpd.engine.sensor import SNAPSHOT_MAGIC, SNAPSHOT_VERSION, Sensor, SensorSnapshot
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
-from streamcpd.stored import seal, unseal
 
 WARM_UP_ROWS = 30
 
@@ -38,9 +38,9 @@ class Engine:
         keep: Callable[[Recording], None] | None = None,
     ) -> None:
         self.settings = settings or EngineSettings()
-        self._pool = Pool(self.settings, keep)
+        self._states = DetectorStates(self.settings, keep)
         self._keep = keep
-        self._digests = Digests(self.settings.joint, self._pool.detectors)
+        self._digests = Digests(self.settings.joint, self._states.detectors)
         self._sensors: dict[str, Sensor] = {}
         self._timelines = Table(TIMELINE)
         self._free: list[int] = []
@@ -77,7 +77,7 @@ class Engine:
     def recording(self, sensor: str, channel: str) -> Recording | None:
         """The channel's recent readings, if it has any and the engine was given `keep`."""
         known = self._sensors.get(sensor)
-        return self._pool.recording(known, channel) if known else None
+        return self._states.recording(known, channel) if known else None
 
     def process(self, readings: Readings) -> list[Change]:
         """Return the changes that `readings` reveal, in the order of the revealing rows."""
@@ -92,9 +92,11 @@ class Engine:
         if not len(cells):
             return []
         route, found = routing.jointly if self.settings.joint else routing.singly, []
-        for slots, rows, values in route(readings, cells, sensors, self._pool):
+        for slots, rows, values in route(readings, cells, sensors, self._states):
             batch = Batch(slots, indices[rows], stamps[rows], times[rows], values)
-            found += [(int(rows[position]), change) for position, change in self._pool.feed(batch)]
+            found += [
+                (int(rows[position]), change) for position, change in self._states.feed(batch)
+            ]
         return sorted(found, key=lambda pair: (pair[0], pair[1].channel or "", pair[1].detector))
 
     def set_rules(self, settings: EngineSettings) -> None:
@@ -102,7 +104,7 @@ class Engine:
         self.settings = msgspec.structs.replace(
             self.settings, rules=settings.rules, feedback=settings.feedback
         )
-        self._pool.set_rules(self.settings, self._sensors.values())
+        self._states.set_rules(self.settings, self._sensors.values())
 
     def prepare(self) -> None:
         """Compile or load the detectors' kernels now, so that no live reading waits for them."""
@@ -112,7 +114,7 @@ class Engine:
     def dump(self, sensor: str) -> bytes:
         """All that the engine knows of `sensor`, versioned and checksummed."""
         known = self._sensors[sensor]
-        timeline, series = self._timelines.dump(known.slot), self._pool.dump(known)
+        timeline, series = self._timelines.dump(known.slot), self._states.dump(known)
         snapshot = SensorSnapshot(
             self._digests.whole,
             known.clock,
@@ -139,12 +141,12 @@ class Engine:
         if any(place is not None for place in places):
             try:
                 for series in snapshot.series:
-                    self._pool.load(known, series, places)
+                    self._states.load(known, series, places)
             except StateError:
-                self._pool.close(known)
+                self._states.close(known)
                 raise
             known.learning_from = snapshot.learning_from
-        pairs = zip(self._pool.detectors, places, strict=True)
+        pairs = zip(self._states.detectors, places, strict=True)
         if new := [detector.name for detector, place in pairs if place is None]:
             raise StateError(
                 f"{what} was made with other detector settings; {' and '.join(new)} will learn anew"
@@ -159,7 +161,7 @@ class Engine:
     def drop(self, sensor: str) -> None:
         """Forget `sensor`, if it is known."""
         if known := self._sensors.pop(sensor, None):
-            self._pool.close(known)
+            self._states.close(known)
             self._free.append(known.slot)
 
     def _sensors_of(self, readings: Readings) -> list[Sensor]:

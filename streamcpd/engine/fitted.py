@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from functools import lru_cache
 
-from streamcpd.text import printable
+from streamcpd._common.text import printable
 
 _log = logging.getLogger("streamcpd")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from streamcpd.coercion import as_list
+from streamcpd._common.coercion import as_list
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.rules import Rules
 from streamcpd.engine.muting import Feedback, read_feedback

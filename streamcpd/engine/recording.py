@@ -1,6 +1,6 @@
 """What a live detector expected of its recent readings, kept to show a change afterwards.
 
-A `Watch` keeps each series' recent readings. Beside them, in the same places, this keeps the band
+A `Pipeline` keeps each series' recent readings. Beside them, this keeps the band
 that `Detector.trace` would give. The band is no part of a snapshot, so it begins anew after a load.
 """
 
@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import exact
 from streamcpd.arrays import Floats, Ints, Records
 from streamcpd.change import Change
-from streamcpd.compiled import exact
-from streamcpd.detectors import band
 from streamcpd.detectors.bank import Bank
-from streamcpd.detectors.history import RECENT, SPARSE, STRIDE, recall
-from streamcpd.detectors.table import Table
-from streamcpd.detectors.watch import Batch, SlotState, Subject, Watch
+from streamcpd.detectors.interface import band
+from streamcpd.detectors.pipeline.history import RECENT, SPARSE, STRIDE, recall
+from streamcpd.detectors.pipeline.pipeline import Batch, Pipeline, SlotState, Subject
+from streamcpd.detectors.pipeline.table import Table
 
 FOLLOW_UP_READINGS = RECENT // 2
 _MOST_JOINT_CHANNELS = 4  # of one alert
@@ -61,7 +61,7 @@ class Recording(NamedTuple):
             )
 
 
-class RecordingWatch(Watch):
+class RecordingPipeline(Pipeline):
     """Gives `keep` a recording at each alert, and another `FOLLOW_UP_READINGS` later."""
 
     def __init__(

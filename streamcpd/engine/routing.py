@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.engine.pool import Pool
+from streamcpd.engine.detector_states import DetectorStates
 from streamcpd.engine.sensor import Sensor, interned
 from streamcpd.readings.batch import Readings
 
@@ -21,7 +21,9 @@ class Route(NamedTuple):
     values: Floats
 
 
-def singly(readings: Readings, cells: Ints, sensors: list[Sensor], pool: Pool) -> Iterator[Route]:
+def singly(
+    readings: Readings, cells: Ints, sensors: list[Sensor], states: DetectorStates
+) -> Iterator[Route]:
     """Route `cells`, opening series as needed. `sensors` go with `readings.sensors`."""
     rows, channels = readings.cell_rows[cells], [interned((name,)) for name in readings.channels]
     keys = readings.row_sensors[rows] * len(channels) + readings.cell_channels[cells]
@@ -32,14 +34,16 @@ def singly(readings: Readings, cells: Ints, sensors: list[Sensor], pool: Pool) -
     slots = list(map(dict.get, known, map(channels.__getitem__, codes)))
     if None in slots:
         slots = [
-            pool.open(sensors[owner], channels[code]) if slot is None else slot
+            states.open(sensors[owner], channels[code]) if slot is None else slot
             for slot, owner, code in zip(slots, owners, codes, strict=True)
         ]
     values = readings.cell_values[cells[order]].reshape(-1, 1)
     yield Route(np.array(slots, np.int64).repeat(counts), rows[order], values)
 
 
-def jointly(readings: Readings, cells: Ints, sensors: list[Sensor], pool: Pool) -> Iterator[Route]:
+def jointly(
+    readings: Readings, cells: Ints, sensors: list[Sensor], states: DetectorStates
+) -> Iterator[Route]:
     """Like `singly`. A sensor that gains a channel starts a new series at that row."""
     owners = readings.row_sensors[readings.cell_rows[cells]]
     order, starts, _ = _grouped(owners)
@@ -49,8 +53,8 @@ def jointly(readings: Readings, cells: Ints, sensors: list[Sensor], pool: Pool) 
         for channels, rows, values in _stretches(readings, own, sensor.channels()):
             if channels not in sensor.series:
                 yield from _drained(ready)
-                pool.close(sensor)
-                pool.open(sensor, channels)
+                states.close(sensor)
+                states.open(sensor, channels)
             slots = np.full(len(rows), sensor.series[channels])
             ready[len(channels)].append(Route(slots, rows, values))
     yield from _drained(ready)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import msgspec
 
-from streamcpd.detectors.watch import SlotState
+from streamcpd.detectors.pipeline.pipeline import SlotState
 
 SNAPSHOT_MAGIC, SNAPSHOT_VERSION = b"SCPS", 1
 
@@ -17,7 +17,7 @@ class Sensor:
     """Its row in the table of timelines."""
     clock: bool
     series: dict[tuple[str, ...], int] = field(default_factory=dict)
-    """For each channel, or for the one group of joint channels, its slot in every watch."""
+    """For each channel, or for the one group of joint channels, its slot in every pipeline."""
     learning_from: int = 0
     """The row at which its detectors last began to learn."""
 

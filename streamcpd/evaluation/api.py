@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from streamcpd.coercion import as_list, is_frame
+from streamcpd._common.coercion import as_list, is_frame
 from streamcpd.engine.keywords import settings_from
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamcpd.checks import whole_number
+from streamcpd._common.checks import whole_number
+from streamcpd._common.process_pool import map_in_workers
 from streamcpd.detectors.registry import parameter_names
 from streamcpd.engine.engine import Engine
 from streamcpd.engine.settings import EngineSettings
@@ -16,7 +17,6 @@ from streamcpd.evaluation import faults
 from streamcpd.evaluation.labels import Labels
 from streamcpd.evaluation.scoring import Score, Scoring, Truth
 from streamcpd.readings.series import Series
-from streamcpd.workers import map_in_workers
 
 # Fewer readings than this are done before workers could make up for their start.
 _READINGS_ALONE = 200_000

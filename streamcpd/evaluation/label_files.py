@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from streamcpd.coercion import as_list, is_frame
+from streamcpd._common.coercion import as_list, is_frame
 from streamcpd.errors import InputError
 from streamcpd.evaluation.label_tables import events_in, is_start
 from streamcpd.evaluation.labels import EVERY_SENSOR, Event, Labels

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._common.checks import whole_number
 from streamcpd.arrays import Bools, Floats
 from streamcpd.change import Change, Stamp, stamp
-from streamcpd.checks import whole_number
 from streamcpd.errors import InputError
 from streamcpd.evaluation.agreement import covering, f1
 from streamcpd.evaluation.labels import Event, SensorLabels

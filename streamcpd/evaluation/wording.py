@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from streamcpd.text_tables import TextTable, html_of, text_of
+from streamcpd._common.text_tables import TextTable, html_of, text_of
 
 _MOST_MISSES = 20
 

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import polars as pl
 
-from streamcpd.coercion import as_list
+from streamcpd._common.coercion import as_list
 from streamcpd.errors import InputError
 from streamcpd.frames.conversion import Frame
 from streamcpd.readings.batch import Readings

@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from streamcpd._jit.decorators import callback, inlined, jit
 from streamcpd.arrays import Floats, Ints
-from streamcpd.compiled import callback, inlined, kernel
 
 Formula: TypeAlias = Callable[..., tuple[float, ...]]
 
@@ -66,7 +66,7 @@ def _compile(formula: Formula, size: int) -> Any:
     return callback(formula, types.UniTuple(types.float64, size + 1)(*[types.float64] * size))
 
 
-@kernel
+@jit
 def covariance(code: Ints, parameters: Floats, distance: float, dot: float) -> float:
     total, product = 0.0, 1.0
     for row in range(len(code)):
@@ -76,7 +76,7 @@ def covariance(code: Ints, parameters: Floats, distance: float, dot: float) -> f
     return total
 
 
-@kernel
+@jit
 def add_gradient(
     code: Ints, parameters: Floats, distance: float, dot: float, weight: float, gradient: Floats
 ) -> tuple[float, float, float]:
@@ -105,7 +105,7 @@ def add_gradient(
     return total, by_distance, by_dot
 
 
-@kernel
+@jit
 def matrix(code: Ints, parameters: Floats, left: Floats, right: Floats) -> Floats:
     """The covariances between the rows of `left` and those of `right`."""
     result = np.empty((len(left), len(right)))
@@ -116,7 +116,7 @@ def matrix(code: Ints, parameters: Floats, left: Floats, right: Floats) -> Float
     return result
 
 
-@kernel
+@jit
 def matrix_gradients(code: Ints, parameters: Floats, left: Floats, right: Floats) -> Floats:
     """The derivatives of `matrix` by the log parameters, which are the last axis."""
     result = np.zeros((len(left), len(right), len(parameters)))
@@ -127,7 +127,7 @@ def matrix_gradients(code: Ints, parameters: Floats, left: Floats, right: Floats
     return result
 
 
-@kernel
+@jit
 def pull_back(
     code: Ints, parameters: Floats, left: Floats, right: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
@@ -146,7 +146,7 @@ def pull_back(
     return by_parameters, by_left
 
 
-@kernel
+@jit
 def trace(code: Ints, parameters: Floats, points: Floats) -> tuple[float, Floats]:
     """The sum of the variances at `points`, and its derivatives by the log parameters."""
     total, gradient = 0.0, np.zeros(len(parameters))

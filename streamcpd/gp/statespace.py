@@ -8,7 +8,7 @@ of numbers, so that a loop over many of them vectorises.
 import math
 from typing import TypeAlias
 
-from streamcpd.compiled import inlined
+from streamcpd._jit.decorators import inlined
 
 FAMILIES = ("matern12", "matern32", "linear")
 MATERN12, MATERN32, LINEAR = range(len(FAMILIES))

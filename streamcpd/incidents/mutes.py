@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args
 
 import msgspec
 
+from streamcpd._common.text import matches
 from streamcpd.errors import InputError
-from streamcpd.text import matches
 
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _DAYS: tuple[Day, ...] = get_args(Day)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from streamcpd._common.text import printable
 from streamcpd.change import SEVERITIES, stamp
 from streamcpd.incidents.fault import Fault, Reason
-from streamcpd.text import printable
 
 # A sensor moved first if every other began more than this many of its own steps later.
 _CLEAR_STEPS = 2

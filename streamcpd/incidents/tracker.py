@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from hashlib import blake2b
 from typing import NamedTuple
 
+from streamcpd._common.text import matches
 from streamcpd.change import SEVERITIES, Change, Severity
 from streamcpd.incidents.fault import Fault, Reason, Series, found_at
 from streamcpd.incidents.incident import Incident, Page, Pool, Quiet, Tracked
@@ -12,7 +13,6 @@ from streamcpd.incidents.mutes import muted_until
 from streamcpd.incidents.registry import Registry
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.silence import Silence
-from streamcpd.text import matches
 
 # An incident that keeps growing pages after 3, 9, 27 and then every 27 times `group_wait`.
 _BACK_OFF, _MOST_BACK_OFFS = 3, 3

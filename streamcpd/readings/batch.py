@@ -7,8 +7,8 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from streamcpd._common.coercion import as_stamps, as_values
 from streamcpd.arrays import Bools, Floats, Ints
-from streamcpd.coercion import as_stamps, as_values
 
 Name = TypeVar("Name")
 

@@ -6,10 +6,10 @@ from io import BytesIO
 
 import polars as pl
 
+from streamcpd._common.text import printable
 from streamcpd.change import Change
 from streamcpd.errors import InputError
 from streamcpd.frames.alerts import alerts_table
-from streamcpd.text import printable
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
 

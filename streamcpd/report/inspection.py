@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 from rich.cells import cell_len
 
+from streamcpd._common.text import printable
 from streamcpd.change import stamp
 from streamcpd.readings.files.tally import counted, left_out_note, listed
 from streamcpd.readings.inspection import Inspection, SensorSummary, explained
-from streamcpd.text import printable
 
 _MOST_CHANNELS = 30
 _MOST_LEFT_OUT = 40

@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 from rich.cells import cell_len
 
+from streamcpd._common.text import printable
 from streamcpd.incidents.incident import Incident
-from streamcpd.text import printable
 
 
 def print_incidents(incidents: Sequence[Incident], format: str | None) -> None:

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from streamcpd._common.text import printable
 from streamcpd.change import SEVERITIES, Change
-from streamcpd.detectors.inputs import Origin, Samples
+from streamcpd.detectors.interface.inputs import Origin, Samples
 from streamcpd.errors import InputError
 from streamcpd.readings.series import Series
 from streamcpd.report.plot import MOST_PANELS, Panel, draw_panels
-from streamcpd.text import printable
 from streamcpd.web.content import Band, Span, concerns, outage_ends
 
 

@@ -8,14 +8,15 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
+from streamcpd._common.coercion import as_datetimes, is_frame
+from streamcpd._common.text import printable
 from streamcpd.arrays import Floats
 from streamcpd.change import Change, seconds
-from streamcpd.coercion import as_datetimes, is_frame
-from streamcpd.detectors.band import COVERAGE
-from streamcpd.detectors.inputs import Origin, Samples, as_samples
-from streamcpd.detectors.trace import Trace, positions
+from streamcpd.detectors.interface.band import COVERAGE
+from streamcpd.detectors.interface.inputs import Origin, Samples, as_samples
+from streamcpd.detectors.interface.trace import Trace, positions
+from streamcpd.engine.detector_factory import line_up
 from streamcpd.engine.keywords import settings_from
-from streamcpd.engine.lineup import line_up
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
 from streamcpd.frames.conversion import to_polars
@@ -23,7 +24,6 @@ from streamcpd.frames.reading import DEFAULT_SENSOR, FrameReader, take_read_opti
 from streamcpd.readings.files.tally import listed
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.series import gather
-from streamcpd.text import printable
 from streamcpd.web.content import Span
 
 MOST_PANELS = 12

@@ -13,8 +13,8 @@ from streamcpd.arrays import Floats
 from streamcpd.change import Change
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.bocpd import GPBocpd
-from streamcpd.detectors.inputs import Samples
-from streamcpd.engine.lineup import line_up
+from streamcpd.detectors.interface.inputs import Samples
+from streamcpd.engine.detector_factory import line_up
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.series import Series
 from streamcpd.report.evidence import Evidence, RunLengths, Score

@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from streamcpd._common.text import printable
 from streamcpd.change import Change, Stamp
-from streamcpd.text import printable
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _COLOURS = {"info": "blue", "warning": "yellow", "critical": "red", "cleared": "green"}

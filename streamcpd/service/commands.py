@@ -7,9 +7,9 @@ from typing import Literal
 import msgspec
 from aiokafka import ConsumerRecord
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.engine.muting import Example, Feedback
 from streamcpd.errors import StateError
-from streamcpd.stored import seal, unseal
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from streamcpd.service.archive.writer import Shelf
 
 
 class Entry(msgspec.Struct, array_like=True, gc=False):
-    """What a partition's roster knows of one sensor."""
+    """What a partition's sensor registry knows of one sensor."""
 
     clock: bool
     rows: int = 0
@@ -79,7 +79,7 @@ class Snapshot(msgspec.Struct):
     era: int
     offset: int
     entry: Entry
-    """For a roster that has been lost."""
+    """For a sensor registry that has been lost."""
     packed: bytes
 
 

@@ -150,7 +150,7 @@ def test_series_in_one_bank_do_not_affect_each_other():
 def test_state_stays_under_32_kb_with_a_full_window(settings):
     detector = Adaga(**settings, delta=0.16)
     assert detector.update_many(noise(2000)) == []
-    bank = detector._watch.bank
+    bank = detector._pipeline.bank
     assert bank.heads["count"][0] == 200
     assert len(detector.to_bytes()) < 32_000
     assert bank.heads.nbytes + bank.cells.nbytes + bank.sums.nbytes < 32_000 - 7_800
@@ -164,9 +164,9 @@ def test_a_restore_rebuilds_the_sums_bit_for_bit():
         restored = Adaga.from_bytes(kept.to_bytes())
         kept.update(value)
         restored.update(value)
-        if (bank := kept._watch.bank).heads["summed"][0]:
+        if (bank := kept._pipeline.bank).heads["summed"][0]:
             assert np.isfinite(bank.sums).all()
-            assert np.array_equal(restored._watch.bank.sums, bank.sums)
+            assert np.array_equal(restored._pipeline.bank.sums, bank.sums)
             compared += 1
     assert compared > 250
 
@@ -175,7 +175,7 @@ def test_a_window_stored_with_other_settings_is_refused():
     detector, small = Adaga(delta=0.16), Adaga(max_window=50).new_bank(1)
     detector.update_many(noise(100))
     small.reset(0)
-    for data in detector._watch.bank.dump(0), b"", small.dump(0) + b"12345678":
+    for data in detector._pipeline.bank.dump(0), b"", small.dump(0) + b"12345678":
         with pytest.raises(StateError, match="does not fit"):
             small.load(0, data)
 

@@ -7,7 +7,7 @@ import pytest
 from matplotlib import dates, pyplot
 
 from streamcpd import Detector, GPBocpd, plot
-from streamcpd.detectors import band
+from streamcpd.detectors.interface import band
 from streamcpd.errors import InputError
 from tests.analysis.logs import ROWS, STEP, TIMES, plant, pump
 

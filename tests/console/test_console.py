@@ -16,9 +16,9 @@ import numpy as np
 import pytest
 
 from streamcpd import Detector
+from streamcpd._common.text import printable
 from streamcpd.change import Change
 from streamcpd.engine.muting import Feedback, read_feedback
-from streamcpd.text import printable
 from streamcpd.verdicts import Verdict
 from tests.console.plant import NAMES, ODD_NAME, TOKEN, aside, unpacked
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, poch
 
-from streamcpd.detectors import fastmath
+from streamcpd._jit import fastmath
 
 
 def test_log():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from streamcpd import Adaga, Detector
-from streamcpd.detectors.describe import describe
-from streamcpd.detectors.history import RECENT, STRIDE, history_dtype, recall, record
+from streamcpd.detectors.description.describe import describe
+from streamcpd.detectors.pipeline.history import RECENT, STRIDE, history_dtype, recall, record
 from streamcpd.errors import InputError, StateError
 
 NOISE = np.random.default_rng(0).normal(size=200)
@@ -115,6 +115,6 @@ def test_a_detector_fed_one_at_a_time_frees_its_state():
     detector = Detector()
     for value in NOISE:
         detector.update(value)
-    state = weakref.ref(detector._watch.histories.rows)
+    state = weakref.ref(detector._pipeline.histories.rows)
     del detector
     assert state() is None

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamcpd.detectors.timeline import TIMELINE, place
+from streamcpd.detectors.pipeline.timeline import TIMELINE, place
 
 OUT = np.nan
 

@@ -4,12 +4,12 @@ import msgspec
 import numpy as np
 import pytest
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.engine.engine import WARM_UP_ROWS, Engine
 from streamcpd.engine.sensor import SNAPSHOT_MAGIC, SNAPSHOT_VERSION, SensorSnapshot
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
-from streamcpd.stored import seal, unseal
 
 VALUES = np.random.default_rng(0).normal(size=800) + 15 * (np.arange(800) >= 600)
 

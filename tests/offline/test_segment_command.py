@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from streamcpd import workers
+from streamcpd._common import process_pool as workers
 from streamcpd.change import Change
 from streamcpd.cli.main import main
 from streamcpd.engine.muting import Feedback

@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor
 
 import pytest
 
-from streamcpd.processes import usable_cores
+from streamcpd._common.processes import usable_cores
 from streamcpd_offline.workers import map_in_workers
 
 

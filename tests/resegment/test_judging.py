@@ -12,7 +12,7 @@ from streamcpd.engine.settings import EngineSettings, SensorRules
 from streamcpd.service.archive.reader import Archive
 from streamcpd.service.archive.writer import write_archive
 from streamcpd_offline.resegment.judge import Judge
-from streamcpd_offline.resegment.ledger import Ledger
+from streamcpd_offline.resegment.partition_state import PartitionState
 from streamcpd_offline.resegment.progress import Progress
 from streamcpd_offline.resegment.ranges import first_rows, judge_range, rows_between
 from streamcpd_offline.segmentation import Segmentation, Split
@@ -54,14 +54,14 @@ class Shift:
         verdicts, extent = [], self.judge.archive.extents()["pump"]
         while True:
             stored = {name: Progress.from_bytes(data, name) for name, data in self.stored.items()}
-            ledger = Ledger(self.judge, 60, stored, {})
+            state = PartitionState(self.judge, 60, stored, {})
             for offset in range(self.offset, len(self.topic)):
-                ledger.receive(offset, self.topic[offset])
-            if not (ledger.is_due("pump", extent, 0) or ledger.is_due("pump", extent, silence)):
+                state.receive(offset, self.topic[offset])
+            if not (state.is_due("pump", extent, 0) or state.is_due("pump", extent, silence)):
                 return verdicts
-            step = ledger.step("pump", extent)
+            step = state.step("pump", extent)
             self.stored["pump"] = step.progress.to_bytes()
-            self.offset = ledger.resume_offset(len(self.topic))
+            self.offset = state.resume_offset(len(self.topic))
             verdicts += step.verdicts
 
 

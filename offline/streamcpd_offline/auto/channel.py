@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.detectors import quantisation
-from streamcpd.detectors.despike import despike
+from streamcpd.detectors.preprocessing import quantisation
+from streamcpd.detectors.preprocessing.despike import despike
 from streamcpd_offline.auto.cycles import find_long_period, find_period
 from streamcpd_offline.auto.ranks import quantile
 

@@ -5,8 +5,8 @@ from operator import attrgetter
 
 import numpy as np
 
+from streamcpd._common.checks import number_between, true_or_false, whole_number
 from streamcpd.change import Kind
-from streamcpd.checks import number_between, true_or_false, whole_number
 from streamcpd.report.evidence import Curve
 from streamcpd_offline.auto.channel import Channel
 from streamcpd_offline.auto.lines import find_breaks

@@ -6,9 +6,9 @@ regressors, once from each end, which gives the exact likelihood of every split 
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.fastmath import log
 from streamcpd.arrays import Floats
-from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.fastmath import log
 
 # The noise models: the correlation over one tick, the share of the variance that is correlated,
 # and what the model's extra parameters cost in twice the log likelihood.
@@ -32,7 +32,7 @@ _SHORT_MEMORY = 0.8
 _ROUND_LEVEL, _SAVED_BY_SLOPE, _LOG_DETERMINANT = range(3)
 
 
-@kernel
+@jit
 def split_gains(
     readings: Floats, ticks: Floats, noises: Floats, floor: float, grain: float, slope_cost: float
 ) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcpd.compiled import inlined
+from streamcpd._jit.decorators import inlined
 
 State = NDArray[np.uint64]
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from streamcpd._common.checks import number_between, one_of, true_or_false, whole_number
+from streamcpd._common.processes import usable_cores
 from streamcpd.arrays import Floats
-from streamcpd.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.errors import InputError
-from streamcpd.processes import usable_cores
 from streamcpd.report.evidence import Curve
 from streamcpd_offline.base import BaseSegmenter
 from streamcpd_offline.changeforest import classifiers

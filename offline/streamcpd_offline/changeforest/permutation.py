@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import jit
 from streamcpd.arrays import Floats
-from streamcpd.compiled import kernel
 from streamcpd_offline.changeforest.draws import State, below, states
 
 
@@ -28,7 +28,7 @@ def p_value(ratios: Floats, margin: int, block: int, permutations: int, seed: in
     return min(counted, float(np.exp(-standard)))
 
 
-@kernel
+@jit
 def _highest_gains(
     steps: Floats, bases: Floats, margin: int, permutations: int, state: State
 ) -> Floats:

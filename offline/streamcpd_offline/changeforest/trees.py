@@ -10,8 +10,8 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Ints
-from streamcpd.compiled import inlined, kernel
 from streamcpd_offline.changeforest.draws import State, below
 
 Bins = NDArray[np.uint8]
@@ -44,7 +44,7 @@ def binned(values: Floats) -> Bins:
     return bins
 
 
-@kernel
+@jit
 def vote(bins: Bins, split: int, shape: Shape, seeds: State) -> Ints:
     """Grow a tree for each seed, to tell the rows from `split` on from those before.
 
@@ -71,7 +71,7 @@ def _share(bag: int) -> int:
     return int((bag >> 32) / (bag & _LOW) * VOTE)
 
 
-@kernel
+@jit
 def _draw(bags: Ints, split: int, block: int, state: State) -> int:
     """Fill `bags` with a bootstrap sample of blocks, and return their sum."""
     for row in range(len(bags)):
@@ -88,7 +88,7 @@ def _draw(bags: Ints, split: int, block: int, state: State) -> int:
     return whole
 
 
-@kernel
+@jit
 def _sort_out(bags: Ints, guard: int, inside: Rows, outside: Rows) -> tuple[int, int]:
     kept = left_out = 0
     last_kept = -2 * guard - 1
@@ -104,7 +104,7 @@ def _sort_out(bags: Ints, guard: int, inside: Rows, outside: Rows) -> tuple[int,
     return kept, left_out
 
 
-@kernel
+@jit
 def _grow(
     bins: Bins,
     bags: Ints,

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from streamcpd._common.durations import duration_with_unit
 from streamcpd.change import KINDS
 from streamcpd.cli.configured import FROM_ENVIRONMENT, config_option
 from streamcpd.cli.connecting import connection, connection_options
 from streamcpd.cli.detecting import engine_settings, parse_assignments
 from streamcpd.cli.output import FORMATS
 from streamcpd.cli.serving import Duration
-from streamcpd.durations import duration_with_unit
 from streamcpd.engine.settings import SensorRules
 from streamcpd.errors import InputError
 from streamcpd_offline.methods import METHODS, make_method

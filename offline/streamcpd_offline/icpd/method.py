@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamcpd.checks import number_between, true_or_false, whole_number
-from streamcpd.detectors.inputs import as_samples
+from streamcpd._common.checks import number_between, true_or_false, whole_number
+from streamcpd.detectors.interface.inputs import as_samples
 from streamcpd.errors import InputError
 from streamcpd_offline.estimator import Estimator
 from streamcpd_offline.icpd.corpus import Corpus

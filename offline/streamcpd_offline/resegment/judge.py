@@ -13,7 +13,7 @@ import numpy as np
 
 from streamcpd.arrays import Ints
 from streamcpd.change import Change
-from streamcpd.detectors.inputs import as_stamps
+from streamcpd.detectors.interface.inputs import as_stamps
 from streamcpd.engine.muting import Feedback
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.series import Series

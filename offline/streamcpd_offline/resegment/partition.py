@@ -22,9 +22,9 @@ from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.kafka.transactions import Outgoing, Transactions, read_compacted
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.logs import About
-from streamcpd_offline.resegment.desk import Desk, partition_of
+from streamcpd_offline.resegment.context import WorkerContext, partition_of
 from streamcpd_offline.resegment.judge import Step
-from streamcpd_offline.resegment.ledger import Ledger
+from streamcpd_offline.resegment.partition_state import PartitionState
 from streamcpd_offline.resegment.progress import Progress
 from streamcpd_offline.verdict_topic import PATIENCE, decode_alert, outgoing, read_to_end
 
@@ -35,9 +35,9 @@ _RETRY_PARTITION_SECONDS, _RETRY_SENSOR_SECONDS = 3.0, 60.0
 
 
 class PartitionJob:
-    def __init__(self, desk: Desk, partition: TopicPartition, partitions: int) -> None:
+    def __init__(self, context: WorkerContext, partition: TopicPartition, partitions: int) -> None:
         self.live = False
-        self._desk, self._settings, self._metrics = desk, desk.settings, desk.metrics
+        self._context, self._settings, self._metrics = context, context.settings, context.metrics
         self._partition, self._number, self._partitions = partition, partition.partition, partitions
         self._log = About(log, partition._asdict())
         self._retry_at: dict[str, float] = {}
@@ -65,22 +65,22 @@ class PartitionJob:
                 Transactions(settings.connection, f"{settings.group}/{self._number}") as writer,
                 Feed(settings.connection, self._partition, PATIENCE, compacted=True) as feed,
             ):
-                ledger = await self._restore(feed)
+                state = await self._restore(feed)
                 self.live = True
                 self._log.info("judging")
                 while True:
-                    extents = await self._desk.extents(self._number, self._partitions)
-                    position = await self._catch_up(feed, ledger)
-                    backlog.set(ledger.backlog(extents))
-                    waiting.set(ledger.waiting)
-                    if not await self._round(writer, ledger, extents, position):
+                    extents = await self._context.extents(self._number, self._partitions)
+                    position = await self._catch_up(feed, state)
+                    backlog.set(state.backlog(extents))
+                    waiting.set(state.waiting)
+                    if not await self._round(writer, state, extents, position):
                         await asyncio.sleep(settings.poll_every)
         finally:
             self.live = False
             for gauge in gauges:
                 gauge.remove(self._number)
 
-    async def _restore(self, feed: Feed) -> Ledger:
+    async def _restore(self, feed: Feed) -> PartitionState:
         settings, state = self._settings, TopicPartition(self._settings.state_topic, self._number)
         records = await read_compacted(settings.connection, state)
         stored = {k.decode(): Progress.from_bytes(v, k.decode()) for k, v in records.items()}
@@ -94,9 +94,9 @@ class PartitionJob:
             for progress in stored.values():
                 progress.seen, progress.waiting = -1, []
         feed.seek(offset)
-        return Ledger(self._desk.judge, settings.idle, stored, self._desk.first_rows)
+        return PartitionState(self._context.judge, settings.idle, stored, self._context.first_rows)
 
-    async def _catch_up(self, feed: Feed, ledger: Ledger) -> int:
+    async def _catch_up(self, feed: Feed, state: PartitionState) -> int:
         for record in await read_to_end(feed):
             if not (alert := decode_alert(record)):
                 self._metrics.unjudged.labels("not_an_alert").inc()
@@ -104,21 +104,21 @@ class PartitionJob:
                 self._metrics.unjudged.labels("wrong_partition").inc()
                 self._log.warning("an alert is not keyed by its sensor", extra={"id": alert.id})
             else:
-                ledger.receive(record.offset, alert)
+                state.receive(record.offset, alert)
         return await feed.position()
 
     async def _round(
-        self, writer: Transactions, ledger: Ledger, extents: dict[str, Extent], position: int
+        self, writer: Transactions, state: PartitionState, extents: dict[str, Extent], position: int
     ) -> bool:
         """Give each sensor that is due one step, and say whether any was."""
         now = committed = time.monotonic()
-        due = [name for name, extent in extents.items() if ledger.is_due(name, extent, now)]
+        due = [name for name, extent in extents.items() if state.is_due(name, extent, now)]
         due = [name for name in due if self._retry_at.get(name, now) <= now]
         steps: dict[str, Step] = {}
         for sensor in due:
             try:
-                steps[sensor] = await self._desk.compute(
-                    partial(ledger.step, sensor, extents[sensor])
+                steps[sensor] = await self._context.compute(
+                    partial(state.step, sensor, extents[sensor])
                 )
             except Exception as error:
                 self._retry_at[sensor] = time.monotonic() + _RETRY_SENSOR_SECONDS
@@ -126,7 +126,7 @@ class PartitionJob:
                     "sensor", "cannot judge a sensor; will try again", error, sensor=sensor
                 )
             if steps and (sensor == due[-1] or time.monotonic() - committed > _COMMIT_SECONDS):
-                await self._commit(writer, steps, ledger.resume_offset(position))
+                await self._commit(writer, steps, state.resume_offset(position))
                 steps, committed = {}, time.monotonic()
         return bool(due)
 

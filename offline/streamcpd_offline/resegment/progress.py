@@ -4,8 +4,8 @@ from typing import Self
 
 import msgspec
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.change import Stamp
-from streamcpd.stored import seal, unseal
 
 _MAGIC, _VERSION = b"SCPR", 1
 

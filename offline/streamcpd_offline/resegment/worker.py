@@ -17,7 +17,7 @@ from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, partition_counts
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.endpoints import Probes, serving
-from streamcpd_offline.resegment.desk import Desk
+from streamcpd_offline.resegment.context import WorkerContext
 from streamcpd_offline.resegment.judge import Judge
 from streamcpd_offline.resegment.partition import PartitionJob
 from streamcpd_offline.resegment.settings import WorkerSettings
@@ -30,8 +30,8 @@ _STOP_SECONDS = 15
 
 
 class Worker:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._settings = desk, desk.settings
+    def __init__(self, context: WorkerContext) -> None:
+        self._context, self._settings = context, context.settings
         self._jobs: dict[TopicPartition, tuple[PartitionJob, asyncio.Task[None]]] = {}
         self._trouble = "starting"
 
@@ -44,7 +44,7 @@ class Worker:
     async def run(self) -> None:
         """Work until cancelled."""
         await self._settings.connection.check()
-        await self._desk.open()
+        await self._context.open()
         while True:
             try:
                 await self._be_a_member(await self._prepare_topics())
@@ -57,7 +57,7 @@ class Worker:
                 ) from None
             except KAFKA_TROUBLE as error:
                 self._trouble = "out of touch with the group"
-                self._desk.metrics.failures.labels("group").inc()
+                self._context.metrics.failures.labels("group").inc()
                 log.warning(self._trouble, extra={"cause": describe(error)})
                 await asyncio.sleep(1)
 
@@ -123,7 +123,7 @@ class Worker:
                 log.info("giving the partition up", extra=partition._asdict())
                 self._jobs.pop(partition)[1].cancel()
         for partition in assigned - self._jobs.keys():
-            job = PartitionJob(self._desk, partition, partitions)
+            job = PartitionJob(self._context, partition, partitions)
             self._jobs[partition] = job, asyncio.create_task(job.run())
 
 
@@ -131,15 +131,17 @@ def run_worker(settings: WorkerSettings, judge: Judge, host: str, port: int) -> 
     """Work until SIGTERM or SIGINT. A step that is cut short is taken again by the next owner."""
     disable_created_metrics()
     # Not `asyncio.run`, which at the end waits without limit for aiokafka's tasks.
-    asyncio.new_event_loop().run_until_complete(_serve(Desk(settings, judge), host, port))
+    asyncio.new_event_loop().run_until_complete(_serve(WorkerContext(settings, judge), host, port))
 
 
-async def _serve(desk: Desk, host: str, port: int) -> None:
-    worker, stopping = Worker(desk), asyncio.Event()
+async def _serve(context: WorkerContext, host: str, port: int) -> None:
+    worker, stopping = Worker(context), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    with serving(host, port, Probes(desk.metrics.registry, desk.unhealthy, worker.unready)) as port:
-        log.info("started", extra={"group": desk.settings.group, "metrics_port": port})
+    with serving(
+        host, port, Probes(context.metrics.registry, context.unhealthy, worker.unready)
+    ) as port:
+        log.info("started", extra={"group": context.settings.group, "metrics_port": port})
         work, stop = asyncio.create_task(worker.run()), asyncio.create_task(stopping.wait())
         await asyncio.wait([work, stop], return_when=asyncio.FIRST_COMPLETED)
         stop.cancel()

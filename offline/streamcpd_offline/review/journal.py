@@ -7,8 +7,8 @@ from typing import Literal
 
 import msgspec
 
+from streamcpd._common.disk import sync
 from streamcpd.change import Change, Stamp
-from streamcpd.disk import sync
 from streamcpd.errors import InputError, StateError, StreamcpdError
 
 _FORMAT, _VERSION = "streamcpd-review", 1

@@ -8,11 +8,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from streamcpd._common.text import printable
 from streamcpd.change import Change
 from streamcpd.errors import InputError
 from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
 from streamcpd.readings.instants import InstantReader
-from streamcpd.text import printable
 from streamcpd_offline.review.alerts import Spot, locate
 from streamcpd_offline.review.track import Track
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from streamcpd.change import Change
-from streamcpd.engine.lanes import Lanes
 from streamcpd.engine.muting import Feedback
 from streamcpd.engine.settings import EngineSettings
+from streamcpd.engine.sharded import ShardedEngine
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.series import gather
@@ -38,7 +38,7 @@ def load(
     """
     batches = list(batches)
     if alerts is None:
-        alerts = list(chain.from_iterable(Lanes(settings, 1).run(batches, first_indices)))
+        alerts = list(chain.from_iterable(ShardedEngine(settings, 1).run(batches, first_indices)))
     tracks = [
         Track(subject, settings.joint, first_indices.get(series.sensor, 0))
         for series in gather(batches)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcpd.arrays import Ints
 from streamcpd.change import Change, Stamp, stamp
-from streamcpd.detectors.inputs import as_stamps
+from streamcpd.detectors.interface.inputs import as_stamps
 from streamcpd.readings.series import Series
 from streamcpd_offline.alerts import to_changes
 from streamcpd_offline.segmentation import Segmentation, Split

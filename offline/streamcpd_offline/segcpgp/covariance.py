@@ -6,14 +6,14 @@ rows, which needs no look-up and so lets the loops vectorise.
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Ints
-from streamcpd.compiled import inlined, kernel
 
 # A factor may leave this much of each reading's variance out: of the noise's, and of the signal's.
 _NEGLIGIBLE, _ROUNDING = 1e-11, 4e-15
 
 
-@kernel
+@jit
 def spread(tables: Floats, codes: Ints | None, weights: Floats, noise: Floats) -> Floats:
     """The upper triangle of the covariance."""
     count = len(noise)
@@ -24,7 +24,7 @@ def spread(tables: Floats, codes: Ints | None, weights: Floats, noise: Floats) -
     return covariance
 
 
-@kernel
+@jit
 def thin_factor(tables: Floats, codes: Ints | None, weights: Floats, most_rows: int) -> Floats:
     """F, such that FᵀF is the signal's covariance, by Cholesky with pivots.
 
@@ -54,7 +54,7 @@ def thin_factor(tables: Floats, codes: Ints | None, weights: Floats, most_rows: 
     return factor
 
 
-@kernel
+@jit
 def collect(
     tables: Floats, codes: Ints | None, weights: Floats, solved: Floats, precision: Floats
 ) -> tuple[Floats, Floats]:

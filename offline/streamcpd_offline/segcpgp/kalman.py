@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Ints
-from streamcpd.compiled import inlined, kernel
 
 ORDER = 3
 
@@ -32,7 +32,7 @@ class System(NamedTuple):
     """(readings, 2): the range of processes that matter. Neither end ever falls."""
 
 
-@kernel
+@jit
 def filter_forward(
     system: System, values: Floats, are_shocks: bool, beliefs: Floats, gains: Floats
 ) -> tuple[Floats, Floats]:
@@ -64,7 +64,7 @@ def filter_forward(
     return predictions, variances
 
 
-@kernel
+@jit
 def filter_backward(
     system: System, errors: Floats, variances: Floats, beliefs: Floats, gains: Floats
 ) -> tuple[Floats, Floats, Floats]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from streamcpd._common.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.arrays import Floats, Ints
-from streamcpd.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.errors import InputError
 from streamcpd.gp.from_gpflow import is_gpflow
 from streamcpd.gp.kernels import Constant, Linear

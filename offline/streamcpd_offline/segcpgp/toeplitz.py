@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats
-from streamcpd.compiled import inlined, kernel
 
 
-@kernel
+@jit
 def levinson(covariances: Floats, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the innovations, their variances, K⁻¹ `values` and the longest error filter.
 
@@ -33,7 +33,7 @@ def levinson(covariances: Floats, values: Floats) -> tuple[Floats, Floats, Float
     return errors, variances, solved, forward
 
 
-@kernel
+@jit
 def by_covariances(solved: Floats, error_filter: Floats, variance: float) -> Floats:
     """The log likelihood's derivatives by the first row of K.
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined
 from streamcpd.arrays import Floats
-from streamcpd.compiled import inlined
 from streamcpd.detectors.adaga.approximation import Approximation, Inducing
 from streamcpd.detectors.adaga.lanes import LANES, load, store
 from streamcpd.errors import InputError

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from streamcpd.checks import number_between, one_of, true_or_false, whole_number
+from streamcpd._common.checks import number_between, one_of, true_or_false, whole_number
 from streamcpd.detectors.adaga.approximation import Approximation, Exact, Fourier, Inducing
 from streamcpd.detectors.adaga.candidates import candidates_for, normalised
 from streamcpd.detectors.adaga.incremental import IncrementalBank

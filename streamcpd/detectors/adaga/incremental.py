@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.binding import bound
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Ints, Record, Records
-from streamcpd.binding import bound
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.adaga.approximation import Approximation
 from streamcpd.detectors.adaga.candidates import Candidates, feature_table, look_up
 from streamcpd.detectors.adaga.lanes import LANES, load, spread, store
@@ -22,7 +22,7 @@ from streamcpd.detectors.adaga.search import Choice, add_outer, choose, packed
 from streamcpd.detectors.adaga.window import TIME, VALUE, Schedule, WindowBank, take
 from streamcpd.detectors.adaga.window_test import MOST_WINDOW_VARIANCE, Prior, judge
 from streamcpd.detectors.bank import Alarm
-from streamcpd.detectors.table import Table
+from streamcpd.detectors.pipeline.table import Table
 
 # No round number, or an even step would land on a frame's very end, where rounding decides.
 GROWTH = 1.1309017
@@ -83,7 +83,7 @@ class IncrementalBank(WindowBank):
         return self.alarm(position, int(slots[position]), self._confidences)
 
 
-@kernel
+@jit
 def _scan(
     heads: Records,
     cells: Floats,
@@ -115,7 +115,7 @@ def _scan(
     return -1
 
 
-@kernel
+@jit
 def fit(
     head: Record, cells: Floats, sums: Floats, table: Floats, layout: Layout, length: int
 ) -> tuple[Prior, Prior, Floats]:
@@ -143,7 +143,7 @@ def fit(
     )
 
 
-@kernel
+@jit
 def _catch_up(
     head: Record, cells: Floats, sums: Floats, table: Floats, layout: Layout, columns: Floats
 ) -> None:
@@ -195,7 +195,7 @@ def _add(
         add_outer(grams, block, columns, size)
 
 
-@kernel
+@jit
 def _standardise(sums: Floats, layout: Layout, count: int, grams: Floats) -> tuple[Floats, Floats]:
     """Write the Gram matrices of the columns as (column - mean) * gain, and return those two."""
     ones = layout.size
@@ -214,7 +214,7 @@ def _standardise(sums: Floats, layout: Layout, count: int, grams: Floats) -> tup
     return means, gains
 
 
-@kernel
+@jit
 def _prior(
     choice: Choice, table: Floats, layout: Layout, trends: Floats, times: Floats, columns: Floats
 ) -> Prior:

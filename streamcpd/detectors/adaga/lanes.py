@@ -16,7 +16,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from streamcpd.compiled import inlined
+from streamcpd._jit.decorators import inlined
 
 LANES = 8
 Lanes: TypeAlias = Any

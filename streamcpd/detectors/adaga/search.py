@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.adaga.lanes import LANES, Lanes, load, log, spread, sqrt, store
 from streamcpd.detectors.adaga.window_test import LEAST_NOISE
 
@@ -40,7 +40,7 @@ def add_outer(grams: Floats, block: int, columns: Floats, size: int) -> None:
             store(grams, start + j, load(grams, start + j) + factor * load(columns, j))
 
 
-@kernel
+@jit
 def choose(grams: Floats, size: int, count: int, first: int, most_variance: float) -> Choice:
     """Maximise the bound over the candidates and noise ratios. This overwrites `grams`.
 
@@ -95,7 +95,7 @@ def _cost(
     return count * log(variance) + misfit / variance + volume + log(minor), variance
 
 
-@kernel
+@jit
 def _tridiagonalise(gram: Floats, size: int, mirror: Floats, image: Floats) -> None:
     """Householder's reduction, which rotates the features only. It squares the subdiagonal."""
     for k in range(size - 1):

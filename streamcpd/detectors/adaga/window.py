@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Record, Records
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.adaga.backdating import turning_point
 from streamcpd.detectors.bank import Alarm, Bank
-from streamcpd.detectors.table import Table
+from streamcpd.detectors.pipeline.table import Table
 from streamcpd.errors import StateError
 
 # The rows of a window's cells. An ordinal counts the readings of the whole series.
@@ -50,7 +50,7 @@ def take(head: Record, cells: Floats, time: float, value: float, schedule: Sched
     return head.count >= 2 * schedule.subwindow and head.taken % schedule.batch_size == 0
 
 
-@kernel
+@jit
 def forget(head: Record, cells: Floats, oldest: int) -> None:
     head.count -= oldest
     head.span, head.summed = 0.0, 0
@@ -59,7 +59,7 @@ def forget(head: Record, cells: Floats, oldest: int) -> None:
             cells[row, i] = cells[row, i + oldest]
 
 
-@kernel
+@jit
 def _cut(heads: Records, cells: Floats, first: float) -> None:
     """Start all these windows at the reading whose ordinal is `first`."""
     for channel in range(len(heads)):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import jit
 from streamcpd.arrays import Floats
-from streamcpd.compiled import kernel
 
 # The authors' limits on a fit, in units of the window's variance.
 LEAST_NOISE = 1e-6
@@ -21,7 +21,7 @@ class Prior(NamedTuple):
     noise: float
 
 
-@kernel
+@jit
 def judge(window: Prior, subwindow: Prior, values: Floats, delta: float) -> float:
     """Return 0 if the window stands. If not, one minus the least delta that rejects it."""
     slack = 8 * math.log(1 / delta)
@@ -42,7 +42,7 @@ def judge(window: Prior, subwindow: Prior, values: Floats, delta: float) -> floa
     return 1 - high
 
 
-@kernel
+@jit
 def whiten(window: Prior, subwindow: Prior, values: Floats) -> tuple[float, Floats]:
     """The statistic -yᵀ Vnew⁻¹ y, and a symmetric matrix with the eigenvalues of V0 Vnew⁻¹."""
     size, rank = window.features.shape
@@ -68,7 +68,7 @@ def whiten(window: Prior, subwindow: Prior, values: Floats) -> tuple[float, Floa
     return statistic, np.dot(old, old.T)
 
 
-@kernel
+@jit
 def thresholds(eigenvalues: Floats, delta: float) -> tuple[float, float]:
     """Those for errors of type I and of type II (Theorems 3.3 and 3.4, with Lemma 3.5)."""
     null_mean, null_reach = _mean_and_reach(eigenvalues, delta, False)
@@ -76,7 +76,7 @@ def thresholds(eigenvalues: Floats, delta: float) -> tuple[float, float]:
     return null_mean + null_reach, other_mean - other_reach
 
 
-@kernel
+@jit
 def _mean_and_reach(eigenvalues: Floats, delta: float, alternative: bool) -> tuple[float, float]:
     """The statistic's mean under a hypothesis, and how far it strays with probability `delta`."""
     total = squares = largest = 0.0
@@ -87,13 +87,13 @@ def _mean_and_reach(eigenvalues: Floats, delta: float, alternative: bool) -> tup
     return -total, max(math.sqrt(slack * squares), slack * largest)
 
 
-@kernel
+@jit
 def _rejects(statistic: float, eigenvalues: Floats, delta: float) -> bool:
     first, second = thresholds(eigenvalues, delta)
     return first <= second and statistic >= first
 
 
-@kernel
+@jit
 def _may_reject(window: Prior, subwindow: Prior, slack: float) -> bool:
     """The thresholds can be in order only if some eigenvalue reaches 2k / (1 - k)."""
     k = math.sqrt(slack / len(window.features))
@@ -101,7 +101,7 @@ def _may_reject(window: Prior, subwindow: Prior, slack: float) -> bool:
     return largest * (1 - k) >= 2 * k
 
 
-@kernel
+@jit
 def _sum_of_squares(matrix: Floats) -> float:
     total, entries = 0.0, matrix.ravel()
     for i in range(len(entries)):
@@ -109,7 +109,7 @@ def _sum_of_squares(matrix: Floats) -> float:
     return total
 
 
-@kernel
+@jit
 def _factorise(matrix: Floats) -> None:
     """Put the Cholesky factor in the lower triangle; LAPACK is slower at this size."""
     for i in range(len(matrix)):

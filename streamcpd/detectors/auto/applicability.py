@@ -1,7 +1,7 @@
 """Whether a chart can raise an alert just now."""
 
+from streamcpd._jit.decorators import inlined
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined
 from streamcpd.detectors.auto import limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.charts import (

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from streamcpd._jit.binding import bound
 from streamcpd.arrays import Floats, Ints, Records
-from streamcpd.binding import bound
 from streamcpd.detectors.auto.channel import CHANNEL
 from streamcpd.detectors.auto.decisions import decide
 from streamcpd.detectors.auto.joint import SENSOR
@@ -17,8 +17,8 @@ from streamcpd.detectors.auto.pairs import PAIR, pairings
 from streamcpd.detectors.auto.scan import PARTS, SETTINGS, scan
 from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.bank import Alarm, Bank
+from streamcpd.detectors.pipeline.table import Table
 from streamcpd.detectors.rules import Rules
-from streamcpd.detectors.table import Table
 
 _NO_FORECASTS = np.zeros((0, 0, 3))
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import in_python
 from streamcpd.arrays import Record
-from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import faults, limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.charts import (

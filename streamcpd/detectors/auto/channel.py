@@ -1,5 +1,6 @@
 """One channel's state."""
 
+from streamcpd._jit.records import layout
 from streamcpd.detectors.auto.charts import CHART, CHARTS
 from streamcpd.detectors.auto.extremes import EXTREMES
 from streamcpd.detectors.auto.faults import FAULT, MOST_FAULTS
@@ -8,8 +9,7 @@ from streamcpd.detectors.auto.motifs import MOTIFS
 from streamcpd.detectors.auto.occupancy import OCCUPANCY
 from streamcpd.detectors.auto.windows import RECENT, WINDOWS
 from streamcpd.detectors.bocpd.units import CLOCK
-from streamcpd.detectors.layout import layout
-from streamcpd.detectors.quantisation import QUANTISATION
+from streamcpd.detectors.preprocessing.quantisation import QUANTISATION
 from streamcpd.detectors.seasonal.model import SEASONAL
 
 # The models whose changes are kept as evidence. ADAGA has one place for each of its scales.

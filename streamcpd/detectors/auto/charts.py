@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.records import layout
 from streamcpd.detectors.auto.limits import LIMIT
 from streamcpd.detectors.auto.windows import SCALES
-from streamcpd.detectors.layout import layout
 
 RAW, RESIDUAL = range(2)  # the signals: the readings, and the readings less their cycles
 LEVEL, MOVE, VARIATION, NOISE, DWELL, FLAT, GAP = range(7)  # the statistics

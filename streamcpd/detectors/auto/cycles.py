@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import in_python
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL, SIGNAL

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import in_python
 from streamcpd.arrays import Record
 from streamcpd.change import Severity
-from streamcpd.compiled import in_python
-from streamcpd.detectors import history
 from streamcpd.detectors.auto import cycles, extremes, faults, limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.alarms import as_rows, new_alarm
@@ -33,6 +32,7 @@ from streamcpd.detectors.auto.info import info, note_recovery
 from streamcpd.detectors.auto.monitoring import has_jumped, reach
 from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.bank import Alarm
+from streamcpd.detectors.pipeline import history
 from streamcpd.detectors.seasonal import model as seasonal
 
 

@@ -3,11 +3,11 @@
 Nothing but the range is learned here, so nothing familiar can hide a step of three times its width.
 """
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.auto.windows import BLOCKS
-from streamcpd.detectors.layout import layout
 
 _LEAST_READINGS = 24
 _YOUNG = 50  # readings at which the range is taken to be half of what it will become
@@ -67,7 +67,7 @@ def is_critical(state: Record) -> bool:
     return state.outside >= wait or state.drifted >= BLOCKS
 
 
-@kernel
+@jit
 def _take_copies(state: Record, count: int) -> None:
     for each in range(_OLDEST, _NEWEST, -1):
         _copy(state, each - 1, each)

@@ -1,7 +1,8 @@
 """Faults that stand, each with the test of whether it has been undone."""
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.charts import (
@@ -19,7 +20,6 @@ from streamcpd.detectors.auto.charts import (
     SIGNAL,
     STATISTIC,
 )
-from streamcpd.detectors.layout import layout
 
 MOST_FAULTS = 4
 _ABNORMAL = 1.25  # times the limit, which healthy noise passes now and then
@@ -59,7 +59,7 @@ def near(fault: Record, share: float) -> float:
     return fault.tolerance
 
 
-@kernel
+@jit
 def first_undone(channel: Record, share: float, elapsed: int) -> int:
     """The place of the oldest fault that has stayed back for long enough, or -1.
 
@@ -138,7 +138,7 @@ def _could_be_noise(channel: Record, fault: Record, number: int) -> bool:
     return has_lasted and (SIDE[number] == LOW or fault.size < _NOISE_REACH * chart.value)
 
 
-@kernel
+@jit
 def watch_statistic(channel: Record, fault: Record, number: int) -> None:
     """Let `fault` be undone when this chart is back within its present limit."""
     limit = channel.charts[number].limit

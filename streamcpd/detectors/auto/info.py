@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import in_python
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import cycles, faults
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.alarms import as_rows, new_alarm
@@ -15,8 +15,8 @@ from streamcpd.detectors.auto.monitoring import reach
 from streamcpd.detectors.auto.scan import SHORTEST_CHANGE, is_info_due, next_info
 from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.bank import Alarm
-from streamcpd.detectors.despike import despike
-from streamcpd.detectors.steps import likeliest_onset, measure_step
+from streamcpd.detectors.description.steps import likeliest_onset, measure_step
+from streamcpd.detectors.preprocessing.despike import despike
 
 _STEADY = 12  # readings on either side of a step
 _FOR_NOISE = 20  # readings on either side of a change in noise

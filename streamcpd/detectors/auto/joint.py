@@ -2,14 +2,14 @@
 
 import math
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Ints, Record, Records
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import limits
 from streamcpd.detectors.auto import pairs as pairwise
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL
 from streamcpd.detectors.auto.models import EVIDENCE
-from streamcpd.detectors.layout import layout
 
 SHIFT_SCALE = 1
 _MEMORY = 1024  # blocks behind a level's variance
@@ -28,7 +28,7 @@ SENSOR = layout(
 )
 
 
-@kernel
+@jit
 def weigh(
     sensor: Record, group: Records, pairs: Records, pairings: Ints, tuning: Record, every: float
 ) -> bool:
@@ -67,7 +67,7 @@ def _chart_shift(sensor: Record, group: Records, tuning: Record, every: float) -
         limits.close_block(limit, hop, tuning.half_life, True)
 
 
-@kernel
+@jit
 def shift(channel: Record) -> float:
     """How far a channel's level is from its typical one, where 1 is 2.5 of its deviations."""
     return abs(_offset(channel)) / (2.5 * math.sqrt(channel.level_variance) + 1e-300)

@@ -5,9 +5,9 @@ The limit is the fourth largest maximum, so what has happened three times is not
 
 import math
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.layout import layout
 
 FAMILIAR = 4  # occurrences
 MEMORY = 20_000  # readings; a longer history gives no more certainty, since peaks decay
@@ -49,7 +49,7 @@ def add(limit: Record, value: float, hop: int, longest_block: float) -> bool:
     return readings >= longest_block or readings * _YOUNG_BLOCKS >= limit.seen
 
 
-@kernel
+@jit
 def close_block(limit: Record, hop: int, half_life: float, is_typical: bool) -> None:
     """Enter the block's maximum among the peaks, which all decay toward the typical value."""
     readings, peak, mean = limit.count * hop, limit.peak, limit.total / limit.count

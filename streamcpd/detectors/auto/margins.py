@@ -2,8 +2,8 @@
 
 import math
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import limits
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.applicability import applies
@@ -29,14 +29,14 @@ from streamcpd.detectors.auto.charts import (
 from streamcpd.detectors.auto.models import LONGEST_WINDOW, SLOW_SCALES
 from streamcpd.detectors.auto.usual import bound, plot_height, width
 from streamcpd.detectors.auto.windows import BLOCKS
-from streamcpd.detectors.quantisation import PRECISION
+from streamcpd.detectors.preprocessing.quantisation import PRECISION
 
 _CYCLE_ERROR = 0.04  # spans; a learned cycle's own error does not average out
 _MOST_FOR_A_JUMP = 2.5  # extrapolation, since the model has vouched for a young stream's jump
 _LEAST_DWELL = 50  # readings
 
 
-@kernel
+@jit
 def margin(channel: Record, tuning: Record, every: float, number: int) -> float:
     """Infinite while the chart cannot raise an alert."""
     if not applies(channel, tuning, number):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import in_python
 from streamcpd.arrays import Ints, Record, Records
 from streamcpd.change import SEVERITIES
-from streamcpd.compiled import in_python
 from streamcpd.detectors.auto import joint, models
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.charts import MOVE, STATISTIC

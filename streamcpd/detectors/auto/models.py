@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.fastmath import argmax
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Record, Records
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.adaga import incremental
 from streamcpd.detectors.adaga import window as adaga
 from streamcpd.detectors.adaga.approximation import Exact
@@ -17,8 +19,6 @@ from streamcpd.detectors.auto.limits import FAMILIAR
 from streamcpd.detectors.bocpd import filter as bocpd
 from streamcpd.detectors.bocpd.mixture import Prior, lanes_dtype, scratch_dtype
 from streamcpd.detectors.bocpd.regressors.kalman import GRID, KalmanGrid, kalman_grid
-from streamcpd.detectors.fastmath import argmax
-from streamcpd.detectors.layout import layout
 
 RUNS = 8
 HAZARD, ODDS = 1e-5, 19.0  # a change is found at a probability of 0.95 under that hazard
@@ -68,7 +68,7 @@ class Models(NamedTuple):
         return cls(_REGRESSOR, prior, plan, scratch, feature_table((), Exact()))
 
 
-@kernel
+@jit
 def filter_row(group: Records, models: Models, step: float, threshold: float) -> int:
     """Advance GP-BOCPD by each channel's `residual`. The channels share one run length.
 
@@ -104,7 +104,7 @@ def _forecast(channel: Record, scratch: Record, prior: Prior, run: int) -> None:
     channel.innovation = (channel.residual - mean) / channel.deviation
 
 
-@kernel
+@jit
 def test_mean(state: Record, features: Floats, mean: float) -> bool:
     """Add a block mean to an ADAGA window, and return whether its trend has changed."""
     head, cells = state.head, state.cells
@@ -117,7 +117,7 @@ def test_mean(state: Record, features: Floats, mean: float) -> bool:
     return True
 
 
-@kernel
+@jit
 def note_change(evidence: Record, count: int, onset: int, doubt_scale: float) -> None:
     """Record a change, which is trusted less the more often the model has found one."""
     evidence.changes *= math.exp(-(count - evidence.found) / _MEMORY)

@@ -2,8 +2,8 @@
 
 import math
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.auto import extremes, faults, limits, occupancy
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.charts import (
@@ -35,7 +35,7 @@ _USUAL_MOVE = 4.0  # times the limit of the noise
 _PLAIN = 3.0  # a score that no other chart's excursion explains
 
 
-@kernel
+@jit
 def monitor(channel: Record, tuning: Record, every: float, value: float, residual: float) -> None:
     """Take in a reading, and leave in `channel` what needs a decision."""
     is_repeat, channel.trigger = channel.quantisation.repeats > 0, 0
@@ -109,7 +109,7 @@ def _update(channel: Record, tuning: Record, every: float, number: int) -> None:
         _close_block(channel, tuning, number)
 
 
-@kernel
+@jit
 def _close_block(channel: Record, tuning: Record, number: int) -> None:
     """A fault counts as one occurrence, until it has lasted long enough to be the new normal."""
     chart = channel.charts[number]
@@ -121,7 +121,7 @@ def _close_block(channel: Record, tuning: Record, number: int) -> None:
     limits.close_block(chart.limit, window.block_size(SCALE[number]), tuning.half_life, is_typical)
 
 
-@kernel
+@jit
 def _follow_excursion(channel: Record, tuning: Record, every: float, number: int) -> None:
     chart, size = channel.charts[number], window.window_size(SCALE[number])
     excess, turn = chart.value - limits.bound(chart.limit), channel.period * SIGNAL[number]
@@ -148,7 +148,7 @@ def has_jumped(channel: Record, signal: int) -> bool:
     return max(channel.charts[up].score, channel.charts[down].score) > 1
 
 
-@kernel
+@jit
 def reach(channel: Record, number: int) -> int:
     """How many readings back the evidence of a chart goes."""
     statistic, size = STATISTIC[number], window.window_size(SCALE[number])

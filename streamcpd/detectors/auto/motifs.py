@@ -6,10 +6,10 @@ no change that may lie anywhere; after one, it lies on the new side far more oft
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit, pasted
+from streamcpd._jit.fastmath import log
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel, pasted
-from streamcpd.detectors.fastmath import log
-from streamcpd.detectors.layout import layout
 
 _MOTIF = 16
 _BLOCKS = 96
@@ -54,7 +54,7 @@ def take(motifs: Record, row: int, value: float, unit: float) -> None:
         _weigh(motifs, blocks, _nearest(motifs, blocks))
 
 
-@kernel
+@jit
 def _nearest(motifs: Record, blocks: int) -> int:
     """How many whole blocks lie between the latest and the block where its neighbour starts."""
     latest, size = (motifs.count - _MOTIF) % _LENGTH, blocks * _MOTIF
@@ -82,7 +82,7 @@ def _first_largest(bits: np.ndarray) -> int:
     return _LENGTH - 1 - best % _LENGTH
 
 
-@kernel
+@jit
 def _weigh(motifs: Record, blocks: int, neighbour: int) -> None:
     gains, total = np.empty(_BLOCKS), 0.0
     for age in range(blocks - 2):

@@ -2,10 +2,10 @@
 
 import math
 
+from streamcpd._jit.decorators import inlined
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined
 from streamcpd.detectors.auto.windows import BLOCKS
-from streamcpd.detectors.layout import layout
 
 _SAMPLES = 96
 _SECTIONS, _SECTION = 10, 256  # the recent range is that of so many sections of so many readings

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Ints, Record
-from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.layout import layout
 
 _NEIGHBOURS = 12  # with more channels than this, each is paired with the next few only
 _SHIFTS = np.tanh(np.array([-1.5, -0.6, 0.6, 1.5]))  # of Fisher's z
@@ -36,7 +36,7 @@ def pairings(width: int) -> Ints:
     return np.array(pairs, np.int64).reshape(-1, 2)
 
 
-@kernel
+@jit
 def weigh(pair: Record, row: int, one: float, other: float) -> None:
     if not one**2 + other**2 > 0:
         return

@@ -1,10 +1,10 @@
 """Whether a channel's cycles can be relied on, and when one may have slipped."""
 
+from streamcpd._jit.decorators import inlined
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, NOISE, NUMBER, RAW, RESIDUAL
 from streamcpd.detectors.auto.usual import switches, width
-from streamcpd.detectors.despike import LONGEST_GLITCH
+from streamcpd.detectors.preprocessing.despike import LONGEST_GLITCH
 from streamcpd.detectors.seasonal import model as seasonal
 from streamcpd.detectors.seasonal.shifts import HOUR
 

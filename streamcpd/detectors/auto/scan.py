@@ -2,9 +2,9 @@
 
 import math
 
+from streamcpd._jit.decorators import inlined, jit, pasted
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Ints, Record, Records
-from streamcpd.compiled import inlined, kernel, pasted
-from streamcpd.detectors import quantisation
 from streamcpd.detectors.auto import joint, models, motifs
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD, QUEUED, SHAPE
@@ -14,7 +14,7 @@ from streamcpd.detectors.auto.monitoring import has_jumped, monitor
 from streamcpd.detectors.auto.proving import check_cycles
 from streamcpd.detectors.auto.usual import width
 from streamcpd.detectors.bocpd import units
-from streamcpd.detectors.layout import layout
+from streamcpd.detectors.preprocessing import quantisation
 from streamcpd.detectors.seasonal import model as seasonal
 
 PARTS = ("cycles", "run_lengths", "windows", "motifs", "routine")
@@ -30,7 +30,7 @@ SHORTEST_CHANGE = 5
 _WARM_UP = 24  # rows in which the filter only learns the units; more for several channels
 
 
-@kernel
+@jit
 def scan(
     tables: tuple[Records, Records, Records, Records],
     shared: Models,
@@ -163,7 +163,7 @@ def _test_means(channel: Record, shared: Models, tuning: Record) -> None:
                 _note(channel, tuning, ADAGA + i, channel.rows - models.SUBWINDOW * size)
 
 
-@kernel
+@jit
 def _note(channel: Record, tuning: Record, model: int, onset: int) -> None:
     """Keep a model's change as evidence, and as an info alert unless an alert has covered it."""
     evidence = channel.evidence[model]
@@ -198,7 +198,7 @@ def next_info(channel: Record) -> None:
     channel.next_info_onset = 0
 
 
-@kernel
+@jit
 def _record(channel: Record, forecast: Floats) -> None:
     forecast[0], forecast[1], forecast[2] = channel.expected, channel.deviation, 0.0
     for number in range(len(channel.charts)):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Records
-from streamcpd.detectors.layout import layout
 
 
 class Tuning(NamedTuple):

@@ -1,7 +1,7 @@
 """What a channel's limits say of its ordinary operation."""
 
+from streamcpd._jit.decorators import inlined
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined
 from streamcpd.detectors.auto import limits, occupancy
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, LOW, MOVE, NOISE, NUMBER, RAW, RESIDUAL
 

@@ -5,10 +5,10 @@ Scale s keeps means over blocks of 4^s readings. Its window is five blocks, so 5
 
 import math
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.despike import LONGEST_GLITCH
-from streamcpd.detectors.layout import layout
+from streamcpd.detectors.preprocessing.despike import LONGEST_GLITCH
 
 SCALES = 5
 BLOCKS = LONGEST_GLITCH + 1  # in a window
@@ -67,7 +67,7 @@ def push(windows: Record, value: float, usual_move: float, span: float) -> int:
     return closed
 
 
-@kernel
+@jit
 def _hampel(windows: Record, value: float, usual_move: float, clip: float) -> tuple[float, float]:
     """The reading with any glitch replaced by the running median (Hampel, 1974), and clipped."""
     count = min(windows.count, 2 * BLOCKS - 1)

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from streamcpd._common.lazy import lazy_exports
 from streamcpd.detectors.bocpd.detector import GPBocpd
 from streamcpd.detectors.bocpd.trace import Prediction, Trace
-from streamcpd.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from streamcpd.detectors.bocpd.learning.fitting import Fit, fit

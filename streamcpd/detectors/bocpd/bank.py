@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from streamcpd._jit.binding import bound
 from streamcpd.arrays import Floats, Ints, Records
-from streamcpd.binding import bound
 from streamcpd.detectors.bank import Alarm, Bank
 from streamcpd.detectors.bocpd.assembly import plan_of, prior_of, regressor_of
 from streamcpd.detectors.bocpd.filter import Plan, scan, series_dtype, tape_dtype
 from streamcpd.detectors.bocpd.mixture import Prior, lanes_dtype, scratch_dtype
 from streamcpd.detectors.bocpd.regressors.base import Regressor
 from streamcpd.detectors.bocpd.settings import Settings
-from streamcpd.detectors.table import Table
+from streamcpd.detectors.pipeline.table import Table
 from streamcpd.errors import InputError
 
 

@@ -11,7 +11,7 @@ from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.bocpd.bank import BocpdBank
 from streamcpd.detectors.bocpd.settings import check
 from streamcpd.detectors.bocpd.trace import Prediction, Trace, posterior, read_tape
-from streamcpd.detectors.inputs import as_samples
+from streamcpd.detectors.interface.inputs import as_samples
 from streamcpd.detectors.rules import Rules
 
 
@@ -110,4 +110,4 @@ class GPBocpd(ChangeDetector):
         return {length: mass for length, mass in zip(lengths, probabilities, strict=True) if length}
 
     def _bank(self) -> BocpdBank | None:
-        return cast(BocpdBank, self._watch.bank) if self._watch else None
+        return cast(BocpdBank, self._pipeline.bank) if self._pipeline else None

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.fastmath import argmax, log_sum_exp
 from streamcpd.arrays import Floats, Ints, Record, Records
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.bocpd import mixture, runs
 from streamcpd.detectors.bocpd.mixture import Prior
 from streamcpd.detectors.bocpd.regressors.base import Regressor
 from streamcpd.detectors.bocpd.units import CLOCK, tick
-from streamcpd.detectors.fastmath import argmax, log_sum_exp
 
 _LARGEST = 1e305  # so that the difference of two readings is finite
 
@@ -46,7 +46,7 @@ def tape_dtype(slots: int) -> np.dtype:
     return np.dtype([("log_density", "f8"), *((*field, (slots,)) for field in by_run)], align=True)
 
 
-@kernel
+@jit
 def scan(
     regressor: Regressor,
     prior: Prior,
@@ -164,7 +164,7 @@ def conclude(series: Record, plan: Plan, threshold: float) -> tuple[float, int]:
     )
 
 
-@kernel
+@jit
 def _open_record(record: Record, series: Record) -> None:
     for run in range(len(series.log_mass)):
         record.log_mass[run] = series.log_mass[run]
@@ -173,7 +173,7 @@ def _open_record(record: Record, series: Record) -> None:
         record.log_joint[run] = record.log_mass[run]
 
 
-@kernel
+@jit
 def _forecast(
     record: Record, lanes: Record, scratch: Record, prior: Prior, value: float
 ) -> tuple[float, float]:
@@ -187,7 +187,7 @@ def _forecast(
     return mixture.moments(lanes, scratch, prior, record.log_mass)
 
 
-@kernel
+@jit
 def _close_record(record: Record, series: Record) -> None:
     record.log_density = log_sum_exp(record.log_joint)
     for run in range(len(series.log_mass)):

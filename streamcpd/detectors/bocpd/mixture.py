@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.fastmath import exp, log, log_gamma_ratio, rolled
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.bocpd.units import KEPT, SIZES, median, note
-from streamcpd.detectors.fastmath import exp, log, log_gamma_ratio, rolled
 
 FAR = 1e100  # units; its square is finite
 _SPIKE_RANGE = 30.0  # units over which a spike's density is spread
@@ -73,7 +73,7 @@ def restart(lanes: Record, prior: Prior, run: int) -> None:
     lanes.seen[run], lanes.origin[run], lanes.unit[run] = 0, lanes.centre, lanes.scale
 
 
-@kernel
+@jit
 def reframe(lanes: Record, value: float) -> None:
     """Centre the runs that begin with `value` on it, and give them the usual step as unit."""
     moved = lanes.started and value != lanes.centre
@@ -101,7 +101,7 @@ def bounded(mean: float) -> float:
     return mean if abs(mean) < FAR / 2 else 10 * FAR
 
 
-@kernel
+@jit
 def score(lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
     """Put each run's log density of `value` in `scratch.score`."""
     components, runs = shape_of(lanes)
@@ -148,7 +148,7 @@ def _log_density(prior: Prior, error: float, variance: float, shape: float, rate
     return shape * log(width) - (shape + 0.5) * log(width + error * error / 2)
 
 
-@kernel
+@jit
 def absorb(lanes: Record, scratch: Record, prior: Prior) -> None:
     """Take in the scored reading. A run to which a spike explains it better leaves it out."""
     components, runs = shape_of(lanes)
@@ -169,7 +169,7 @@ def absorb(lanes: Record, scratch: Record, prior: Prior) -> None:
             scratch.precision[lane] = precision
 
 
-@kernel
+@jit
 def moments(lanes: Record, scratch: Record, prior: Prior, log_mass: Floats) -> tuple[float, float]:
     """The mean and variance of the coming reading, over every lane."""
     components, runs = shape_of(lanes)

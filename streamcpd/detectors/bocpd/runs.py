@@ -6,9 +6,9 @@ A free slot has log probability minus infinity.
 
 import math
 
+from streamcpd._jit.decorators import inlined
+from streamcpd._jit.fastmath import exp, log, log_sum_exp, rolled
 from streamcpd.arrays import Floats, Ints
-from streamcpd.compiled import inlined
-from streamcpd.detectors.fastmath import exp, log, log_sum_exp, rolled
 
 
 @inlined

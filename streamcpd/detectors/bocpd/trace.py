@@ -7,8 +7,8 @@ import numpy as np
 
 from streamcpd.arrays import Bools, Floats, Ints, Records
 from streamcpd.change import Change
-from streamcpd.detectors import trace as general
-from streamcpd.detectors.trace import usable_readings
+from streamcpd.detectors.interface import trace as general
+from streamcpd.detectors.interface.trace import usable_readings
 
 __all__ = ["Prediction", "Trace", "posterior", "read_tape", "usable_readings"]
 

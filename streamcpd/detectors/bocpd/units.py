@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
 
 KEPT = 16
 _DRIFT = 6.1  # how far the usual step may stray before the unit follows; not a ratio clocks have
@@ -20,7 +20,7 @@ def note(sizes: Record, size: float) -> None:
     sizes.count += 1
 
 
-@kernel
+@jit
 def median(sizes: Record) -> float:
     """The lower median of the latest sizes, or 1 before the first."""
     wanted = KEPT - min(sizes.count, KEPT) // 2  # unused places hold 0, and so rank lowest
@@ -33,7 +33,7 @@ def median(sizes: Record) -> float:
     return found if sizes.count else 1.0
 
 
-@kernel
+@jit
 def tick(clock: Record, time: float, fixed_unit: float) -> float:
     """The time since the last reading: in `fixed_unit`, or in usual steps if that is 0."""
     step = time - clock.time if clock.started else 0.0

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from streamcpd._jit.decorators import jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import kernel
-from streamcpd.detectors.layout import layout
 
 LENGTH = 768
 WIDTHS = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a bin, in usual steps
@@ -25,7 +25,7 @@ HISTORY = layout(
 )
 
 
-@kernel
+@jit
 def write(history: Record, width: float, tick: float, value: float) -> bool:
     """Add a reading, and return whether it closed a bin."""
     number = math.floor((tick + 0.5) / width)
@@ -44,7 +44,7 @@ def write(history: Record, width: float, tick: float, value: float) -> bool:
     return closes
 
 
-@kernel
+@jit
 def read(history: Record, count: int) -> Floats:
     """The last `count` bins or as many as there are, less a constant; NaN where empty."""
     count = min(count, history.closed, LENGTH)
@@ -56,7 +56,7 @@ def read(history: Record, count: int) -> Floats:
     return values
 
 
-@kernel
+@jit
 def bin_tick(number: float, width: float) -> float:
     """The middle of a bin."""
     return (number + 0.5) * width - 0.5

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import inlined, kernel
-from streamcpd.detectors.layout import layout
 from streamcpd.detectors.seasonal import bins
 
 MOST_KNOTS = bins.LENGTH // 2
@@ -54,7 +54,7 @@ def value_at(cycle: Record, tick: float) -> float:
     return cycle.profile[left] + share * (cycle.profile[right] - cycle.profile[left])
 
 
-@kernel
+@jit
 def values_at(cycle: Record, ticks: Floats) -> Floats:
     values = np.empty(len(ticks))
     for i, tick in enumerate(ticks):
@@ -69,7 +69,7 @@ def _curvature(cycle: Record, knot: int) -> float:
     return float(cycle.profile[before]) - 2 * cycle.profile[knot] + cycle.profile[after]
 
 
-@kernel
+@jit
 def is_unsure(cycle: Record, tick: float) -> bool:
     """Whether `tick` falls on a part not yet seen, or on an edge sharper than the table."""
     left, right, share = locate(cycle, tick)
@@ -93,7 +93,7 @@ def has_edges(profile: Floats, noise: float) -> bool:
     return bool(moves.max() > 5 * max(moves.mean(), noise**0.5))
 
 
-@kernel
+@jit
 def measure_roughness(cycle: Record) -> None:
     total = 0.0
     for knot in range(cycle.knots):
@@ -101,7 +101,7 @@ def measure_roughness(cycle: Record) -> None:
     cycle.roughness = total / cycle.knots
 
 
-@kernel
+@jit
 def detrended(values: Floats, span: float) -> Floats:
     """Each value less the mean of the `span` bins about it, which no cycle of that period moves.
 
@@ -137,7 +137,7 @@ def _sum_to(sums: Floats, place: float) -> float:
     return sums[whole] + (place - whole) * (sums[whole + 1] - sums[whole])
 
 
-@kernel
+@jit
 def learn(cycle: Record, history: Record) -> bool:
     """Learn from the bins that now lie half a period back, a block of them at a time.
 
@@ -169,7 +169,7 @@ def learn(cycle: Record, history: Record) -> bool:
     )
 
 
-@kernel
+@jit
 def _learn(cycle: Record, tick: float, error: float) -> None:
     left, right, share = locate(cycle, tick)
     nearest = left if share < 0.5 else right
@@ -188,7 +188,7 @@ def _learn(cycle: Record, tick: float, error: float) -> None:
     cycle.profile[right] += share * error / max(cycle.visits[right], 1)
 
 
-@kernel
+@jit
 def _assess(cycle: Record, tick: float, width: float, move: float) -> None:
     if move == move:
         own = value_at(cycle, tick) - value_at(cycle, tick - width)
@@ -197,7 +197,7 @@ def _assess(cycle: Record, tick: float, width: float, move: float) -> None:
         cycle.moves_without += share * ((move + own) ** 2 - cycle.moves_without)
 
 
-@kernel
+@jit
 def _lock_phase(cycle: Record, now: float, elapsed: float) -> float:
     """Make up a clear lag by running faster for a while, so that the prediction never jumps."""
     lag, clearness = 0.0, cycle.lag_sum**2 / (cycle.noise * cycle.lag_weight + 1e-300)

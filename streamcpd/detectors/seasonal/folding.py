@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.seasonal.cycle import MOST_KNOTS, detrended
 
 
@@ -77,7 +77,7 @@ def _fold(rest: Floats, period: float) -> Fold:
     return Fold(period, *_overlay(rest, period, round(period)))
 
 
-@kernel
+@jit
 def _overlay(rest: Floats, period: float, knots: int) -> tuple[Floats, Floats, Floats, float]:
     sums, weights = np.zeros(knots), np.zeros(knots)
     for i, value in enumerate(rest):

@@ -3,9 +3,9 @@
 Time is in ticks, which are usual steps between readings.
 """
 
+from streamcpd._jit.decorators import inlined, jit, pasted
+from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import inlined, kernel, pasted
-from streamcpd.detectors.layout import layout
 from streamcpd.detectors.seasonal import bins, periods
 from streamcpd.detectors.seasonal import cycle as cycles
 
@@ -57,7 +57,7 @@ def learn(model: Record, tick: float, residual: float) -> None:
             model.due |= periods.has_peak(history, level) << level
 
 
-@kernel
+@jit
 def skip_step(model: Record) -> None:
     """Learn nothing within half a period of now. A centred mean would take a step for shape."""
     for c in range(MOST_CYCLES):
@@ -66,7 +66,7 @@ def skip_step(model: Record) -> None:
             cycle.learned_to = model.histories[cycle.level].open_bin + cycle.knots // 2 + 2
 
 
-@kernel
+@jit
 def give_up(model: Record) -> None:
     """Have the cycles dropped, as if they had done harm."""
     for c in range(MOST_CYCLES):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from streamcpd._jit.decorators import inlined, jit, pasted
 from streamcpd.arrays import Floats, Floats32, Record
-from streamcpd.compiled import inlined, kernel, pasted
-from streamcpd.detectors.despike import despike
-from streamcpd.detectors.line import Line
+from streamcpd.detectors.preprocessing.despike import despike
+from streamcpd.detectors.preprocessing.line import Line
 from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal.cycle import MOST_KNOTS
 from streamcpd.detectors.seasonal.folding import Fold, refine
@@ -41,7 +41,7 @@ def autocorrelation(values: Floats) -> tuple[Floats, Floats]:
     return correlations, strengths
 
 
-@kernel
+@jit
 def _clipped_differences(values: Floats) -> Floats32:
     """Differences, centred and scaled, with the largest cut down; zeros for gaps, and after."""
     moves = np.zeros(len(values) + _VECTOR, np.float32)
@@ -59,7 +59,7 @@ def _clipped_differences(values: Floats) -> Floats32:
     return moves
 
 
-@kernel
+@jit
 def peaks(values: Floats, shortest: int, clear: float) -> Floats:
     """The autocorrelation, in standard errors, where it has a clear peak after a dip, else zero."""
     correlations, strengths = autocorrelation(values)

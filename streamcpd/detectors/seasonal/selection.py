@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import in_python
 from streamcpd.arrays import Record
-from streamcpd.compiled import in_python
 from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal.folding import Fold, fold_at, refine

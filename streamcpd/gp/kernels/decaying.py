@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from streamcpd.compiled import inlined
+from streamcpd._jit.decorators import inlined
 from streamcpd.gp.kernels.base import Leaf
 
 _FAR = 1e100  # lengthscales; farther would overflow on the way to a covariance of 0

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from streamcpd.lazy import lazy_exports
+from streamcpd._common.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from streamcpd.readings.messages.decoder import Decoded, MessageDecoder, Rejected

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from streamcpd._common.text import printable
 from streamcpd.change import Change
 from streamcpd.report.destination import check_writable, picture_format
-from streamcpd.text import printable
 from streamcpd.web import assets
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Keeping each roster entry's record of when its channels had values."""
+"""Keeping each sensor registry entry's record of when its channels had values."""
 
 import numpy as np
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from aiokafka import ConsumerRecord
 
+from streamcpd._common.text import matches
 from streamcpd.arrays import Ints
 from streamcpd.change import Change
 from streamcpd.engine.engine import Engine
@@ -24,13 +25,12 @@ from streamcpd.service.analysis.census import take_census
 from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode
 from streamcpd.service.analysis.results import Census, Outcome
-from streamcpd.service.analysis.roster import Roster
+from streamcpd.service.analysis.sensor_registry import SensorRegistry
 from streamcpd.service.analysis.warm_up import FirstStates
 from streamcpd.service.archive.table import Stretch
 from streamcpd.service.archive.writer import DAY_MS, Arrival
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.state import Checkpoint, Position, Snapshot, pack, unpack
-from streamcpd.text import matches
 
 _MOST_RECORDINGS = 10_000  # of 11 KB a channel
 
@@ -78,8 +78,8 @@ class Processor:
         self._silent_until = published.offset
         self._evicted, self._evicted_at = checkpoint.evicted, checkpoint.evicted_at
         self._engine = Engine(settings.engine, self.recordings.append)
-        self._roster = Roster(settings.max_sensors, settings.max_channels, warm_up)
-        self._roster.entries.update(checkpoint.sensors)
+        self._sensor_registry = SensorRegistry(settings.max_sensors, settings.max_channels, warm_up)
+        self._sensor_registry.entries.update(checkpoint.sensors)
         self._restored: dict[str, Snapshot] = {}
         self._changed: set[str] = set()
 
@@ -96,7 +96,7 @@ class Processor:
             snapshot.offset = snapshot.offset if snapshot.era == self._era else 0
             self._restored[name] = snapshot
             self._silent_until = max(self._silent_until, snapshot.offset)
-        elif entry := self._roster.entries.get(name):
+        elif entry := self._sensor_registry.entries.get(name):
             self._engine.resume(name, entry.rows, entry.clock)
         if (problem or not snapshot) and name in self._engine.sensors:
             self._changed.add(name)
@@ -114,7 +114,12 @@ class Processor:
     def cut(self) -> Cut:
         evicted = self._evicted if self.offset < self._evicted_at else frozenset()
         checkpoint = Checkpoint(
-            self.offset, time.time(), self._era, self._roster.copy(), evicted, self._evicted_at
+            self.offset,
+            time.time(),
+            self._era,
+            self._sensor_registry.copy(),
+            evicted,
+            self._evicted_at,
         )
         changed, self._changed = list(self._changed), set()
         return Cut(checkpoint, self.take_unwritten(), changed)
@@ -132,7 +137,7 @@ class Processor:
             name = due.pop()
             self._changed.discard(name)
             offset = max(self.offset, self._covered(name))
-            entry = self._roster.entries.get(name) or self._restored[name].entry
+            entry = self._sensor_registry.entries.get(name) or self._restored[name].entry
             packed = pack(self._engine.dump(name))
             snapshots.append(Snapshot(name, self._era, offset, entry, packed))
             most_bytes -= len(packed)
@@ -141,7 +146,7 @@ class Processor:
     def evict(self, checkpoint: Checkpoint) -> list[str]:
         """Forget idle and retired sensors, here and in `checkpoint`, to be committed at once."""
         before = time.time() - self._settings.evict_after
-        live = self._roster.entries
+        live = self._sensor_registry.entries
         idle = [
             name
             for name, entry in checkpoint.sensors.items()
@@ -159,7 +164,9 @@ class Processor:
 
     def census(self, as_of: float) -> Census:
         """`as_of` is when the backlog was last empty: what came later may be waiting in it."""
-        census = take_census(self._roster.entries, self._engine, as_of, self._settings.silent_after)
+        census = take_census(
+            self._sensor_registry.entries, self._engine, as_of, self._settings.silent_after
+        )
         census.commands_done = self.commands_done
         census.taken = 0.0 if self.recovering else time.time()
         return census
@@ -171,12 +178,12 @@ class Processor:
         self._engine.set_rules(settings)
 
     def matching(self, pattern: str) -> list[str]:
-        return [name for name in self._roster.entries if matches(name, pattern)]
+        return [name for name in self._sensor_registry.entries if matches(name, pattern)]
 
     def reset(self, names: list[str], retire: bool) -> None:
         """Let sensors learn anew, with their rows numbered on. Store their snapshots at once."""
         for name in names:
-            entry = self._roster.entries[name]
+            entry = self._sensor_registry.entries[name]
             self._engine.resume(name, entry.rows, entry.clock)
             entry.retired_at = entry.rows if retire else entry.retired_at
 
@@ -184,7 +191,9 @@ class Processor:
         first, last = (
             bisect_left(records, at, key=attrgetter("offset")) for at in (self.offset, stop)
         )
-        self._roster.leaving = self._evicted if self.offset < self._evicted_at else frozenset()
+        self._sensor_registry.leaving = (
+            self._evicted if self.offset < self._evicted_at else frozenset()
+        )
         outcome = self._analyse(records[first:last]) if first < last else Outcome()
         self.offset = stop
         return outcome
@@ -192,10 +201,10 @@ class Processor:
     def _analyse(self, records: Sequence[ConsumerRecord]) -> Outcome:
         """A reading's way: decoded, admitted, set aside for the archive, shown to the engine."""
         (readings, messages, _), letters = decode(self._decoder, records, self._keys_from)
-        doubts = self._check.observe(readings, self._roster.entries)
+        doubts = self._check.observe(readings, self._sensor_registry.entries)
         doubts += self._decoder.label_check.doubts()
 
-        admitted = self._roster.admit(readings, self._keys_to_check(records, messages))
+        admitted = self._sensor_registry.admit(readings, self._keys_to_check(records, messages))
         refused = {int(messages[row]): why for row, *why in reversed(admitted.refusals)}
         letters += [DeadLetter(records[message], *why) for message, why in sorted(refused.items())]
         self._warm(admitted.warmed)
@@ -248,9 +257,9 @@ class Processor:
                 self._changed.add(name)
 
     def _finish_recovery(self) -> None:
-        """Where readings or the roster were lost, number rows on as the alerts will."""
+        """Where readings or the sensor registry were lost, number rows on as the alerts will."""
         for name, snapshot in self._restored.items():
-            entry = self._roster.entries.setdefault(name, snapshot.entry)
+            entry = self._sensor_registry.entries.setdefault(name, snapshot.entry)
             entry.rows, entry.retired_at = self._engine.rows(name), snapshot.entry.retired_at
         self._restored.clear()
         self.recovering = False

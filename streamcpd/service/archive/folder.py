@@ -11,7 +11,7 @@ import fsspec
 import msgspec
 from fsspec.implementations.local import LocalFileSystem
 
-from streamcpd.disk import sync
+from streamcpd._common.disk import sync
 from streamcpd.errors import InputError
 
 MARKER = "_streamcpd.json"

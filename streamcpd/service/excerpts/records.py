@@ -3,11 +3,11 @@
 import msgspec
 import numpy as np
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.engine.recording import Excerpt
 from streamcpd.service.kafka.topics import ensure_topic
 from streamcpd.service.settings import ServiceSettings, group_topics
 from streamcpd.service.state import pack, unpack
-from streamcpd.stored import seal, unseal
 
 KEPT_SECONDS = 7 * 86_400
 PATIENCE = 30

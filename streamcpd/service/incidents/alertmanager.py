@@ -6,9 +6,9 @@ an alert of its own, whose labels never change, and they all fire until the inci
 
 from typing import Any
 
+from streamcpd._common.text import printable
 from streamcpd.change import seconds, stamp
 from streamcpd.incidents.incident import Incident, Page
-from streamcpd.text import printable
 
 _MOST_LABEL_CHARACTERS = 200
 _MOST_NAMES_BYTES = 20_000

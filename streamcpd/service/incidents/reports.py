@@ -14,6 +14,7 @@ from typing import NoReturn
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.errors import StateError
 from streamcpd.incidents.silence import Silence
 from streamcpd.service.analysis.results import Census, SensorStatus
@@ -21,7 +22,6 @@ from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.settings import group_topics
 from streamcpd.service.state import pack, unpack
-from streamcpd.stored import seal, unseal
 
 log = logging.getLogger(__name__)
 

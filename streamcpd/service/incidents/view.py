@@ -9,6 +9,7 @@ from typing import Self
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
+from streamcpd._common.text import matches
 from streamcpd.change import Stamp, stamp
 from streamcpd.incidents.incident import Incident, Tracked
 from streamcpd.incidents.mutes import muted_patterns, muted_until
@@ -20,7 +21,6 @@ from streamcpd.service.jobs.store import Store, name_of
 from streamcpd.service.kafka.connection import Connection
 from streamcpd.service.kafka.tail import Tail
 from streamcpd.service.settings import group_topics
-from streamcpd.text import matches
 
 _PATIENCE = 30
 _POLL_SECONDS = 0.1

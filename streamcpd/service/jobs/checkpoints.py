@@ -7,8 +7,8 @@ from streamcpd.errors import StreamcpdError
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.archive.writer import Shelf
 from streamcpd.service.jobs.archiving import Archiver
+from streamcpd.service.jobs.committer import Committer
 from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.ledger import Ledger
 from streamcpd.service.jobs.store import CHECKPOINT, SENSOR, Store
 from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.service.state import Checkpoint
@@ -23,11 +23,11 @@ _HELD_FILES = 4  # files' worth of rows that may wait for the archive
 
 class Checkpoints:
     def __init__(
-        self, job: Job, store: Store, ledger: Ledger, processor: Processor, shelf: Shelf
+        self, job: Job, store: Store, committer: Committer, processor: Processor, shelf: Shelf
     ) -> None:
         self._job, self._settings, self._status = job, job.settings, job.status
         self._store = store
-        self._ledger = ledger
+        self._committer = committer
         self._processor = processor
         self._archiver = Archiver(job, shelf)
         self._finishing = False
@@ -39,7 +39,7 @@ class Checkpoints:
         await archiver.publish()
         while not last:
             await self._wait_until_due()
-            async with self._ledger.turn():
+            async with self._committer.turn():
                 if self._settings.archive and not processor.unwritten:
                     raise StreamcpdError("the archive is back, and must be given what it missed")
                 last = self._finishing
@@ -60,7 +60,7 @@ class Checkpoints:
         """Wait for an archive that is slow. For one that is down, let Kafka keep the rows."""
         while self._crowded and not self._job.context.stopping.is_set():
             if self._status.archive_failing:
-                async with self._ledger.turn():
+                async with self._committer.turn():
                     self._processor.unwritten = None
                 self._job.log.warning("rows for the archive will be read again when it is back")
             await asyncio.sleep(_TICK / 10)
@@ -71,7 +71,7 @@ class Checkpoints:
             if self._held < self._settings.archive_file_values * (1 + _STAGGER * self._turn):
                 await asyncio.sleep(_TICK)
                 continue
-            async with self._ledger.turn():
+            async with self._committer.turn():
                 arrivals = self._processor.take_unwritten()
             await self._archiver.stage(arrivals)
             del arrivals
@@ -80,8 +80,8 @@ class Checkpoints:
         while sensors:
             hurried = self._finishing or self._crowded
             size = _SLICE_BYTES if self._status.caught_up and not hurried else _HURRIED_SLICE_BYTES
-            async with self._ledger.turn():
-                await self._ledger.commit(await self._job.compute(self._slice, sensors, size))
+            async with self._committer.turn():
+                await self._committer.commit(await self._job.compute(self._slice, sensors, size))
             if sensors and not hurried:
                 await asyncio.sleep(_SLICE_PAUSE)
 
@@ -91,16 +91,16 @@ class Checkpoints:
 
     async def _commit(self, checkpoint: Checkpoint) -> None:
         compute, store = self._job.compute, self._store
-        async with self._ledger.turn():
+        async with self._committer.turn():
             checkpoint.shelf = self._archiver.shelf
-            if newcomers := self._ledger.newcomers:
-                self._ledger.newcomers = newcomers.difference(checkpoint.sensors)
+            if newcomers := self._committer.newcomers:
+                self._committer.newcomers = newcomers.difference(checkpoint.sensors)
             # In a backlog, a sensor that looks idle may only be waiting its turn.
             caught_up = self._status.caught_up
             idle = await compute(self._processor.evict, checkpoint) if caught_up else []
             records = await compute(store.put, CHECKPOINT, checkpoint)
             records += [gone for name in idle for gone in store.delete(SENSOR + name)]
-            await self._ledger.commit(records)
+            await self._committer.commit(records)
         self._status.checkpointed = checkpoint.time
         self._job.metrics.evictions.inc(len(idle))
         for name in idle:

@@ -6,11 +6,11 @@ Taking a partition over (`recovery.py`)
   3. Read again from the checkpoint, in silence up to the position. A sensor's detectors get only
      the messages after its snapshot; the archive gets them all.
 
-Each batch (`_read` here, then `ledger.py`)
+Each batch (`_read` here, then `committer.py`)
   4. One transaction: its alerts, its dead letters, the position and the group's offset.
 
 Each checkpoint, while batches go on (`checkpoints.py`)
-  5. Cut: note the offset, the roster, the rows not yet archived and the sensors that changed.
+  5. Cut: note the offset, the sensor registry, the unarchived rows and the changed sensors.
   6. Stage those rows as files that no reader sees.
   7. Commit those sensors' snapshots, a slice at a time between batches, each with the position.
   8. One transaction: the checkpoint with its staged files, the evictions and the position.
@@ -29,9 +29,9 @@ from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.options import MessageOptions
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.jobs.checkpoints import Checkpoints
+from streamcpd.service.jobs.committer import Committer
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
 from streamcpd.service.jobs.job import Claim
-from streamcpd.service.jobs.ledger import Ledger
 from streamcpd.service.jobs.pace import Pace
 from streamcpd.service.jobs.recovery import load_sensors, starting_point
 from streamcpd.service.jobs.repartitioning import Newcomers
@@ -60,15 +60,15 @@ class DetectionJob(InputJob):
             self.status.checkpointed, self.status.notices = checkpoint.time, position.notices
             self._counted_at = 0.0
 
-            ledger = Ledger(self, claim, position, newcomers)
+            committer = Committer(self, claim, position, newcomers)
             # What `starting_point` decided must hold after a crash too.
-            await ledger.commit(
+            await committer.commit(
                 claim.store.put(CHECKPOINT, checkpoint) + claim.store.put(INPUT, source)
             )
             feed.seek(checkpoint.offset)
-            checkpoints = Checkpoints(self, claim.store, ledger, processor, checkpoint.shelf)
-            self._steering = Steering(self, claim.store, ledger, processor)
-            reading = asyncio.create_task(self._read(feed, processor, ledger, checkpoints))
+            checkpoints = Checkpoints(self, claim.store, committer, processor, checkpoint.shelf)
+            self._steering = Steering(self, claim.store, committer, processor)
+            reading = asyncio.create_task(self._read(feed, processor, committer, checkpoints))
             checkpointing = asyncio.create_task(checkpoints.run())
             self.context.processors.add(processor)
             try:
@@ -79,7 +79,7 @@ class DetectionJob(InputJob):
                 checkpointing.cancel()
 
     async def _read(
-        self, feed: InputFeed, processor: Processor, ledger: Ledger, checkpoints: Checkpoints
+        self, feed: InputFeed, processor: Processor, committer: Committer, checkpoints: Checkpoints
     ) -> None:
         """Fetch, analyse and publish, until the worker stops."""
         status, pace = self.status, Pace()
@@ -90,36 +90,36 @@ class DetectionJob(InputJob):
             try:
                 records = await feed.fetch(_FETCH_SECONDS, pace.most_records(partitions))
             except TopicChangedError:
-                await self._save_what_was_read(ledger, checkpoints)
+                await self._save_what_was_read(committer, checkpoints)
                 raise
             offset = await feed.position()
             # Judged now, since a busy feed has always moved on by the end of the batch.
             status.caught_up = feed.end is not None and offset >= feed.end and not feed.blocked
             if records and status.caught_up:
                 feed.hold()
-            async with ledger.turn():
+            async with committer.turn():
                 taken = time.monotonic()
                 outcome = await self.decoding(processor.take, records, offset)
                 if records:
                     self.metrics.batch_time.observe(seconds := time.monotonic() - taken)
                     pace.learn(len(records), seconds)
                 if new := self._newcomers.announce():
-                    ledger.newcomers = ledger.newcomers.union(new)
+                    committer.newcomers = committer.newcomers.union(new)
                     await feed.verify()  # They may have come because partitions were added.
-                await ledger.publish(outcome, offset)
+                await committer.publish(outcome, offset)
             del records
-            if not status.live and offset >= ledger.position.offset:
+            if not status.live and offset >= committer.position.offset:
                 self.went_live(offset=offset)
             await self._update_status(feed, processor)
             if status.caught_up:
                 await asyncio.sleep(began + pace.least_seconds(partitions) - time.monotonic())
-        async with ledger.turn():
-            await ledger.commit()
+        async with committer.turn():
+            await committer.commit()
         checkpoints.finish()
 
-    async def _save_what_was_read(self, ledger: Ledger, checkpoints: Checkpoints) -> None:
+    async def _save_what_was_read(self, committer: Committer, checkpoints: Checkpoints) -> None:
         """If the input has been deleted, what came since the checkpoint cannot be read again."""
-        ledger.sets_group_offset = False
+        committer.sets_group_offset = False
         checkpoints.finish()
         with suppress(TimeoutError):
             await asyncio.wait_for(checkpoints.finished.wait(), self.settings.stop_timeout)

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.commands import Command
+from streamcpd.service.jobs.committer import Committer
 from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.ledger import Ledger
 from streamcpd.service.jobs.store import SENSOR, Store
 from streamcpd.service.kafka.transactions import Outgoing
 
@@ -17,8 +17,8 @@ _COMMANDS = "commands"
 
 
 class Steering:
-    def __init__(self, job: Job, store: Store, ledger: Ledger, processor: Processor) -> None:
-        self._job, self._store, self._ledger, self._processor = job, store, ledger, processor
+    def __init__(self, job: Job, store: Store, committer: Committer, processor: Processor) -> None:
+        self._job, self._store, self._committer, self._processor = job, store, committer, processor
         self._rules, self._commands_seen = job.settings.engine, 0
         processor.commands_done = job.recall(store, _COMMANDS, int) or 0
 
@@ -32,9 +32,9 @@ class Steering:
         if (end := log.end) is None or end == processor.commands_done or processor.recovering:
             return
         commands = log.since(processor.commands_done)
-        async with self._ledger.turn():
+        async with self._committer.turn():
             records = await job.compute(self._carry_out, commands)
-            await self._ledger.commit(records + self._store.put(_COMMANDS, end))
+            await self._committer.commit(records + self._store.put(_COMMANDS, end))
         processor.commands_done = end
 
     def _carry_out(self, commands: list[Command]) -> list[Outgoing]:

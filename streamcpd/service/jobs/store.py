@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from aiokafka import TopicPartition
 
+from streamcpd._common.stored import seal, unseal
 from streamcpd.errors import InputError
 from streamcpd.service.kafka.transactions import Outgoing
-from streamcpd.stored import seal, unseal
 
 Content = TypeVar("Content")
 

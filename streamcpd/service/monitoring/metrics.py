@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from streamcpd.change import KINDS
-from streamcpd.detectors.timeline import ODDITIES
+from streamcpd.detectors.pipeline.timeline import ODDITIES
 from streamcpd.readings import doubts
 from streamcpd.service.analysis.dead_letters import REASONS
 from streamcpd.service.analysis.results import Census, Outcome

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from streamcpd._common.checks import one_of
 from streamcpd.arrays import Floats, Ints
 from streamcpd.change import Change
-from streamcpd.checks import one_of
 from streamcpd.detectors.registry import DETECTORS, make_detector
 from streamcpd.detectors.rules import Rules
 from streamcpd.errors import InputError

@@ -8,16 +8,16 @@ from msgspec.structs import asdict, replace
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
+from streamcpd._common.checks import one_of
 from streamcpd.arrays import Floats
-from streamcpd.checks import one_of
 from streamcpd.detectors.bocpd.detector import GPBocpd
 from streamcpd.detectors.bocpd.learning.evidence import log_evidence, with_gradient
 from streamcpd.detectors.bocpd.learning.parameters import Parameters
 from streamcpd.detectors.bocpd.settings import INFERENCES, Settings, check
 from streamcpd.detectors.bocpd.trace import usable_readings
-from streamcpd.detectors.inputs import as_stamps, as_values
+from streamcpd.detectors.interface.inputs import as_stamps, as_values
+from streamcpd.detectors.pipeline.timeline import TIMELINE
 from streamcpd.detectors.registry import make_detector
-from streamcpd.detectors.timeline import TIMELINE
 from streamcpd.errors import InputError
 
 Standardise = Literal["all", "train", "none"]

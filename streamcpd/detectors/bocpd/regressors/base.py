@@ -13,8 +13,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload_method
 
+from streamcpd._jit.decorators import RELAXED
 from streamcpd.arrays import Record
-from streamcpd.compiled import RELAXED
 
 _RELAXED = RELAXED
 # Inlined, or each call would count references to the regressor's arrays, atomically.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.bocpd.mixture import Prior
 from streamcpd.detectors.bocpd.regressors.processes import Process
 from streamcpd.detectors.bocpd.regressors.recent import admits, recent_dtype, remember
@@ -66,7 +66,7 @@ class Hmc(NamedTuple):
                     memory.points[sample, run] = _travel(self, memory, lanes, run, point)
 
 
-@kernel
+@jit
 def _travel(model: Hmc, memory: Record, lanes: Record, run: int, start: complex) -> complex:
     """One leapfrog trajectory, and the Metropolis choice between its ends."""
     point, momentum = start, _normal(memory)
@@ -81,7 +81,7 @@ def _travel(model: Hmc, memory: Record, lanes: Record, run: int, start: complex)
     return point if math.log(_uniform(memory)) < before - after else start
 
 
-@kernel
+@jit
 def _slope(
     model: Hmc, memory: Record, lanes: Record, run: int, point: complex
 ) -> tuple[float, complex]:
@@ -92,7 +92,7 @@ def _slope(
     return here, complex(across, up) / _NUDGE
 
 
-@kernel
+@jit
 def _energy(model: Hmc, memory: Record, lanes: Record, run: int, point: complex) -> float:
     """Minus the log posterior of a sample, up to a constant."""
     log_determinant, squares, _, _ = _regress(model, memory, lanes, run, point)
@@ -111,7 +111,7 @@ def _regress(
     return model.process.regress_run(memory.recent, lanes, run, stretch, share)
 
 
-@kernel
+@jit
 def _uniform(memory: Record) -> float:
     """SplitMix64 on a counter in the state, so that neither batches nor restarts alter a draw."""
     memory.draws += np.uint64(0x9E3779B97F4A7C15)
@@ -120,7 +120,7 @@ def _uniform(memory: Record) -> float:
     return (((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@kernel
+@jit
 def _normal(memory: Record) -> complex:
     radius, angle = math.sqrt(-2 * math.log(_uniform(memory))), 2 * math.pi * _uniform(memory)
     return complex(radius * math.cos(angle), radius * math.sin(angle))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Ints, Record
-from streamcpd.compiled import inlined, kernel
 from streamcpd.detectors.bocpd.mixture import bounded, in_frame
 from streamcpd.detectors.bocpd.regressors.recent import admits, recent_dtype, remember
 from streamcpd.gp.flat import covariance
@@ -75,7 +75,7 @@ class Horizontal(NamedTuple):
             remember(memory.recent, value)
 
 
-@kernel
+@jit
 def _cover(model: Horizontal, memory: Record, component: int, own: int) -> None:
     """Fill `cross` with the covariances of the input at place `own` with itself and older ones."""
     inputs, shrink = memory.recent.inputs, 1 / model.stretches[component]
@@ -90,7 +90,7 @@ def _cover(model: Horizontal, memory: Record, component: int, own: int) -> None:
     memory.cross[component, 0] += model.noises[component]
 
 
-@kernel
+@jit
 def _solve(memory: Record, component: int) -> None:
     """Leave in `work`, for each depth: the variance explained, and the predictions that the
     readings (less the newest) and a series of ones would give."""
@@ -125,7 +125,7 @@ def _read_off(memory: Record, lanes: Record, scratch: Record, component: int, no
         scratch.variance[component, run] = variance if variance > noise else noise
 
 
-@kernel
+@jit
 def _extend(model: Horizontal, memory: Record, filled: int) -> None:
     """Put the reading that `cross` describes in front of the `filled` that the factors hold."""
     window, lost = len(memory.recent.values), memory.work[0]
@@ -167,7 +167,7 @@ def _lags_strayed(memory: Record, lanes: Record) -> bool:
     return not 1 / _STRAY_SCALE < ratio < _STRAY_SCALE or distance > _STRAY_UNITS * lanes.scale
 
 
-@kernel
+@jit
 def _reframe_lags(model: Horizontal, memory: Record, lanes: Record) -> None:
     """Measure the inputs as a new run measures readings, and factorise again."""
     recent = memory.recent

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined
 from streamcpd.arrays import Floats, Record
-from streamcpd.compiled import inlined
 from streamcpd.detectors.bocpd.mixture import shape_of
 from streamcpd.gp import statespace
 from streamcpd.gp.statespace import BELIEF_SIZE, FAMILIES, Belief, Transition

@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from streamcpd._jit.fastmath import log
 from streamcpd.arrays import Floats, Ints, Record
 from streamcpd.detectors.bocpd.mixture import in_frame
 from streamcpd.detectors.bocpd.regressors.base import compile_methods
-from streamcpd.detectors.fastmath import log
 from streamcpd.gp import statespace
 from streamcpd.gp.flat import covariance
 from streamcpd.gp.statespace import MATERN32

@@ -5,8 +5,8 @@ Every run is a suffix of the series, so one window serves them all: a run sees i
 
 import numpy as np
 
+from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Record
-from streamcpd.compiled import inlined, kernel
 
 
 def recent_dtype(window: int, runs: int, dimensions: int = 1) -> np.dtype:
@@ -31,7 +31,7 @@ def admits(recent: Record, scratch: Record) -> bool:
     return not lone
 
 
-@kernel
+@jit
 def remember(recent: Record, value: float) -> None:
     window = len(recent.values)
     for place in range(len(recent.inputs) - 1, 0, -1):

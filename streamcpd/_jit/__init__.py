@@ -1,0 +1,1 @@
+"""Internal: how numba compiles, caches and calls the numerical code."""

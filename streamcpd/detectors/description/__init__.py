@@ -1,0 +1,1 @@
+"""Internal: dating a change, and describing it in figures and a sentence."""

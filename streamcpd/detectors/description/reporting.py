@@ -1,0 +1,125 @@
+"""From a detector's alarm and the series' recent readings to a dated and described change."""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamcpd.arrays import Floats, Record
+from streamcpd.change import Change, change_id, stamp
+from streamcpd.detectors.bank import Alarm
+from streamcpd.detectors.description.describe import describe, likeliest_step
+from streamcpd.detectors.description.steps import likeliest_onset
+from streamcpd.detectors.description.summary import (
+    summarise_dwell,
+    summarise_relation,
+    summarise_return,
+)
+from streamcpd.detectors.pipeline.history import Past
+from streamcpd.detectors.rules import Rules
+
+_CONTEXT = 200  # readings of the old regime that a change's `before` describes, at most
+
+
+class Subject(NamedTuple):
+    """What a slot watches."""
+
+    stream: str
+    channels: tuple[str, ...]
+    joint: bool
+    clock: bool
+    rules: Rules
+
+
+def report(detector: str, subject: Subject, history: Record, past: Past, alarm: Alarm) -> Change:
+    """The change that `alarm` stands for. Unless it is only info, a new regime begins with it."""
+    seasonal = alarm.seasonal and alarm.seasonal(past.stamps[-1] - past.stamps)
+    first = int(np.searchsorted(past.ordinals, history["regime_start"]))
+    split = min(max(_onset(past, first, alarm, seasonal), 1), len(past.ordinals) - 1)
+    first = max(min(first, split - 3), split - _CONTEXT, 0)
+    # Info must leave no trace, or asking for it would alter the warnings and their ids.
+    is_info = alarm.severity == "info"
+    if not is_info:
+        history["regime_start"] = past.ordinals[split]
+    found = describe(
+        past.stamps[first:],
+        past.values[first:],
+        split - first,
+        subject.channels,
+        subject.clock,
+        "dynamics" if alarm.dwell else alarm.kind,
+        alarm.moved,
+        alarm.regimes,
+        None if seasonal is None or alarm.dwell else seasonal[first:],
+        alarm.in_spread,
+    )
+    if alarm.correlations:
+        found = found._replace(summary=summarise_relation(found.channels, *alarm.correlations))
+    if alarm.dwell:
+        found = found._replace(
+            summary=summarise_dwell(found.channels[0], found.after, alarm.length)
+        )
+    channel = None if subject.joint else subject.channels[0]
+    index, time = int(past.indices[split]), stamp(past.stamps[split], subject.clock)
+    source = f"{detector} info" if is_info else detector  # a warning may follow, for the same row
+    return Change(
+        schema=1,
+        id=change_id(subject.stream, channel, source, index, time),
+        stream=subject.stream,
+        channel=channel,
+        channels=found.channels if subject.joint else None,
+        detector=detector,
+        kind=found.kind,
+        index=index,
+        time=time,
+        detected_index=int(past.indices[-1]),
+        detected_time=stamp(past.stamps[-1], subject.clock),
+        confidence=round(float(alarm.confidence), 4),
+        before=found.before,
+        after=found.after,
+        summary=found.summary,
+        severity=alarm.severity,
+    )
+
+
+def all_clear(ending: Change, undone: Change) -> Change:
+    """Make `ending` the all-clear of the alert `undone`."""
+    channel = ending.channel or (ending.channels or ("",))[0]
+    kind = undone.kind if ending.kind != "level" else "level"
+    summary = summarise_return(channel, kind, ending.before, ending.after)
+    return replace(
+        ending,
+        summary=summary,
+        severity=undone.severity,
+        returns_from=undone.id,
+        muted=undone.muted,
+    )
+
+
+def _onset(past: Past, regime_start: int, alarm: Alarm, seasonal: Floats | None) -> int:
+    """The place in `past` of the change's first reading."""
+    count = past.ordinals[-1] + 1
+    if alarm.length:
+        onset = int(np.searchsorted(past.ordinals, count - alarm.length))
+    elif alarm.reach:
+        earliest = np.searchsorted(past.ordinals, count - alarm.reach)
+        start = max(
+            np.searchsorted(past.ordinals, count - 2 * alarm.reach - 20),
+            min(regime_start, earliest),
+        )
+        column = past.values[:, alarm.moved[0] if alarm.moved else 0]
+        column = column if seasonal is None else column - seasonal
+        places = start + np.flatnonzero(np.isfinite(column[start:]))
+        if len(places) < 2:
+            return len(column) - 1
+        first = int(np.searchsorted(places, earliest))
+        moves = np.diff(past.values[places, alarm.moved[0] if alarm.moved else 0]) != 0
+        if moves.mean() > 0.5 and not moves[-3:].any() and not alarm.undoes:  # it has frozen
+            return max(int(places[np.flatnonzero(moves)[-1] + 1]), regime_start + 1)
+        onset = int(
+            places[likeliest_onset(past.stamps[places], column[places], first, alarm.in_spread)]
+        )
+    else:
+        return regime_start + likeliest_step(past.values[regime_start:])
+    # An id rests on the first row, so two alerts of one fault must not share it.
+    return max(onset, regime_start + 1) if alarm.fault is not None else onset

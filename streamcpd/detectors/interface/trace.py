@@ -1,0 +1,102 @@
+"""What a detector expected of each reading."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from streamcpd._common.coercion import as_datetimes
+from streamcpd._common.text_tables import changes_html
+from streamcpd.arrays import Bools, Floats, Records
+from streamcpd.detectors.interface.band import half_widths
+from streamcpd.detectors.interface.inputs import Samples
+from streamcpd.detectors.interface.results import Changes
+from streamcpd.detectors.pipeline.timeline import ODDITIES, place
+
+_ARRAYS = ("expected", "low", "high", "score")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace:
+    """Arrays with an entry for each reading: of shape (n,), or (n, channels) for several channels.
+
+    `expected`, `low` and `high` come from earlier readings alone. All are NaN where the detector
+    has no forecast, as at the very start and at gaps.
+    """
+
+    expected: Floats
+    low: Floats
+    """With `high`, the band that should hold 99% of normal readings."""
+    high: Floats
+    score: Floats
+    """The evidence for a change after this reading, where 1 is the threshold."""
+    changes: Changes
+    samples: Samples = field(repr=False)
+
+    @classmethod
+    def of(cls, samples: Samples, forecasts: Floats, changes: Changes, band: Records) -> "Trace":
+        """`forecasts` has each cell's expected value, deviation and score. `band` is advanced."""
+        expected, deviation, score = (each.copy() for each in np.moveaxis(forecasts, -1, 0))
+        reach = half_widths(band, samples.values - expected, deviation)
+        if expected.shape[1] == 1:
+            expected, reach, score = expected[:, 0], reach[:, 0], score[:, 0]
+        return cls(expected, expected - reach, expected + reach, score, changes, samples)
+
+    @property
+    def values(self) -> Floats:
+        return self.samples.values.reshape(self.expected.shape)
+
+    @property
+    def times(self) -> Any:
+        """Datetimes in UTC, numbers, or the rows' positions if they had no times."""
+        return positions(self.samples)
+
+    def reversed(self) -> "Trace":
+        arrays = {name: getattr(self, name)[::-1] for name in _ARRAYS}
+        return replace(self, samples=self.samples.reversed(), **arrays)
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """A row for each reading and channel, in "pandas" or "polars". By default, as the input."""
+        import polars as pl
+
+        from streamcpd.frames.conversion import from_polars, in_zone, library_named
+
+        names, origin = self.samples.names, self.samples.origin
+        times = pl.Series(self.times.repeat(len(names)))
+        table = pl.DataFrame(
+            {
+                "time": in_zone(times, origin.zone) if self.samples.clock else times,
+                "channel": pl.Series(names * len(self), dtype=pl.String),
+                "value": self.values.ravel(),
+                **{name: getattr(self, name).ravel() for name in _ARRAYS},
+            }
+        )
+        return from_polars(table.fill_nan(None), library_named(library or origin.library))
+
+    def __len__(self) -> int:
+        return len(self.expected)
+
+    def __repr__(self) -> str:
+        return f"Trace(changes at {[change.index for change in self.changes]}{self._extent()})"
+
+    def _repr_html_(self) -> str:
+        return changes_html(self.changes, self._extent())
+
+    def _extent(self) -> str:
+        judged = np.isfinite(self.values + self.low + self.high)
+        inside = (self.low <= self.values) & (self.values <= self.high)
+        share = f", {inside.sum() / judged.sum():.1%} inside the band" if judged.any() else ""
+        return f" in {len(self):,} readings{share}"
+
+
+def usable_readings(values: Floats, stamps: Floats, timeline: Records) -> tuple[Bools, Floats]:
+    """Which readings would reach the detector, and their times. `timeline` is left as it is."""
+    slots, oddities = np.zeros(len(values), np.int64), np.zeros(len(ODDITIES), np.int64)
+    times = place(timeline.copy(), slots, stamps, oddities)[2]
+    return np.isfinite(values).any(axis=1) & np.isfinite(times), times
+
+
+def positions(samples: Samples) -> Any:
+    if samples.clock:
+        return as_datetimes(samples.stamps)
+    return samples.stamps if np.isfinite(samples.stamps).any() else np.arange(len(samples.stamps))

@@ -1,0 +1,1 @@
+"""Internal: despiking, quantisation and line fits, which several detectors share."""
