@@ -18,7 +18,7 @@ from streamcpd.cluster.shares import STREAMING, WHOLE_SERIES, Limits, Share, Sou
 from streamcpd.cluster.survey import survey_archive, survey_logs
 from streamcpd.engine.engine import Engine
 from streamcpd.engine.fitted import check_fitted
-from streamcpd.engine.numbering import number_newcomers
+from streamcpd.engine.numbering import number_new_sensors
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.batch import Readings
@@ -133,7 +133,7 @@ def _replay(
 ) -> tuple[list[tuple[Place, Change]], dict[str, int]]:
     engine, found = Engine(settings), []
     for batch in reader:
-        number_newcomers(engine, batch.readings, reader.first_indices)
+        number_new_sensors(engine, batch.readings, reader.first_indices)
         found += [(batch.place(row), change) for row, change in engine.locate(batch.readings)]
     return found, engine.oddities
 

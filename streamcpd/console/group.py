@@ -12,7 +12,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 from streamcpd.console.alerts import MOST_ALERTS, Alerts
 from streamcpd.errors import StreamcpdError
 from streamcpd.service.excerpts.reading import Excerpts
-from streamcpd.service.excerpts.records import KEPT_SECONDS, PATIENCE
+from streamcpd.service.excerpts.records import KAFKA_TIMEOUT, KEPT_SECONDS
 from streamcpd.service.incidents.view import GroupView, Sensor
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.metadata import describe_topics
@@ -137,16 +137,16 @@ class Group:
         connection, offsets = self.settings.connection, {}
         since_ms = round((time.time() - KEPT_SECONDS) * 1000)
         for number in range(size := await self._size(topic, must_exist=True)):
-            async with Feed(connection, TopicPartition(topic, number), PATIENCE) as feed:
+            async with Feed(connection, TopicPartition(topic, number), KAFKA_TIMEOUT) as feed:
                 (_, end), recent = await feed.bounds(), await feed.offset_after(since_ms)
             offsets[number] = end if recent is None else max(recent, end - MOST_ALERTS // size)
-        async with Tail(connection, topic, PATIENCE, offsets) as tail:
+        async with Tail(connection, topic, KAFKA_TIMEOUT, offsets) as tail:
             while True:
                 add(await tail.fetch())
                 await tick()
 
     async def _size(self, topic: str, must_exist: bool = False) -> int:
-        async with asyncio.timeout(PATIENCE), self.settings.connection.admin() as admin:
+        async with asyncio.timeout(KAFKA_TIMEOUT), self.settings.connection.admin() as admin:
             found, forbidden = await describe_topics(admin, [topic])
         if must_exist and not found:
             cause = "may not be read by this user" if forbidden else "does not exist yet"

@@ -17,7 +17,7 @@ from streamcpd.console.incidents import MOST_FAULTS, leading_faults
 from streamcpd.errors import InputError
 from streamcpd.incidents.incident import Incident, Tracked
 from streamcpd.incidents.mutes import muted_patterns
-from streamcpd.service.excerpts.records import PATIENCE
+from streamcpd.service.excerpts.records import KAFKA_TIMEOUT
 from streamcpd.service.incidents import actions
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.trouble import KAFKA_TROUBLE, describe
@@ -106,7 +106,7 @@ async def _publish(group: Group, alerts: Iterable[Change], outcome: Outcome) -> 
         return
     producer = group.settings.connection.producer(client_id="streamcpd", acks="all")
     try:
-        async with asyncio.timeout(PATIENCE):
+        async with asyncio.timeout(KAFKA_TIMEOUT):
             await producer.start()
             for alert in alerts:
                 verdict = Verdict.on(alert, outcome, "engineer").to_json()

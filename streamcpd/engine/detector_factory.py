@@ -6,7 +6,7 @@ from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, unknown
 
 
-def line_up(settings: EngineSettings) -> list[ChangeDetector]:
+def make_detectors(settings: EngineSettings) -> list[ChangeDetector]:
     """Build each detector with the parameters that it takes; one that none takes is an error."""
     taken = {name: parameter_names(name) for name in settings.detectors}
     if not taken:

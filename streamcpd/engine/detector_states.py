@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from streamcpd.change import Change
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.pipeline.pipeline import Batch, Pipeline, Subject
-from streamcpd.engine.detector_factory import line_up
+from streamcpd.engine.detector_factory import make_detectors
 from streamcpd.engine.fitted import check_fitted
 from streamcpd.engine.recording import Recording, RecordingPipeline
 from streamcpd.engine.sensor import Sensor, SeriesSnapshot, interned
@@ -15,7 +15,7 @@ from streamcpd.engine.settings import EngineSettings
 class DetectorStates:
     def __init__(self, settings: EngineSettings, keep: Callable[[Recording], None] | None) -> None:
         self._settings, self._keep = settings, keep
-        self.detectors = line_up(settings)
+        self.detectors = make_detectors(settings)
         self._pipelines: dict[int, list[Pipeline]] = {}  # by the number of channels
 
     def open(self, sensor: Sensor, channels: tuple[str, ...]) -> int:

@@ -13,7 +13,7 @@ from streamcpd.detectors.pipeline.timeline import ODDITIES, TIMELINE, place
 from streamcpd.engine import routing
 from streamcpd.engine.detector_states import DetectorStates
 from streamcpd.engine.digests import Digests
-from streamcpd.engine.jit_warm_up import rehearsal
+from streamcpd.engine.jit_warm_up import warm_up_readings
 from streamcpd.engine.recording import Recording
 from streamcpd.engine.sensor import SNAPSHOT_MAGIC, SNAPSHOT_VERSION, Sensor, SensorSnapshot
 from streamcpd.engine.settings import EngineSettings
@@ -109,7 +109,7 @@ class Engine:
     def prepare(self) -> None:
         """Compile or load the detectors' kernels now, so that no live reading waits for them."""
         settings = msgspec.structs.replace(self.settings, fitted_channels=())
-        Engine(settings, self._keep and (lambda _: None)).process(rehearsal())
+        Engine(settings, self._keep and (lambda _: None)).process(warm_up_readings())
 
     def dump(self, sensor: str) -> bytes:
         """All that the engine knows of `sensor`, versioned and checksummed."""

@@ -7,7 +7,7 @@ from streamcpd.readings.batch import Readings
 _ROWS = 1200
 
 
-def rehearsal() -> Readings:
+def warm_up_readings() -> Readings:
     """Two channels with a cycle, a step, a change of spread, and then a stuck value."""
     times = np.arange(float(_ROWS))
     noise = np.random.default_rng(0).normal(0, 0.1, (_ROWS, 2))

@@ -6,7 +6,9 @@ from streamcpd.engine.engine import Engine
 from streamcpd.readings.batch import Readings
 
 
-def number_newcomers(engine: Engine, readings: Readings, first_indices: Mapping[str, int]) -> None:
+def number_new_sensors(
+    engine: Engine, readings: Readings, first_indices: Mapping[str, int]
+) -> None:
     """Let each sensor that is new to `engine` count its rows from its entry in `first_indices`."""
     for name, clock in zip(readings.sensors, readings.sensor_clocks(), strict=True):
         if first_indices.get(name) and name not in engine.sensors:

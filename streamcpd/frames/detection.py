@@ -5,7 +5,7 @@ from typing import Any
 
 from streamcpd.engine.engine import Engine
 from streamcpd.engine.keywords import settings_from
-from streamcpd.engine.numbering import number_newcomers
+from streamcpd.engine.numbering import number_new_sensors
 from streamcpd.frames.alerts import alerts_table
 from streamcpd.frames.conversion import from_polars, to_polars
 from streamcpd.frames.reading import FrameReader, take_read_options
@@ -44,7 +44,7 @@ def detect(frame: Any, detector: Any = None, **options: Any) -> Any:
     engine, changes, clock = Engine(settings_from(detector, options)), [], True
     for readings in reader:
         clock = readings.clock
-        number_newcomers(engine, readings, reader.first_indices)
+        number_new_sensors(engine, readings, reader.first_indices)
         changes += engine.process(readings)
     rows = len(given.table)
     if (skipped := engine.oddities["late"] + engine.oddities["future"]) > _MANY_SKIPPED * rows:

@@ -15,7 +15,7 @@ from streamcpd.change import Change, seconds
 from streamcpd.detectors.interface.band import COVERAGE
 from streamcpd.detectors.interface.inputs import Origin, Samples, as_samples
 from streamcpd.detectors.interface.trace import Trace, positions
-from streamcpd.engine.detector_factory import line_up
+from streamcpd.engine.detector_factory import make_detectors
 from streamcpd.engine.keywords import settings_from
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
@@ -133,7 +133,7 @@ def _column(samples: Samples, at: int) -> Samples:
 
 
 def _detector_for(samples: Samples, settings: EngineSettings) -> Any:
-    detector, *others = line_up(settings)
+    detector, *others = make_detectors(settings)
     if others:
         raise InputError("a plot shows one detector; call it for each, with its own ax")
     detector.rules = settings.rules_for(samples.sensor, samples.names)

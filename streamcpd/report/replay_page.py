@@ -14,7 +14,7 @@ from streamcpd.change import Change
 from streamcpd.detectors.base import ChangeDetector
 from streamcpd.detectors.bocpd import GPBocpd
 from streamcpd.detectors.interface.inputs import Samples
-from streamcpd.engine.detector_factory import line_up
+from streamcpd.engine.detector_factory import make_detectors
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.series import Series
 from streamcpd.report.evidence import Evidence, RunLengths, Score
@@ -78,7 +78,7 @@ def write_replay_page(
 
 
 def _forecasting(settings: EngineSettings, width: int) -> list[ChangeDetector]:
-    return [each for each in line_up(settings) if hasattr(each.new_bank(width), "record")]
+    return [each for each in make_detectors(settings) if hasattr(each.new_bank(width), "record")]
 
 
 def _subjects(series: Sequence[Series], joint: bool) -> Iterator[Series]:

@@ -4,7 +4,7 @@ import cramjam
 import msgspec
 
 from streamcpd.incidents.silence import Activity
-from streamcpd.service.archive.writer import Shelf
+from streamcpd.service.archive.writer import ArchiveCursor
 
 
 class Entry(msgspec.Struct, array_like=True, gc=False):
@@ -27,7 +27,7 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     """The usual seconds between its rows, where that has ever been known."""
 
 
-class Notice(msgspec.Struct, array_like=True):
+class RecentAlert(msgspec.Struct, array_like=True):
     """An alert that the metrics still name, whichever worker has the partition."""
 
     time: float
@@ -45,7 +45,7 @@ class Position(msgspec.Struct):
     """The latest timestamp among those messages."""
     keys_from: int | None = None
     """Where the topic came to have several partitions, so that messages need keys."""
-    notices: list[Notice] = []
+    notices: list[RecentAlert] = []
 
 
 class Checkpoint(msgspec.Struct):
@@ -53,12 +53,12 @@ class Checkpoint(msgspec.Struct):
 
     offset: int
     time: float
-    era: int = 0
+    epoch: int = msgspec.field(default=0, name="era")
     """Grows when the topic's offsets begin again."""
     sensors: dict[str, Entry] = {}
     evicted: frozenset[str] = frozenset()
     evicted_at: int = 0
-    shelf: Shelf = Shelf()
+    archive: ArchiveCursor = msgspec.field(default=ArchiveCursor(), name="shelf")
 
 
 class Input(msgspec.Struct):
@@ -76,7 +76,7 @@ class Snapshot(msgspec.Struct):
     """One sensor's detectors, after its messages before `offset`."""
 
     sensor: str
-    era: int
+    epoch: int = msgspec.field(name="era")
     offset: int
     entry: Entry
     """For a sensor registry that has been lost."""

@@ -49,10 +49,10 @@ class Partition:
         return self
 
     def silences(self):
-        return [(each.channel, each.kind) for each in self.processor.census(time.time()).silences]
+        return [(each.channel, each.kind) for each in self.processor.summary(time.time()).silences]
 
     def records(self):
-        pairs = reports.report_records(self._partition, self.processor.census(time.time()))
+        pairs = reports.report_records(self._partition, self.processor.summary(time.time()))
         return [SimpleNamespace(key=key, value=value) for key, value in pairs]
 
 
@@ -85,25 +85,27 @@ def test_a_retired_sensor_is_evicted_unless_it_sends_again(clock):
     processor = partition.processor
     processor.reset(processor.matching("*"), retire=True)
     partition.send(1, "fan", flow=1)
-    assert [each.name for each in processor.census(clock.now).sensors] == ["fan"]
-    assert processor.evict(processor.cut().checkpoint) == ["pump"]
+    assert [each.name for each in processor.summary(clock.now).sensors] == ["fan"]
+    assert processor.evict(processor.begin_checkpoint().checkpoint) == ["pump"]
 
 
 def test_an_entry_from_before_channels_were_followed_is_judged_from_then_on(clock):
-    checkpoint = msgspec.to_builtins(Partition(clock).send(50, flow=1).processor.cut().checkpoint)
+    checkpoint = msgspec.to_builtins(
+        Partition(clock).send(50, flow=1).processor.begin_checkpoint().checkpoint
+    )
     checkpoint["sensors"]["pump"] = checkpoint["sensors"]["pump"][:6]
     partition = Partition(clock, checkpoint=msgspec.convert(checkpoint, Checkpoint))
     assert not partition.silences() and not partition.send(10, flow=None).silences()
     assert partition.send(30, flow=None).silences() == [(None, "gaps")]
 
 
-def test_a_census_from_the_middle_of_a_restore_is_not_reported(clock):
-    checkpoint = Partition(clock).send(5, flow=1).processor.cut().checkpoint
+def test_a_summary_from_the_middle_of_a_restore_is_not_reported(clock):
+    checkpoint = Partition(clock).send(5, flow=1).processor.begin_checkpoint().checkpoint
     processor = Processor(SETTINGS, MessageDecoder(), checkpoint, Position(9), None)
     processor.take([], 7)
-    assert not reports._is_due(processor.census(clock.now), None)
+    assert not reports._is_due(processor.summary(clock.now), None)
     processor.take([], 9)
-    assert reports._is_due(processor.census(clock.now), None)
+    assert reports._is_due(processor.summary(clock.now), None)
 
 
 def test_a_sensor_that_moved_to_another_partition_opens_no_incident(clock):

@@ -11,8 +11,8 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings, coded
 from streamcpd.service.archive.folder import MARKER, Folder
 from streamcpd.service.archive.reader import Archive, Extent, is_archive, read_archive
-from streamcpd.service.archive.table import Stretch
-from streamcpd.service.archive.writer import Arrival, Shelf, Writer, write_archive
+from streamcpd.service.archive.table import NumberedRows
+from streamcpd.service.archive.writer import ArchiveCursor, DatedRows, Writer, write_archive
 from tests.service.rig import read_as_documented
 
 DAY = (date(2026, 3, 1) - date(1970, 1, 1)).days
@@ -26,10 +26,10 @@ def batch(sensors, times, values, clock=False):
     return Readings.from_table(names, codes, np.array(times, float), channels, values, clock)
 
 
-def arrival(start, stop, day=DAY, offset=0):
+def dated_rows(start, stop, day=DAY, offset=0):
     rows = np.arange(start, stop)
-    stretch = Stretch(batch(["a"] * len(rows), rows, rows), rows, rows + offset)
-    return Arrival(stretch, np.broadcast_to(day, len(rows)))
+    part = NumberedRows(batch(["a"] * len(rows), rows, rows), rows, rows + offset)
+    return DatedRows(part, np.broadcast_to(day, len(rows)))
 
 
 def rows_of(batches):
@@ -48,7 +48,7 @@ def rows_of(batches):
 
 
 def indices(location):
-    return [index for stretch in Archive(str(location)).read() for index in stretch.indices]
+    return [index for part in Archive(str(location)).read() for index in part.indices]
 
 
 def writer(location, lines=100):
@@ -90,10 +90,10 @@ def test_a_file_outside_the_times_is_judged_by_its_footer(tmp_path):
 
 
 def test_small_additions_fill_one_file_and_a_new_day_begins_another(tmp_path):
-    own, shelf = writer(tmp_path), Shelf()
+    own, cursor = writer(tmp_path), ArchiveCursor()
     for start in range(0, 150, 10):
-        shelf = own.publish(own.stage(shelf, [arrival(start, start + 10)]))
-    own.publish(own.stage(shelf, [arrival(150, 154, [DAY, DAY + 1, 0, DAY])]))
+        cursor = own.publish(own.stage(cursor, [dated_rows(start, start + 10)]))
+    own.publish(own.stage(cursor, [dated_rows(150, 154, [DAY, DAY + 1, 0, DAY])]))
     files = sorted(tmp_path.glob("**/*.parquet"))
     assert [(path.parent.name, len(pl.read_parquet(path))) for path in files] == [
         ("day=2026-03-01", 100),
@@ -105,21 +105,21 @@ def test_small_additions_fill_one_file_and_a_new_day_begins_another(tmp_path):
 
 def test_staged_rows_are_unseen_until_published_and_publishing_can_be_repeated(tmp_path):
     own = writer(tmp_path)
-    shelf = own.stage(own.stage(Shelf(), [arrival(0, 5)]), [arrival(5, 9)])
+    cursor = own.stage(own.stage(ArchiveCursor(), [dated_rows(0, 5)]), [dated_rows(5, 9)])
     assert indices(tmp_path) == []
-    assert own.publish(shelf) == writer(tmp_path).publish(shelf)
+    assert own.publish(cursor) == writer(tmp_path).publish(cursor)
     assert indices(tmp_path) == list(range(9))
     assert not list(tmp_path.glob("_staging/*/*"))
 
 
 def test_a_file_that_is_being_replaced_is_always_read_whole(tmp_path):
-    def grow(shelf):
+    def grow(cursor):
         for start in range(10, 400, 10):
-            shelf = own.publish(own.stage(shelf, [arrival(start, start + 10)]))
+            cursor = own.publish(own.stage(cursor, [dated_rows(start, start + 10)]))
 
     own = writer(tmp_path, lines=1000)
     with ThreadPoolExecutor() as threads:
-        growing = threads.submit(grow, own.publish(own.stage(Shelf(), [arrival(0, 10)])))
+        growing = threads.submit(grow, own.publish(own.stage(ArchiveCursor(), [dated_rows(0, 10)])))
         while not growing.done():
             for seen in (indices(tmp_path), read_as_documented(tmp_path)["index"].to_list()):
                 assert seen == list(range(len(seen))) != []
@@ -128,10 +128,10 @@ def test_a_file_that_is_being_replaced_is_always_read_whole(tmp_path):
 
 def test_a_fenced_writer_can_neither_add_nor_destroy(tmp_path):
     stale, owner = writer(tmp_path), writer(tmp_path)
-    committed = stale.stage(Shelf(), [arrival(0, 5)])
-    second = owner.publish(owner.stage(owner.publish(committed), [arrival(5, 9)]))
-    third = owner.stage(second, [arrival(9, 12)])
-    stale.stage(stale.publish(committed), [arrival(5, 7)])
+    committed = stale.stage(ArchiveCursor(), [dated_rows(0, 5)])
+    second = owner.publish(owner.stage(owner.publish(committed), [dated_rows(5, 9)]))
+    third = owner.stage(second, [dated_rows(9, 12)])
+    stale.stage(stale.publish(committed), [dated_rows(5, 7)])
     owner.publish(third)
     assert indices(tmp_path) == list(range(12))
     assert not list(tmp_path.glob("_staging/*/*"))
@@ -139,54 +139,56 @@ def test_a_fenced_writer_can_neither_add_nor_destroy(tmp_path):
 
 def test_an_archive_that_has_gone_is_not_begun_again(tmp_path):
     own = writer(tmp_path / "disk")
-    shelf = own.stage(Shelf(), [arrival(0, 5)])
+    cursor = own.stage(ArchiveCursor(), [dated_rows(0, 5)])
     (tmp_path / "disk").rename(tmp_path / "unmounted")
     with pytest.raises(FileNotFoundError):
-        own.publish(shelf)
+        own.publish(cursor)
     (tmp_path / "unmounted").rename(tmp_path / "disk")
-    own.publish(shelf)
+    own.publish(cursor)
     assert indices(tmp_path / "disk") == list(range(5))
 
 
 def test_an_archive_that_goes_during_a_move_does_not_pass_for_a_deleted_file(tmp_path, monkeypatch):
     folder = Folder(str(root := tmp_path / "archive"))
     writer = Writer(folder, "g", "t-0", 100)
-    shelf = writer.stage(Shelf(), [arrival(0, 5)])
+    cursor = writer.stage(ArchiveCursor(), [dated_rows(0, 5)])
     monkeypatch.setattr(writer, "_check", lambda: root.rename(tmp_path / "away"))
     with pytest.raises(FileNotFoundError, match=MARKER):
-        writer.publish(shelf)
+        writer.publish(cursor)
 
 
 def test_a_partition_s_progress_is_read_from_its_own_files(tmp_path):
     own, other = (Writer(Folder(str(tmp_path)), "g", source, 3) for source in ("t-1", "x-t-1"))
     assert own.progress(idle_seconds=60) is None
-    own.publish(own.stage(Shelf(), [arrival(0, 5, DAY, 10), arrival(5, 8, DAY + 1, 10)]))
-    other.publish(other.stage(Shelf(), [arrival(0, 50)]))
+    own.publish(
+        own.stage(ArchiveCursor(), [dated_rows(0, 5, DAY, 10), dated_rows(5, 8, DAY + 1, 10)])
+    )
+    other.publish(other.stage(ArchiveCursor(), [dated_rows(0, 50)]))
     assert own.progress(idle_seconds=60) == (18, {"a": (False, 8)})
 
 
 def test_retention_deletes_only_the_archive_s_own_old_files(tmp_path):
     own = writer(tmp_path)
-    shelf = own.publish(own.stage(Shelf(), [arrival(0, 3, [DAY - 1, DAY, DAY + 1])]))
+    cursor = own.publish(own.stage(ArchiveCursor(), [dated_rows(0, 3, [DAY - 1, DAY, DAY + 1])]))
     (tmp_path / "day=2026-03-01/notes.txt").write_text("mine")
     assert Folder(str(tmp_path)).expire(date(2026, 3, 2)) == 2
     assert indices(tmp_path) == [2]
     assert (tmp_path / "day=2026-03-01/notes.txt").exists()
     Folder(str(tmp_path)).expire(date(2027, 1, 1))
-    own.publish(own.stage(shelf, [arrival(3, 4)]))
+    own.publish(own.stage(cursor, [dated_rows(3, 4)]))
     assert indices(tmp_path) == [3]
 
 
 @pytest.mark.parametrize("lines", [1, 100])
 def test_extents_and_series_follow_the_last_restart_of_the_index(tmp_path, lines):
-    own, shelf, archive = writer(tmp_path, lines), Shelf(), Archive(str(tmp_path))
+    own, cursor, archive = writer(tmp_path, lines), ArchiveCursor(), Archive(str(tmp_path))
     assert archive.extents() == {}
     for part, extent in [
-        (arrival(5, 20), Extent(5, 20, 5, 19)),
-        (arrival(0, 8, offset=50), Extent(0, 8, 0, 7)),
-        (arrival(8, 10, offset=50), Extent(0, 10, 0, 9)),
+        (dated_rows(5, 20), Extent(5, 20, 5, 19)),
+        (dated_rows(0, 8, offset=50), Extent(0, 8, 0, 7)),
+        (dated_rows(8, 10, offset=50), Extent(0, 10, 0, 9)),
     ]:
-        shelf = own.publish(own.stage(shelf, [part]))
+        cursor = own.publish(own.stage(cursor, [part]))
         assert archive.extents() == {"a": extent}
     series, rows = archive.series("a", 6, 9)
     assert rows.tolist() == series.values[:, 0].tolist() == [6, 7, 8]

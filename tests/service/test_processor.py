@@ -52,9 +52,9 @@ def ending(processor, records, sizes):
         outcome = processor.take(records[processor.offset : stop], stop)
         alerts += [change for change, _ in outcome.alerts]
         letters += [(letter.record.offset, letter.reason) for letter in outcome.dead_letters]
-    checkpoint, arrivals, _ = processor.cut()
+    checkpoint, dated_rows, _ = processor.begin_checkpoint()
     states = processor.snapshots(sorted(checkpoint.sensors), 1 << 30)
-    table = to_table([arrival.stretch for arrival in arrivals])
+    table = to_table([dated.rows for dated in dated_rows])
     return alerts, letters, [(each.sensor, each.packed) for each in states], table
 
 
@@ -68,8 +68,8 @@ def test_a_restored_processor_ends_as_the_one_that_never_stopped(seed):
         stop = first.offset + int(random.integers(1, 60))
         first.take(records[first.offset : stop], stop)
         if cut is None:
-            cut = first.cut()
-            uncommitted = cut.arrivals
+            cut = first.begin_checkpoint()
+            uncommitted = cut.dated_rows
         elif cut.sensors:
             snapshots |= {each.sensor: each for each in first.snapshots(cut.sensors, 1)}
         else:
@@ -84,5 +84,5 @@ def test_a_restored_processor_ends_as_the_one_that_never_stopped(seed):
     *found, read_again = ending(second, records, iter(random.integers(1, 200, COUNT).tolist()))
     assert found == expected
     assert {reason for _, reason in expected[1]} >= {"sensor_limit"}
-    staged = [to_table([arrival.stretch]) for arrival in uncommitted]
+    staged = [to_table([dated.rows]) for dated in uncommitted]
     assert read_again.equals(pl.concat([*staged, table]))

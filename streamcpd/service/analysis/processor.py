@@ -21,14 +21,14 @@ from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.doubts import FeedCheck
 from streamcpd.readings.messages import MessageDecoder
-from streamcpd.service.analysis.census import take_census
 from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode
-from streamcpd.service.analysis.results import Census, Outcome
+from streamcpd.service.analysis.results import Outcome, SensorSummary
 from streamcpd.service.analysis.sensor_registry import SensorRegistry
-from streamcpd.service.analysis.warm_up import FirstStates
-from streamcpd.service.archive.table import Stretch
-from streamcpd.service.archive.writer import DAY_MS, Arrival
+from streamcpd.service.analysis.summary import summarise_sensors
+from streamcpd.service.analysis.warm_up import InitialStates
+from streamcpd.service.archive.table import NumberedRows
+from streamcpd.service.archive.writer import DAY_MS, DatedRows
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.state import Checkpoint, Position, Snapshot, pack, unpack
 
@@ -36,18 +36,18 @@ _MOST_RECORDINGS = 10_000  # of 11 KB a channel
 
 
 @dataclass
-class Unwritten:
+class ArchiveBuffer:
     """Rows on their way to the archive."""
 
-    arrivals: list[Arrival] = field(default_factory=list)
+    dated_rows: list[DatedRows] = field(default_factory=list)
     size: int = 0
 
 
-class Cut(NamedTuple):
+class PendingCheckpoint(NamedTuple):
     """What must be stored before `checkpoint` may be."""
 
     checkpoint: Checkpoint
-    arrivals: list[Arrival]
+    dated_rows: list[DatedRows]
     sensors: list[str]
 
 
@@ -60,10 +60,10 @@ class Processor:
         decoder: MessageDecoder,
         checkpoint: Checkpoint,
         published: Position,
-        warm_up: FirstStates | None,
+        warm_up: InitialStates | None,
     ) -> None:
         self.offset = checkpoint.offset
-        self.unwritten: Unwritten | None = Unwritten() if settings.archive else None
+        self.archive_buffer: ArchiveBuffer | None = ArchiveBuffer() if settings.archive else None
         self.recovering = True
         self.commands_done = 0
         """How far the operators' commands are carried out; see `jobs/steering.py`."""
@@ -73,7 +73,7 @@ class Processor:
         self._decoder = decoder
         self._check = FeedCheck()
         self._warm_up = warm_up
-        self._era = checkpoint.era
+        self._epoch = checkpoint.epoch
         self._keys_from = published.keys_from
         self._silent_until = published.offset
         self._evicted, self._evicted_at = checkpoint.evicted, checkpoint.evicted_at
@@ -93,7 +93,7 @@ class Processor:
                 problem = error
         if snapshot and name in self._engine.sensors:
             snapshot.packed = b""
-            snapshot.offset = snapshot.offset if snapshot.era == self._era else 0
+            snapshot.offset = snapshot.offset if snapshot.epoch == self._epoch else 0
             self._restored[name] = snapshot
             self._silent_until = max(self._silent_until, snapshot.offset)
         elif entry := self._sensor_registry.entries.get(name):
@@ -111,24 +111,24 @@ class Processor:
             self._finish_recovery()
         return self._read(records, offset)
 
-    def cut(self) -> Cut:
+    def begin_checkpoint(self) -> PendingCheckpoint:
         evicted = self._evicted if self.offset < self._evicted_at else frozenset()
         checkpoint = Checkpoint(
             self.offset,
             time.time(),
-            self._era,
+            self._epoch,
             self._sensor_registry.copy(),
             evicted,
             self._evicted_at,
         )
         changed, self._changed = list(self._changed), set()
-        return Cut(checkpoint, self.take_unwritten(), changed)
+        return PendingCheckpoint(checkpoint, self.take_archive_rows(), changed)
 
-    def take_unwritten(self) -> list[Arrival]:
-        if not self.unwritten:
+    def take_archive_rows(self) -> list[DatedRows]:
+        if not self.archive_buffer:
             return []
-        taken, self.unwritten = self.unwritten, Unwritten()
-        return taken.arrivals
+        taken, self.archive_buffer = self.archive_buffer, ArchiveBuffer()
+        return taken.dated_rows
 
     def snapshots(self, due: list[str], most_bytes: int) -> list[Snapshot]:
         """Take sensors off `due`, as they are now, which may be later than the cut."""
@@ -139,7 +139,7 @@ class Processor:
             offset = max(self.offset, self._covered(name))
             entry = self._sensor_registry.entries.get(name) or self._restored[name].entry
             packed = pack(self._engine.dump(name))
-            snapshots.append(Snapshot(name, self._era, offset, entry, packed))
+            snapshots.append(Snapshot(name, self._epoch, offset, entry, packed))
             most_bytes -= len(packed)
         return snapshots
 
@@ -162,14 +162,14 @@ class Processor:
         checkpoint.evicted, checkpoint.evicted_at = frozenset(idle), self.offset
         return idle
 
-    def census(self, as_of: float) -> Census:
+    def summary(self, as_of: float) -> SensorSummary:
         """`as_of` is when the backlog was last empty: what came later may be waiting in it."""
-        census = take_census(
+        summary = summarise_sensors(
             self._sensor_registry.entries, self._engine, as_of, self._settings.silent_after
         )
-        census.commands_done = self.commands_done
-        census.taken = 0.0 if self.recovering else time.time()
-        return census
+        summary.commands_done = self.commands_done
+        summary.taken = 0.0 if self.recovering else time.time()
+        return summary
 
     def recording(self, sensor: str, channel: str) -> Recording | None:
         return self._engine.recording(sensor, channel)
@@ -212,10 +212,10 @@ class Processor:
         messages = messages[admitted.rows]
         offsets = np.fromiter([record.offset for record in records], np.int64)[messages]
         stamps_ms = np.fromiter([record.timestamp or -1 for record in records], np.int64)
-        if self.unwritten and len(messages):
-            stretch = Stretch(admitted.readings, admitted.indices, offsets)
-            self.unwritten.arrivals.append(Arrival(stretch, _days(stamps_ms[messages])))
-            self.unwritten.size += max(len(messages), len(admitted.readings.cell_values))
+        if self.archive_buffer and len(messages):
+            part = NumberedRows(admitted.readings, admitted.indices, offsets)
+            self.archive_buffer.dated_rows.append(DatedRows(part, _days(stamps_ms[messages])))
+            self.archive_buffer.size += max(len(messages), len(admitted.readings.cell_values))
 
         before = self._engine.oddities
         found = self._detect(admitted.readings, offsets)
@@ -250,7 +250,7 @@ class Processor:
         return self._restored[name].offset if name in self._restored else 0
 
     def _warm(self, names: list[str]) -> None:
-        """Give newcomers what was learned of them from logs, unless a snapshot knows more."""
+        """Give new_sensors what was learned of them from logs, unless a snapshot knows more."""
         for name in names:
             if self._warm_up and name not in self._engine.sensors:
                 self._engine.load(name, self._warm_up.state(name))

@@ -40,7 +40,7 @@ class SensorStatus(msgspec.Struct, array_like=True, gc=False):
 
 
 @dataclass
-class Census:
+class SensorSummary:
     """A partition's sensors, by their state."""
 
     warming: list[str] = field(default_factory=list)

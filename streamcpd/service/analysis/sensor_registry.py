@@ -17,7 +17,7 @@ import numpy as np
 from streamcpd.arrays import Bools, Ints
 from streamcpd.readings.batch import Readings
 from streamcpd.service.analysis.activity import note_values
-from streamcpd.service.analysis.warm_up import FirstStates
+from streamcpd.service.analysis.warm_up import InitialStates
 from streamcpd.service.archive.table import ranks
 from streamcpd.service.state import Entry
 
@@ -43,7 +43,7 @@ class Admitted(NamedTuple):
 
 
 class SensorRegistry:
-    def __init__(self, max_sensors: int, max_channels: int, warm_up: FirstStates | None) -> None:
+    def __init__(self, max_sensors: int, max_channels: int, warm_up: InitialStates | None) -> None:
         self.entries: dict[str, Entry] = {}
         self.leaving: frozenset[str] = frozenset()
         """Sensors that are gone, but still had their places when these readings first came."""

@@ -13,7 +13,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.service.state import Entry, pack, unpack
 
 
-class FirstStates(Protocol):
+class InitialStates(Protocol):
     """What sensors begin with when they first appear."""
 
     def entry(self, name: str, clock: bool) -> Entry | None: ...

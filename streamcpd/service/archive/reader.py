@@ -14,7 +14,12 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.series import Series, gather
 from streamcpd.service.archive.folder import MARKER, File, Folder
-from streamcpd.service.archive.table import ROWS_PER_PARTITIONING, Stretch, from_table, times_of
+from streamcpd.service.archive.table import (
+    ROWS_PER_PARTITIONING,
+    NumberedRows,
+    from_table,
+    times_of,
+)
 
 _FOOTER_BYTES = 1 << 16
 
@@ -39,7 +44,7 @@ def read_archive(
     until: float | None = None,
 ) -> Iterator[Readings]:
     """`Archive.read`, without the rows' indices."""
-    return (stretch.readings for stretch in Archive(location).read(sensors, since, until))
+    return (part.readings for part in Archive(location).read(sensors, since, until))
 
 
 class Archive:
@@ -50,7 +55,7 @@ class Archive:
 
     def read(
         self, sensors: Sequence[str] = (), since: float | None = None, until: float | None = None
-    ) -> Iterator[Stretch]:
+    ) -> Iterator[NumberedRows]:
         """Yield the rows with `since` <= time < `until`, each sensor's in the order of arrival.
 
         `sensors` are names or shell-style patterns; none means all.
@@ -93,7 +98,7 @@ class Archive:
     def series(self, sensor: str, start: int = 0, stop: int | None = None) -> tuple[Series, Ints]:
         """The rows of `sensor`'s extent with `start` <= index < `stop`, and their indices."""
         stop = np.iinfo(np.int64).max if stop is None else stop
-        stretches = []
+        parts = []
         if (runs := self._latest_runs()) is not None:
             own = runs.filter(pl.col("stop") > start, pl.col("start") < stop, sensor=sensor)
             names = set(own["file"])
@@ -101,11 +106,11 @@ class Archive:
                 if (table := self._table(file)) is not None:
                     table = _since_restart(_marked(table.filter(sensor=sensor)))
                     table = table.filter(pl.col("index").is_between(start, stop, closed="left"))
-                    stretches += [from_table(table)] if len(table) else []
-        if not stretches:
+                    parts += [from_table(table)] if len(table) else []
+        if not parts:
             return Series(sensor, (), np.empty(0), np.empty((0, 0))), np.empty(0, np.int64)
-        (series,) = gather(stretch.readings for stretch in stretches)
-        return series, np.concatenate([stretch.indices for stretch in stretches])
+        (series,) = gather(part.readings for part in parts)
+        return series, np.concatenate([part.indices for part in parts])
 
     def _table(self, file: File) -> pl.DataFrame | None:
         try:

@@ -16,7 +16,7 @@ ROWS_PER_PARTITIONING = 10**12
 _MOST_MICROSECONDS = 2.0**62
 
 
-class Stretch(NamedTuple):
+class NumberedRows(NamedTuple):
     """Rows in arrival order."""
 
     readings: Readings
@@ -38,9 +38,9 @@ def ranks(codes: Ints) -> Ints:
     return ranked
 
 
-def to_table(stretches: Sequence[Stretch]) -> pl.DataFrame:
+def to_table(parts: Sequence[NumberedRows]) -> pl.DataFrame:
     """A row without values gets one line, with neither channel nor value."""
-    batches = [stretch.readings for stretch in stretches]
+    batches = [part.readings for part in parts]
     sensors, row_sensors = _join([(batch.sensors, batch.row_sensors) for batch in batches])
     channels, cell_channels = _join([(batch.channels, batch.cell_channels) for batch in batches])
     clocks = np.concatenate([_clocks(batch) for batch in batches])
@@ -57,17 +57,17 @@ def to_table(stretches: Sequence[Stretch]) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "sensor": sensors.gather(row_sensors[rows]),
-            "index": np.concatenate([stretch.indices for stretch in stretches])[rows],
+            "index": np.concatenate([part.indices for part in parts])[rows],
             "time": calendar.cast(pl.Int64).cast(pl.Datetime("us", "UTC")),
             "count": pl.select(pl.when(pl.Series(~clock)).then(pl.Series(times))).to_series(),
             "channel": channels.extend_constant(None, 1).gather(codes),
             "value": pl.Series(values, nan_to_null=True),
-            "offset": np.concatenate([stretch.offsets for stretch in stretches])[rows],
+            "offset": np.concatenate([part.offsets for part in parts])[rows],
         }
     )
 
 
-def from_table(table: pl.DataFrame) -> Stretch:
+def from_table(table: pl.DataFrame) -> NumberedRows:
     starts = table.select(pl.struct("sensor", "index", "offset").rle_id()).to_series().to_numpy()
     line_rows = starts.astype(np.int64)
     rows = table[np.flatnonzero(np.diff(line_rows, prepend=-1))]
@@ -87,7 +87,7 @@ def from_table(table: pl.DataFrame) -> Stretch:
         clock=clocks[0],
         clocks=clocks if len(set(clocks)) > 1 else None,
     )
-    return Stretch(readings, rows["index"].to_numpy(), rows["offset"].to_numpy())
+    return NumberedRows(readings, rows["index"].to_numpy(), rows["offset"].to_numpy())
 
 
 def times_of(table: pl.DataFrame) -> Floats:

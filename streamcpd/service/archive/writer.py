@@ -1,6 +1,6 @@
 """Adding to an archive in two steps, with a commit between them that is not the archive's own.
 
-`stage` writes files that no reader looks at. Once the `Shelf` that it returns is committed,
+`stage` writes files that no reader looks at. Once the `ArchiveCursor` that it returns is committed,
 `publish` moves them into place, which can be repeated. A writer that has been fenced cannot commit,
 so all it can do is to leave staged files, or to make moves that were due anyway.
 """
@@ -21,20 +21,20 @@ from streamcpd.readings.batch import Readings
 from streamcpd.service.archive.folder import MARKER, Folder, file_name
 from streamcpd.service.archive.progress import Progress, read_progress
 from streamcpd.service.archive.reader import Archive
-from streamcpd.service.archive.table import Stretch, ranks, to_parquet, to_table
+from streamcpd.service.archive.table import NumberedRows, ranks, to_parquet, to_table
 
 log = logging.getLogger(__name__)
 
 DAY_MS = 86_400_000
 
 
-class Arrival(NamedTuple):
-    stretch: Stretch
+class DatedRows(NamedTuple):
+    rows: NumberedRows
     days: Ints
     """For each row, the day on which it reached Kafka, counted from 1970."""
 
 
-class Shelf(msgspec.Struct, frozen=True):
+class ArchiveCursor(msgspec.Struct, frozen=True):
     """Where one partition stands in the archive. It is a part of the partition's checkpoint."""
 
     round: int = 0
@@ -59,27 +59,27 @@ class Writer:
         self._staging = f"_staging/{source}"
         self._claimed = False
 
-    def stage(self, shelf: Shelf, arrivals: Sequence[Arrival]) -> Shelf:
-        """Write `arrivals` out of sight, and return what `shelf` becomes with them."""
-        if not arrivals:
-            return shelf
+    def stage(self, cursor: ArchiveCursor, dated_rows: Sequence[DatedRows]) -> ArchiveCursor:
+        """Write `dated_rows` out of sight, and return what `cursor` becomes with them."""
+        if not dated_rows:
+            return cursor
         self._check()
-        table = to_table([arrival.stretch for arrival in arrivals])
-        days = np.concatenate([_line_days(arrival) for arrival in arrivals])
+        table = to_table([dated.rows for dated in dated_rows])
+        days = np.concatenate([_line_days(dated) for dated in dated_rows])
         # Days only advance, so that producers whose clocks disagree cannot shred the files.
-        days = np.maximum.accumulate(np.maximum(days, shelf.day))
+        days = np.maximum.accumulate(np.maximum(days, cursor.day))
         for day, start, count in zip(
             *np.unique(days, return_index=True, return_counts=True), strict=True
         ):
-            shelf = self._stage_day(shelf, table.slice(start, count), int(day))
-        return shelf
+            cursor = self._stage_day(cursor, table.slice(start, count), int(day))
+        return cursor
 
-    def publish(self, shelf: Shelf) -> Shelf:
-        """Make the moves of a committed `shelf`, oldest first, and delete leftovers."""
-        if not shelf.moves:
-            return shelf
+    def publish(self, cursor: ArchiveCursor) -> ArchiveCursor:
+        """Make the moves of a committed `cursor`, oldest first, and delete leftovers."""
+        if not cursor.moves:
+            return cursor
         self._check()
-        for name, staged in shelf.moves.items():
+        for name, staged in cursor.moves.items():
             if not self._folder.is_missing(staged):
                 self._folder.move(staged, name)
             elif self._folder.is_missing(name):
@@ -87,9 +87,9 @@ class Writer:
         # A later owner stages for later rounds, so even a fenced writer may do this.
         for name in self._folder.names_in(self._staging):
             staged_for = name.partition("-")[0]
-            if staged_for.isdecimal() and int(staged_for) <= shelf.round:
+            if staged_for.isdecimal() and int(staged_for) <= cursor.round:
                 self._folder.remove(f"{self._staging}/{name}")
-        return msgspec.structs.replace(shelf, moves={})
+        return msgspec.structs.replace(cursor, moves={})
 
     def progress(self, idle_seconds: float) -> Progress | None:
         self._check()  # An archive that is away must not pass for an empty one.
@@ -103,27 +103,27 @@ class Writer:
         elif not self._folder.exists(MARKER):
             raise FileNotFoundError(f"{MARKER} is no longer in {self._folder.shown}")
 
-    def _stage_day(self, shelf: Shelf, table: pl.DataFrame, day: int) -> Shelf:
-        newest = self._newest(shelf) if day == shelf.day else None
+    def _stage_day(self, cursor: ArchiveCursor, table: pl.DataFrame, day: int) -> ArchiveCursor:
+        newest = self._newest(cursor) if day == cursor.day else None
         if newest is None:
-            serial = max(shelf.serial + 1, time.time_ns() // 1000)
+            serial = max(cursor.serial + 1, time.time_ns() // 1000)
         else:
-            serial, table = shelf.serial, pl.concat([newest, table])
-        this_round = shelf.round if shelf.moves else shelf.round + 1
+            serial, table = cursor.serial, pl.concat([newest, table])
+        this_round = cursor.round if cursor.moves else cursor.round + 1
         staged = f"{self._staging}/{this_round}-{uuid4().hex}.staged"
         self._folder.write(staged, to_parquet(table))
-        moves = shelf.moves | {self._name(day, serial): staged}
-        return Shelf(this_round, serial, day, len(table), moves)
+        moves = cursor.moves | {self._name(day, serial): staged}
+        return ArchiveCursor(this_round, serial, day, len(table), moves)
 
-    def _newest(self, shelf: Shelf) -> pl.DataFrame | None:
+    def _newest(self, cursor: ArchiveCursor) -> pl.DataFrame | None:
         """The newest file's lines, if it has room for more."""
-        if not 0 < shelf.lines < self._file_lines:
+        if not 0 < cursor.lines < self._file_lines:
             return None
-        name = self._name(shelf.day, shelf.serial)
+        name = self._name(cursor.day, cursor.serial)
         try:
-            return pl.read_parquet(self._folder.read(shelf.moves.get(name, name)))
+            return pl.read_parquet(self._folder.read(cursor.moves.get(name, name)))
         except FileNotFoundError:
-            if name in shelf.moves:
+            if name in cursor.moves:
                 raise
         except pl.exceptions.PolarsError:
             log.error("a file of the archive is damaged; beginning another", extra={"file": name})
@@ -133,10 +133,10 @@ class Writer:
         return file_name(date(1970, 1, 1) + timedelta(days=day), serial, self._source)
 
 
-def _line_days(arrival: Arrival) -> Ints:
-    readings = arrival.stretch.readings
+def _line_days(dated: DatedRows) -> Ints:
+    readings = dated.rows.readings
     widths = np.bincount(readings.cell_rows, minlength=len(readings))
-    return np.repeat(arrival.days, np.maximum(widths, 1))
+    return np.repeat(dated.days, np.maximum(widths, 1))
 
 
 def write_archive(location: str, batches: Iterable[Readings]) -> None:
@@ -145,12 +145,12 @@ def write_archive(location: str, batches: Iterable[Readings]) -> None:
     folder.claim("files")
     writer = Writer(folder, "files", "files", file_lines=500_000)
     rows = {sensor: extent.stop for sensor, extent in Archive(location).extents().items()}
-    shelf = Shelf()
+    cursor = ArchiveCursor()
     for readings in filter(len, batches):
         firsts = np.array([rows.get(sensor, 0) for sensor in readings.sensors])
         counts = np.bincount(readings.row_sensors, minlength=len(firsts))
         rows.update(zip(readings.sensors, (firsts + counts).tolist(), strict=True))
         indices = firsts[readings.row_sensors] + ranks(readings.row_sensors)
-        stretch = Stretch(readings, indices, np.full(len(readings), -1))
+        part = NumberedRows(readings, indices, np.full(len(readings), -1))
         today = np.full(len(readings), time.time_ns() // 1_000_000 // DAY_MS)
-        shelf = writer.publish(writer.stage(shelf, [Arrival(stretch, today)]))
+        cursor = writer.publish(writer.stage(cursor, [DatedRows(part, today)]))

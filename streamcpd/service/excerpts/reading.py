@@ -12,7 +12,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.engine.recording import Excerpt
 from streamcpd.errors import StateError
-from streamcpd.service.excerpts.records import PATIENCE, Key, decoded, ensure_topics, key_of
+from streamcpd.service.excerpts.records import KAFKA_TIMEOUT, Key, decoded, ensure_topics, key_of
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.tail import Tail
@@ -43,14 +43,14 @@ class Excerpts:
         stored, live = (TopicPartition(t, 0) for t in (self._topics.excerpts, self._topics.live))
         try:
             await ensure_topics(self._settings)
-            self._tail = await enter(Tail(connection, stored.topic, PATIENCE))
-            self._stored = await enter(Feed(connection, stored, PATIENCE, compacted=True))
+            self._tail = await enter(Tail(connection, stored.topic, KAFKA_TIMEOUT))
+            self._stored = await enter(Feed(connection, stored, KAFKA_TIMEOUT, compacted=True))
             self._stored.hold()
-            self._live = await enter(Feed(connection, live, PATIENCE))
+            self._live = await enter(Feed(connection, live, KAFKA_TIMEOUT))
             self._live.seek((await self._live.bounds())[1])
             self._producer = connection.producer(client_id="streamcpd")
             self._stack.push_async_callback(lambda: close_quietly(self._producer.stop()))
-            await asyncio.wait_for(self._producer.start(), PATIENCE)
+            await asyncio.wait_for(self._producer.start(), KAFKA_TIMEOUT)
         except BaseException:
             await self.__aexit__()
             raise
@@ -69,7 +69,7 @@ class Excerpts:
             asked = key and record.value and self._asked.get(Key(key.sensor, key.channel))
             if asked and not asked[1].done():
                 asked[1].set_result(_readable(record))
-        overdue = time.monotonic() - PATIENCE
+        overdue = time.monotonic() - KAFKA_TIMEOUT
         self._asked = {key: each for key, each in self._asked.items() if each[0] > overdue}
 
     async def stored(
@@ -105,7 +105,7 @@ class Excerpts:
         async with self._seeking:
             if offset not in self._cached:
                 self._stored.seek(offset)
-                records = await self._stored.fetch(PATIENCE, most=1)
+                records = await self._stored.fetch(KAFKA_TIMEOUT, most=1)
                 self._stored.hold()
                 is_kept = records and records[0].offset == offset  # Retention may have taken it.
                 self._cached[offset] = _readable(records[0]) if is_kept else None

@@ -10,7 +10,7 @@ from streamcpd.service.settings import ServiceSettings, group_topics
 from streamcpd.service.state import pack, unpack
 
 KEPT_SECONDS = 7 * 86_400
-PATIENCE = 30
+KAFKA_TIMEOUT = 30
 
 _MAGIC, _VERSION = b"SCPE", 1
 _EXCERPTS_CONFIG = {

@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 
 from streamcpd.engine.recording import Recording
 from streamcpd.errors import InputError
-from streamcpd.service.excerpts.records import PATIENCE, Key, encoded, ensure_topics, key_of
+from streamcpd.service.excerpts.records import KAFKA_TIMEOUT, Key, encoded, ensure_topics, key_of
 from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.feed import Feed
@@ -46,11 +46,11 @@ async def send_excerpts(context: Context) -> NoReturn:
 
 async def _send(context: Context) -> NoReturn:
     connection, topics = context.settings.connection, group_topics(context.settings.group)
-    await asyncio.wait_for(ensure_topics(context.settings), 2 * PATIENCE)
+    await asyncio.wait_for(ensure_topics(context.settings), 2 * KAFKA_TIMEOUT)
     producer = connection.producer(client_id="streamcpd", max_batch_size=256 << 10)
     try:
-        await asyncio.wait_for(producer.start(), PATIENCE)
-        async with Feed(connection, TopicPartition(topics.live, 0), PATIENCE) as live:
+        await asyncio.wait_for(producer.start(), KAFKA_TIMEOUT)
+        async with Feed(connection, TopicPartition(topics.live, 0), KAFKA_TIMEOUT) as live:
             since_ms = round((time.time() - _REQUEST_SECONDS) * 1000)
             _, end = await live.bounds()
             recent = await live.offset_after(since_ms)
@@ -85,6 +85,6 @@ def _take_recordings(context: Context) -> list[Recording]:
 
 async def _publish(producer: AIOKafkaProducer, topic: str, recordings: list[Recording]) -> None:
     records = [encoded(excerpt) for each in recordings for excerpt in each.excerpts()]
-    async with asyncio.timeout(PATIENCE):
+    async with asyncio.timeout(KAFKA_TIMEOUT):
         sent = [await producer.send(topic, value, key, partition=0) for key, value in records]
         await asyncio.gather(*sent)

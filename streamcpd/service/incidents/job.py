@@ -32,7 +32,7 @@ from streamcpd.service.incidents.stored import (
     Progress,
 )
 from streamcpd.service.jobs.context import Context
-from streamcpd.service.jobs.job import Claim, Job
+from streamcpd.service.jobs.job import Job, Ownership
 from streamcpd.service.jobs.store import Content, Store
 from streamcpd.service.kafka.tail import Tail
 from streamcpd.service.kafka.topics import ensure_topic, topic_configs
@@ -53,14 +53,14 @@ class IncidentJob(Job):
         self.log = About(logging.getLogger(__name__), {"job": "incidents"})
         self.incident_metrics, self.link_base = metrics, link_base
 
-    async def work(self, claim: Claim) -> None:
+    async def work(self, ownership: Ownership) -> None:
         settings, topics = self.settings, group_topics(self.settings.group)
         connection, patience = settings.connection, settings.stall_timeout
         async with asyncio.timeout(patience):
-            await ensure_topic(claim.admin, topics.incidents, create=settings.create_topics)
-            configs = await topic_configs(claim.admin, topics.incidents)
+            await ensure_topic(ownership.admin, topics.incidents, create=settings.create_topics)
+            configs = await topic_configs(ownership.admin, topics.incidents)
         limit = min(int(configs.get("max.message.bytes", _MOST_RECORD_BYTES)), _MOST_RECORD_BYTES)
-        progress = self.recall(claim.store, PROGRESS, Progress) or Progress()
+        progress = self.read_stored(ownership.store, PROGRESS, Progress) or Progress()
         async with (
             Tail(connection, settings.alerts_topic, patience, progress.offsets) as alerts,
             Tail(connection, topics.sensors, patience) as reports,
@@ -69,30 +69,36 @@ class IncidentJob(Job):
                 text = "retention has deleted alerts before they were made into incidents"
                 self.report_state("retention", text, lost=alerts.lost)
             try:
-                await _Session(self, claim, progress, limit - _RECORD_OVERHEAD).run(alerts, reports)
+                await _Session(self, ownership, progress, limit - _RECORD_OVERHEAD).run(
+                    alerts, reports
+                )
             finally:
                 self.incident_metrics.committed = None
 
-    def recall_all(self, store: Store, prefix: str, shape: type[Content]) -> list[Content]:
-        values = (self.recall(store, prefix + name, shape) for name in store.names(prefix))
+    def read_stored_all(self, store: Store, prefix: str, shape: type[Content]) -> list[Content]:
+        values = (self.read_stored(store, prefix + name, shape) for name in store.names(prefix))
         return [value for value in values if value is not None]
 
 
 class _Session:
     """The job's work from one claim to the next failure."""
 
-    def __init__(self, job: IncidentJob, claim: Claim, progress: Progress, most_bytes: int) -> None:
+    def __init__(
+        self, job: IncidentJob, ownership: Ownership, progress: Progress, most_bytes: int
+    ) -> None:
         self._job, self._context, self._metrics = job, job.context, job.incident_metrics
-        self._claim, self._most_bytes = claim, most_bytes
+        self._ownership, self._most_bytes = ownership, most_bytes
         self._stored, self._stored_at = progress, 0.0
         self._commands_done = progress.commands_done
         self._reports, self._lags = Reports(), ClockLags()
-        incidents = job.recall_all(claim.store, INCIDENT, Tracked)
+        incidents = job.read_stored_all(ownership.store, INCIDENT, Tracked)
         self._tracker = Tracker(job.context.settings.incidents, incidents, job.link_base)
         self._open = {each.incident.id: each for each in self._tracker.published(is_open=True)}
         self._resolved = {r.incident.id: r for r in self._tracker.published(is_open=False)}
         receivers = {receiver.name for receiver in job.settings.receivers}
-        self._outbox = Outbox(job.recall_all(claim.store, NOTIFICATION, Notification), receivers)
+        self._outbox = Outbox(
+            job.read_stored_all(ownership.store, NOTIFICATION, Notification), receivers
+        )
 
     async def run(self, alerts: Tail, reports: Tail) -> None:
         while self._context.commands.end is None:  # No incident may page before mutes are known.
@@ -166,15 +172,15 @@ class _Session:
             *(Outgoing(topic, i.id.encode(), i.to_json(self._most_bytes)) for i, _ in revisions),
             *self._stored_anew(INCIDENT, self._tracker.take_changed()),
             *self._stored_anew(NOTIFICATION, notifications),
-            *self._claim.store.put(PROGRESS, progress),
+            *self._ownership.store.put(PROGRESS, progress),
         ]
-        await self._claim.transactions.commit(records)
+        await self._ownership.transactions.commit(records)
         self._stored, self._stored_at = progress, now
         self._outbox.add(new)
         self._show(revisions, now)
 
     def _stored_anew(self, prefix: str, values: Mapping[int, object]) -> Iterator[Outgoing]:
-        store = self._claim.store
+        store = self._ownership.store
         for number, value in values.items():
             name = f"{prefix}{number}"
             yield from store.delete(name) if value is None else store.put(name, value)

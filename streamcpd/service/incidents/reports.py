@@ -17,7 +17,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 from streamcpd._common.stored import seal, unseal
 from streamcpd.errors import StateError
 from streamcpd.incidents.silence import Silence
-from streamcpd.service.analysis.results import Census, SensorStatus
+from streamcpd.service.analysis.results import SensorStatus, SensorSummary
 from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.settings import group_topics
@@ -29,7 +29,7 @@ _MAGIC, _VERSION = b"SCPR", 1
 _PART_BYTES = 64 << 10
 _TICK = 0.2
 _REPEAT_SECONDS = 10
-# An older census is from before a freeze of this process, and its partition may have moved.
+# An older summary is from before a freeze of this process, and its partition may have moved.
 _FRESH_SECONDS = 5
 # A report so much older than the group's latest is of a partition that is no longer read.
 _ABANDONED_SECONDS = 86_400
@@ -52,25 +52,27 @@ class _Part(msgspec.Struct, array_like=True):
 async def send_reports(context: Context) -> NoReturn:
     """Report each of this worker's partitions when a state changes, and else now and then."""
     settings = context.settings
-    topic, sent = group_topics(settings.group).sensors, dict[TopicPartition, Census]()
+    topic, sent = group_topics(settings.group).sensors, dict[TopicPartition, SensorSummary]()
     producer = settings.connection.producer(client_id="streamcpd", acks="all")
     try:
         await asyncio.wait_for(producer.start(), settings.stall_timeout)
         while True:
             await asyncio.sleep(_TICK)
             for partition, status in context.metrics.statuses.items():
-                if status.live and _is_due(census := status.census, sent.get(partition)):
+                if status.live and _is_due(summary := status.summary, sent.get(partition)):
                     async with asyncio.timeout(settings.stall_timeout):
-                        for key, value in report_records(partition, census):
+                        for key, value in report_records(partition, summary):
                             await producer.send_and_wait(topic, value, key, partition=0)
-                    sent[partition] = census
+                    sent[partition] = summary
     finally:
         await close_quietly(producer.stop())
 
 
-def report_records(partition: TopicPartition, census: Census) -> Iterator[tuple[bytes, bytes]]:
-    sensors = {sensor.name: sensor for sensor in census.sensors}
-    report = Report(census.taken, census.commands_done, sensors, census.silences)
+def report_records(
+    partition: TopicPartition, summary: SensorSummary
+) -> Iterator[tuple[bytes, bytes]]:
+    sensors = {sensor.name: sensor for sensor in summary.sensors}
+    report = Report(summary.taken, summary.commands_done, sensors, summary.silences)
     data = pack(msgspec.msgpack.encode(report))
     starts = range(0, len(data), _PART_BYTES)
     for number, start in enumerate(starts):
@@ -79,13 +81,15 @@ def report_records(partition: TopicPartition, census: Census) -> Iterator[tuple[
         yield key.encode(), seal(_MAGIC, _VERSION, part)
 
 
-def _is_due(census: Census, sent: Census | None) -> bool:
-    def states(of: Census) -> tuple:
+def _is_due(summary: SensorSummary, sent: SensorSummary | None) -> bool:
+    def states(of: SensorSummary) -> tuple:
         return of.commands_done, of.silences, of.silent, of.warming, of.watched
 
-    if census is sent or time.time() - census.taken > _FRESH_SECONDS:
+    if summary is sent or time.time() - summary.taken > _FRESH_SECONDS:
         return False
-    return not sent or census.taken - sent.taken > _REPEAT_SECONDS or states(census) != states(sent)
+    return (
+        not sent or summary.taken - sent.taken > _REPEAT_SECONDS or states(summary) != states(sent)
+    )
 
 
 class Reports:

@@ -9,7 +9,7 @@ from functools import partial
 from streamcpd.errors import InputError
 from streamcpd.service.archive.folder import Folder
 from streamcpd.service.archive.progress import Progress
-from streamcpd.service.archive.writer import Arrival, Shelf, Writer
+from streamcpd.service.archive.writer import ArchiveCursor, DatedRows, Writer
 from streamcpd.service.jobs.job import Job
 from streamcpd.service.kafka.trouble import describe
 from streamcpd.service.threads import Result, give_way, in_thread
@@ -27,10 +27,10 @@ def _in_the_background(work: Callable[[], Result]) -> Result:
 
 
 class Archiver:
-    """Holds one partition's `shelf`, which stays as it is when no archive is set."""
+    """Holds one partition's `cursor`, which stays as it is when no archive is set."""
 
-    def __init__(self, job: Job, shelf: Shelf) -> None:
-        self.shelf = shelf
+    def __init__(self, job: Job, cursor: ArchiveCursor) -> None:
+        self.cursor = cursor
         self._job = job
         self._expired_before = datetime.min.date()
         self._writer = None
@@ -42,14 +42,14 @@ class Archiver:
                 self._folder, settings.group, source, settings.archive_file_values
             )
 
-    async def stage(self, arrivals: Sequence[Arrival]) -> None:
-        if self._writer and arrivals:
-            work = partial(self._writer.stage, self.shelf, arrivals)
-            self.shelf = await self._persist(partial(_in_the_background, work))
+    async def stage(self, dated_rows: Sequence[DatedRows]) -> None:
+        if self._writer and dated_rows:
+            work = partial(self._writer.stage, self.cursor, dated_rows)
+            self.cursor = await self._persist(partial(_in_the_background, work))
 
     async def publish(self) -> None:
-        if self._writer and (moves := self.shelf.moves):
-            self.shelf = await self._persist(partial(self._writer.publish, self.shelf))
+        if self._writer and (moves := self.cursor.moves):
+            self.cursor = await self._persist(partial(self._writer.publish, self.cursor))
             self._job.metrics.archived.inc(len(moves))
 
     async def progress(self, insist: bool) -> Progress | None:

@@ -5,7 +5,7 @@ import time
 
 from streamcpd.errors import StreamcpdError
 from streamcpd.service.analysis.processor import Processor
-from streamcpd.service.archive.writer import Shelf
+from streamcpd.service.archive.writer import ArchiveCursor
 from streamcpd.service.jobs.archiving import Archiver
 from streamcpd.service.jobs.committer import Committer
 from streamcpd.service.jobs.job import Job
@@ -23,13 +23,18 @@ _HELD_FILES = 4  # files' worth of rows that may wait for the archive
 
 class Checkpoints:
     def __init__(
-        self, job: Job, store: Store, committer: Committer, processor: Processor, shelf: Shelf
+        self,
+        job: Job,
+        store: Store,
+        committer: Committer,
+        processor: Processor,
+        cursor: ArchiveCursor,
     ) -> None:
         self._job, self._settings, self._status = job, job.settings, job.status
         self._store = store
         self._committer = committer
         self._processor = processor
-        self._archiver = Archiver(job, shelf)
+        self._archiver = Archiver(job, cursor)
         self._finishing = False
         self.finished = asyncio.Event()
 
@@ -39,13 +44,15 @@ class Checkpoints:
         await archiver.publish()
         while not last:
             await self._wait_until_due()
-            async with self._committer.turn():
-                if self._settings.archive and not processor.unwritten:
+            async with self._committer.exclusive():
+                if self._settings.archive and not processor.archive_buffer:
                     raise StreamcpdError("the archive is back, and must be given what it missed")
                 last = self._finishing
-                checkpoint, arrivals, changed = await self._job.compute(processor.cut)  # 5
-            await archiver.stage(arrivals)  # 6
-            del arrivals
+                checkpoint, dated_rows, changed = await self._job.compute(
+                    processor.begin_checkpoint
+                )  # 5
+            await archiver.stage(dated_rows)  # 6
+            del dated_rows
             await self._commit_snapshots(changed)  # 7
             await self._commit(checkpoint)  # 8
             await archiver.publish()  # 9
@@ -60,8 +67,8 @@ class Checkpoints:
         """Wait for an archive that is slow. For one that is down, let Kafka keep the rows."""
         while self._crowded and not self._job.context.stopping.is_set():
             if self._status.archive_failing:
-                async with self._committer.turn():
-                    self._processor.unwritten = None
+                async with self._committer.exclusive():
+                    self._processor.archive_buffer = None
                 self._job.log.warning("rows for the archive will be read again when it is back")
             await asyncio.sleep(_TICK / 10)
 
@@ -71,16 +78,16 @@ class Checkpoints:
             if self._held < self._settings.archive_file_values * (1 + _STAGGER * self._turn):
                 await asyncio.sleep(_TICK)
                 continue
-            async with self._committer.turn():
-                arrivals = self._processor.take_unwritten()
-            await self._archiver.stage(arrivals)
-            del arrivals
+            async with self._committer.exclusive():
+                dated_rows = self._processor.take_archive_rows()
+            await self._archiver.stage(dated_rows)
+            del dated_rows
 
     async def _commit_snapshots(self, sensors: list[str]) -> None:
         while sensors:
             hurried = self._finishing or self._crowded
             size = _SLICE_BYTES if self._status.caught_up and not hurried else _HURRIED_SLICE_BYTES
-            async with self._committer.turn():
+            async with self._committer.exclusive():
                 await self._committer.commit(await self._job.compute(self._slice, sensors, size))
             if sensors and not hurried:
                 await asyncio.sleep(_SLICE_PAUSE)
@@ -91,10 +98,10 @@ class Checkpoints:
 
     async def _commit(self, checkpoint: Checkpoint) -> None:
         compute, store = self._job.compute, self._store
-        async with self._committer.turn():
-            checkpoint.shelf = self._archiver.shelf
-            if newcomers := self._committer.newcomers:
-                self._committer.newcomers = newcomers.difference(checkpoint.sensors)
+        async with self._committer.exclusive():
+            checkpoint.archive = self._archiver.cursor
+            if new_sensors := self._committer.new_sensors:
+                self._committer.new_sensors = new_sensors.difference(checkpoint.sensors)
             # In a backlog, a sensor that looks idle may only be waiting its turn.
             caught_up = self._status.caught_up
             idle = await compute(self._processor.evict, checkpoint) if caught_up else []
@@ -121,7 +128,7 @@ class Checkpoints:
 
     @property
     def _held(self) -> int:
-        return self._processor.unwritten.size if self._processor.unwritten else 0
+        return self._processor.archive_buffer.size if self._processor.archive_buffer else 0
 
     @property
     def _crowded(self) -> bool:

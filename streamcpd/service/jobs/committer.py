@@ -6,31 +6,31 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
 from streamcpd.service.analysis.results import Outcome
-from streamcpd.service.jobs.job import Claim, Job
-from streamcpd.service.jobs.store import NEWCOMERS, POSITION
+from streamcpd.service.jobs.job import Job, Ownership
+from streamcpd.service.jobs.store import NEW_SENSORS, POSITION
 from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.service.monitoring.metrics import NOTICE_SECONDS
-from streamcpd.service.state import Notice, Position
+from streamcpd.service.state import Position, RecentAlert
 
 _QUIET_SECONDS = 1.0  # between commits that have only the position to tell
 
 
 class Committer:
     def __init__(
-        self, job: Job, claim: Claim, position: Position, newcomers: frozenset[str]
+        self, job: Job, ownership: Ownership, position: Position, new_sensors: frozenset[str]
     ) -> None:
         self.position = position
-        self.newcomers = self._committed_newcomers = newcomers
+        self.new_sensors = self._committed_new_sensors = new_sensors
         """Sensors that came after the checkpoint. `repartitioning.py` must know them too."""
         self.sets_group_offset = True
         """Kafka refuses an offset for a topic that has been deleted."""
         self._job = job
-        self._claim = claim
+        self._ownership = ownership
         self._committed_offset, self._committed_at = -1, 0.0
         self._lock = asyncio.Lock()
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
+    async def exclusive(self) -> AsyncIterator[None]:
         """Held from a change of the processor to its commit, so that no snapshot comes between."""
         await self._lock.acquire()
         yield
@@ -46,7 +46,7 @@ class Committer:
             for change, _ in outcome.alerts
         ]
         records += [
-            letter.outgoing(settings.dead_letter_topic, self._claim.record_bytes)
+            letter.outgoing(settings.dead_letter_topic, self._ownership.record_bytes)
             for letter in outcome.dead_letters
         ]
         overdue = time.monotonic() - self._committed_at > _QUIET_SECONDS
@@ -61,23 +61,23 @@ class Committer:
         """Commit `records` together with the position, and with the group's offset."""
         position, job = self.position, self._job
         moved = position.offset != self._committed_offset
-        if (newcomers := self.newcomers) is not self._committed_newcomers:
-            records = [*records, *self._claim.store.put(NEWCOMERS, newcomers)]
+        if (new_sensors := self.new_sensors) is not self._committed_new_sensors:
+            records = [*records, *self._ownership.store.put(NEW_SENSORS, new_sensors)]
         with job.metrics.commit_time.time():
-            await self._claim.transactions.commit(
-                [*records, *self._claim.store.put(POSITION, position)],
+            await self._ownership.transactions.commit(
+                [*records, *self._ownership.store.put(POSITION, position)],
                 {job.partition: position.offset} if moved and self.sets_group_offset else None,
                 job.settings.group,
             )
-        self._committed_newcomers = newcomers
+        self._committed_new_sensors = new_sensors
         self._committed_offset, self._committed_at = position.offset, time.monotonic()
 
 
-def _notices(earlier: list[Notice], outcome: Outcome, most: int) -> list[Notice]:
+def _notices(earlier: list[RecentAlert], outcome: Outcome, most: int) -> list[RecentAlert]:
     now = time.time()
     notices = [notice for notice in earlier if notice.time > now - NOTICE_SECONDS]
     notices += [
-        Notice(now, change.stream, change.channel or "", change.kind)
+        RecentAlert(now, change.stream, change.channel or "", change.kind)
         for change, _ in outcome.alerts
         if not change.muted
     ]

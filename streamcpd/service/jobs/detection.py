@@ -1,7 +1,7 @@
 """Watching one partition. This is the order of its commits.
 
 Taking a partition over (`recovery.py`)
-  1. Fence its former owners, and only then read the state topic (`Job._claim`).
+  1. Fence its former owners, and only then read the state topic (`Job._acquire`).
   2. Load the snapshots, and finish any moves of archive files that the checkpoint names.
   3. Read again from the checkpoint, in silence up to the position. A sensor's detectors get only
      the messages after its snapshot; the archive gets them all.
@@ -10,7 +10,7 @@ Each batch (`_read` here, then `committer.py`)
   4. One transaction: its alerts, its dead letters, the position and the group's offset.
 
 Each checkpoint, while batches go on (`checkpoints.py`)
-  5. Cut: note the offset, the sensor registry, the unarchived rows and the changed sensors.
+  5. Note the offset, the sensor registry, the unarchived rows and the changed sensors.
   6. Stage those rows as files that no reader sees.
   7. Commit those sensors' snapshots, a slice at a time between batches, each with the position.
   8. One transaction: the checkpoint with its staged files, the evictions and the position.
@@ -28,46 +28,48 @@ from contextlib import suppress
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.options import MessageOptions
 from streamcpd.service.analysis.processor import Processor
+from streamcpd.service.jobs.batch_sizing import BatchSizer
 from streamcpd.service.jobs.checkpoints import Checkpoints
 from streamcpd.service.jobs.committer import Committer
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
-from streamcpd.service.jobs.job import Claim
-from streamcpd.service.jobs.pace import Pace
+from streamcpd.service.jobs.job import Ownership
 from streamcpd.service.jobs.recovery import load_sensors, starting_point
-from streamcpd.service.jobs.repartitioning import Newcomers
+from streamcpd.service.jobs.repartitioning import NewSensors
 from streamcpd.service.jobs.steering import Steering
 from streamcpd.service.jobs.store import CHECKPOINT, INPUT
 from streamcpd.service.kafka.metadata import TopicChangedError
 
 _FETCH_SECONDS = 0.2
-_CENSUS_SECONDS = 2.0
+_SUMMARY_SECONDS = 2.0
 
 
 class DetectionJob(InputJob):
-    _counted_at = 0.0
-    _newcomers: Newcomers
+    _summarised_at = 0.0
+    _new_sensors: NewSensors
     _steering: Steering
 
-    async def work(self, claim: Claim) -> None:
+    async def work(self, ownership: Ownership) -> None:
         settings = self.settings
-        async with InputFeed(self, claim.admin, self.partition) as feed:
+        async with InputFeed(self, ownership.admin, self.partition) as feed:
             await feed.check_policy()
-            position, checkpoint, source, newcomers = await starting_point(self, claim, feed)
-            self._newcomers = Newcomers(self, source)
+            position, checkpoint, source, new_sensors = await starting_point(self, ownership, feed)
+            self._new_sensors = NewSensors(self, source)
             decoder = MessageDecoder(MessageOptions() if settings.rekey else settings.messages)
-            processor = Processor(settings, decoder, checkpoint, position, self._newcomers)
-            await load_sensors(self, claim.store, processor, list(checkpoint.sensors))
+            processor = Processor(settings, decoder, checkpoint, position, self._new_sensors)
+            await load_sensors(self, ownership.store, processor, list(checkpoint.sensors))
             self.status.checkpointed, self.status.notices = checkpoint.time, position.notices
-            self._counted_at = 0.0
+            self._summarised_at = 0.0
 
-            committer = Committer(self, claim, position, newcomers)
+            committer = Committer(self, ownership, position, new_sensors)
             # What `starting_point` decided must hold after a crash too.
             await committer.commit(
-                claim.store.put(CHECKPOINT, checkpoint) + claim.store.put(INPUT, source)
+                ownership.store.put(CHECKPOINT, checkpoint) + ownership.store.put(INPUT, source)
             )
             feed.seek(checkpoint.offset)
-            checkpoints = Checkpoints(self, claim.store, committer, processor, checkpoint.shelf)
-            self._steering = Steering(self, claim.store, committer, processor)
+            checkpoints = Checkpoints(
+                self, ownership.store, committer, processor, checkpoint.archive
+            )
+            self._steering = Steering(self, ownership.store, committer, processor)
             reading = asyncio.create_task(self._read(feed, processor, committer, checkpoints))
             checkpointing = asyncio.create_task(checkpoints.run())
             self.context.processors.add(processor)
@@ -82,13 +84,13 @@ class DetectionJob(InputJob):
         self, feed: InputFeed, processor: Processor, committer: Committer, checkpoints: Checkpoints
     ) -> None:
         """Fetch, analyse and publish, until the worker stops."""
-        status, pace = self.status, Pace()
+        status, sizer = self.status, BatchSizer()
         while not self.context.stopping.is_set():
             await checkpoints.make_room()
             await self._steering.apply()
             began, partitions = time.monotonic(), len(self.metrics.statuses)
             try:
-                records = await feed.fetch(_FETCH_SECONDS, pace.most_records(partitions))
+                records = await feed.fetch(_FETCH_SECONDS, sizer.most_records(partitions))
             except TopicChangedError:
                 await self._save_what_was_read(committer, checkpoints)
                 raise
@@ -97,14 +99,14 @@ class DetectionJob(InputJob):
             status.caught_up = feed.end is not None and offset >= feed.end and not feed.blocked
             if records and status.caught_up:
                 feed.hold()
-            async with committer.turn():
+            async with committer.exclusive():
                 taken = time.monotonic()
                 outcome = await self.decoding(processor.take, records, offset)
                 if records:
                     self.metrics.batch_time.observe(seconds := time.monotonic() - taken)
-                    pace.learn(len(records), seconds)
-                if new := self._newcomers.announce():
-                    committer.newcomers = committer.newcomers.union(new)
+                    sizer.learn(len(records), seconds)
+                if new := self._new_sensors.announce():
+                    committer.new_sensors = committer.new_sensors.union(new)
                     await feed.verify()  # They may have come because partitions were added.
                 await committer.publish(outcome, offset)
             del records
@@ -112,8 +114,8 @@ class DetectionJob(InputJob):
                 self.went_live(offset=offset)
             await self._update_status(feed, processor)
             if status.caught_up:
-                await asyncio.sleep(began + pace.least_seconds(partitions) - time.monotonic())
-        async with committer.turn():
+                await asyncio.sleep(began + sizer.least_seconds(partitions) - time.monotonic())
+        async with committer.exclusive():
             await committer.commit()
         checkpoints.finish()
 
@@ -127,6 +129,6 @@ class DetectionJob(InputJob):
     async def _update_status(self, feed: InputFeed, processor: Processor) -> None:
         status = self.status
         update_status(status, [feed], [processor.offset])
-        if time.monotonic() - self._counted_at > _CENSUS_SECONDS:
-            status.census = await self.compute(processor.census, feed.complete_at)
-            self._counted_at = time.monotonic()
+        if time.monotonic() - self._summarised_at > _SUMMARY_SECONDS:
+            status.summary = await self.compute(processor.summary, feed.complete_at)
+            self._summarised_at = time.monotonic()

@@ -21,9 +21,9 @@ class InputJob(Job):
     """A job that reads an input topic."""
 
     topic: Topic
-    """The input, as it was at the last claim."""
+    """The input, as it was when the partition was last acquired."""
 
-    async def look_before_claiming(self, admin: Admin) -> None:
+    async def before_acquiring(self, admin: Admin) -> None:
         topic = await self.describe_input(admin)
         if self.partition.partition >= topic.partitions:
             raise TopicChangedError(f"topic {self.partition.topic} no longer has this partition")

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _STEADY_SECONDS = 60
 
 
-class Claim(NamedTuple):
+class Ownership(NamedTuple):
     """A partition whose former owners are fenced, with all that they committed."""
 
     transactions: Transactions
@@ -55,10 +55,10 @@ class Job(ABC):
         self._began = 0.0
 
     @abstractmethod
-    async def work(self, claim: Claim) -> None:
+    async def work(self, ownership: Ownership) -> None:
         """Go on from what is stored until the worker stops."""
 
-    async def look_before_claiming(self, admin: Admin) -> None:  # noqa: B027
+    async def before_acquiring(self, admin: Admin) -> None:  # noqa: B027
         """A chance to bring `partition_count` up to date."""
 
     async def run(self) -> None:
@@ -71,8 +71,8 @@ class Job(ABC):
                 return
             self._began = time.monotonic()
             try:
-                async with self._claim() as claim:
-                    return await self._work_while_outputs_exist(claim)
+                async with self._acquire() as ownership:
+                    return await self._work_while_outputs_exist(ownership)
             except InputError:
                 raise
             except FORBIDDEN as error:
@@ -120,7 +120,7 @@ class Job(ABC):
                     f"the messages may be misunderstood: {doubt.kind}", extra={"detail": doubt.text}
                 )
 
-    def recall(self, store: Store, name: str, shape: type[Content]) -> Content | None:
+    def read_stored(self, store: Store, name: str, shape: type[Content]) -> Content | None:
         """A stored value; None if there is none, or if it is damaged."""
         try:
             return store.take(name, shape)
@@ -132,9 +132,11 @@ class Job(ABC):
         self.metrics.state_problems.labels(cause).inc()
         self.log.error(text, extra=facts)
 
-    async def _work_while_outputs_exist(self, claim: Claim) -> None:
-        work = asyncio.create_task(self.work(claim))
-        watch = asyncio.create_task(claim.outputs.watch(claim.admin, self.context.survey_seconds))
+    async def _work_while_outputs_exist(self, ownership: Ownership) -> None:
+        work = asyncio.create_task(self.work(ownership))
+        watch = asyncio.create_task(
+            ownership.outputs.watch(ownership.admin, self.context.survey_seconds)
+        )
         tasks: list[asyncio.Task] = [work, watch]
         try:
             for ended in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
@@ -145,21 +147,21 @@ class Job(ABC):
             await asyncio.gather(*tasks, return_exceptions=True)
 
     @asynccontextmanager
-    async def _claim(self) -> AsyncIterator[Claim]:
+    async def _acquire(self) -> AsyncIterator[Ownership]:
         settings, (topic, number) = self.settings, self.partition
-        connection, patience = settings.connection, settings.stall_timeout
+        connection, timeout = settings.connection, settings.stall_timeout
         state = TopicPartition(settings.state_topic(topic), number)
         async with AsyncExitStack() as stack:
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(timeout):
                 admin = await stack.enter_async_context(connection.admin())
-                await self.look_before_claiming(admin)
+                await self.before_acquiring(admin)
                 outputs = await prepare_outputs(admin, settings, state.topic, self.partition_count)
             size, name = outputs.record_limit // 2, f"{settings.group}/{topic}/{number}"
             # Fence first and read afterwards, or a former owner could commit between the two.
-            transactions = Transactions(connection, name, patience, size)
+            transactions = Transactions(connection, name, timeout, size)
             await stack.enter_async_context(transactions)
-            records = await read_compacted(connection, state, patience)
-            yield Claim(transactions, Store(state, size, records), size, admin, outputs)
+            records = await read_compacted(connection, state, timeout)
+            yield Ownership(transactions, Store(state, size, records), size, admin, outputs)
 
     def _report(self, error: Exception) -> None:
         if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):

@@ -14,12 +14,12 @@ from msgspec.structs import replace
 
 from streamcpd.errors import StateError
 from streamcpd.service.analysis.processor import Processor
-from streamcpd.service.archive.writer import Shelf
+from streamcpd.service.archive.writer import ArchiveCursor
 from streamcpd.service.jobs.archiving import Archiver
 from streamcpd.service.jobs.input_feed import InputJob
-from streamcpd.service.jobs.job import Claim, Job
+from streamcpd.service.jobs.job import Job, Ownership
 from streamcpd.service.jobs.repartitioning import first_input, repartitioned
-from streamcpd.service.jobs.store import CHECKPOINT, INPUT, NEWCOMERS, POSITION, SENSOR, Store
+from streamcpd.service.jobs.store import CHECKPOINT, INPUT, NEW_SENSORS, POSITION, SENSOR, Store
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.state import Checkpoint, Entry, Input, Position, Snapshot
@@ -32,17 +32,17 @@ class StartingPoint(NamedTuple):
     position: Position
     checkpoint: Checkpoint
     input: Input
-    newcomers: frozenset[str]
+    new_sensors: frozenset[str]
 
 
-async def starting_point(job: InputJob, claim: Claim, feed: Feed) -> StartingPoint:
+async def starting_point(job: InputJob, ownership: Ownership, feed: Feed) -> StartingPoint:
     """How far alerts are published, and where to read from."""
-    store = claim.store
-    position = job.recall(store, POSITION, Position)
-    checkpoint = job.recall(store, CHECKPOINT, Checkpoint)
-    newcomers = job.recall(store, NEWCOMERS, frozenset[str]) or frozenset()
-    position = position or await _stand_in_position(job, claim, checkpoint)
-    source = job.recall(store, INPUT, Input) or await first_input(job, is_new=position is None)
+    store = ownership.store
+    position = job.read_stored(store, POSITION, Position)
+    checkpoint = job.read_stored(store, CHECKPOINT, Checkpoint)
+    new_sensors = job.read_stored(store, NEW_SENSORS, frozenset[str]) or frozenset()
+    position = position or await _stand_in_position(job, ownership, checkpoint)
+    source = job.read_stored(store, INPUT, Input) or await first_input(job, is_new=position is None)
     first, end = await feed.bounds()
     has_read = position is not None
     if position is None:
@@ -61,12 +61,12 @@ async def starting_point(job: InputJob, claim: Claim, feed: Feed) -> StartingPoi
         job.report_state("retention", text, lost=first - checkpoint.offset, offset=first)
         position.offset, checkpoint.offset = max(position.offset, first), first
     if source.partitions != job.partition_count:
-        source = await repartitioned(job, source, own=newcomers.union(checkpoint.sensors))
+        source = await repartitioned(job, source, own=new_sensors.union(checkpoint.sensors))
         # A new file, so that the rows of sensors that move here sort after their earlier ones.
-        checkpoint.shelf = replace(checkpoint.shelf, lines=0)
+        checkpoint.archive = replace(checkpoint.archive, lines=0)
     if job.partition_count > 1 and position.keys_from is None:
         position.keys_from = position.offset
-    return StartingPoint(position, checkpoint, replace(source, topic_id=job.topic.id), newcomers)
+    return StartingPoint(position, checkpoint, replace(source, topic_id=job.topic.id), new_sensors)
 
 
 async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequence[str]) -> None:
@@ -78,7 +78,7 @@ async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequ
 
     def load(some: list[str]) -> None:
         for name in some:
-            if problem := processor.load(name, job.recall(store, SENSOR + name, Snapshot)):
+            if problem := processor.load(name, job.read_stored(store, SENSOR + name, Snapshot)):
                 problems.append(problem.with_traceback(None))
         _give_back_memory()
 
@@ -90,11 +90,11 @@ async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequ
 
 
 async def _stand_in_position(
-    job: Job, claim: Claim, checkpoint: Checkpoint | None
+    job: Job, ownership: Ownership, checkpoint: Checkpoint | None
 ) -> Position | None:
     """Without a position, the group's offset will do: every commit sets the two together."""
     async with asyncio.timeout(job.settings.stall_timeout):
-        offsets = await group_offsets(claim.admin, job.settings.group, [job.partition])
+        offsets = await group_offsets(ownership.admin, job.settings.group, [job.partition])
     known = [*offsets.values(), *([checkpoint.offset] if checkpoint else [])]
     return Position(max(known)) if known else None
 
@@ -103,7 +103,7 @@ async def _checkpoint_from_archive(
     job: Job, position: Position, has_read: bool
 ) -> Checkpoint | None:
     """The archive ends at a checkpoint, so it has that one's offset and row counts."""
-    progress = await Archiver(job, Shelf()).progress(insist=has_read)
+    progress = await Archiver(job, ArchiveCursor()).progress(insist=has_read)
     if has_read or progress:
         topic = job.settings.state_topic(job.partition.topic)
         rows = "on from the archive" if progress else "from 0"
@@ -129,7 +129,7 @@ async def _go_on_in_new_topic(
     )
     position.offset = checkpoint.offset = offset
     position.keys_from, checkpoint.evicted_at = None, 0
-    checkpoint.era += 1
+    checkpoint.epoch += 1
 
 
 def _give_back_memory() -> None:

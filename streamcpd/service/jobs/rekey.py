@@ -17,7 +17,7 @@ from streamcpd.readings.messages import MessageDecoder, encode
 from streamcpd.service.analysis.decoding import decode
 from streamcpd.service.analysis.results import Outcome
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
-from streamcpd.service.jobs.job import Claim
+from streamcpd.service.jobs.job import Ownership
 from streamcpd.service.jobs.store import INPUT
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.kafka.transactions import Outgoing
@@ -29,7 +29,7 @@ _GRACE_MS = 1000  # that a message waits for earlier ones on other partitions
 _MOST_WAITING = 10_000
 
 
-class _Lane:
+class _PartitionBuffer:
     """One partition's messages that wait their turn, with stamps that never decrease."""
 
     def __init__(self, feed: InputFeed, offset: int) -> None:
@@ -69,42 +69,50 @@ class _Lane:
 
 
 class RekeyJob(InputJob):
-    async def work(self, claim: Claim) -> None:
+    async def work(self, ownership: Ownership) -> None:
         partitions = [TopicPartition(self.partition.topic, n) for n in range(self.partition_count)]
-        stored = await self._stored_offsets(claim, partitions)
+        stored = await self._stored_offsets(ownership, partitions)
         async with AsyncExitStack() as stack:
-            lanes = {}
+            buffers = {}
             for partition in partitions:
-                feed = InputFeed(self, claim.admin, partition)
+                feed = InputFeed(self, ownership.admin, partition)
                 await stack.enter_async_context(feed)
-                lanes[partition] = _Lane(feed, await self._start(feed, partition, stored))
+                buffers[partition] = _PartitionBuffer(
+                    feed, await self._start(feed, partition, stored)
+                )
             await feed.check_policy()
-            offsets = {partition.partition: lane.offset for partition, lane in lanes.items()}
-            source = Input(len(lanes), len(lanes), self.topic.id)
-            await claim.transactions.commit(
-                claim.store.put(OFFSETS, offsets) + claim.store.put(INPUT, source)
+            offsets = {partition.partition: buffer.offset for partition, buffer in buffers.items()}
+            source = Input(len(buffers), len(buffers), self.topic.id)
+            await ownership.transactions.commit(
+                ownership.store.put(OFFSETS, offsets) + ownership.store.put(INPUT, source)
             )
             self.went_live()
-            await self._forward(claim, lanes)
+            await self._forward(ownership, buffers)
 
-    async def _forward(self, claim: Claim, lanes: dict[TopicPartition, _Lane]) -> None:
+    async def _forward(
+        self, ownership: Ownership, buffers: dict[TopicPartition, _PartitionBuffer]
+    ) -> None:
         decoder, committed = MessageDecoder(self.settings.messages), None
         while not self.context.stopping.is_set():
-            horizon = min(await asyncio.gather(*(lane.fill() for lane in lanes.values())))
-            released = [each for lane in lanes.values() for each in lane.release(horizon)]
+            horizon = min(await asyncio.gather(*(buffer.fill() for buffer in buffers.values())))
+            released = [each for buffer in buffers.values() for each in buffer.release(horizon)]
             records = [record for _, record in sorted(released, key=itemgetter(0))]
-            offsets = {partition: lane.offset for partition, lane in lanes.items()}
+            offsets = {partition: buffer.offset for partition, buffer in buffers.items()}
             if offsets != committed:
-                outgoing, outcome = await self.decoding(self._rekey, claim, decoder, records)
-                outgoing += claim.store.put(OFFSETS, {p.partition: at for p, at in offsets.items()})
-                await claim.transactions.commit(outgoing, offsets, self.settings.group)
+                outgoing, outcome = await self.decoding(self._rekey, ownership, decoder, records)
+                outgoing += ownership.store.put(
+                    OFFSETS, {p.partition: at for p, at in offsets.items()}
+                )
+                await ownership.transactions.commit(outgoing, offsets, self.settings.group)
                 self.metrics.rekeyed.inc(len(records))
                 self.announce(outcome)
                 committed = offsets
-            update_status(self.status, [lane.feed for lane in lanes.values()], [*offsets.values()])
+            update_status(
+                self.status, [buffer.feed for buffer in buffers.values()], [*offsets.values()]
+            )
 
     def _rekey(
-        self, claim: Claim, decoder: MessageDecoder, records: list[ConsumerRecord]
+        self, ownership: Ownership, decoder: MessageDecoder, records: list[ConsumerRecord]
     ) -> tuple[list[Outgoing], Outcome]:
         if not records:
             return [], Outcome()
@@ -114,21 +122,21 @@ class RekeyJob(InputJob):
         ordered = map(rows.__getitem__, np.argsort(readings.times, kind="stable").tolist())
         outgoing = [Outgoing(settings.rekeyed_topic, name.encode(), row) for name, row in ordered]
         for letter in letters:
-            outgoing.append(letter.outgoing(settings.dead_letter_topic, claim.record_bytes))
+            outgoing.append(letter.outgoing(settings.dead_letter_topic, ownership.record_bytes))
         return outgoing, Outcome(dead_letters=letters)
 
     async def _stored_offsets(
-        self, claim: Claim, partitions: list[TopicPartition]
+        self, ownership: Ownership, partitions: list[TopicPartition]
     ) -> dict[int, int]:
-        source = self.recall(claim.store, INPUT, Input)
+        source = self.read_stored(ownership.store, INPUT, Input)
         if source and self.topic.replaces(source.topic_id):
             self.report_state("truncated", "the topic has been made anew; going on at its start")
             return {partition.partition: 0 for partition in partitions}
-        if stored := self.recall(claim.store, OFFSETS, dict[int, int]):
+        if stored := self.read_stored(ownership.store, OFFSETS, dict[int, int]):
             return stored
         settings = self.settings
         async with asyncio.timeout(settings.stall_timeout):
-            offsets = await group_offsets(claim.admin, settings.group, partitions)
+            offsets = await group_offsets(ownership.admin, settings.group, partitions)
         return {partition.partition: offset for partition, offset in offsets.items()}
 
     async def _start(

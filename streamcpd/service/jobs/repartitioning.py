@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from streamcpd.engine.engine import Engine
 from streamcpd.service.archive.table import ROWS_PER_PARTITIONING
 from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.store import CHECKPOINT, INPUT, NEWCOMERS, Store, name_of
+from streamcpd.service.jobs.store import CHECKPOINT, INPUT, NEW_SENSORS, Store, name_of
 from streamcpd.service.kafka.transactions import read_compacted
 from streamcpd.service.state import Checkpoint, Entry, Input
 
@@ -24,7 +24,7 @@ async def first_input(job: Job, is_new: bool) -> Input:
     count, number = job.partition_count, job.partition.partition
     if is_new and number > 0:
         first = await _read_state(job, 0)
-        if stored := job.recall(first, INPUT, Input):
+        if stored := job.read_stored(first, INPUT, Input):
             count = stored.first_partitions if stored.first_partitions <= number else count
         elif first.has(CHECKPOINT):  # from a release that kept no such record
             count = number
@@ -45,7 +45,7 @@ async def repartitioned(job: Job, before: Input, own: frozenset[str]) -> Input:
     return replace(before, partitions=count, elsewhere=known - own)
 
 
-class Newcomers:
+class NewSensors:
     """What a sensor begins with when it first appears in the partition."""
 
     def __init__(self, job: Job, stored: Input) -> None:
@@ -87,8 +87,8 @@ async def _known_sensors(job: Job, partitions: int) -> frozenset[str]:
         names: set[str] = set()
         for number in range(partitions):
             store = await _read_state(job, number)
-            names.update(job.recall(store, NEWCOMERS, frozenset[str]) or ())
-            if checkpoint := job.recall(store, CHECKPOINT, Checkpoint):
+            names.update(job.read_stored(store, NEW_SENSORS, frozenset[str]) or ())
+            if checkpoint := job.read_stored(store, CHECKPOINT, Checkpoint):
                 names.update(checkpoint.sensors)
         return frozenset(names)
 
@@ -107,6 +107,6 @@ async def _read_state(job: Job, number: int) -> Store:
         settings.connection,
         partition,
         settings.stall_timeout,
-        wanted=lambda key: name_of(key) in (INPUT, CHECKPOINT, NEWCOMERS),
+        wanted=lambda key: name_of(key) in (INPUT, CHECKPOINT, NEW_SENSORS),
     )
     return Store(partition, 0, records)

@@ -20,7 +20,7 @@ class Steering:
     def __init__(self, job: Job, store: Store, committer: Committer, processor: Processor) -> None:
         self._job, self._store, self._committer, self._processor = job, store, committer, processor
         self._rules, self._commands_seen = job.settings.engine, 0
-        processor.commands_done = job.recall(store, _COMMANDS, int) or 0
+        processor.commands_done = job.read_stored(store, _COMMANDS, int) or 0
 
     async def apply(self) -> None:
         job, processor = self._job, self._processor
@@ -32,7 +32,7 @@ class Steering:
         if (end := log.end) is None or end == processor.commands_done or processor.recovering:
             return
         commands = log.since(processor.commands_done)
-        async with self._committer.turn():
+        async with self._committer.exclusive():
             records = await job.compute(self._carry_out, commands)
             await self._committer.commit(records + self._store.put(_COMMANDS, end))
         processor.commands_done = end

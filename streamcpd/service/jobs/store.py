@@ -15,7 +15,7 @@ Content = TypeVar("Content")
 
 MAGIC, VERSION = b"SCPK", 1
 POSITION, CHECKPOINT, SENSOR = "position", "checkpoint", "sensor/"
-INPUT, NEWCOMERS = "input", "newcomers"
+INPUT, NEW_SENSORS = "input", "newcomers"
 
 
 class Store:

@@ -11,17 +11,17 @@ from streamcpd.service.kafka.fetching import FetchingClient
 
 
 class Feed:
-    """The committed records of one partition. Every wait ends within `patience` seconds."""
+    """The committed records of one partition. Every wait ends within `timeout` seconds."""
 
     def __init__(
         self,
         connection: Connection,
         partition: TopicPartition,
-        patience: float,
+        timeout: float,
         compacted: bool = False,
     ) -> None:
         self._partition = partition
-        self._patience = patience
+        self._timeout = timeout
         self._last_answer: int | None = None
         self.answered = time.monotonic()
         """When the broker last answered a fetch."""
@@ -37,7 +37,7 @@ class Feed:
 
     async def __aenter__(self) -> Self:
         try:
-            async with asyncio.timeout(self._patience):
+            async with asyncio.timeout(self._timeout):
                 await self._consumer.start()
         except BaseException:
             await self.__aexit__()
@@ -50,14 +50,14 @@ class Feed:
 
     async def bounds(self) -> tuple[int, int]:
         """The first offset that the broker holds, and the one after its last stable record."""
-        async with asyncio.timeout(self._patience):
+        async with asyncio.timeout(self._timeout):
             first = await self._consumer.beginning_offsets([self._partition])
             end = await self._consumer.end_offsets([self._partition])
         return first[self._partition], end[self._partition]
 
     async def offset_after(self, stamp_ms: int) -> int | None:
         """The first record that is stamped later, if there is one."""
-        async with asyncio.timeout(self._patience):
+        async with asyncio.timeout(self._timeout):
             found = await self._consumer.offsets_for_times({self._partition: stamp_ms + 1})
         return found[self._partition] and found[self._partition].offset
 
@@ -67,7 +67,7 @@ class Feed:
 
     async def position(self) -> int:
         """The next offset. It also moves over transaction markers and aborted records."""
-        async with asyncio.timeout(self._patience):
+        async with asyncio.timeout(self._timeout):
             return await self._consumer.position(self._partition)
 
     @property
@@ -101,6 +101,6 @@ class Feed:
         answer = self._consumer.last_poll_timestamp(self._partition)
         if fetched or answer != self._last_answer:
             self._last_answer, self.answered = answer, time.monotonic()
-        elif time.monotonic() - self.answered > self._patience:
-            raise TimeoutError(f"no fetch was answered for {self._patience:g} s")
+        elif time.monotonic() - self.answered > self._timeout:
+            raise TimeoutError(f"no fetch was answered for {self._timeout:g} s")
         return fetched.get(self._partition, [])

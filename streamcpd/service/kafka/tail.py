@@ -24,14 +24,14 @@ class Tail:
         self,
         connection: Connection,
         topic: str,
-        patience: float,
+        timeout: float,
         offsets: Mapping[int, int] | None = None,
     ) -> None:
         self.offsets = dict(offsets or {})
         """The next offset of each partition."""
         self.lost = 0
         """How many offsets after the given ones retention had deleted."""
-        self._connection, self._topic, self._patience = connection, topic, patience
+        self._connection, self._topic, self._timeout = connection, topic, timeout
         self._feeds: dict[int, Feed] = {}
         self._ends: dict[int, int] = {}
         self._surveyed = 0.0
@@ -81,12 +81,12 @@ class Tail:
         return records
 
     async def _open_new_partitions(self) -> None:
-        async with asyncio.timeout(self._patience), self._connection.admin() as admin:
+        async with asyncio.timeout(self._timeout), self._connection.admin() as admin:
             count = (await partition_counts(admin, [self._topic])).get(self._topic)
         if not count:
             raise errors.UnknownTopicOrPartitionError(self._topic)
         for number in range(len(self._feeds), count):
-            feed = Feed(self._connection, TopicPartition(self._topic, number), self._patience)
+            feed = Feed(self._connection, TopicPartition(self._topic, number), self._timeout)
             self._feeds[number] = await self._stack.enter_async_context(feed)
             first, self._ends[number] = await feed.bounds()
             wanted = self.offsets.get(number, first)

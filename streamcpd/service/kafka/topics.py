@@ -29,7 +29,7 @@ COMPACTED = {"cleanup.policy": "compact"} | _TUNING
 _SETTINGS_REFUSED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 # Any other error may pass: a timeout, a quota, a new controller, too few brokers for now.
 _REFUSED = (*FORBIDDEN, *_SETTINGS_REFUSED, errors.InvalidTopicError, errors.InvalidRequestError)
-_PATIENCE = 30
+_TIMEOUT = 30
 
 
 def check_name(topic: str) -> str:
@@ -60,7 +60,7 @@ async def ensure_topic(
     What is not given, replication too, is left to the broker's defaults.
     """
     check_name(topic)
-    await with_retries(lambda: _ensure(admin, topic, partitions, configs or {}, create), _PATIENCE)
+    await with_retries(lambda: _ensure(admin, topic, partitions, configs or {}, create), _TIMEOUT)
 
 
 async def _ensure(
@@ -87,7 +87,7 @@ async def _ensure(
         problem = f"has only {count} partitions" if count else "is missing"
         mend = f"it needs {', '.join(needs)}" if needs else "create it"
         raise InputError(f"topic {topic} {problem}, and {refusal}; {mend}")
-    async with asyncio.timeout(_PATIENCE):
+    async with asyncio.timeout(_TIMEOUT):
         while await size() < (partitions or 1):
             await asyncio.sleep(0.05)
 

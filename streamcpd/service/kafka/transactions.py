@@ -30,10 +30,10 @@ class Transactions:
         self,
         connection: Connection,
         transactional_id: str,
-        patience: float = 60.0,
+        timeout: float = 60.0,
         batch_bytes: int = 512 << 10,
     ) -> None:
-        self._patience = patience
+        self._timeout = timeout
         self._producer = connection.producer(
             client_id="streamcpd",
             transactional_id=transactional_id,
@@ -44,7 +44,7 @@ class Transactions:
 
     async def __aenter__(self) -> Self:
         try:
-            async with asyncio.timeout(self._patience):
+            async with asyncio.timeout(self._timeout):
                 await self._producer.start()
         except BaseException:
             await self.__aexit__()
@@ -69,7 +69,7 @@ class Transactions:
     ) -> None:
         """Write `records`, and set `group`'s `offsets`, in one transaction."""
         producer = self._producer
-        async with asyncio.timeout(self._patience):
+        async with asyncio.timeout(self._timeout):
             await producer.begin_transaction()
             sent = [
                 await producer.send(topic, value, key, partition, headers=list(headers))
@@ -85,12 +85,12 @@ class Transactions:
 async def read_compacted(
     connection: Connection,
     partition: TopicPartition,
-    patience: float = 60.0,
+    timeout: float = 60.0,
     wanted: Callable[[bytes], bool] = lambda key: True,
 ) -> dict[bytes, bytes]:
     """The latest committed value of each `wanted` key. Fence the partition's writer first."""
     latest: dict[bytes, bytes] = {}
-    async with Feed(connection, partition, patience, compacted=True) as feed:
+    async with Feed(connection, partition, timeout, compacted=True) as feed:
         # The stable end could lag a commit that has just been made, so the other one counts.
         end = None
         while end is None or await feed.position() < end:

@@ -15,8 +15,8 @@ from streamcpd.change import KINDS
 from streamcpd.detectors.pipeline.timeline import ODDITIES
 from streamcpd.readings import doubts
 from streamcpd.service.analysis.dead_letters import REASONS
-from streamcpd.service.analysis.results import Census, Outcome
-from streamcpd.service.state import Notice
+from streamcpd.service.analysis.results import Outcome, SensorSummary
+from streamcpd.service.state import RecentAlert
 
 NOTICE_SECONDS = 300
 STATE_PROBLEMS = (
@@ -48,8 +48,8 @@ class Status:
     checkpointed: float | None = None
     restore_seconds: float | None = None
     archive_failing: bool = False
-    census: Census = field(default_factory=Census)
-    notices: list[Notice] = field(default_factory=list)
+    summary: SensorSummary = field(default_factory=SensorSummary)
+    notices: list[RecentAlert] = field(default_factory=list)
 
 
 class Metrics:
@@ -115,20 +115,20 @@ class Metrics:
 
     def _sensor_gauges(self, statuses: list[Status]) -> Iterator[Metric]:
         """Only so many sensors are named, and only while they need attention."""
-        censuses = [status.census for status in statuses]
+        summaries = [status.summary for status in statuses]
         states = {
-            (state,): sum(len(getattr(census, state)) for census in censuses)
+            (state,): sum(len(getattr(summary, state)) for summary in summaries)
             for state in ("warming", "watched", "silent")
         }
         yield _gauge("sensors", "Sensors in each state.", states, "state")
-        heard = [name for each in censuses for name in chain(each.warming, each.watched)]
+        heard = [name for each in summaries for name in chain(each.warming, each.watched)]
         split = {(): len(heard) - len(set(heard))}
         yield _gauge("split_sensors", "Names heard on a second partition of this worker.", split)
 
         notices = sorted(chain(*(status.notices for status in statuses)), key=lambda n: n.time)
         oldest = time.time() - NOTICE_SECONDS
         changes = {(n.sensor, n.channel, n.kind): n.time for n in notices if n.time > oldest}
-        silent = {(name,): seen for census in censuses for name, seen in census.silent.items()}
+        silent = {(name,): seen for summary in summaries for name, seen in summary.silent.items()}
         unnamed = {}
         for name, text, times, labels in (
             ("change", "When a recent alert came.", changes, ("sensor", "channel", "kind")),
@@ -159,7 +159,9 @@ def _partition_gauges(statuses: dict[TopicPartition, Status]) -> Iterator[Metric
         return moment and max(time.time() - moment, 0)
 
     def sensors(status: Status) -> int:
-        return len(status.census.warming) + len(status.census.watched) + len(status.census.silent)
+        return (
+            len(status.summary.warming) + len(status.summary.watched) + len(status.summary.silent)
+        )
 
     for name, text, read in (
         ("partition_live", "Whether it is restored and being read.", lambda s: s.live),

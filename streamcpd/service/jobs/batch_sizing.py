@@ -7,7 +7,7 @@ _WORKER_BATCHES = 70  # a second; each costs a fetch and many calls, however few
 _LONGEST_WAIT = 0.1
 
 
-class Pace:
+class BatchSizer:
     """`partitions` is how many the worker has, since they share its memory and its core."""
 
     def __init__(self) -> None:

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from streamcpd.engine.engine import Engine
 from streamcpd.incidents.silence import LEAST_VALUES, silences
 from streamcpd.service.analysis.activity import activity_of
-from streamcpd.service.analysis.results import Census, SensorStatus, State
+from streamcpd.service.analysis.results import SensorStatus, SensorSummary, State
 from streamcpd.service.state import Entry
 
 
-def take_census(
+def summarise_sensors(
     entries: Mapping[str, Entry], engine: Engine, as_of: float, silent_after: float
-) -> Census:
-    census = Census()
+) -> SensorSummary:
+    summary = SensorSummary()
     for name, entry in entries.items():
         if entry.retired_at == entry.rows:
             continue
@@ -22,12 +22,12 @@ def take_census(
         found = silences(name, channels, entry.rows, entry.seen, entry.step, as_of, silent_after)
         state: State
         if found and found[0].channel is None:
-            state, census.silent[name] = found[0].kind, found[0].since
+            state, summary.silent[name] = found[0].kind, found[0].since
         else:
             state = "warming" if engine.warming(name) else "watched"
-            getattr(census, state).append(name)
+            getattr(summary, state).append(name)
         if entry.rows >= LEAST_VALUES:
-            census.silences += found
+            summary.silences += found
         status = SensorStatus(name, state, entry.seen, entry.rows, channels.copy(), entry.step)
-        census.sensors.append(status)
-    return census
+        summary.sensors.append(status)
+    return summary
