@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.adaga_series import SMOOTH, SYNTHETIC_TRUTHS, TRENDING, real, synthetic
-from benchmarks.support import print_table, shared
+from benchmarks.support import print_table, public_data
 from streamcpd import Adaga
 from streamcpd.evaluation import agreement
 
@@ -60,9 +60,9 @@ STEP_SETTINGS = (
     {"kernel": "constant", "subwindow": 30, "max_window": 90, "false_alarm_every": 10_000},
 )
 LONG_LOGS = {
-    "Well log": ("data/gpcp/well_log.csv", STEP_SETTINGS[-1]),
+    "Well log": ("gpcp/well_log.csv", STEP_SETTINGS[-1]),
     "NAB's machine temperature": (
-        "data/nab/machine_temperature_system_failure.csv",
+        "nab/machine_temperature_system_failure.csv",
         {"false_alarm_every": 100_000},
     ),
 }
@@ -74,7 +74,7 @@ def runs(variant, mode, series):
     if series in SYNTHETIC_TRUTHS:
         cases = [(synthetic(seed)[series], [SYNTHETIC_TRUTHS[series]]) for seed in SEEDS]
     else:
-        cases = [real(shared("data/tcpd"), series)]
+        cases = [real(public_data("tcpd"), series)]
     settings = VARIANTS[variant] | {"mode": mode}
     return [(Adaga(**settings).update_many(values), truths) for values, truths in cases]
 
@@ -138,7 +138,7 @@ def steps_in_noise():
 def long_logs():
     rows = []
     for name, (path, other) in LONG_LOGS.items():
-        values = np.loadtxt(shared(path), delimiter=",", skiprows=1, usecols=1)
+        values = np.loadtxt(public_data(path), delimiter=",", skiprows=1, usecols=1)
         usual, thinned = (len(Adaga(**each).update_many(values)) for each in ({}, other))
         rows.append([name, f"{len(values):,}", usual, named(other), thinned])
     header = ["Log", "Readings", "Alerts by default", "Other settings", "Alerts with those"]

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import feeds as simulator
 from benchmarks.healthy import HEALTHY
 from benchmarks.labelled import mean_scores
-from benchmarks.support import print_table, shared
+from benchmarks.support import print_table, public_data
 from streamcpd import Detector, evaluate
 from streamcpd.detectors.auto.scan import PARTS
 from streamcpd.detectors.auto.tuning import Tuning
@@ -30,7 +30,7 @@ _COUNTS = "false_alerts", "normal_readings", "events", "caught", "chance"
 
 def on_set(name, plant=False, **settings):
     """The counts of `streamcpd evaluate` on one set of real logs."""
-    folder = shared(f"data/field/{name}")
+    folder = public_data(f"field/{name}")
     logs = sorted(folder.glob("*.csv"))
     result = evaluate(logs, folder / "labels.json", Detector(**settings), plant=plant)
     (summary,) = result.summary.iter_rows(named=True)
@@ -93,7 +93,7 @@ def faint_drifts(seeds=range(100, 140), **settings):
 
 def on_labelled(name, **settings):
     """Mean F1 and covering of `replay --joint --min-severity info` on a set of change points."""
-    folder, found = shared(f"data/{name}"), defaultdict(list)
+    folder, found = public_data(f"{name}"), defaultdict(list)
     rules = (SensorRules(min_severity="info"),)
     engine = Engine(EngineSettings(joint=True, parameters=settings, rules=rules))
     for readings in read(sorted(folder.glob("*.csv"))):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.auto_accuracy import REAL_SETS
-from benchmarks.support import cpu_seconds, fast_bocpd_rate, print_table, shared
+from benchmarks.support import cpu_seconds, fast_bocpd_rate, print_table, public_data
 from streamcpd import Detector
 from streamcpd.detectors.registry import DETECTORS, make_detector
 from streamcpd.readings.files import read
@@ -51,7 +51,7 @@ def on_real_logs():
     channels = [
         (values[np.isfinite(values)], series.times[np.isfinite(values)])
         for name in REAL_SETS
-        for series in gather(read(sorted(shared(f"data/field/{name}").glob("*.csv"))))
+        for series in gather(read(sorted(public_data(f"field/{name}").glob("*.csv"))))
         for values in series.values.T
     ]
 

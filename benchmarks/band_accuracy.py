@@ -5,7 +5,7 @@ python -m benchmarks.band_accuracy
 
 import numpy as np
 
-from benchmarks.support import print_table, shared
+from benchmarks.support import print_table, public_data
 from streamcpd import Detector
 from streamcpd.evaluation.label_files import read_labels
 from streamcpd.evaluation.scoring import Scoring, Truth
@@ -41,7 +41,7 @@ def gaussian():
 
 
 def main():
-    folders = sorted(path.parent for path in shared("data/field").glob("*/labels.json"))
+    folders = sorted(path.parent for path in public_data("field").glob("*/labels.json"))
     rows = [row("Gaussian noise", gaussian()), *(row(each.name, real(each)) for each in folders)]
     header = ["Set", "Normal readings", "Inside the band", "Median width, in standard deviations"]
     print_table(header, rows, "The band on normal readings")

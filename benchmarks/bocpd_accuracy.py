@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.support import print_table, shared
+from benchmarks.support import print_table, public_data
 from streamcpd.detectors.bocpd import fit
 from streamcpd.report.posterior import plot_posterior
 
@@ -37,7 +37,7 @@ ROWS = [
 def read(name):
     """A file's times and values."""
     table = pl.read_csv(
-        shared(f"data/gpcp/{name}.csv"), try_parse_dates=True, infer_schema_length=None
+        public_data(f"gpcp/{name}.csv"), try_parse_dates=True, infer_schema_length=None
     )
     return table["time"].to_numpy(), table.drop("time").to_numpy().astype(float)
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.support import shared
+from benchmarks.support import public_data
 
 TABLES = ("iris", "glass", "breast_cancer", "abalone", "wine", "dry_beans")
 SETUPS = ("mean", "covariance", "dirichlet", *TABLES)
@@ -45,6 +45,6 @@ def _segments(setup, rng):
 def _classes(table):
     import polars as pl
 
-    frame = pl.read_csv(shared(f"data/tables/{table}.csv"), infer_schema_length=None)
+    frame = pl.read_csv(public_data(f"tables/{table}.csv"), infer_schema_length=None)
     groups = frame.partition_by("class", include_key=False)
     return [group.to_numpy().astype(float) for group in groups if len(group) > len(frame) / 100]

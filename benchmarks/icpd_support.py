@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.support import shared
+from benchmarks.support import public_data
 from streamcpd_offline import ICPD
 
 SIMULATED = ("jumping mean", "scaling variance", "changing coefficients", "Gaussian mixture")
@@ -36,14 +36,14 @@ def _autoregress(shocks, first, second):
     return values
 
 
-def data_set(name, seed=0, count=10, find=shared):
+def data_set(name, seed=0, count=10, find=public_data):
     """The window, and each series with its changes."""
     if name in SIMULATED:
         rng = np.random.default_rng(seed)
         return 40, [simulate(name, rng) for _ in range(count)]
-    labels = json.loads(find("data/icpd/labels.json").read_text())
+    labels = json.loads(find("icpd/labels.json").read_text())
     chosen = {stem: each for stem, each in sorted(labels.items()) if stem.startswith(REAL[name])}
-    tables = [np.loadtxt(find(f"data/icpd/{s}.csv"), delimiter=",", skiprows=1) for s in chosen]
+    tables = [np.loadtxt(find(f"icpd/{s}.csv"), delimiter=",", skiprows=1) for s in chosen]
     truths = [each["annotations"][0] for each in chosen.values()]
     window = next(iter(chosen.values()))["margin"]
     return window, [(table[:, 1:], truth) for table, truth in zip(tables, truths, strict=True)]

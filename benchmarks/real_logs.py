@@ -4,7 +4,7 @@ import sys
 
 from matplotlib.figure import Figure
 
-from benchmarks.support import shared
+from benchmarks.support import public_data
 from streamcpd.detectors.registry import make_detector
 from streamcpd.readings.files.reader import read
 from streamcpd.readings.series import gather
@@ -18,7 +18,7 @@ LOGS = {
 def main(path, detector="auto"):
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     for axes, (title, name) in zip(figure.subplots(len(LOGS)), LOGS.items(), strict=True):
-        (series,) = gather(read([shared(f"data/{name}.csv")]))
+        (series,) = gather(read([public_data(f"{name}.csv")]))
         changes = make_detector(detector).update_many(series.values, series.times)
         axes.plot(series.values, linewidth=0.5)
         for change in changes:

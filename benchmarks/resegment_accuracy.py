@@ -13,7 +13,7 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.labelled import mean_scores
-from benchmarks.support import print_table, shared
+from benchmarks.support import print_table, public_data
 from streamcpd.service.archive.reader import Archive
 from streamcpd.service.kafka.connection import Connection
 from streamcpd_offline.verdict_topic import read_alerts, read_verdicts
@@ -57,7 +57,7 @@ def f1(skab, changes):
 
 
 def main():
-    skab, rows = shared("data/skab"), []
+    skab, rows = public_data("skab"), []
     for name, options in (("`--joint`", ["--joint"]), ("each channel alone", [])):
         alerts, verdicts = through_kafka(skab, *options)
         counts = Counter(verdict.outcome for verdict in verdicts)

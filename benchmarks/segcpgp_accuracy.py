@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.segcpgp_data import CHANGES, KINDS, steady
-from benchmarks.support import print_table, shared
+from benchmarks.support import print_table, public_data
 from streamcpd.evaluation.agreement import f1
 from streamcpd_offline import SegCPGP
 
@@ -51,10 +51,10 @@ def synthetic(draws=10):
 
 
 def real(seeds=5):
-    labels = json.loads(shared("data/tcpd/labels.json").read_text())
+    labels = json.loads(public_data("tcpd/labels.json").read_text())
 
     def score(name, kernel, **settings):
-        x = np.loadtxt(shared(f"data/tcpd/{name}.csv"), delimiter=",", skiprows=1, usecols=1)
+        x = np.loadtxt(public_data(f"tcpd/{name}.csv"), delimiter=",", skiprows=1, usecols=1)
         found = (SegCPGP(kernel, seed=seed, **settings).segment(x) for seed in range(seeds))
         return np.mean([f1(labels[name]["annotations"], each.change_points, 5) for each in found])
 

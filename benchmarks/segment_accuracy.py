@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import feeds
 from benchmarks.labelled import mean_scores
-from benchmarks.support import print_table, shared
+from benchmarks.support import print_table, public_data
 
 FEED_SEEDS = (0, 1, 2)
 CHANGEFOREST = ["--method", "changeforest", "--set", "time_series=true"]
@@ -37,7 +37,7 @@ def segment(folder, options):
 
 def labelled(name, options):
     """Mean F1 and covering."""
-    folder = shared(f"data/{name}")
+    folder = public_data(f"{name}")
     return mean_scores(folder, segment(folder, options))
 
 

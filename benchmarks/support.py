@@ -1,6 +1,5 @@
 """What the benchmarks share: public data, a timer, the speed peer and Markdown tables."""
 
-import importlib.util
 import os
 import subprocess
 import sys
@@ -8,20 +7,17 @@ import time
 from itertools import chain
 from pathlib import Path
 
-SHARED = Path(os.environ.get("SHARED_DIR", Path(__file__).parents[2] / "shared"))
+DATA = Path(os.environ.get("PUBLIC_DATA_DIR", Path(__file__).parents[2] / "shared/data"))
 
 
-def shared(relative):
-    if not (SHARED / relative).exists():
-        sys.exit(f"{relative} is not in {SHARED}; set SHARED_DIR to the shared material")
-    return SHARED / relative
-
-
-def import_file(path):
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def public_data(relative, when_missing=sys.exit):
+    """The path of a file or folder of the public data sets, which docs/data.md describes."""
+    if not (DATA / relative).exists():
+        when_missing(
+            f"{relative} is not in {DATA}; lay the data out as docs/data.md says, "
+            "or name its folder in PUBLIC_DATA_DIR"
+        )
+    return DATA / relative
 
 
 def cpu_seconds(work, repeats=3):

@@ -11,28 +11,21 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.support import SHARED, import_file
+import benchmarks.support
 
 ROOT = Path(__file__).parents[1]
 _CHANCE = random.Random()  # A test may seed the global one.
 
 
-def shared(relative):
-    """A file of the public data sets, which are not ours to distribute."""
-    if not (SHARED / relative).exists():
-        pytest.skip(f"{relative} is not in {SHARED}; set SHARED_DIR to the shared material")
-    return SHARED / relative
-
-
-def shared_module(name):
-    return import_file(shared(f"{name}.py"))
-
-
 def lacking(reason):
-    """Skip for want of a real part. In CI, which installs them all, that is a failure."""
+    """Skip for want of a real part or of data. In CI, which has them all, that is a failure."""
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+def public_data(relative):
+    return benchmarks.support.public_data(relative, when_missing=lacking)
 
 
 def free_port():

@@ -3,7 +3,8 @@ import pytest
 
 from benchmarks.adaga_series import SMOOTH, SYNTHETIC_TRUTHS, TRENDING, real, synthetic
 from streamcpd import Adaga
-from tests.support import shared, shared_module
+from streamcpd.evaluation.agreement import f1
+from tests.support import public_data
 
 
 def found(values, **settings):
@@ -11,7 +12,6 @@ def found(values, **settings):
 
 
 def test_the_synthetic_series():
-    f1 = shared_module("score").f1
     scores = [
         [f1([SYNTHETIC_TRUTHS[name]], found(values), 5) for name, values in synthetic(seed).items()]
         for seed in range(10)
@@ -24,7 +24,7 @@ def test_the_synthetic_series():
     ("names", "kernel", "least"), [(SMOOTH, "matern52", 0.80), (TRENDING, "linear", 0.62)]
 )
 def test_the_real_series(names, kernel, least):
-    f1, cases = shared_module("score").f1, [real(shared("data/tcpd"), name) for name in names]
+    cases = [real(public_data("tcpd"), name) for name in names]
     assert (
         np.mean([f1(truths, found(values, kernel=kernel), 5) for values, truths in cases]) >= least
     )

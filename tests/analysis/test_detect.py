@@ -15,7 +15,7 @@ from streamcpd import Change, Rules, detect
 from streamcpd.cli.main import main
 from streamcpd.errors import InputError
 from tests.analysis.logs import STEP, TIMES, plant, pump
-from tests.support import shared
+from tests.support import public_data
 
 
 def replayed(*arguments):
@@ -30,7 +30,7 @@ def found(alerts):
 
 @pytest.mark.parametrize("name", ["river/Mendon_ph", "spacecraft/A-3", "solar/rmis_weather_data"])
 def test_real_logs_give_replays_ids(name):
-    path = shared(f"data/field/{name}.csv")
+    path = public_data(f"field/{name}.csv")
     expected = [alert["id"] for alert in replayed(path, "--min-severity", "info")]
     assert expected
     for frame in (pl.read_csv(path, infer_schema_length=None), pd.read_csv(path)):

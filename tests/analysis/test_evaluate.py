@@ -1,4 +1,4 @@
-"""`evaluate`, against figures worked out by hand and against the field scorer."""
+"""`evaluate`, against figures worked out by hand and against an oracle."""
 
 import io
 import json
@@ -18,8 +18,9 @@ from streamcpd.evaluation import agreement
 from streamcpd.evaluation.labels import Event, Labels
 from streamcpd.evaluation.scoring import Scoring, Truth
 from streamcpd.readings.series import Series
+from tests.analysis import oracle
 from tests.analysis.logs import TIMES, plant, pump
-from tests.support import shared, shared_module
+from tests.support import public_data
 
 PLANT = plant(rows=1600, step=1440)  # p2 steps at midnight on 2 March
 
@@ -69,30 +70,40 @@ def test_an_alert_catches_only_the_latest_change_and_may_be_a_little_early():
 
 
 @pytest.mark.parametrize("name", ["river/Mendon_ph", "spacecraft/A-3", "cloud/app2-04"])
-def test_figures_are_those_of_the_field_scorer(name, tmp_path):
-    field, log = shared_module("field"), shared(f"data/field/{name}.csv")
-    (tmp_path / "set").mkdir()
-    (tmp_path / "set" / log.name).symlink_to(log)
-    labels = {log.stem: json.loads(log.with_name("labels.json").read_text())[log.stem]}
-    (tmp_path / "set/labels.json").write_text(json.dumps(labels))
-    (theirs,) = field.logs(tmp_path)
-    ours = evaluate(log, tmp_path / "set/labels.json", plant=True)
+def test_figures_on_real_logs_are_the_oracles(name, tmp_path):
+    path = public_data(f"field/{name}.csv")
+    labels = json.loads(path.with_name("labels.json").read_text())[path.stem]
+    (tmp_path / "labels.json").write_text(json.dumps({path.stem: labels}))
+    result, log = evaluate(path, tmp_path / "labels.json", plant=True), oracle.read(path, labels)
     columns = "normal_readings", "false_alerts", "events", "caught", "chance"
-    assert ours.summary[columns].row(0) == pytest.approx(
-        field.on_labels(theirs, field.default_detector)
-    )
-    planted = field.on_planted(theirs, field.default_detector)
-    assert ours.trials["fault", "caught"].rows() == list(planted)
+    assert result.summary[columns].row(0) == pytest.approx(oracle.on_labels(log))
+    assert result.trials["fault", "caught"].rows() == list(oracle.on_planted(log))
 
 
-def test_agreement_is_that_of_the_published_scorer():
-    score, random = shared_module("score"), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("marked", "found", "precision", "recall"),
+    [
+        ([[]], [], 1, 1),
+        ([], [50], 1 / 2, 1),
+        ([[50]], [55], 1, 1),
+        ([[50]], [56], 1 / 2, 1 / 2),
+        ([[50]], [48, 52], 2 / 3, 1),  # a mark is matched once
+        ([[48, 52]], [50], 1, 2 / 3),  # and so is a found change
+        ([[50, 58]], [47, 54], 1, 1),  # 50 takes the nearer, which leaves 54 for 58
+        ([[20], [20, 60, 80], []], [21, 60, 99], 3 / 4, (1 + 3 / 4 + 1) / 3),
+    ],
+)
+def test_f1_by_hand(marked, found, precision, recall):
+    """Row 0 counts as a change on both sides."""
+    assert agreement.f1(marked, found, 5) == pytest.approx(2 / (1 / precision + 1 / recall))
+
+
+def test_covering_is_the_oracles():
+    random = np.random.default_rng(0)
     for _ in range(30):
         found, *marked = (random.integers(0, 200, random.integers(6)).tolist() for _ in range(4))
-        assert agreement.f1(marked, found, 9) == pytest.approx(score.f1(marked, found, 9))
-        assert agreement.covering(marked, found, 200) == pytest.approx(
-            score.covering(marked, found, 200)
-        )
+        expected = np.mean([oracle.covering(each, found, 200) for each in marked])
+        assert agreement.covering(marked, found, 200) == pytest.approx(expected)
 
 
 LABELS = {

@@ -9,7 +9,7 @@ from benchmarks import auto_accuracy as accuracy
 from streamcpd import Detector
 from streamcpd.readings.files import read
 from streamcpd.readings.series import gather
-from tests.support import shared, streamcpd
+from tests.support import public_data, streamcpd
 
 SKAB_IS_LOW = "a known shortfall; see Limits in docs/auto.md"
 LEAST_CAUGHT = {
@@ -25,7 +25,7 @@ LEAST_CAUGHT = {
 
 
 def test_real_logs():
-    shared("data/field")
+    public_data("field")
     counts = accuracy.on_field(plant=True)
     assert accuracy.rate(counts) <= 10
     assert counts["caught"] >= 0.45 * counts["events"]
@@ -36,7 +36,7 @@ def test_real_logs():
 
 
 def test_the_machines_last_failure():
-    (log,) = gather(read([shared("data/nab/machine_temperature_system_failure.csv")]))
+    (log,) = gather(read([public_data("nab/machine_temperature_system_failure.csv")]))
     raised = accuracy.auto()(log.values[:, 0], log.times)
     assert any(19_100 < row < 19_300 for row in raised)
     assert len(raised) <= 12
@@ -75,7 +75,7 @@ def test_a_larger_n_gives_fewer_alerts():
     ],
 )
 def test_labelled_change_points(name, measure, least):
-    shared(f"data/{name}")
+    public_data(f"{name}")
     assert accuracy.on_labelled(name)[measure] >= least
 
 
@@ -83,7 +83,7 @@ def test_labelled_change_points(name, measure, least):
     ("name", "silent_from"), [("art_flatline", 0), ("art_daily_no_noise", 4 * 288)]
 )
 def test_artificial_logs_without_a_fault(name, silent_from):
-    done = streamcpd("replay", shared(f"data/nab/{name}.csv"))
+    done = streamcpd("replay", public_data(f"nab/{name}.csv"))
     assert done.returncode == 0
     assert all(json.loads(line)["index"] <= silent_from for line in done.stdout.splitlines())
 

@@ -9,7 +9,7 @@ import pytest
 from streamcpd import GPBocpd
 from streamcpd.errors import InputError
 from streamcpd.report.posterior import plot_posterior
-from tests.support import shared
+from tests.support import public_data
 
 VARIANTS = {
     "nsgp": {},
@@ -165,7 +165,7 @@ def test_plot_shows_the_median_and_the_alerts(width, tmp_path):
 
 
 def test_finds_the_well_logs_strata():
-    found = np.array(starts(pl.read_csv(shared("data/gpcp/well_log.csv"))["response"]))
+    found = np.array(starts(pl.read_csv(public_data("gpcp/well_log.csv"))["response"]))
     assert len(found) < 25
     for boundary in (1070, 1526, 1685, 1866, 2047, 2409, 2469, 2531, 2591):
         assert np.abs(found - boundary).min() <= 5

@@ -12,7 +12,7 @@ from streamcpd.detectors.bocpd.model_file import read_model, write_model
 from streamcpd.detectors.bocpd.settings import check
 from streamcpd.errors import InputError
 from streamcpd.gp.parsing import as_kernel
-from tests.support import shared
+from tests.support import public_data
 
 LOGISTIC = {"height": 0.1, "slope": 0.2, "offset": -2}
 
@@ -94,7 +94,7 @@ def test_scores_are_of_the_held_out_rows_in_standardised_units():
 
 
 def nll_on_the_nile(model):
-    result = run("fit", shared("data/gpcp/nile_minima.csv"), "--detector", model, "--train", 200)
+    result = run("fit", public_data("gpcp/nile_minima.csv"), "--detector", model, "--train", 200)
     return json.loads(result.stdout)["test_nll"]
 
 

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from benchmarks.icpd_support import data_set, learning_curve
-from tests.support import shared
+from tests.support import public_data
 
 TARGETS = {
     "jumping mean": 0.98,
@@ -19,7 +19,7 @@ TARGETS = {
 
 @cache
 def scores(name):
-    window, labelled = data_set(name, seed=1, count=2, find=shared)
+    window, labelled = data_set(name, seed=1, count=2, find=public_data)
     return learning_curve(labelled, window, [1.5])[1.5]
 
 

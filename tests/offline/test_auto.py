@@ -3,12 +3,13 @@ import pytest
 from scipy.signal import lfilter
 
 from benchmarks.feeds import generate
+from benchmarks.labelled import mean_scores
 from streamcpd_offline import AutoSegmenter
 from streamcpd_offline.auto.cycles import find_period
 from streamcpd_offline.auto.ranks import quantile
 from streamcpd_offline.auto.scan import NOISES, split_gains
 from streamcpd_offline.auto.shapes import _surplus
-from tests.support import shared, shared_module
+from tests.support import public_data
 
 T = np.arange(3000)
 NOISE = np.random.default_rng(0).normal(size=len(T))
@@ -112,7 +113,7 @@ def test_finds_the_period_and_not_a_multiple(period):
 
 
 def test_a_real_machines_wandering_temperature_has_no_period():
-    log = shared("data/nab/machine_temperature_system_failure.csv")
+    log = public_data("nab/machine_temperature_system_failure.csv")
     assert find_period(np.genfromtxt(log, delimiter=",", skip_header=1)[:, 1]) == 0
 
 
@@ -145,13 +146,12 @@ def test_the_filter_gives_the_dense_likelihood_ratio(noise):
     "name, measure, least", [("tcpd", 0, 0.76), ("skab", 0, 0.72), ("tssb", 1, 0.72)]
 )
 def test_scores_on_labelled_series(name, measure, least):
-    folder = shared(f"data/{name}")
+    folder = public_data(f"{name}")
     found = {
         path.stem: changes(np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:])
         for path in folder.glob("*.csv")
     }
-    scores = shared_module("score").score_set(folder, found).values()
-    assert np.mean([score[measure] for score in scores]) >= least
+    assert mean_scores(folder, found)[measure] >= least
 
 
 def test_the_quiet_feeds_stay_quiet():

@@ -13,7 +13,7 @@ from streamcpd_offline.changeforest import classifiers
 from streamcpd_offline.changeforest.dependence import INDEPENDENT, Dependence
 from streamcpd_offline.changeforest.permutation import p_value
 from streamcpd_offline.changeforest.search import approximate_gains, log_ratios
-from tests.support import lacking, shared
+from tests.support import lacking, public_data
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_the_gain_curve_is_the_packages(package):
     ],
 )
 def test_the_changes_are_the_packages(package, setup, ours, theirs):
-    shared("data/tables")
+    public_data("tables")
     x, _ = draw(setup, 0)
     expected = package.changeforest(x, theirs, "bs").split_points()
     found = ChangeForest(ours, refine=False).segment(x).change_points

@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 from streamcpd.errors import InputError
 from tests.readings.logs import MOMENTS, ROWS, RPM, TEMP, assert_known, text
-from tests.support import shared
+from tests.support import public_data
 
 RECORDS = [{"time": t.isoformat(), "temp": temp, "rpm": rpm} for t, temp, rpm in ROWS]
 COLUMNS = {name: [record[name] for record in RECORDS] for name in RECORDS[0]}
@@ -229,15 +229,15 @@ def test_limits(folder, make, limit):
     ],
 )
 def test_raw_public_files_equal_their_clean_twins(folder, raw, sensor, clean, columns):
-    found = folder.read(shared(f"data/raw/{raw}"))[sensor]
-    (twin,) = folder.read(shared(f"data/{clean}")).values()
+    found = folder.read(public_data(f"raw/{raw}"))[sensor]
+    (twin,) = folder.read(public_data(f"{clean}")).values()
     assert_array_equal(found.values[:, columns], twin.values)
     assert_array_equal(found.times, twin.times)
 
 
 def test_the_nab_folder_reads_as_it_is(folder):
-    labels = json.loads(shared("data/nab/labels.json").read_text())
-    found = folder.read(shared("data/nab"))
+    labels = json.loads(public_data("nab/labels.json").read_text())
+    found = folder.read(public_data("nab"))
     assert {name: len(found[name].times) for name in labels} == {n: labels[n]["n"] for n in labels}
     assert all(found[name].clock for name in labels)
     assert found.keys() == labels.keys()

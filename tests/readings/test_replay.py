@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from streamcpd.cli.main import main
 from streamcpd.readings.files import read
 from streamcpd.service.archive.writer import write_archive
-from tests.support import shared
+from tests.support import public_data
 
 REPLAY = [sys.executable, "-m", "streamcpd", "replay"]
 STEP = pytest.approx(600, abs=3)
@@ -143,6 +143,6 @@ def test_a_cycle_on_local_time_is_quiet_when_the_clocks_change(folder, start, wr
 
 
 def test_a_raw_public_file_gives_the_changes_of_its_clean_twin():
-    clean = alerts(shared("data/skab/valve1_1.csv"))
-    raw = alerts(shared("data/raw/skab_valve1_1.csv"), "--name", "valve1_1")
+    clean = alerts(public_data("skab/valve1_1.csv"))
+    raw = alerts(public_data("raw/skab_valve1_1.csv"), "--name", "valve1_1")
     assert [a for a in raw if a["channel"] not in ("anomaly", "changepoint")] == clean != []

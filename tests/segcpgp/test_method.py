@@ -6,8 +6,9 @@ from scipy.special import expit
 
 from benchmarks.segcpgp_data import CHANGES, KINDS
 from streamcpd.errors import InputError
+from streamcpd.evaluation.agreement import f1
 from streamcpd_offline import SegCPGP
-from tests.support import shared, shared_module
+from tests.support import public_data
 
 
 def noise(*shape, seed=0):
@@ -29,12 +30,12 @@ def test_the_spectral_mixture_finds_each_kind_of_change(kind):
 
 
 def test_the_papers_real_series():
-    labels = json.loads(shared("data/tcpd/labels.json").read_text())
+    labels = json.loads(public_data("tcpd/labels.json").read_text())
     scores = []
     for name in ("businv", "gdp_argentina", "gdp_iran", "gdp_japan", "ozone"):
-        x = np.loadtxt(shared(f"data/tcpd/{name}.csv"), delimiter=",", skiprows=1, usecols=1)
+        x = np.loadtxt(public_data(f"tcpd/{name}.csv"), delimiter=",", skiprows=1, usecols=1)
         changes = SegCPGP().segment(x).change_points
-        scores.append(shared_module("score").f1(labels[name]["annotations"], changes, 5))
+        scores.append(f1(labels[name]["annotations"], changes, 5))
     assert np.mean(scores) >= 0.77
 
 

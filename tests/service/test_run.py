@@ -12,13 +12,13 @@ from streamcpd.service.archive.table import ROWS_PER_PARTITIONING
 from streamcpd.service.kafka.topics import ensure_topic
 from tests.broker import unique, wait_for
 from tests.service.rig import START, Rig, by_sensor, get, messages, plant, replayed
-from tests.support import free_port, shared, streamcpd
+from tests.support import free_port, public_data, streamcpd
 
 ANY_PORT = {"STREAMCPD_METRICS_PORT": "0"}
 
 
 def test_published_logs_give_the_alerts_of_replay_and_the_metrics_count_them(rig):
-    files = sorted(shared("data/skab").glob("*.csv"))
+    files = sorted(public_data("skab").glob("*.csv"))
     worker = rig.start()
     worker.until(lambda: "waiting for topic" in get(worker.port, "/readyz")[1], "it to wait")
     assert get(worker.port, "/healthz")[0] == 200
