@@ -114,7 +114,7 @@ def _read_topics(
 
 def _message_options(chosen: ReadOptions, options: Mapping[str, Any]) -> MessageOptions:
     """The service's settings: the file's table `messages`, and over it the flags."""
-    from streamcpd.readings.files.message_log import message_options
+    from streamcpd.readings.files.parsers.message_log import message_options
 
     for name in (each for each in _FOR_FILES if getattr(chosen, each) is not None):
         raise InputError(f"--{name.replace('_', '-')} is for files; messages have no such setting")

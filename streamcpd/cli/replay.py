@@ -137,7 +137,7 @@ def _shown_to(
 
 
 def _summary(alerts: int, muted: int, run: "ShardedEngine | Replayed") -> str:
-    from streamcpd.readings.files.tally import counted
+    from streamcpd._common.phrases import counted
 
     found = counted(alerts, "alert(s)") + (f" ({muted:,} muted)" if muted else "")
     read = f"{counted(run.rows, 'row(s)')} of {counted(run.sensors, 'sensor(s)')}"

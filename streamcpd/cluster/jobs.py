@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from msgspec.structs import replace
 
+from streamcpd._common.phrases import counted, listed
 from streamcpd._common.text import matches
 from streamcpd.change import Change, stamp
 from streamcpd.cluster.client import Cluster
@@ -23,7 +24,6 @@ from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.selection import Selection
-from streamcpd.readings.files.tally import counted, listed
 from streamcpd.readings.options import ReadOptions
 from streamcpd.readings.series import Series, gather
 

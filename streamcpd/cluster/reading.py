@@ -13,8 +13,8 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files import read
 from streamcpd.readings.files.log import Log, NoNumbersError
-from streamcpd.readings.files.paths import Input
 from streamcpd.readings.files.selection import Selection
+from streamcpd.readings.files.sources.paths import Input
 from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import ReadOptions
 from streamcpd.service.archive.folder import File, Folder

@@ -7,7 +7,7 @@ from heapq import heapreplace
 from math import ceil
 from typing import NamedTuple
 
-from streamcpd.readings.files.paths import Input
+from streamcpd.readings.files.sources.paths import Input
 from streamcpd.service.archive.folder import File
 
 _SHARES_A_THREAD = 4

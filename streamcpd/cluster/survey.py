@@ -12,17 +12,17 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.cluster.hierarchy import DisjointSet
 
+from streamcpd._common.phrases import listed
 from streamcpd.cluster.client import Cluster
 from streamcpd.cluster.reading import archive_lines
 from streamcpd.cluster.shares import Part, Source
 from streamcpd.errors import InputError
-from streamcpd.readings.files.dates import AmbiguousDatesError
-from streamcpd.readings.files.formats import open_log
 from streamcpd.readings.files.log import Log
-from streamcpd.readings.files.paths import Input, find_inputs
+from streamcpd.readings.files.parsers.detection import open_log
 from streamcpd.readings.files.reader import in_time_order, read
-from streamcpd.readings.files.source import File
-from streamcpd.readings.files.tally import listed
+from streamcpd.readings.files.sources.paths import Input, find_inputs
+from streamcpd.readings.files.sources.source import File
+from streamcpd.readings.files.timestamps.dates import AmbiguousDatesError
 from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import ReadOptions
 from streamcpd.service.archive.reader import Archive

@@ -15,12 +15,12 @@ from streamcpd.errors import InputError
 from streamcpd.evaluation.label_tables import events_in, is_start
 from streamcpd.evaluation.labels import EVERY_SENSOR, Event, Labels
 from streamcpd.frames.conversion import to_polars
-from streamcpd.readings.files.cells import is_date
-from streamcpd.readings.files.delimited import Delimited
-from streamcpd.readings.files.source import File
-from streamcpd.readings.files.table import stacked
-from streamcpd.readings.files.tally import Tally
-from streamcpd.readings.files.text import Text
+from streamcpd.readings.files.columns.cells import is_date
+from streamcpd.readings.files.counters import Counters
+from streamcpd.readings.files.sources.source import File
+from streamcpd.readings.files.sources.text import Text
+from streamcpd.readings.files.tables.table import stacked
+from streamcpd.readings.files.text_tables.delimited import Delimited
 from streamcpd.readings.options import ReadOptions
 
 
@@ -69,13 +69,13 @@ def _read_file(path: Path, encoding: str | None) -> Any:
         if data.startswith(b"PAR1"):
             return pl.read_parquet(data)
         if data.startswith(b"PK\x03\x04"):
-            from streamcpd.readings.files.workbook import Workbook
+            from streamcpd.readings.files.parsers.workbook import Workbook
 
-            return stacked(list(Workbook(data, ReadOptions()).frames(Tally())))
+            return stacked(list(Workbook(data, ReadOptions()).frames(Counters())))
         text = Text(File(path), next(File(path).chunks(ahead=True), b""), encoding)
         if text.start.lstrip()[:1] in (b"{", b"["):
             return _decoded(b"".join(text.blocks(ahead=False)))
-        frames = list(Delimited(text, ReadOptions()).frames(Tally()))
+        frames = list(Delimited(text, ReadOptions()).frames(Counters()))
     except pl.exceptions.PolarsError as error:
         raise InputError(f"it cannot be read as a table: {error}") from error
     return stacked(frames) if frames else []

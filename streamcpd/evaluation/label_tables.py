@@ -11,8 +11,8 @@ import polars as pl
 from streamcpd.errors import InputError
 from streamcpd.evaluation.labels import EVERY_SENSOR, Event, Unit
 from streamcpd.readings import names
-from streamcpd.readings.files.cells import is_date, is_gap, numeral
-from streamcpd.readings.files.times import find_form
+from streamcpd.readings.files.columns.cells import is_date, is_gap, numeral
+from streamcpd.readings.files.timestamps.forms import find_form
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.options import ReadOptions
 

@@ -8,6 +8,7 @@ from typing import Any
 import narwhals as nw
 import polars as pl
 
+from streamcpd._common.phrases import counted, listed
 from streamcpd.errors import InputError
 from streamcpd.evaluation import faults
 from streamcpd.evaluation.experiment import Experiment, SensorResult
@@ -16,7 +17,6 @@ from streamcpd.evaluation.scoring import Outcome
 from streamcpd.evaluation.wording import as_html, as_text
 from streamcpd.frames.alerts import times_column
 from streamcpd.frames.conversion import from_polars
-from streamcpd.readings.files.tally import counted, listed
 
 _SENSORS = {
     "setting": pl.String,

@@ -14,11 +14,11 @@ from streamcpd.errors import InputError
 from streamcpd.frames.conversion import Frame
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.checks import Checks
-from streamcpd.readings.files.parquet import plain_columns
+from streamcpd.readings.files.counters import Counters
+from streamcpd.readings.files.parsers.parquet import plain_columns
 from streamcpd.readings.files.selection import Selection
-from streamcpd.readings.files.table import Table
-from streamcpd.readings.files.table_log import TableLog
-from streamcpd.readings.files.tally import Tally
+from streamcpd.readings.files.tables.table import Table
+from streamcpd.readings.files.tables.table_log import TableLog
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.options import ReadOptions
 
@@ -52,12 +52,12 @@ class FrameReader:
         return getattr(kinds[0], "time_zone", None) if kinds else "UTC"
 
     def __iter__(self) -> Iterator[Readings]:
-        tally, options = Tally(), self._options
+        counters, options = Counters(), self._options
         batches = _checked(
-            self._log.readings(options.name or self._frame.group or DEFAULT_SENSOR, tally)
+            self._log.readings(options.name or self._frame.group or DEFAULT_SENSOR, counters)
         )
         yield from map(self._without_index, Selection(options).apply(batches, self.first_indices))
-        _log.info("frame: %s", "; ".join(filter(None, [*self._log.describe(), str(tally)])))
+        _log.info("frame: %s", "; ".join(filter(None, [*self._log.describe(), str(counters)])))
 
     def _without_index(self, readings: Readings) -> Readings:
         levels = set(self._frame.levels) - set(self._options.value)
@@ -73,7 +73,7 @@ class _FrameTable(Table):
         self._table = table
         self._columns = plain_columns(schema)
 
-    def frames(self, tally: Tally | None = None) -> Iterator[pl.DataFrame]:
+    def frames(self, counters: Counters | None = None) -> Iterator[pl.DataFrame]:
         rows = max(_BATCH_CELLS // max(len(self._columns), 1), 1)
         first = min(_FIRST_BATCH_ROWS, rows)
         yield self._table[:first].select(self._columns)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streamcpd.readings.files.log import Log
-    from streamcpd.readings.files.paths import Input
+    from streamcpd.readings.files.sources.paths import Input
 
 
 class Observer:

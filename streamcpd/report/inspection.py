@@ -8,9 +8,10 @@ from typing import Any
 import msgspec
 from rich.cells import cell_len
 
+from streamcpd._common.phrases import counted, listed
 from streamcpd._common.text import printable
 from streamcpd.change import stamp
-from streamcpd.readings.files.tally import counted, left_out_note, listed
+from streamcpd.readings.files.counters import left_out_note
 from streamcpd.readings.inspection import Inspection, SensorSummary, explained
 
 _MOST_CHANNELS = 30

@@ -9,6 +9,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from streamcpd._common.coercion import as_datetimes, is_frame
+from streamcpd._common.phrases import listed
 from streamcpd._common.text import printable
 from streamcpd.arrays import Floats
 from streamcpd.change import Change, seconds
@@ -21,7 +22,6 @@ from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import InputError
 from streamcpd.frames.conversion import to_polars
 from streamcpd.frames.reading import DEFAULT_SENSOR, FrameReader, take_read_options
-from streamcpd.readings.files.tally import listed
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.series import gather
 from streamcpd.web.content import Span

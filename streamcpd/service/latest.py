@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from streamcpd._common.phrases import counted, listed
 from streamcpd.errors import InputError, StreamcpdError, unknown
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.checks import Checks
-from streamcpd.readings.files.message_log import describe_uses
+from streamcpd.readings.files.counters import GAPS
 from streamcpd.readings.files.notes import line
-from streamcpd.readings.files.tally import GAPS, counted, listed
+from streamcpd.readings.files.parsers.message_log import describe_uses
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import MessageOptions

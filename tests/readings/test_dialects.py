@@ -176,7 +176,7 @@ def test_a_file_that_cannot_be_read_is_named_with_the_cause(folder, content, cau
 
 
 def test_records_and_characters_may_straddle_blocks(folder, monkeypatch):
-    monkeypatch.setattr("streamcpd.readings.files.source.File.chunks", _in_small_chunks)
+    monkeypatch.setattr("streamcpd.readings.files.sources.source.File.chunks", _in_small_chunks)
     series = folder.one(TWINS["notes"].replace("a,", "é,").replace("\n", "\r\n"))
     assert_array_equal(series.values.T, [TEMP, RPM])
     assert_array_equal(series.times, TIMES)

@@ -115,7 +115,7 @@ def _with_an_odd_value(rng, value):
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
-def test_an_odd_message_is_read_or_rejected_and_shortcuts_change_nothing(seed):
+def test_an_odd_message_is_read_or_rejected_and_fast_paths_change_nothing(seed):
     rng = random.Random(seed)
     for message, _ in GATEWAYS.values():
         odd = [as_bytes(_with_an_odd_value(rng, message) or "0") for _ in range(20)]

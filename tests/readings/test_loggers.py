@@ -359,7 +359,7 @@ def test_partitions_leave_a_key_in_the_files_as_it_is(folder):
     assert list(folder.read(folder.path / "lake")) == ["a", "b"]
 
 
-def test_like_files_get_one_note_and_read_as_they_do_alone(folder):
+def test_shared_layouts_get_one_note_and_read_as_they_do_alone(folder):
     contents = [text(rows=ROWS[i:]) for i in range(20)]
     contents[9] = text(rows=ROWS[::-1])
     contents[11] = text().replace("\n", "\r\n").replace(f",{RPM[3]}", ",")
@@ -389,7 +389,7 @@ def test_a_file_among_like_ones_keeps_its_own_order_of_day_and_month(folder):
         assert folder.read(folder.path / name)["z"].times[0] == early[0][0].timestamp()
 
 
-def test_like_files_with_a_key_are_joined_in_time_order(folder):
+def test_shared_layouts_with_a_key_are_joined_in_time_order(folder):
     for i in range(12):
         rows = [lines(STAMP + f",{s}," + "{temp},{rpm}", ROWS[4 * i : 4 * i + 5]) for s in "ab"]
         folder.write("time,sensor,temp,rpm\n" + "".join(rows[0] + rows[1]), f"{i * 5 % 12}.csv")

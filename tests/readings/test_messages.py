@@ -143,7 +143,7 @@ def test_a_message_s_result_does_not_depend_on_its_batch(messages):
     ]
 
 
-def assert_shortcuts_change_nothing(messages, options):
+def assert_fast_paths_change_nothing(messages, options):
     # A byte-order mark sends a message the general way.
     quick = decode(messages, **options)
     general = decode([codecs.BOM_UTF8 + as_bytes(message) for message in messages], **options)
@@ -160,16 +160,16 @@ OPTIONS = [{}, {"key": "sensor"}, {"values": ("v", "v.w")}, {"max_depth": 1}, {"
 
 
 @given(st.lists(FLAT | NESTED, min_size=10, max_size=30), st.sampled_from(OPTIONS))
-def test_the_shortcut_for_json_changes_nothing(messages, options):
+def test_the_fast_path_for_json_changes_nothing(messages, options):
     messages += [{"ts": T * 1000 + i, "v": "ok" if i == 7 else i} for i in range(30)]
     messages += [{"t": T + i, "value": i % 4, "quality": [192, 0, 24][i % 3]} for i in range(30)]
     messages += [{"m": {"ts": T + i}, "v": {"w": [i] * (i // 9)}, "w": i} for i in range(30)]
-    assert_shortcuts_change_nothing(messages, options)
+    assert_fast_paths_change_nothing(messages, options)
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
 @pytest.mark.parametrize("options", OPTIONS)
-def test_the_shortcut_for_line_protocol_changes_nothing(options, seed):
+def test_the_fast_path_for_line_protocol_changes_nothing(options, seed):
     rng = random.Random(seed)
     fields = ["v=1.5", "v=2i", "v=3u", "w=t", "w=-4e3", "w=nan", 'w="a b"', 's="x,y=1"', "v=oops"]
     lines = [
@@ -180,8 +180,8 @@ def test_the_shortcut_for_line_protocol_changes_nothing(options, seed):
     ]
     lines[::5] = [damaged(rng, line.encode()) for line in lines[::5]]
     lines = [line for line in map(as_bytes, lines) if line[:1] > b"\1"]  # not Avro's first byte
-    assert_shortcuts_change_nothing(lines, options)
-    assert_shortcuts_change_nothing(sorted(lines, key=len), options)
+    assert_fast_paths_change_nothing(lines, options)
+    assert_fast_paths_change_nothing(sorted(lines, key=len), options)
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_the_shortcut_for_line_protocol_changes_nothing(options, seed):
 )
 def test_one_odd_message_among_many_alike_changes_nothing(odd):
     alike = [{"time": f"2024-02-29T10:00:00.{i:03}Z", "v": i} for i in range(1000)]
-    assert_shortcuts_change_nothing([*alike, odd], {})
+    assert_fast_paths_change_nothing([*alike, odd], {})
 
 
 def test_values_pick_channels_in_any_format():

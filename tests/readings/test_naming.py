@@ -35,15 +35,15 @@ def decoded(messages, **settings):
 
 
 @pytest.mark.parametrize("shape", [nested, alone])
-def test_a_label_that_changes_is_a_doubt_whose_mend_works(shape):
-    assert decoded(feed(shape, swapped_at=99))[1].doubts() == []
+def test_a_label_that_changes_is_a_diagnostic_whose_mend_works(shape):
+    assert decoded(feed(shape, swapped_at=99))[1].diagnostics() == []
     check = decoded(feed(shape, swapped_at=10))[1]
-    (first,), (second,) = check.doubts(), check.doubts()
+    (first,), (second,) = check.diagnostics(), check.diagnostics()
     assert "was sda and is sdb" in first.text
     assert "--naming labels" in first.text
     assert (first.is_new, second.is_new) == (True, False)
     readings, check = decoded(feed(shape, swapped_at=10), naming="labels")
-    assert (readings.sensors, check.doubts()) == (["k/sda", "k/sdb"], [])
+    assert (readings.sensors, check.diagnostics()) == (["k/sda", "k/sdb"], [])
 
 
 def test_a_file_whose_first_labels_change_is_read_by_them(folder):

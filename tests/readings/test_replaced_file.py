@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from streamcpd.readings.files import parquet
+from streamcpd.readings.files.parsers import parquet
 
 
 def test_a_parquet_file_that_is_replaced_is_read_as_it_was(tmp_path, monkeypatch):

@@ -158,7 +158,7 @@ def _publisher(review: "Review", options: Mapping[str, Any]) -> "Background | No
 def _serve(
     server: "Server", review: "Review", publisher: "Background | None", browse: bool
 ) -> None:
-    from streamcpd.readings.files.tally import counted
+    from streamcpd._common.phrases import counted
     from streamcpd_offline.review.api import Api
 
     alerts, answers = counted(len(review.alerts), "alert(s)"), len(review.steps)

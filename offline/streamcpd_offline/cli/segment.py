@@ -179,7 +179,7 @@ def _thin_channels(series: "Series") -> Iterator[tuple[str, str]]:
 
 def _note_the_thin(thin: list[tuple[str, str]], display: "Display") -> None:
     """Silence must not be taken for health."""
-    from streamcpd.readings.files.tally import listed
+    from streamcpd._common.phrases import listed
 
     for reason in (_TOO_FEW, _CONSTANT):
         if names := [name for name, why in thin if why == reason]:
@@ -187,7 +187,7 @@ def _note_the_thin(thin: list[tuple[str, str]], display: "Display") -> None:
 
 
 def _summary(changes: list[Change], rows: int, sensors: int) -> str:
-    from streamcpd.readings.files.tally import counted
+    from streamcpd._common.phrases import counted
 
     muted = sum(change.muted for change in changes)
     found = counted(len(changes), "change(s)") + (f" ({muted:,} muted)" if muted else "")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.doubts import Doubt, FeedCheck
-from streamcpd.readings.files.missing_codes import Suspects
+from streamcpd.readings.diagnostics import Diagnostic, FeedCheck
+from streamcpd.readings.files.columns.missing_codes import SuspectedCodes
 
 
 class Checks:
@@ -12,7 +12,7 @@ class Checks:
 
     def __init__(self, note: Callable[[str], None], is_live: bool) -> None:
         self._note, self._is_live = note, is_live
-        self._check, self._suspects = FeedCheck(), Suspects()
+        self._check, self._suspects = FeedCheck(), SuspectedCodes()
         self._sensors: set[str] = set()
         self._said: set[str] = set()
 
@@ -28,8 +28,8 @@ class Checks:
         for note in self._suspects.notes():
             self._note(note)
 
-    def _say(self, doubts: list[Doubt]) -> None:
-        for kind, text, _ in doubts:
+    def _say(self, diagnostics: list[Diagnostic]) -> None:
+        for kind, text, _ in diagnostics:
             if kind not in self._said:
                 self._said.add(kind)
                 self._note(text)

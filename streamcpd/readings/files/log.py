@@ -5,7 +5,7 @@ from typing import Protocol
 
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.files.tally import Tally
+from streamcpd.readings.files.counters import Counters
 
 
 class Log(Protocol):
@@ -21,7 +21,7 @@ class Log(Protocol):
     def left_out(self) -> dict[str, str]:
         """The columns or fields that are not used, each with the reason."""
 
-    def readings(self, name: str, tally: Tally) -> Iterator[Readings]:
+    def readings(self, name: str, counters: Counters) -> Iterator[Readings]:
         """Read it, once. `name` is for the rows that name no sensor."""
 
     def describe(self) -> list[str]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamcpd._common.phrases import counted, listed
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.files.tally import Tally, counted, listed
+from streamcpd.readings.files.counters import Counters
 
 
 @dataclass
@@ -17,7 +18,7 @@ class Contents:
     titles: list[str] = field(default_factory=list)
     sensors: dict[str, None] = field(default_factory=dict)
     channels: dict[str, None] = field(default_factory=dict)
-    tally: Tally = field(default_factory=Tally)
+    counters: Counters = field(default_factory=Counters)
     _latest: object = None
 
     def add(self, readings: Readings) -> None:
@@ -47,14 +48,14 @@ class SharedNotes:
         shared.titles += contents.titles
         shared.sensors |= contents.sensors
         shared.channels |= contents.channels
-        shared.tally.update(contents.tally)
+        shared.counters.update(contents.counters)
 
     def leave_out(self, title: str, reason: str) -> None:
         self._left_out.setdefault(reason, []).append(title)
 
     def lines(self) -> list[str]:
         read = (
-            line(title_of(each.titles), [*each.found(), *description, str(each.tally)])
+            line(title_of(each.titles), [*each.found(), *description, str(each.counters)])
             for description, each in self._read.items()
         )
         left_out = (

@@ -14,17 +14,17 @@ from msgspec.structs import replace
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.checks import Checks
-from streamcpd.readings.files.dates import AmbiguousDatesError
-from streamcpd.readings.files.formats import open_log
-from streamcpd.readings.files.joining import Joiner
-from streamcpd.readings.files.like_files import SMALL_BYTES, LikeFiles, ParsedLog
 from streamcpd.readings.files.log import Log, NoLogError, NoNumbersError
+from streamcpd.readings.files.multifile.joining import Joiner
+from streamcpd.readings.files.multifile.shared_layout import SMALL_BYTES, ParsedLog, SharedLayouts
 from streamcpd.readings.files.notes import Contents, SharedNotes, line, title_of
-from streamcpd.readings.files.parquet import Partitioned
-from streamcpd.readings.files.paths import STANDARD_INPUT, Input, find_inputs, rotation_key
+from streamcpd.readings.files.parsers.detection import open_log
+from streamcpd.readings.files.parsers.parquet import Partitioned
 from streamcpd.readings.files.selection import Selection
-from streamcpd.readings.files.source import File, Pipe, Source
-from streamcpd.readings.files.table_log import TableLog
+from streamcpd.readings.files.sources.paths import STANDARD_INPUT, Input, find_inputs, rotation_key
+from streamcpd.readings.files.sources.source import File, Pipe, Source
+from streamcpd.readings.files.tables.table_log import TableLog
+from streamcpd.readings.files.timestamps.dates import AmbiguousDatesError
 from streamcpd.readings.instants import check_time_format
 from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import ReadOptions
@@ -66,7 +66,7 @@ class _Reader:
         self._total = None if self._has_pipe else sum(filter(None, self._sizes.values()))
         self._done = self._files_read = 0
         self._date_orders: set[str] = set()
-        self._like_files = LikeFiles()
+        self._shared_layouts = SharedLayouts()
         self._notes = SharedNotes()
 
     def read(self) -> Iterator[Readings]:
@@ -137,14 +137,14 @@ class _Reader:
             return None, TableLog(Partitioned(each.parts), options)
         is_one_of_many = len(self._inputs) >= _MANY_FILES and self._is_small(each)
         small = (other.path for other in following if self._is_small(other))
-        if is_one_of_many and (parsed := self._like_files.open(path, small)):
+        if is_one_of_many and (parsed := self._shared_layouts.open(path, small)):
             return None, parsed
         is_file = self._sizes[path] is not None
         source = File(path) if is_file else Pipe(None if path == STANDARD_INPUT else path)
         log = open_log(source, options)
         self._date_orders.update(filter(None, [log.date_order]))
         if is_one_of_many:
-            self._like_files.learn(path, log)
+            self._shared_layouts.learn(path, log)
         return source, log
 
     def _is_small(self, each: Input) -> bool:
@@ -159,26 +159,26 @@ class _Reader:
         title, size = _title(each), self._sizes[each.path]
         is_alone = (len(self._inputs) == 1 and not each.parts) or size is None
         contents, told = Contents([title]), None
-        for readings in log.readings(self._options.name or each.name, contents.tally):
+        for readings in log.readings(self._options.name or each.name, contents.counters):
             contents.add(readings)
             self._observer.left_out |= log.left_out
             if is_alone and told is None and contents.channels:
                 told = contents.found()
                 self._observer.note(line(title, [*told, *log.describe()]))
             self._observer.progress(self._done + (source.consumed if source else 0), self._total)
-            if len(new := joiner.join(readings, contents.tally) if joiner else readings):
+            if len(new := joiner.join(readings, contents.counters) if joiner else readings):
                 yield new
         if not contents.channels:
             raise NoNumbersError(
                 "all its values are missing" + _FLAGGED_HINT * ("quality" in log.left_out.values())
             )
         if source and source.cut_short:
-            contents.tally.add("compressed stream that ends too soon, read up to its last line")
+            contents.counters.add("compressed stream that ends too soon, read up to its last line")
         if not is_alone:
             self._notes.add(contents, log.describe())
         else:
             more = [f"in all, {part}" for part in contents.found() if contents.found() != told]
-            if note := line(title, [*more, str(contents.tally)]):
+            if note := line(title, [*more, str(contents.counters)]):
                 self._observer.note(note)
         self._done += size or (source.consumed if source else 0)
         self._files_read += 1

@@ -9,10 +9,10 @@ from itertools import compress
 import numpy as np
 
 from streamcpd._common.durations import duration_with_unit
+from streamcpd._common.phrases import listed
 from streamcpd._common.text import matches as fits
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.files.tally import listed
 from streamcpd.readings.instants import Instant, InstantReader
 from streamcpd.readings.options import ReadOptions
 

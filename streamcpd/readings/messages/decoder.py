@@ -9,15 +9,15 @@ import numpy as np
 
 from streamcpd.arrays import Ints
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.doubts import LabelCheck
+from streamcpd.readings.diagnostics import LabelCheck
 from streamcpd.readings.messages.collector import Collector
+from streamcpd.readings.messages.fast_paths.base import Group
+from streamcpd.readings.messages.fast_paths.json import JsonFastPath
+from streamcpd.readings.messages.fast_paths.line import LineFastPath
 from streamcpd.readings.messages.lines import Lines
 from streamcpd.readings.messages.message import UnreadableError
 from streamcpd.readings.messages.reader import MessageReader
 from streamcpd.readings.messages.records.uses import Uses
-from streamcpd.readings.messages.shortcuts.base import Group
-from streamcpd.readings.messages.shortcuts.json import JsonShortcut
-from streamcpd.readings.messages.shortcuts.line import LineShortcut
 from streamcpd.readings.options import MessageOptions
 
 
@@ -46,9 +46,9 @@ class MessageDecoder:
         self.label_check = LabelCheck()
         self._reader = MessageReader(options)
         self._key_name = lru_cache(maxsize=1 << 16)(self._reader.key_name)
-        self._shortcuts = [
+        self._fast_paths = [
             kind(self._reader)
-            for kind in (JsonShortcut, LineShortcut)
+            for kind in (JsonFastPath, LineFastPath)
             if options.format in ("auto", kind.format)
         ]
 
@@ -103,7 +103,7 @@ class MessageDecoder:
         return decoded
 
     def _take_ordinary(self, rows: Collector, batch: Group) -> Sequence[int]:
-        """Add what the shortcuts can read, and return the positions of the rest."""
+        """Add what the fast paths can read, and return the positions of the rest."""
         most, left = self._options.max_bytes, batch.positions
         is_within = isinstance(batch.payloads, Lines) and len(batch.payloads.block) <= most
         if not is_within and (
@@ -111,7 +111,7 @@ class MessageDecoder:
         ):
             fitting = [each if each and len(each) <= most else b"" for each in batch.payloads]
             batch = batch._replace(payloads=fitting)
-        for shortcut in self._shortcuts:
+        for fast_path in self._fast_paths:
             if left:
-                left = shortcut.take(rows, batch if left is batch.positions else batch.part(left))
+                left = fast_path.take(rows, batch if left is batch.positions else batch.part(left))
         return left

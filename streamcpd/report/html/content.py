@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from streamcpd._common.phrases import counted
 from streamcpd.arrays import Floats
 from streamcpd.change import Change, seconds
-from streamcpd.readings.files.tally import counted
 from streamcpd.readings.series import Series
 from streamcpd.report.evidence import Curve, Evidence, RunLengths, Score
 from streamcpd.web.content import Band, Span, concerns, outage_ends, overview_row, sensor_content

@@ -19,7 +19,7 @@ from streamcpd.engine.recording import Recording
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.errors import StateError
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.doubts import FeedCheck
+from streamcpd.readings.diagnostics import FeedCheck
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode
@@ -201,8 +201,8 @@ class Processor:
     def _analyse(self, records: Sequence[ConsumerRecord]) -> Outcome:
         """A reading's way: decoded, admitted, set aside for the archive, shown to the engine."""
         (readings, messages, _), letters = decode(self._decoder, records, self._keys_from)
-        doubts = self._check.observe(readings, self._sensor_registry.entries)
-        doubts += self._decoder.label_check.doubts()
+        diagnostics = self._check.observe(readings, self._sensor_registry.entries)
+        diagnostics += self._decoder.label_check.diagnostics()
 
         admitted = self._sensor_registry.admit(readings, self._keys_to_check(records, messages))
         refused = {int(messages[row]): why for row, *why in reversed(admitted.refusals)}
@@ -222,7 +222,7 @@ class Processor:
         return Outcome(
             alerts=[(change, int(stamps_ms[messages[row]])) for row, change in found],
             dead_letters=letters,
-            doubts=doubts,
+            diagnostics=diagnostics,
             messages=len(records),
             readings=len(messages),
             skipped=admitted.skipped,

@@ -7,7 +7,7 @@ import msgspec
 
 from streamcpd.change import Change
 from streamcpd.incidents.silence import Activity, Silence
-from streamcpd.readings.doubts import Doubt
+from streamcpd.readings.diagnostics import Diagnostic
 from streamcpd.service.analysis.dead_letters import DeadLetter
 
 State = Literal["warming", "watched", "silent", "gaps"]
@@ -20,7 +20,7 @@ class Outcome:
     alerts: list[tuple[Change, int]] = field(default_factory=list)
     """Each with the timestamp of the message that decided it."""
     dead_letters: list[DeadLetter] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     messages: int = 0
     readings: int = 0
     skipped: int = 0

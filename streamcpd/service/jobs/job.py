@@ -114,10 +114,11 @@ class Job(ABC):
                 f"messages went to {self.settings.dead_letter_topic}: {reason}",
                 extra={"offset": letter.record.offset, "detail": letter.detail},
             )
-        for doubt in outcome.doubts:
-            if doubt.is_new:
+        for diagnostic in outcome.diagnostics:
+            if diagnostic.is_new:
                 self.log.warning(
-                    f"the messages may be misunderstood: {doubt.kind}", extra={"detail": doubt.text}
+                    f"the messages may be misunderstood: {diagnostic.kind}",
+                    extra={"detail": diagnostic.text},
                 )
 
     def read_stored(self, store: Store, name: str, shape: type[Content]) -> Content | None:

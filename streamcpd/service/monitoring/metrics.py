@@ -13,7 +13,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from streamcpd.change import KINDS
 from streamcpd.detectors.pipeline.timeline import ODDITIES
-from streamcpd.readings import doubts
+from streamcpd.readings import diagnostics
 from streamcpd.service.analysis.dead_letters import REASONS
 from streamcpd.service.analysis.results import Outcome, SensorSummary
 from streamcpd.service.state import RecentAlert
@@ -71,7 +71,7 @@ class Metrics:
         self.rejects = count("rejects", "Dead letters.", "reason", REASONS)
         self.odd_times = count("odd_times", "Timestamps out of line.", "kind", ODDITIES)
         self.doubtful = count(
-            "doubtful_readings", "Rows read while a doubt stood.", "kind", doubts.KINDS
+            "doubtful_readings", "Rows read while a diagnostic stood.", "kind", diagnostics.KINDS
         )
         self.evictions = count("evictions", "Idle sensors forgotten.")
         self.archived = count("archive_files", "Files put into the archive, new or longer.")
@@ -95,8 +95,8 @@ class Metrics:
             self.odd_times.labels(kind).inc(number)
         for reason, number in Tally(letter.reason for letter in outcome.dead_letters).items():
             self.rejects.labels(reason).inc(number)
-        for doubt in outcome.doubts:
-            self.doubtful.labels(doubt.kind).inc(outcome.readings or outcome.messages)
+        for diagnostic in outcome.diagnostics:
+            self.doubtful.labels(diagnostic.kind).inc(outcome.readings or outcome.messages)
         for change, stamp_ms in outcome.alerts:
             (self.muted if change.muted else self.alerts).labels(change.kind).inc()
             if stamp_ms > 0:

@@ -1,0 +1,1 @@
+"""Infers each column's role (key, value, unit or quality flag), and parses the values."""

@@ -1,0 +1,1 @@
+"""Reads several files together: removes overlaps, and reuses one layout for many small files."""

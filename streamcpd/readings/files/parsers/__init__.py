@@ -1,0 +1,1 @@
+"""Detects a file's format, and parses Parquet, workbooks, JSON and files of messages."""

@@ -1,0 +1,1 @@
+"""Finds the input files, and delivers their bytes decompressed and decoded."""

@@ -1,0 +1,1 @@
+"""Parses delimited text and serial-monitor lines, and finds the delimiter and the header."""
