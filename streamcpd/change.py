@@ -21,7 +21,26 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Regime(msgspec.Struct, frozen=True):
-    """Behaviour on one side of a change, in the sensor's units; `slope` is per unit of time."""
+    """A sensor's behaviour on one side of a change, in the sensor's units.
+
+    Attributes
+    ----------
+    mean
+        The level of the readings.
+    std
+        Their standard deviation.
+    slope
+        Their trend per second, or per count where time is a plain count.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> values = np.random.default_rng(0).normal([20] * 500 + [25] * 100, 0.2)
+    >>> (change,) = Detector().update_many(values)
+    >>> round(change.before.mean), round(change.after.mean)
+    (20, 25)
+    """
 
     mean: float
     std: float
@@ -29,7 +48,58 @@ class Regime(msgspec.Struct, frozen=True):
 
 
 class Change(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """One alert. docs/alerts.md describes each field."""
+    """One alert: a change in the behaviour of a sensor.
+
+    Attributes
+    ----------
+    schema
+        The version of this format.
+    id
+        A hash of what identifies the change. It is the same live and in replay.
+    stream
+        The sensor's name.
+    channel
+        The column that changed, or None if the sensor's columns are watched jointly.
+    channels
+        For a joint change, the columns that moved, the largest move first. `before`, `after` and
+        `summary` describe the first.
+    detector
+        The name of the method that found the change.
+    kind
+        "level", "trend", "variance", "dynamics" or "stuck".
+    index
+        The first row of the new regime. A sensor's rows count from 0, gaps included.
+    time
+        That row's time: RFC 3339 in UTC, or a number where time is a plain count.
+    detected_index
+        The last row read when the alert was raised. None for an offline method.
+    detected_time
+        That row's time.
+    confidence
+        From 0 to 1. It ranks one detector's alerts, and is not the probability of a fault.
+    before
+        The behaviour before the change.
+    after
+        The behaviour since, estimated from the readings up to `detected_index`.
+    summary
+        One sentence for an operator.
+    severity
+        "info" for a change that this sensor makes in ordinary operation, "warning" for an unusual
+        one, and "critical" for one far beyond its history.
+    returns_from
+        For an all-clear, the `id` of the alert that it undoes.
+    muted
+        Whether an engineer's feedback rejects this sort of alert.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> values = np.random.default_rng(0).normal([20] * 500 + [25] * 100, 0.2)
+    >>> (change,) = Detector(name="pump7").update_many(values)
+    >>> change.stream, change.kind, change.index
+    ('pump7', 'level', 500)
+    """
 
     schema: int
     id: str
@@ -52,9 +122,11 @@ class Change(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     muted: bool = False
 
     def to_json(self) -> bytes:
+        """Encode the alert as it is written to the alerts topic."""
         return msgspec.json.encode(self)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields of `to_json` as built-in types."""
         return msgspec.to_builtins(self)
 
 

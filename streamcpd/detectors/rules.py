@@ -16,21 +16,51 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
     Size and direction are those of the mean for a change of level or trend, and of the standard
     deviation for a change of variance. They do not apply to `dynamics` and `stuck`.
+
+    Parameters
+    ----------
+    min_severity
+        The lowest severity to report: "info", "warning" or "critical".
+    false_alarm_every
+        The sensitivity of `auto` for this series, in place of the detector's own.
+    min_size
+        The smallest change to report, in the sensor's units.
+    min_relative_size
+        The same as a share of the value before: 0.05 is 5%.
+    direction
+        "up" for rises only, "down" for falls only, or "both".
+    kinds
+        The kinds of change to report.
+    min_duration
+        How long the new behaviour must last, in rows or as a time such as "10m". The alert is held
+        back until then.
+    cooldown
+        How long after an alert the series raises no other, in rows or as a time such as "1h".
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or is not one of the choices.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> values = np.random.default_rng(0).normal([20] * 500 + [25] * 100, 0.2)
+    >>> len(Detector(rules=Rules(min_size=1)).update_many(values))
+    1
+    >>> len(Detector(rules=Rules(min_size=10)).update_many(values))
+    0
     """
 
     min_severity: Severity = "warning"
     false_alarm_every: float | None = None
-    """The sensitivity of `auto` for this series, in place of the detector's own."""
     min_size: float = 0.0
-    """In the sensor's units."""
     min_relative_size: float = 0.0
-    """As a share of the value before: 0.05 is 5%."""
     direction: Direction = "both"
     kinds: tuple[Kind, ...] = KINDS
     min_duration: int | str = 0
-    """Rows, or a time such as "10m", that the new behaviour must last; the alert waits."""
     cooldown: int | str = 0
-    """Rows, or a time such as "1h", after an alert in which the series raises no other."""
 
     def __post_init__(self) -> None:
         for name in ("min_size", "min_relative_size", "min_duration", "cooldown"):

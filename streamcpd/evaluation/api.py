@@ -40,19 +40,30 @@ def evaluate(
     data
         A pandas or polars frame or series, as for `detect`, or the paths of logs.
     labels
-        What really happened: a frame or a file with the columns `start`, and perhaps `end`,
-        `sensor` and `channel`; a list of times or of (start, end) pairs; such lists by sensor;
-        or a series that flags each reading.
+        What really happened. One of: a frame or a file with the column `start`, and optionally
+        `end`, `sensor` and `channel`; a list of times or of (start, end) pairs; a dict of such
+        lists by sensor; a series that flags each reading.
     detector
         A name, a detector, a list of those, or a dict of them by the names to show.
-    plant, history
-        Whether to plant faults in normal running, by default if there are no labels, and after how
-        many rows.
+    plant
+        Whether to plant faults in normal running. By default, only if there are no labels.
+    history
+        The number of normal rows before each planted fault.
     threads
-        Processes to share the sensors among.
+        The number of processes that share the sensors.
     **options
         Those of `detect`, and the fields of `Scoring`. Give a list for `false_alarm_every`,
         `min_severity`, `min_size`, `min_relative_size` or `min_duration` to compare its values.
+
+    Returns
+    -------
+    Evaluation
+        Tables of each setting's false alerts, catches and delays.
+
+    Raises
+    ------
+    InputError
+        If the data, the labels or an option cannot be used.
 
     Examples
     --------

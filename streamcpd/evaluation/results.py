@@ -44,7 +44,30 @@ _TRIALS = {"setting": pl.String, "sensor": pl.String, "fault": pl.String, "delay
 
 
 class Evaluation:
-    """Each table is a frame of the library that was given. docs/evaluate.md has their columns."""
+    """The result of `evaluate`: tables in the frame library of its input, or else in polars.
+
+    Printing it shows the main figures. The manual's page on scoring lists each table's columns.
+
+    Parameters
+    ----------
+    experiment
+        The settings and labels that were scored.
+    results
+        The scores of each sensor.
+    zone
+        The time zone in which to give the events' times.
+    library
+        The frame library of the tables.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> from streamcpd import evaluate
+    >>> temp = np.random.default_rng(0).normal([20] * 2000 + [25] * 100, 0.5)
+    >>> result = evaluate(pl.Series(temp), labels=[1500, 2000])
+    >>> result.events["row", "caught"].rows()
+    [(1500, False), (2000, True)]
+    """
 
     def __init__(
         self,
@@ -64,9 +87,9 @@ class Evaluation:
             "trials": trials,
             "sensors": sensors,
         }
-        """All of them, in polars."""
+        """Every table by its name, in polars."""
         self.notes = list(_notes(experiment, results, self.tables))
-        """What could not be scored, and the mend."""
+        """Sentences that say what could not be scored, and what to do about it."""
         self._library = library
 
     @property

@@ -22,18 +22,35 @@ _OUTAGE = 10  # usual steps; a longer gap is not running time
 
 @dataclass(frozen=True, kw_only=True)
 class Scoring:
-    """What counts as a false alert and as a catch. All are in rows."""
+    """What counts as a false alert and as a catch. `evaluate` takes these fields as keywords.
+
+    Parameters
+    ----------
+    warm_up
+        Rows at the start of each sensor's log in which no alert is false.
+    aftermath
+        Rows after an event in which an alert is neither false nor a catch.
+    shortest_event
+        An event of fewer rows is a spike, and is not scored.
+    within
+        Rows after a time of change in which an alert catches it.
+    margin
+        An alert dated within this many rows of a time of change catches it, whenever it is raised.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> from streamcpd import evaluate
+    >>> noise = pl.Series(np.random.default_rng(0).normal(size=1500))
+    >>> evaluate(noise, plant=False, warm_up=200).summary["normal_readings"].item()
+    1300
+    """
 
     warm_up: int = 1000
-    """At the start of each sensor's log, in which no alert is false."""
     aftermath: int = 50
-    """After an event, in which an alert is neither false nor a catch."""
     shortest_event: int = 5
-    """A briefer event is a spike, and is not scored."""
     within: int = 100
-    """After a time of change, in which an alert catches it."""
     margin: int = 5
-    """An alert that is dated this near to a time of change catches it, whenever it is raised."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -9,14 +9,36 @@ from streamcpd.detectors.interface.inputs import Origin
 
 
 class Changes(list[Change]):
-    """A list that a notebook shows as a table."""
+    """The list of `Change` that a detector returns. A notebook shows it as a table.
+
+    Parameters
+    ----------
+    changes
+        The alerts.
+    origin
+        The frame library and time zone of the input, which `to_frame` uses for its result.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> values = np.random.default_rng(0).normal([20] * 500 + [25] * 100, 0.2)
+    >>> Detector().update_many(values).to_frame("polars")["index", "kind"].rows()
+    [(500, 'level')]
+    """
 
     def __init__(self, changes: Iterable[Change] = (), origin: Origin | None = None) -> None:
         super().__init__(changes)
         self.origin = origin or Origin()
 
     def to_frame(self, library: str | None = None) -> Any:
-        """As `streamcpd.detect` gives them, in "pandas" or "polars". By default, as the input."""
+        """Return a frame with a row for each change, and the columns of `streamcpd.detect`.
+
+        Parameters
+        ----------
+        library
+            "pandas" or "polars". By default, the library of the input.
+        """
         from streamcpd.frames.alerts import alerts_table
         from streamcpd.frames.conversion import from_polars, library_named
 

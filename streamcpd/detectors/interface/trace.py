@@ -18,24 +18,49 @@ _ARRAYS = ("expected", "low", "high", "score")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace:
-    """Arrays with an entry for each reading: of shape (n,), or (n, channels) for several channels.
+    """What a detector expected of each reading, as returned by its `trace` method.
 
-    `expected`, `low` and `high` come from earlier readings alone. All are NaN where the detector
-    has no forecast, as at the very start and at gaps.
+    Each array has the shape (n,), or (n, channels) for several channels. The forecasts use earlier
+    readings only. Entries are NaN where there is no forecast, as at the start and at gaps.
+
+    Attributes
+    ----------
+    expected
+        The forecast of each reading.
+    low
+        The lower edge of the band that should hold 99% of normal readings.
+    high
+        Its upper edge.
+    score
+        The evidence for a change after each reading, where 1 is the threshold.
+    changes
+        The alerts, as `update_many` would return them.
+    samples
+        The input, from which `values` and `times` are read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> values = np.random.default_rng(0).normal([20] * 500 + [25] * 100, 0.2)
+    >>> trace = Detector().trace(values)
+    >>> round(trace.expected[500]), bool(values[500] > trace.high[500]), trace.changes[0].index
+    (20, True, 500)
     """
 
     expected: Floats
     low: Floats
-    """With `high`, the band that should hold 99% of normal readings."""
     high: Floats
     score: Floats
-    """The evidence for a change after this reading, where 1 is the threshold."""
     changes: Changes
     samples: Samples = field(repr=False)
 
     @classmethod
     def of(cls, samples: Samples, forecasts: Floats, changes: Changes, band: Records) -> "Trace":
-        """`forecasts` has each cell's expected value, deviation and score. `band` is advanced."""
+        """Internal: build the trace of `samples` and their `changes`, and advance `band`.
+
+        `forecasts` has each cell's expected value, standard deviation and score.
+        """
         expected, deviation, score = (each.copy() for each in np.moveaxis(forecasts, -1, 0))
         reach = half_widths(band, samples.values - expected, deviation)
         if expected.shape[1] == 1:
@@ -44,6 +69,7 @@ class Trace:
 
     @property
     def values(self) -> Floats:
+        """The readings, in the shape of `expected`."""
         return self.samples.values.reshape(self.expected.shape)
 
     @property
@@ -52,11 +78,18 @@ class Trace:
         return positions(self.samples)
 
     def reversed(self) -> "Trace":
+        """Return the trace with its rows in the opposite order."""
         arrays = {name: getattr(self, name)[::-1] for name in _ARRAYS}
         return replace(self, samples=self.samples.reversed(), **arrays)
 
     def to_frame(self, library: str | None = None) -> Any:
-        """A row for each reading and channel, in "pandas" or "polars". By default, as the input."""
+        """Return a frame with the time, value and four arrays of each reading and channel.
+
+        Parameters
+        ----------
+        library
+            "pandas" or "polars". By default, the library of the input.
+        """
         import polars as pl
 
         from streamcpd.frames.conversion import from_polars, in_zone, library_named
