@@ -5,9 +5,11 @@ GPFLOW_PYTHON ?= $(shell for each in $(PYTHON) python3.12 python3.11; do \
 NO_GPFLOW := GPflow and the lower bounds are NOT tested: they need Python 3.11 or 3.12. \
 	Install one, and if it is not on your path, add GPFLOW_PYTHON=/path/to/python3.12
 BIN := .venv/bin
+# The tests start Python some hundreds of times, and each would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo demo-live test test-newest test-servers test-core test-oldest kernels \
-	check-install lint chaos bench bench-accuracy clean
+	check-install lint docs chaos bench bench-accuracy clean
 
 demo: .venv/installed
 	$(BIN)/streamcpd demo
@@ -22,7 +24,7 @@ SIDE_BY_SIDE = $(MAKE) --no-print-directory --jobs --keep-going \
 LOW_PRIORITY := nice -n 5
 
 test:
-	$(SIDE_BY_SIDE) lint test-servers test-core test-oldest
+	$(SIDE_BY_SIDE) lint docs test-servers test-core test-oldest
 
 test-newest:
 	$(SIDE_BY_SIDE) test-servers test-core
@@ -32,15 +34,15 @@ test-servers test-core test-oldest: export OMP_NUM_THREADS = 1
 test-servers test-core test-oldest: export OPENBLAS_NUM_THREADS = 1
 
 # Files start in the order given, so the folders with the longest come first.
-PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 SERVER_TESTS := $(wildcard $(addprefix tests/,chaos service resegment console analysis/test_cluster.py \
 	review report incidents manual))
 
 test-servers: kernels
-	$(PYTEST) $(SERVER_TESTS)
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder $(SERVER_TESTS)
 
+# Each process starts with its own half of the folders, so the two compile different kernels.
 test-core: kernels
-	$(LOW_PRIORITY) $(PYTEST) $(addprefix --ignore=,$(SERVER_TESTS))
+	$(LOW_PRIORITY) $(BIN)/pytest -q -n 2 --dist worksteal $(addprefix --ignore=,$(SERVER_TESTS))
 
 # Else each process of the tests would compile them, at the same time and against a test's time limit.
 COMPILE := -c 'from streamcpd.engine.engine import Engine; Engine().prepare()'
@@ -73,8 +75,11 @@ RUFF := $(BIN)/ruff --config 'extend-exclude = [".venv*"]'
 lint: .venv/installed-dev
 	$(RUFF) check .
 	$(RUFF) format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(LOW_PRIORITY) $(BIN)/mypy
+	$(LOW_PRIORITY) $(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(LOW_PRIORITY) $(BIN)/mkdocs build
 
 # For example: make chaos FAULTS=30 SEED=7
 FAULTS ?= 200
@@ -90,19 +95,25 @@ bench-accuracy: .venv/installed-dev .venv-gpflow/installed
 	$(BIN)/python -m benchmarks accuracy
 
 clean:
-	rm -rf .venv .venv-gpflow
+	rm -rf .venv .venv-gpflow build
 
-.venv/installed: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	touch $@
 
-.venv/installed-dev: .venv/installed
-	$(BIN)/pip install -q -e '.[dev]'
-	touch $@
+# The two environments for tests hold about 4 GB, which uv installs in a fraction of pip's time.
+$(BIN)/uv: | $(BIN)/pip
+	$(BIN)/pip install -q uv
 
-.venv-gpflow/installed: pyproject.toml .ci/floors
-	$(or $(GPFLOW_PYTHON),$(error $(NO_GPFLOW))) -m venv .venv-gpflow
+.venv/installed-dev: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install -q --python .venv -e '.[dev]'
+	touch .venv/installed $@
+
+.venv-gpflow/installed: pyproject.toml .ci/floors | $(BIN)/uv
+	$(or $(GPFLOW_PYTHON),$(error $(NO_GPFLOW))) -m venv --without-pip .venv-gpflow
 	.venv-gpflow/bin/python .ci/floors > .venv-gpflow/floors.txt
-	.venv-gpflow/bin/pip install -q --no-compile -c .venv-gpflow/floors.txt -e '.[avro,dask,gpflow,test]'
+	$(BIN)/uv pip install -q --python .venv-gpflow -c .venv-gpflow/floors.txt -e '.[avro,dask,gpflow,test]'
 	touch $@
