@@ -9,7 +9,7 @@ import click
 from streamcpd.cli.main import main
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = {
     name: main.get_command(click.Context(main), name)
     for name in main.list_commands(click.Context(main))
