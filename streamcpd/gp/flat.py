@@ -1,8 +1,8 @@
-"""Kernels as two flat arrays, which compiled code evaluates without compiling anew for each.
+"""A kernel as two arrays, `code` and `parameters`, that compiled code can evaluate.
 
-A kernel is multiplied out into a sum of products, and each row of its `code` is one factor. A
-factor's formula is compiled apart and called by its address. So only the formulas in use are
-compiled, and a new or edited one leaves all else that is cached valid.
+The kernel is expanded into a sum of products, and each row of `code` is one factor. Each factor's
+formula is compiled separately and called through a function pointer. So the callers are compiled
+once for all kernels, and adding or editing a kernel does not invalidate their cache.
 """
 
 import math
@@ -38,7 +38,7 @@ Terms: TypeAlias = list[list[Factor]]
 
 
 class Code(np.ndarray):
-    """Addresses hold in one process only, so a copy or a pickle is encoded again."""
+    """The encoded kernel. Function pointers are per process, so a copy is encoded again."""
 
     terms: Terms
 
@@ -131,7 +131,7 @@ def matrix_gradients(code: Ints, parameters: Floats, left: Floats, right: Floats
 def pull_back(
     code: Ints, parameters: Floats, left: Floats, right: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
-    """The derivatives of sum(`weights` * `matrix`) by the log parameters, and by `left`."""
+    """The vector-Jacobian product: d sum(`weights` * `matrix`) by log parameters and by `left`."""
     by_parameters, by_left = np.zeros(len(parameters)), np.zeros(left.shape)
     for i in range(len(left)):
         for j in range(len(right)):

@@ -53,12 +53,12 @@ def convert(given: Any) -> Converted:
     if isinstance(given, gpflow.kernels.Kernel):
         return Converted(*_split_noise(given), 0.0)
     if not isinstance(given, gpflow.models.GPModel):
-        raise _refusal(given, "give a kernel, or a model such as GPR, SGPR or SVGP")
+        raise _conversion_error(given, "give a kernel, or a model such as GPR, SGPR or SVGP")
     likelihood, mean = given.likelihood, given.mean_function
     if type(likelihood) is not gpflow.likelihoods.Gaussian:
-        raise _refusal(likelihood, "the likelihood must be Gaussian")
+        raise _conversion_error(likelihood, "the likelihood must be Gaussian")
     if type(mean) not in (gpflow.functions.Zero, gpflow.functions.Constant):
-        raise _refusal(mean, "the mean function must be Zero or Constant")
+        raise _conversion_error(mean, "the mean function must be Zero or Constant")
     noise = (
         _number(likelihood, "scale") ** 2
         if likelihood.variance is None
@@ -74,14 +74,16 @@ def _split_noise(kernel: Any) -> tuple[Kernel, float | None]:
     white = [_number(term, "variance") for term in terms if _family(term) == "White"]
     signal = [_kernel(term) for term in terms if _family(term) != "White"]
     if not signal:
-        raise _refusal(kernel, "it is all noise; add a kernel such as Constant")
+        raise _conversion_error(kernel, "it is all noise; add a kernel such as Constant")
     return Sum.of(*signal), sum(white) if white else None
 
 
 def _kernel(kernel: Any) -> Kernel:
     family = _family(kernel)
     if family and np.any(kernel.active_dims != slice(None)) and np.any(kernel.active_dims != [0]):
-        raise _refusal(kernel, "it picks among several inputs with active_dims; leave that out")
+        raise _conversion_error(
+            kernel, "it picks among several inputs with active_dims; leave that out"
+        )
     match family:
         case "Sum" | "Product":
             return (Sum if family == "Sum" else Product).of(*map(_kernel, kernel.kernels))
@@ -100,7 +102,7 @@ def _kernel(kernel: Any) -> Kernel:
             return kernels.Matern12(variance, 2 * lengthscale)
         case _ if family in _DECAYING:
             return _DECAYING[family](*_scales(kernel))
-    raise _refusal(kernel, f"use {_ACCEPTED}")
+    raise _conversion_error(kernel, f"use {_ACCEPTED}")
 
 
 def _family(kernel: Any) -> str:
@@ -117,9 +119,9 @@ def _number(owner: Any, name: str) -> float:
     parameter = getattr(owner, name)
     values = np.unique(parameter.numpy()) if hasattr(parameter, "numpy") else np.empty(0)
     if len(values) != 1:
-        raise _refusal(owner, f"its {name} must be one number")
+        raise _conversion_error(owner, f"its {name} must be one number")
     return float(values[0])
 
 
-def _refusal(given: Any, reason: str) -> InputError:
+def _conversion_error(given: Any, reason: str) -> InputError:
     return InputError(f"cannot convert GPflow's {type(given).__name__}: {reason}")

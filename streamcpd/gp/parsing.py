@@ -15,7 +15,28 @@ _EXAMPLE = "write it like matern52, rq+constant or rbf(lengthscale=20)*periodic(
 
 
 def as_kernel(given: Any) -> Kernel:
-    """Take a kernel, text such as "rq+constant", `Kernel.to_data()`, or a GPflow object."""
+    """Build a kernel from any form that a detector's `kernel` argument accepts.
+
+    Parameters
+    ----------
+    given
+        A `Kernel`, text such as `"rq(alpha=2)+constant"`, the result of `Kernel.to_data`, or a
+        GPflow kernel or model.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    InputError
+        If a name, a parameter or the syntax is not valid.
+
+    Examples
+    --------
+    >>> str(as_kernel("RBF(lengthscale=20) * periodic(period=24)"))
+    'rbf(lengthscale=20.0)*periodic(period=24.0)'
+    """
     if isinstance(given, Kernel):
         return given
     if isinstance(given, str):

@@ -1,8 +1,11 @@
-"""Gaussian processes over time as Kalman filters: a rank-1 update in constant time.
+"""The Kalman filter of a Gaussian process over time, at a constant cost for each reading.
 
-A process is a constant level, plus a signal with two states, plus noise. The signal is Matérn
-1/2, Matérn 3/2 or a straight line through the start. Any time step is exact. Beliefs are tuples
-of numbers, so that a loop over many of them vectorises.
+A reading is y = level + signal + noise. The level is constant, and the signal is a Matérn 1/2 or
+Matérn 3/2 process, or a straight line from the start. The state is x = (level, signal, the signal's
+rate), so H = (1, 1, 0). Transitions are exact for any time step (Hartikainen and Särkkä, 2010,
+"Kalman filtering and smoothing solutions to temporal Gaussian process regression models").
+
+The mean and covariance are a tuple of scalars, so a loop over a bank of filters vectorises.
 """
 
 import math
@@ -16,12 +19,13 @@ MATERN12, MATERN32, LINEAR = range(len(FAMILIES))
 # The means of the level, the signal and its rate; then their covariance's upper triangle, by rows.
 Belief: TypeAlias = tuple[float, float, float, float, float, float, float, float, float]
 BELIEF_SIZE = 9
-# The signal's transition matrix, by rows; then the upper triangle of the covariance that it adds.
+# The signal's transition matrix A, by rows; then the upper triangle of the process noise Q.
 Transition: TypeAlias = tuple[float, float, float, float, float, float, float]
 
 
 @inlined
 def prior(family: int, lengthscale: float, variance: float, level_variance: float) -> Belief:
+    """The belief before any reading: zero mean, and the stationary covariance P∞."""
     signal = 0.0 if family == LINEAR else variance
     rate = (0.0, 3.0, 1.0)[family] * variance / lengthscale**2
     return 0.0, 0.0, 0.0, level_variance, 0.0, 0.0, signal, 0.0, rate
@@ -29,6 +33,7 @@ def prior(family: int, lengthscale: float, variance: float, level_variance: floa
 
 @inlined
 def transition(family: int, lengthscale: float, variance: float, step: float) -> Transition:
+    """A = exp(F step) and Q = P∞ - A P∞ Aᵀ, where F is the process's drift matrix."""
     if family == LINEAR:
         return 1.0, step, 0.0, 1.0, 0.0, 0.0, 0.0
     if family == MATERN12:
@@ -43,9 +48,10 @@ def transition(family: int, lengthscale: float, variance: float, step: float) ->
 
 
 @inlined
-def advance(belief: Belief, move: Transition) -> Belief:
+def predict(belief: Belief, transition: Transition) -> Belief:
+    """The time update: m ← A m, P ← A P Aᵀ + Q."""
     level, signal, rate, ll, ls, lr, ss, sr, rr = belief
-    a, b, c, d, add_ss, add_sr, add_rr = move
+    a, b, c, d, add_ss, add_sr, add_rr = transition
     top, bottom = (a * ss + b * sr, a * sr + b * rr), (c * ss + d * sr, c * sr + d * rr)
     return (
         level,
@@ -61,27 +67,30 @@ def advance(belief: Belief, move: Transition) -> Belief:
 
 
 @inlined
-def expect(belief: Belief, noise: float) -> tuple[float, float]:
-    """The mean and variance of a reading."""
+def predict_reading(belief: Belief, noise: float) -> tuple[float, float]:
+    """The mean H m and the variance S = H P Hᵀ + noise of a reading."""
     level, signal, _, ll, ls, _, ss, _, _ = belief
     return level + signal, max(ll + 2 * ls + ss, 0.0) + noise
 
 
 @inlined
-def condition(belief: Belief, error: float, precision: float) -> Belief:
-    """Take in a reading, given its error and 1 / its variance. A precision of 0 ignores it."""
+def update(belief: Belief, innovation: float, precision: float) -> Belief:
+    """The measurement update: m ← m + K innovation, P ← P - K H P, with K = P Hᵀ / S.
+
+    `precision` is 1 / S. A precision of 0 ignores the reading.
+    """
     level, signal, rate, ll, ls, lr, ss, sr, rr = belief
-    with_level, with_signal, with_rate = ll + ls, ls + ss, lr + sr
-    to_level, to_signal = with_level * precision, with_signal * precision
-    to_rate = with_rate * precision
+    level_cross, signal_cross, rate_cross = ll + ls, ls + ss, lr + sr
+    level_gain, signal_gain = level_cross * precision, signal_cross * precision
+    rate_gain = rate_cross * precision
     return (
-        level + to_level * error,
-        signal + to_signal * error,
-        rate + to_rate * error,
-        ll - to_level * with_level,
-        ls - to_level * with_signal,
-        lr - to_level * with_rate,
-        ss - to_signal * with_signal,
-        sr - to_signal * with_rate,
-        rr - to_rate * with_rate,
+        level + level_gain * innovation,
+        signal + signal_gain * innovation,
+        rate + rate_gain * innovation,
+        ll - level_gain * level_cross,
+        ls - level_gain * signal_cross,
+        lr - level_gain * rate_cross,
+        ss - signal_gain * signal_cross,
+        sr - signal_gain * rate_cross,
+        rr - rate_gain * rate_cross,
     )

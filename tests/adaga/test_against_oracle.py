@@ -7,7 +7,7 @@ from streamcpd.detectors.adaga import incremental, refit
 from streamcpd.detectors.adaga.approximation import Exact
 from streamcpd.detectors.adaga.candidates import candidates_for
 from streamcpd.detectors.adaga.search import LOG_RATIOS
-from streamcpd.detectors.adaga.window_test import Prior, judge, thresholds, whiten
+from streamcpd.detectors.adaga.window_test import Prior, rejection_confidence, thresholds, whiten
 from streamcpd.gp.parsing import as_kernel
 from tests.adaga import oracle
 
@@ -120,7 +120,7 @@ def test_shortcuts_never_change_the_verdict_and_confidence_is_one_minus_the_leas
     for seed in range(400):
         null, new, values, delta = random_test(seed)
         dense = oracle.covariance(null), oracle.covariance(new), values
-        confidence = judge(null, new, values, delta)
+        confidence = rejection_confidence(null, new, values, delta)
         assert (confidence > 0) == oracle.rejects(*dense, delta)
         if confidence:
             rejections += 1

@@ -1,4 +1,4 @@
-"""The paper's three ways to a covariance matrix, each as features of the times."""
+"""The paper's three covariance approximations, each as features Φ of the times, K ≈ ΦΦᵀ."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -18,7 +18,7 @@ class Model(Protocol):
     def log_likelihood(self) -> float: ...
 
     def gradient(self) -> Floats:
-        """By the kernel's log parameters, the log noise, and any inducing points."""
+        """For the kernel's log parameters, the log noise, and any inducing points."""
 
 
 @dataclass(frozen=True)

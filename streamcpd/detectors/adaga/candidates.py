@@ -1,6 +1,6 @@
-"""The kernels among which the incremental mode picks, and a table of their features.
+"""The grid of kernels that the incremental mode searches, and a table of their features.
 
-Time is measured from 0 to 1 across the readings, so one set serves every window of every series.
+Time is scaled to [0, 1] over the window, so one grid serves every window of every series.
 """
 
 from dataclasses import replace
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd._jit.decorators import inlined
+from streamcpd._jit.simd import LANES, load, store
 from streamcpd.arrays import Floats
 from streamcpd.detectors.adaga.approximation import Approximation, Inducing
-from streamcpd.detectors.adaga.lanes import LANES, load, store
 from streamcpd.errors import InputError
 from streamcpd.gp.kernels import Combination, Decaying, Kernel, Linear, Sum
 
@@ -20,14 +20,14 @@ LENGTHSCALES = np.geomspace(0.1, 30.0, LANES)
 PERIODS = 1 / np.linspace(0.2, 4.8, 3 * LANES)  # finer, since a wrong period fits nothing
 
 _PIECES = 256
-_NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, for a cubic
+_NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev nodes on [0, 1]
 
 
 class Candidates(NamedTuple):
     kernels: tuple[Kernel, ...]
-    """The stationary terms at unit variance, stretched in time. Empty if there are none."""
+    """The stationary terms at unit variance, at each time scale. Empty if there are none."""
     trend: float
-    """The weight of standardised time as one more feature, which is what a linear term is."""
+    """The weight of the linear term, whose one feature is the standardised time."""
 
 
 def candidates_for(kernel: Kernel) -> Candidates:
@@ -41,13 +41,13 @@ def candidates_for(kernel: Kernel) -> Candidates:
         raise InputError(
             f"kernel {kernel} is more than stationary terms plus linear ones, so it needs mode=full"
         )
-    unit, stretches = normalised(stationary), PERIODS if _periods(stationary) else LENGTHSCALES
-    kernels = tuple(_scaled(unit, stretch, 1.0) for stretch in stretches)
+    unit, time_scales = normalised(stationary), PERIODS if _periods(stationary) else LENGTHSCALES
+    kernels = tuple(_scaled(unit, time_scale, 1.0) for time_scale in time_scales)
     return Candidates(kernels, (linear / _variance(stationary)) ** 0.5)
 
 
 def normalised(kernel: Kernel) -> Kernel:
-    """Keep only the proportions: the variance is 1, and so is the first period or lengthscale."""
+    """Rescale `kernel` so that its variance and its first period or lengthscale are 1."""
     lengthscales = [leaf.lengthscale for leaf in kernel.leaves if isinstance(leaf, Decaying)]
     return _scaled(kernel, 1 / [*_periods(kernel), *lengthscales, 1.0][0], 1 / _variance(kernel))
 
@@ -60,22 +60,24 @@ def _periods(kernel: Kernel) -> list[float]:
     return [leaf.period for leaf in kernel.leaves if hasattr(leaf, "period")]
 
 
-def _scaled(kernel: Kernel, stretch: float, gain: float) -> Kernel:
+def _scaled(kernel: Kernel, time_scale: float, variance_scale: float) -> Kernel:
     if isinstance(kernel, Combination):
-        each = gain if isinstance(kernel, Sum) else gain ** (1 / len(kernel.parts))
-        return type(kernel)(tuple(_scaled(part, stretch, each) for part in kernel.parts))
+        each = (
+            variance_scale if isinstance(kernel, Sum) else variance_scale ** (1 / len(kernel.parts))
+        )
+        return type(kernel)(tuple(_scaled(part, time_scale, each) for part in kernel.parts))
     (leaf,) = kernel.leaves
-    changes = {"variance": leaf.variance * gain}
+    changes = {"variance": leaf.variance * variance_scale}
     if isinstance(leaf, Decaying):
-        changes["lengthscale"] = leaf.lengthscale * stretch
+        changes["lengthscale"] = leaf.lengthscale * time_scale
     if hasattr(leaf, "period"):
-        changes["period"] = leaf.period * stretch
+        changes["period"] = leaf.period * time_scale
     return replace(leaf, **changes)
 
 
 @lru_cache(maxsize=8)
 def feature_table(kernels: tuple[Kernel, ...], approximation: Approximation) -> Floats:
-    """Each feature as cubic pieces: (blocks, pieces, 4 * features, LANES), highest power first."""
+    """Piecewise cubic features: (blocks, pieces, 4 * features, LANES), highest power first."""
     if not kernels:
         return np.zeros((1, 1, 0, LANES))
     # A piece ends at every inducing point, where rough kernels have a kink.
@@ -94,9 +96,9 @@ def look_up(table: Floats, block: int, time: float, columns: Floats, first: int)
     """Write the features at `time`, from 0 to 1, into `columns` from `first` on."""
     pieces = table.shape[1]
     piece = max(min(int(time * pieces), pieces - 1), 0)
-    within, start = time * pieces - piece, (block * pieces + piece) * table.shape[2]
+    offset, start = time * pieces - piece, (block * pieces + piece) * table.shape[2]
     for feature in range(table.shape[2] // 4):
         value = load(table, start + 4 * feature)
         for power in range(1, 4):
-            value = value * within + load(table, start + 4 * feature + power)
+            value = value * offset + load(table, start + 4 * feature + power)
         store(columns, first + feature, value)

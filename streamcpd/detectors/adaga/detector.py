@@ -1,4 +1,4 @@
-"""The public face of ADAGA, and the choice of a variant from its settings."""
+"""`Adaga`, which checks the settings and chooses the variant."""
 
 from functools import partial
 from typing import Any
@@ -18,39 +18,56 @@ from streamcpd.gp.parsing import as_kernel
 
 
 class Adaga(ChangeDetector):
-    """Raises an alert when a GP of the latest readings explains them far better than the window's.
+    """Adaptive Gaussian-process change-point detection by a test on a growing window.
 
-    It needs no training and no units, reports a change about `subwindow` readings after it, and
-    costs the same for each reading however long the stream is. The defaults are the paper's, which
-    suit short series: on white noise they raise an alert every 150 readings or so.
+    It fits one GP to the window and one to its latest readings, the subwindow. When the second
+    explains those far better, it raises an alert and restarts the window at the subwindow. It needs
+    no training and no units, and reports a change about `subwindow` readings after it. The defaults
+    are the paper's and suit short series: on white noise they alert every 150 readings or so.
+
+    The cost of a reading does not grow with the stream. It is cubic in the number of features in
+    the incremental mode, and cubic in `max_window` with `approximation="exact"`.
 
     Parameters
     ----------
     kernel
-        Text such as "rq" or "rbf+linear", a `Kernel`, or a GPflow kernel or model. Its overall
-        variance and time scale are learned. The default is "matern52", or "rbf" with "qff".
+        Text such as `"rq"` or `"rbf+linear"`, a `Kernel`, or a GPflow kernel or model. Its overall
+        variance and time scale are learned. The default is `"matern52"`, or `"rbf"` with `"qff"`.
     approximation
-        "inducing" (points), "qff" (quadrature Fourier features) or "exact".
+        `"inducing"` points, quadrature Fourier features (`"qff"`), or `"exact"`. `"qff"` takes only
+        the RBF, Matérn and linear kernels.
     mode
-        "incremental" picks among candidate fits. "full" optimises at each test, as the paper does.
+        `"incremental"` searches a grid of fits. `"full"` runs an optimiser at each test, as the
+        paper does, which is far slower. A linear kernel inside a product needs `"full"`.
     subwindow
-        How many of the latest readings are tested.
+        The number of latest readings that are tested, from 3 to 250. The first test comes after
+        twice as many.
     delta
-        The bound on the probability of each kind of error. Lower gives fewer alerts.
+        The bound on the probability of each type of error. A lower one gives fewer alerts. It must
+        exceed exp(-`subwindow` / 8).
     batch_size
-        Readings from one test to the next.
+        The readings from one test to the next. It is unrelated to how the readings arrive.
     max_window
-        The cap on the window: by default 200 readings, or six subwindows if that is more.
-    inducing_points, features
-        The size of "inducing", and of "qff".
-    change_rate, change_risk
-        In place of `subwindow`: the changes expected per reading, and the accepted probability
-        that the next change comes within one subwindow.
+        A window of this length drops its oldest quarter. The default is 200, or six subwindows if
+        that is more.
+    inducing_points
+        The number of inducing points, for `"inducing"`.
+    features
+        The number of features, for `"qff"`: a cosine and a sine for each quadrature node.
+    change_rate
+        The expected changes per reading. In place of `subwindow`, it sets that to
+        log(1 - `change_risk`) / log(1 - `change_rate`), rounded down and at most 250.
+    change_risk
+        With `change_rate`, the accepted probability that the next change is within one subwindow.
     false_alarm_every
-        In place of `delta`: readings between alerts on white noise, roughly.
+        In place of `delta`: roughly the number of readings between alerts on white noise.
     backdate
         With the linear kernel, date a change where two straight lines fit best. If false, and
         with any other kernel, it is dated at the start of the subwindow.
+    rules
+        Which changes are reported; see `Rules`.
+    name
+        The sensor's name in alerts.
 
     Examples
     --------
@@ -62,7 +79,8 @@ class Adaga(ChangeDetector):
 
     References
     ----------
-    Caldarelli, Wenk, Bauer and Krause. Adaptive Gaussian Process Change Point Detection. ICML 2022.
+    Caldarelli, Wenk, Bauer and Krause (2022). Adaptive Gaussian Process Change Point Detection.
+    ICML.
     """
 
     name = "adaga"
@@ -88,8 +106,8 @@ class Adaga(ChangeDetector):
         super().__init__(rules, name)
         self.approximation = one_of("approximation", approximation, ("inducing", "qff", "exact"))
         self.mode = one_of("mode", mode, ("incremental", "full"))
-        usual = "rbf" if approximation == "qff" else "matern52"
-        self._kernel = as_kernel(usual if kernel is None else kernel)
+        default = "rbf" if approximation == "qff" else "matern52"
+        self._kernel = as_kernel(default if kernel is None else kernel)
         self.kernel = str(self._kernel)
         self.subwindow = whole_number("subwindow", subwindow, SHORTEST, LONGEST)
         self.delta = number_between("delta", delta, 0, 1)

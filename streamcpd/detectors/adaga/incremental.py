@@ -1,9 +1,11 @@
-"""ADAGA at a constant cost a reading.
+"""ADAGA at a constant cost for each reading.
 
-For each candidate kernel a window keeps one Gram matrix, of the columns (value, time if the
-kernel has a linear term, features, 1), and a reading adds to it at rank 1. The column of ones
-lets it be standardised afterwards. The features belong to a frame that reaches a little beyond
-the window; when the window outgrows it, the sums are made again in a larger one.
+For each candidate kernel, a window keeps the Gram matrix of the columns (value, time if the kernel
+has a linear term, features, 1). A reading is a rank-1 update. The column of ones gives the means,
+so the matrix can be standardised afterwards.
+
+Times and values are scaled to a frame: a fixed time span, 13% longer than the window, and a fixed
+unit of value. When a reading falls outside the frame, the sums are recomputed in a larger one.
 """
 
 import math
@@ -14,30 +16,30 @@ import numpy as np
 
 from streamcpd._jit.binding import bound
 from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.simd import LANES, broadcast, load, store
 from streamcpd.arrays import Floats, Ints, Record, Records
 from streamcpd.detectors.adaga.approximation import Approximation
 from streamcpd.detectors.adaga.candidates import Candidates, feature_table, look_up
-from streamcpd.detectors.adaga.lanes import LANES, load, spread, store
 from streamcpd.detectors.adaga.search import Choice, add_outer, choose, packed
 from streamcpd.detectors.adaga.window import TIME, VALUE, Schedule, WindowBank, take
-from streamcpd.detectors.adaga.window_test import MOST_WINDOW_VARIANCE, Prior, judge
+from streamcpd.detectors.adaga.window_test import MOST_WINDOW_VARIANCE, Prior, rejection_confidence
 from streamcpd.detectors.bank import Alarm
 from streamcpd.detectors.pipeline.table import Table
 
-# No round number, or an even step would land on a frame's very end, where rounding decides.
+# Neither is a round number, so that evenly spaced data never lie exactly on a frame's boundary.
 GROWTH = 1.1309017
-_MOST_UNITS = 1000 * math.pi  # from the first value, within a frame; no round number either
+_MAX_FRAMED_VALUE = 1000 * math.pi
 _TINY = 1e-306
 
 
 class Layout(NamedTuple):
-    """Of the columns."""
+    """The columns of the Gram matrix."""
 
     trend: float
     first: int
-    """The first of the features from the table."""
+    """The index of the first tabulated feature."""
     size: int
-    """How many there are before the ones."""
+    """The number of columns before the column of ones."""
 
 
 class IncrementalBank(WindowBank):
@@ -97,10 +99,10 @@ def _scan(
     start: int,
     confidences: Floats,
 ) -> int:
-    """Return the first reading that spoils a window, and each channel's confidence; or -1."""
+    """Return the first reading at which a test rejects, or -1. Fills in `confidences`."""
     width = values.shape[1]
     for i in range(start, len(slots)):
-        spoiled = False
+        rejected = False
         for channel in range(width):
             row = slots[i] * width + channel
             confidences[channel] = 0.0
@@ -108,9 +110,11 @@ def _scan(
                 window, subwindow, recent = fit(
                     heads[row], cells[row], sums[row], table, layout, schedule.subwindow
                 )
-                confidences[channel] = judge(window, subwindow, recent, schedule.delta)
-                spoiled |= confidences[channel] > 0
-        if spoiled:
+                confidences[channel] = rejection_confidence(
+                    window, subwindow, recent, schedule.delta
+                )
+                rejected |= confidences[channel] > 0
+        if rejected:
             return i
     return -1
 
@@ -119,11 +123,11 @@ def _scan(
 def fit(
     head: Record, cells: Floats, sums: Floats, table: Floats, layout: Layout, length: int
 ) -> tuple[Prior, Prior, Floats]:
-    """Both models, and the standardised values of the subwindow of that `length`."""
+    """Fit the window and its last `length` readings. Also return those, standardised."""
     columns = np.empty((layout.size + 1, LANES))
-    _catch_up(head, cells, sums, table, layout, columns)
+    _update_sums(head, cells, sums, table, layout, columns)
     grams = np.empty(sums.shape)
-    means, gains = _standardise(sums, layout, head.count, grams)
+    means, scales = _standardise(sums, layout, head.count, grams)
     old = choose(grams, layout.size, head.count, layout.first, MOST_WINDOW_VARIANCE)
 
     start, recent = head.count - length, np.empty((4, length))
@@ -133,8 +137,10 @@ def fit(
     for i in range(length):
         in_window[i], value = _framed(head, cells, start + i)
         in_subwindow[i] = (cells[TIME, start + i] - cells[TIME, start]) / span
-        values[i], trends[i] = (value - means[0]) * gains[0], (in_window[i] - means[1]) * gains[1]
-        _add(grams, table, layout, layout.size, values[i], trends[i], in_subwindow[i], columns)
+        values[i], trends[i] = (value - means[0]) * scales[0], (in_window[i] - means[1]) * scales[1]
+        _add_reading(
+            grams, table, layout, layout.size, values[i], trends[i], in_subwindow[i], columns
+        )
     new = choose(grams, layout.size, length, layout.first, np.inf)
     return (
         _prior(old, table, layout, trends, in_window, columns),
@@ -144,26 +150,26 @@ def fit(
 
 
 @jit
-def _catch_up(
+def _update_sums(
     head: Record, cells: Floats, sums: Floats, table: Floats, layout: Layout, columns: Floats
 ) -> None:
-    """Add the readings that the sums lack, in a new frame if they leave the old."""
-    reach = cells[TIME, head.count - 1] - cells[TIME, 0]
-    outsized = _farthest(cells, head.summed, head.count) > _MOST_UNITS * head.unit
-    if head.span == 0 or reach > head.span or outsized:
-        head.span, head.summed = max(GROWTH * reach, _TINY), 0
-        head.unit = _farthest(cells, 0, head.count)
+    """Add the new readings to the sums. If they fall outside the frame, start a larger one."""
+    duration = cells[TIME, head.count - 1] - cells[TIME, 0]
+    is_out_of_range = _max_deviation(cells, head.summed, head.count) > _MAX_FRAMED_VALUE * head.unit
+    if head.span == 0 or duration > head.span or is_out_of_range:
+        head.span, head.summed = max(GROWTH * duration, _TINY), 0
+        head.unit = _max_deviation(cells, 0, head.count)
     if head.summed == 0:
         sums.fill(0.0)
     for i in range(head.summed, head.count):
         time, value = _framed(head, cells, i)
-        _add(sums, table, layout, layout.size + 1, value, time, time, columns)
+        _add_reading(sums, table, layout, layout.size + 1, value, time, time, columns)
     head.summed = head.count
 
 
 @inlined
-def _farthest(cells: Floats, start: int, end: int) -> float:
-    """How far these values lie from the window's first."""
+def _max_deviation(cells: Floats, start: int, end: int) -> float:
+    """The largest distance of these values from the window's first value."""
     distance = _TINY
     for i in range(start, end):
         distance = max(distance, abs(cells[VALUE, i] - cells[VALUE, 0]))
@@ -177,7 +183,7 @@ def _framed(head: Record, cells: Floats, i: int) -> tuple[float, float]:
 
 
 @inlined
-def _add(
+def _add_reading(
     grams: Floats,
     table: Floats,
     layout: Layout,
@@ -187,9 +193,9 @@ def _add(
     time: float,
     columns: Floats,
 ) -> None:
-    store(columns, 0, spread(value))
-    store(columns, 1, spread(trend))  # The features overwrite it where it has no column.
-    store(columns, layout.size, spread(1))
+    store(columns, 0, broadcast(value))
+    store(columns, 1, broadcast(trend))  # The features overwrite it where it has no column.
+    store(columns, layout.size, broadcast(1))
     for block in range(len(grams)):
         look_up(table, block, time, columns, layout.first)
         add_outer(grams, block, columns, size)
@@ -197,21 +203,23 @@ def _add(
 
 @jit
 def _standardise(sums: Floats, layout: Layout, count: int, grams: Floats) -> tuple[Floats, Floats]:
-    """Write the Gram matrices of the columns as (column - mean) * gain, and return those two."""
+    """Write the Gram matrices of (column - mean) * scale, and return the means and scales."""
     ones = layout.size
-    means, gains = np.zeros(ones), np.ones(ones)
+    means, scales = np.zeros(ones), np.ones(ones)
     for i in range(layout.first):
         means[i] = sums[0, packed(ones, i), 0] / count
         variance = sums[0, packed(i, i), 0] / count - means[i] ** 2
-        gains[i] = (layout.trend if i else 1.0) / math.sqrt(variance) if variance > 0 else 0.0
+        scales[i] = (layout.trend if i else 1.0) / math.sqrt(variance) if variance > 0 else 0.0
     for block in range(len(sums)):
         raw, gram = sums[block], grams[block]
         for i in range(ones):
             total = load(raw, packed(ones, i)) - count * means[i]
             for j in range(i + 1):
                 shift = means[j] * total + means[i] * load(raw, packed(ones, j))
-                store(gram, packed(i, j), (load(raw, packed(i, j)) - shift) * (gains[i] * gains[j]))
-    return means, gains
+                store(
+                    gram, packed(i, j), (load(raw, packed(i, j)) - shift) * (scales[i] * scales[j])
+                )
+    return means, scales
 
 
 @jit
@@ -220,7 +228,7 @@ def _prior(
 ) -> Prior:
     features, amplitude = np.empty((len(times), layout.size - 1)), math.sqrt(choice.variance)
     for i in range(len(times)):
-        store(columns, 1, spread(trends[i]))
+        store(columns, 1, broadcast(trends[i]))
         look_up(table, choice.candidate // LANES, times[i], columns, layout.first)
         for column in range(1, layout.size):
             features[i, column - 1] = amplitude * columns[column, choice.candidate % LANES]

@@ -1,24 +1,29 @@
-"""ADAGA with both models fitted afresh at each test: by optimiser, or to an exact GP."""
+"""ADAGA with both models refitted at each test: the full mode, and exact GPs."""
 
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
+from streamcpd._jit.simd import LANES
 from streamcpd.arrays import Floats, Ints
 from streamcpd.detectors.adaga.approximation import Approximation, Fourier, Model
 from streamcpd.detectors.adaga.candidates import Candidates
-from streamcpd.detectors.adaga.lanes import LANES
 from streamcpd.detectors.adaga.search import choose
 from streamcpd.detectors.adaga.window import Schedule, WindowBank, take
-from streamcpd.detectors.adaga.window_test import LEAST_NOISE, MOST_WINDOW_VARIANCE, Prior, judge
+from streamcpd.detectors.adaga.window_test import (
+    LEAST_NOISE,
+    MOST_WINDOW_VARIANCE,
+    Prior,
+    rejection_confidence,
+)
 from streamcpd.detectors.bank import Alarm
 from streamcpd.gp.kernels import Kernel
 
 Fit: TypeAlias = Callable[[Floats, Floats, float], Prior]
-"""From standardised times and values, and the most signal variance, to a prior on them all."""
+"""Fits standardised times and values, given a cap on the signal variance."""
 
-_MOST = 1e4  # variance, of signal or noise
+_MAX_VARIANCE = 1e4  # of signal or noise
 _LEAST_VARIANCE = 1e-8
 _SHAPE_LIMITS = (1e-3, 100.0)  # of a lengthscale, period or alpha
 _ITERATIONS = 1000
@@ -48,8 +53,10 @@ class RefitBank(WindowBank):
             return 0.0
         recent = slice(-self.schedule.subwindow, None)
         features, noise = self._fit(times, values, MOST_WINDOW_VARIANCE)
-        subwindow = self._fit(times[recent], values[recent], _MOST)
-        return judge(Prior(features[recent], noise), subwindow, values[recent], self.schedule.delta)
+        subwindow = self._fit(times[recent], values[recent], _MAX_VARIANCE)
+        return rejection_confidence(
+            Prior(features[recent], noise), subwindow, values[recent], self.schedule.delta
+        )
 
 
 def optimise(
@@ -79,9 +86,9 @@ def optimise(
     limits = [
         (_LEAST_VARIANCE, most_variance) if variance else _SHAPE_LIMITS for variance in variances
     ]
-    bounds = [*np.log([*limits, (LEAST_NOISE, _MOST)]), *[(None, None)] * len(points)]
-    stretches = np.log(_FOURIER_STARTS) if isinstance(approximation, Fourier) else [0.0]
-    starts = (np.r_[kernel.log_parameters + by * ~variances, 0.0, points] for by in stretches)
+    bounds = [*np.log([*limits, (LEAST_NOISE, _MAX_VARIANCE)]), *[(None, None)] * len(points)]
+    offsets = np.log(_FOURIER_STARTS) if isinstance(approximation, Fourier) else [0.0]
+    starts = (np.r_[kernel.log_parameters + by * ~variances, 0.0, points] for by in offsets)
     options = {"maxiter": _ITERATIONS}
     runs = (minimize(cost, at, jac=True, bounds=bounds, options=options) for at in starts)
     best = min(runs, key=lambda run: run.fun).x
@@ -98,11 +105,13 @@ def search(
     values: Floats,
     most_variance: float,
 ) -> Prior:
-    """The incremental mode's choice, for features that change with every reading."""
-    across, points = (times - times[0]) / (np.ptp(times) or 1.0), approximation.points(0.0, 1.0)
+    """The incremental mode's grid search, with the features computed anew at each test."""
+    unit_times, points = (times - times[0]) / (np.ptp(times) or 1.0), approximation.points(0.0, 1.0)
     columns = np.array(
         [
-            np.c_[values, candidates.trend * times, approximation.features(each, across, points)]
+            np.c_[
+                values, candidates.trend * times, approximation.features(each, unit_times, points)
+            ]
             for each in candidates.kernels
         ]
     )

@@ -6,15 +6,15 @@ from streamcpd.detectors.adaga.window import Schedule
 from streamcpd.errors import InputError
 
 SUBWINDOW, DELTA = 15, 0.6  # the paper's
-SHORTEST, LONGEST = 3, 250  # subwindows; the readings kept to date a change reach no farther
+SHORTEST, LONGEST = 3, 250  # of a subwindow; the history for dating a change allows no more
 
 _WINDOW = 200
-# On white noise, tests pass in short bursts: about this many for each alarm.
-_BURST = 2.0
+# On white noise, consecutive tests are correlated, and reject in bursts of about this length.
+_REJECTIONS_PER_ALARM = 2.0
 
 
 def subwindow_for(change_rate: float, change_risk: float) -> int:
-    """The longest with at most `change_risk` of holding a second change (Appendix C)."""
+    """The longest S with 1 - (1 - change_rate)^S ≤ change_risk (the paper's Appendix C)."""
     size = math.log1p(-change_risk) / math.log1p(-change_rate)
     if size < SHORTEST:
         raise InputError(
@@ -25,17 +25,18 @@ def subwindow_for(change_rate: float, change_risk: float) -> int:
 
 
 def delta_for(false_alarm_every: float, subwindow: int) -> float:
-    """The delta at which white noise raises an alarm about that often.
+    """The delta at which white noise raises an alarm about every `false_alarm_every` readings.
 
-    There every eigenvalue is the window's variance over the subwindow's, which is chi-square.
+    On white noise, every eigenvalue λ is the window's variance over the subwindow's, so S / λ is
+    χ² with S degrees of freedom. With k = √(8 log(1 / delta) / S), the test rejects when
+    k ≤ λ / (λ + 2) and k ≤ 1 - 1 / λ.
     """
     from scipy.special import chdtri  # slow to import, and seldom needed
 
-    chance = min(_BURST / max(false_alarm_every - subwindow, 1.0), 0.25)
-    ratio = subwindow / chdtri(subwindow, 1 - chance)
-    # The thresholds' reach, as a share of the mean, at which that ratio just meets both.
-    reach = min(ratio / (ratio + 2), 1 - 1 / ratio)
-    return math.exp(-subwindow * reach**2 / 8)
+    probability = min(_REJECTIONS_PER_ALARM / max(false_alarm_every - subwindow, 1.0), 0.25)
+    ratio = subwindow / chdtri(subwindow, 1 - probability)
+    relative_bound = min(ratio / (ratio + 2), 1 - 1 / ratio)
+    return math.exp(-subwindow * relative_bound**2 / 8)
 
 
 def plan(

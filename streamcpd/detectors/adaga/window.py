@@ -16,13 +16,13 @@ TIME, VALUE, ORDINAL = range(3)
 
 HEAD = np.dtype(
     [
-        ("seen", "i8"),  # readings of the series, with this channel or without
+        ("seen", "i8"),  # rows of the series, including those where this channel is missing
         ("taken", "i8"),  # readings of this channel
         ("count", "i8"),  # of those, in the window
-        # The incremental mode's frame, in which it measures times and values. A span of 0 is none.
+        # The time span and the unit of the incremental mode's frame. A span of 0 means no frame.
         ("span", "f8"),
         ("unit", "f8"),
-        ("summed", "i8"),  # readings that its sums hold
+        ("summed", "i8"),  # readings already in its Gram matrices
     ]
 )
 
@@ -52,6 +52,7 @@ def take(head: Record, cells: Floats, time: float, value: float, schedule: Sched
 
 @jit
 def forget(head: Record, cells: Floats, oldest: int) -> None:
+    """Drop the `oldest` readings of the window."""
     head.count -= oldest
     head.span, head.summed = 0.0, 0
     for row in range(len(cells)):
@@ -60,7 +61,7 @@ def forget(head: Record, cells: Floats, oldest: int) -> None:
 
 
 @jit
-def _cut(heads: Records, cells: Floats, first: float) -> None:
+def _truncate(heads: Records, cells: Floats, first: float) -> None:
     """Start all these windows at the reading whose ordinal is `first`."""
     for channel in range(len(heads)):
         head, older = heads[channel], 0
@@ -120,14 +121,14 @@ class WindowBank(Bank):
             self.cells[row, :, :count] = window.reshape(3, count)
 
     def alarm(self, position: int, slot: int, confidences: Floats) -> Alarm:
-        """Cut the series' windows where the surest of its channels says, and report it."""
+        """Restart all the series' windows at the subwindow of its most confident channel."""
         rows = self._rows(slot)
         row = rows[confidences.argmax()]
         head, ordinals = self.heads[row], self.cells[row, ORDINAL]
         start = int(head["count"]) - self.schedule.subwindow
         began = turning_point(*self._standardised(row), start) if self._backdate else start
         length = int(head["seen"] - ordinals[began]) + 1
-        _cut(
+        _truncate(
             self.heads[rows.start : rows.stop], self.cells[rows.start : rows.stop], ordinals[start]
         )
         return Alarm(position, length, float(confidences.max()))

@@ -8,16 +8,16 @@ import numpy as np
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.fastmath import argmax
 from streamcpd._jit.records import layout
+from streamcpd._jit.simd import LANES
 from streamcpd.arrays import Floats, Record, Records
 from streamcpd.detectors.adaga import incremental
 from streamcpd.detectors.adaga import window as adaga
 from streamcpd.detectors.adaga.approximation import Exact
 from streamcpd.detectors.adaga.candidates import feature_table
-from streamcpd.detectors.adaga.lanes import LANES
-from streamcpd.detectors.adaga.window_test import judge
+from streamcpd.detectors.adaga.window_test import rejection_confidence
 from streamcpd.detectors.auto.limits import FAMILIAR
 from streamcpd.detectors.bocpd import filter as bocpd
-from streamcpd.detectors.bocpd.mixture import Prior, lanes_dtype, scratch_dtype
+from streamcpd.detectors.bocpd.mixture import Prior, mixture_dtype, scratch_dtype
 from streamcpd.detectors.bocpd.regressors.kalman import GRID, KalmanGrid, kalman_grid
 
 RUNS = 8
@@ -40,7 +40,7 @@ EVIDENCE = layout(
 )
 RUN_LENGTHS = layout(
     series=bocpd.series_dtype(RUNS),
-    lanes=lanes_dtype(*_SHAPE),
+    mixture=mixture_dtype(*_SHAPE),
     memory=_REGRESSOR.memory_dtype(RUNS),
 )
 SLOW_WINDOW = layout(
@@ -78,9 +78,9 @@ def filter_row(group: Records, models: Models, step: float, threshold: float) ->
     first, end, leader = bocpd.open_runs(series, models.plan)
     for column in range(len(group)):
         channel = group[column]
-        state, is_new = channel.run_lengths, not channel.run_lengths.lanes.adaptive
+        state, is_new = channel.run_lengths, not channel.run_lengths.mixture.adaptive
         if is_new:
-            state.lanes.adaptive, state.lanes.scale = 1, 1.0
+            state.mixture.adaptive, state.mixture.scale = 1, 1.0
         restarted = (0, RUNS) if is_new else (first, end)
         bocpd.predict(models.regressor, prior, state, scratch, restarted[0], restarted[1], step)
         _forecast(channel, scratch, prior, leader)
@@ -91,15 +91,15 @@ def filter_row(group: Records, models: Models, step: float, threshold: float) ->
 @inlined
 def _forecast(channel: Record, scratch: Record, prior: Prior, run: int) -> None:
     """Add what the most probable process of `run` predicts to the channel's forecast."""
-    lanes = channel.run_lengths.lanes
-    if not lanes.started:
+    mixture = channel.run_lengths.mixture
+    if not mixture.started:
         return
-    lane, shape = (argmax(lanes.log_weight[:, run]), run), prior.strength + lanes.seen[run] / 2
-    mean = lanes.origin[run] + lanes.unit[run] * scratch.mean[lane]
-    variance = scratch.variance[lane] * lanes.rate[lane] / shape
+    cell, shape = (argmax(mixture.log_weight[:, run]), run), prior.strength + mixture.seen[run] / 2
+    mean = mixture.origin[run] + mixture.unit[run] * scratch.mean[cell]
+    variance = scratch.variance[cell] * mixture.rate[cell] / shape
     channel.expected, channel.deviation = (
         channel.removed + mean,
-        lanes.unit[run] * math.sqrt(variance),
+        mixture.unit[run] * math.sqrt(variance),
     )
     channel.innovation = (channel.residual - mean) / channel.deviation
 
@@ -111,7 +111,7 @@ def test_mean(state: Record, features: Floats, mean: float) -> bool:
     if not adaga.take(head, cells, float(head.seen), mean, _SCHEDULE):
         return False
     window, subwindow, recent = incremental.fit(head, cells, state.sums, features, _LINE, SUBWINDOW)
-    if judge(window, subwindow, recent, _SCHEDULE.delta) == 0:
+    if rejection_confidence(window, subwindow, recent, _SCHEDULE.delta) == 0:
         return False
     adaga.forget(head, cells, head.count - SUBWINDOW)
     return True

@@ -71,7 +71,7 @@ def scan(
 @inlined
 def _deseasonalise(channel: Record, column: int, time: float, value: float) -> float:
     """Begin a row, in which `value` may be NaN. Return the time since the last, in usual steps."""
-    step = units.tick(channel.clock, time, 0.0)
+    step = units.time_step(channel.clock, time, 0.0)
     channel.rows, channel.tick = channel.rows + 1, channel.tick + step
     if step > window.RECENT:
         channel.last_outage = channel.count + 1

@@ -1,4 +1,4 @@
-"""From settings to the parts that the filter runs on."""
+"""Builds the filter's prior, constants and regressor from the settings."""
 
 import itertools
 import math
@@ -23,8 +23,8 @@ _KERNELS = {
     "gpts": "rbf(variance=2, lengthscale=10)",
     "argp": "rbf(lengthscale=5)+linear(variance=0.3)",
 }
-# Around a given kernel, nsgp tries each of these stretches of time with each multiple of the noise.
-_STRETCHES, _NOISE_MULTIPLES = (0.25, 1.0, 4.0), (0.1, 1.0, 10.0)
+# With a kernel, nsgp's grid is every pair of a time scale and a multiple of the noise.
+_TIME_SCALES, _NOISE_MULTIPLES = (0.25, 1.0, 4.0), (0.1, 1.0, 10.0)
 # Hazards of exactly 0 or 1 would leave no probability to renormalise.
 _HAZARD_RANGE = (1e-200, 1 - 1e-15)
 
@@ -62,8 +62,8 @@ def regressor_of(settings: Settings) -> Regressor:
         return kalman_grid(grid, noise, level)
     if settings.inference == "toeplitz":
         return toeplitz(kernel, noise, level, settings.window)
-    around = itertools.product(_STRETCHES, _NOISE_MULTIPLES)
-    stretches, multiples = np.array(list(around) if settings.model == "nsgp" else [(1.0, 1.0)]).T
+    pairs = itertools.product(_TIME_SCALES, _NOISE_MULTIPLES)
+    time_scales, multiples = np.array(list(pairs) if settings.model == "nsgp" else [(1.0, 1.0)]).T
     order = settings.order if settings.model == "argp" else 0
-    components = stretches.copy(), noise * multiples
+    components = time_scales.copy(), noise * multiples
     return Horizontal(kernel.code, kernel.parameters, *components, level, settings.window, order)

@@ -8,8 +8,8 @@ from streamcpd._jit.binding import bound
 from streamcpd.arrays import Floats, Ints, Records
 from streamcpd.detectors.bank import Alarm, Bank
 from streamcpd.detectors.bocpd.assembly import plan_of, prior_of, regressor_of
-from streamcpd.detectors.bocpd.filter import Plan, scan, series_dtype, tape_dtype
-from streamcpd.detectors.bocpd.mixture import Prior, lanes_dtype, scratch_dtype
+from streamcpd.detectors.bocpd.filter import Plan, recording_dtype, scan, series_dtype
+from streamcpd.detectors.bocpd.mixture import Prior, mixture_dtype, scratch_dtype
 from streamcpd.detectors.bocpd.regressors.base import Regressor
 from streamcpd.detectors.bocpd.settings import Settings
 from streamcpd.detectors.pipeline.table import Table
@@ -26,20 +26,23 @@ class BocpdBank(Bank):
         self._centres = _by_channel("centre", settings.centre, width)
         self._scales = _by_channel("scale", settings.scale, width)
         shape = self.regressor.components, self._runs
-        parts = [("lanes", lanes_dtype(*shape)), ("memory", self.regressor.memory_dtype(shape[1]))]
+        parts = [
+            ("mixture", mixture_dtype(*shape)),
+            ("memory", self.regressor.memory_dtype(shape[1])),
+        ]
         self.series = Table(series_dtype(self._runs))
         self.channels = Table((np.dtype(parts, align=True), (width,)))
         self.scratch = np.zeros(width, scratch_dtype(*shape))
-        self.tape: tuple[Records, Floats] | None = None
+        self.recording: tuple[Records, Floats] | None = None
 
     def record(self, readings: int) -> tuple[Records, Floats]:
-        """Have each scan fill `tape`, a row for each reading, until that is set to None."""
+        """Make scans write a row of `recording` for each reading, until it is set to None."""
         moments = np.zeros((readings, self._width, 2))
-        self.tape = np.zeros(readings, tape_dtype(self._runs)), moments
-        return self.tape
+        self.recording = np.zeros(readings, recording_dtype(self._runs)), moments
+        return self.recording
 
     def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
-        found = scan(*self._model(), (slots, times, values), start, self.tape)
+        found = scan(*self._model(), (slots, times, values), start, self.recording)
         return Alarm(*found) if found[1] else None
 
     def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
@@ -49,10 +52,10 @@ class BocpdBank(Bank):
     def reset(self, slot: int) -> None:
         self.series.reset(slot)
         self.channels.reset(slot)
-        lanes = self.channels.rows["lanes"][slot]
-        lanes["adaptive"] = self._scales is None
-        lanes["centre"] = 0.0 if self._centres is None else self._centres
-        lanes["scale"] = 1.0 if self._scales is None else self._scales
+        mixture = self.channels.rows["mixture"][slot]
+        mixture["adaptive"] = self._scales is None
+        mixture["centre"] = 0.0 if self._centres is None else self._centres
+        mixture["scale"] = 1.0 if self._scales is None else self._scales
 
     def dump(self, slot: int) -> bytes:
         return self.series.dump(slot) + self.channels.dump(slot)

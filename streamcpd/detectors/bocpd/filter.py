@@ -1,4 +1,10 @@
-"""The run-length filter of Adams and MacKay, over any regressor."""
+"""The run-length filter of Adams and MacKay (2007), for any regressor.
+
+With the hazard H, and the density π(r) that the run of r readings gives the next reading:
+
+    P(r + 1) ∝ P(r) (1 - H(r)) π(r)      the run grows
+    P(1)     ∝ Σ P(r) H(r) π(0)          a new run starts with this reading
+"""
 
 import math
 from typing import NamedTuple
@@ -8,20 +14,21 @@ import numpy as np
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.fastmath import argmax, log_sum_exp
 from streamcpd.arrays import Floats, Ints, Record, Records
-from streamcpd.detectors.bocpd import mixture, runs
-from streamcpd.detectors.bocpd.mixture import Prior
+from streamcpd.detectors.bocpd import runs
+from streamcpd.detectors.bocpd.mixture import Prior, absorb, moments, restart, score, update_units
 from streamcpd.detectors.bocpd.regressors.base import Regressor
-from streamcpd.detectors.bocpd.units import CLOCK, tick
+from streamcpd.detectors.bocpd.units import CLOCK, time_step
 
 _LARGEST = 1e305  # so that the difference of two readings is finite
 
 
 class Plan(NamedTuple):
-    """The filter's constants."""
+    """The filter's constants. The tables are indexed by run length - 1."""
 
     hazard: Floats
     log_survival: Floats
     log_floor: float
+    """Runs with a lower log probability are pruned."""
     threshold: float
     min_run: int
     time_unit: float
@@ -40,7 +47,7 @@ def series_dtype(slots: int) -> np.dtype:
     )
 
 
-def tape_dtype(slots: int) -> np.dtype:
+def recording_dtype(slots: int) -> np.dtype:
     """What the filter records of a reading when it is traced."""
     by_run = [("log_mass", "f8"), ("log_joint", "f8"), ("lengths", "i8")]
     return np.dtype([("log_density", "f8"), *((*field, (slots,)) for field in by_run)], align=True)
@@ -54,39 +61,41 @@ def scan(
     tables: tuple[Records, Records, Records],
     batch: tuple[Ints, Floats, Floats],
     start: int,
-    tape: tuple[Records, Floats] | None,
+    recording: tuple[Records, Floats] | None,
 ) -> tuple[int, int, float]:
     """Run to the first alarm, and return its position, run length (0 if none) and confidence.
 
-    `tables` holds the series, their channels, and scratch for each column. `tape` has a row for
-    each reading: a record, and each channel's predictive mean and variance. If it is None, the
-    code that fills it is not even compiled.
+    `tables` holds the series, their channels, and scratch for each column. `recording` has a row
+    for each reading: a record, and each channel's predictive mean and variance. If it is None,
+    the code that fills it is not compiled.
     """
     (all_series, channels, scratches), (slots, times, values) = tables, batch
     for i in range(start, len(slots)):
         series = all_series[slots[i]]
-        step = tick(series.clock, times[i], plan.time_unit)
-        first, end, leader = open_runs(series, plan)
-        if tape is not None:
-            _open_record(tape[0][i], series)
+        step = time_step(series.clock, times[i], plan.time_unit)
+        first, end, map_run = open_runs(series, plan)
+        if recording is not None:
+            _record_prior(recording[0][i], series)
         for column in range(values.shape[1]):
             channel, scratch = channels[slots[i], column], scratches[column]
-            value = _bounded(values[i, column])
+            value = _clip(values[i, column])
             predict(regressor, prior, channel, scratch, first, end, step)
-            if tape is not None:
-                forecast = _forecast(tape[0][i], channel.lanes, scratch, prior, value)
-                tape[1][i, column, 0], tape[1][i, column, 1] = forecast
-            update(regressor, prior, series, channel, scratch, leader, value)
+            if recording is not None:
+                forecast = _record_prediction(
+                    recording[0][i], channel.mixture, scratch, prior, value
+                )
+                recording[1][i, column, 0], recording[1][i, column, 1] = forecast
+            update(regressor, prior, series, channel, scratch, map_run, value)
         confidence, length = conclude(series, plan, plan.threshold)
-        if tape is not None:
-            _close_record(tape[0][i], series)
+        if recording is not None:
+            _record_posterior(recording[0][i], series)
         if length:
             return i, length, confidence
     return -1, 0, 0.0
 
 
 @inlined
-def _bounded(value: float) -> float:
+def _clip(value: float) -> float:
     return math.copysign(_LARGEST, value) if abs(value) > _LARGEST else value
 
 
@@ -99,7 +108,7 @@ def open_runs(series: Record, plan: Plan) -> tuple[int, int, int]:
         return newest, newest + 1, argmax(series.log_mass)
     for slot in range(len(series.log_mass)):
         series.log_mass[slot], series.lengths[slot] = -math.inf if slot else 0.0, 1
-    # The first readings only settle the units, so no run that begins among them is news.
+    # The first `min_run` readings set the units, so a run that starts among them raises no alert.
     series.alerted = plan.min_run
     return 0, len(series.log_mass), 0
 
@@ -116,9 +125,9 @@ def predict(
 ) -> None:
     """Restart the runs from `first` to `end`, and have every run predict the coming reading."""
     for run in range(first, end):
-        mixture.restart(channel.lanes, prior, run)
+        restart(channel.mixture, prior, run)
         regressor.begin_run(channel.memory, run)
-    regressor.predict_lanes(channel.memory, channel.lanes, scratch, step)
+    regressor.predict_runs(channel.memory, channel.mixture, scratch, step)
 
 
 @inlined
@@ -128,29 +137,34 @@ def update(
     series: Record,
     channel: Record,
     scratch: Record,
-    leader: int,
+    map_run: int,
     value: float,
 ) -> None:
     """Take in the predicted reading, unless it is NaN."""
     if not math.isnan(value):
-        _weigh(series, channel.lanes, scratch, prior, value)
-        scratch.spike = not scratch.kept[leader]
-        regressor.update_lanes(channel.memory, channel.lanes, scratch, value)
+        _add_likelihood(series, channel.mixture, scratch, prior, value)
+        scratch.spike = not scratch.kept[map_run]
+        regressor.update_runs(channel.memory, channel.mixture, scratch, value)
 
 
 @inlined
-def _weigh(series: Record, lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
-    if lanes.adaptive:
-        mixture.reframe(lanes, value)
-    mixture.score(lanes, scratch, prior, value)
-    mixture.absorb(lanes, scratch, prior)
+def _add_likelihood(
+    series: Record, mixture: Record, scratch: Record, prior: Prior, value: float
+) -> None:
+    if mixture.adaptive:
+        update_units(mixture, value)
+    score(mixture, scratch, prior, value)
+    absorb(mixture, scratch, prior)
     for run in range(len(series.log_mass)):
         series.log_mass[run] += scratch.score[run]
 
 
 @inlined
 def conclude(series: Record, plan: Plan, threshold: float) -> tuple[float, int]:
-    """Apply the paper's alert rule. Return the confidence, and the run's length or 0."""
+    """Normalise, and alert if runs that began since the last alert hold `threshold` of the mass.
+
+    Returns that mass, and the length of the most probable such run (0 for no alert).
+    """
     runs.normalise(series.log_mass)
     if plan.log_floor > -math.inf:
         runs.prune_below(series.log_mass, plan.log_floor)
@@ -165,7 +179,7 @@ def conclude(series: Record, plan: Plan, threshold: float) -> tuple[float, int]:
 
 
 @jit
-def _open_record(record: Record, series: Record) -> None:
+def _record_prior(record: Record, series: Record) -> None:
     for run in range(len(series.log_mass)):
         record.log_mass[run] = series.log_mass[run]
     runs.normalise(record.log_mass)
@@ -174,21 +188,21 @@ def _open_record(record: Record, series: Record) -> None:
 
 
 @jit
-def _forecast(
-    record: Record, lanes: Record, scratch: Record, prior: Prior, value: float
+def _record_prediction(
+    record: Record, mixture: Record, scratch: Record, prior: Prior, value: float
 ) -> tuple[float, float]:
-    """Score `value` before it has had any say in the units, and return its predicted moments."""
-    if lanes.adaptive and not lanes.started:
+    """Score `value` before it updates the units, and return the predictive mean and variance."""
+    if mixture.adaptive and not mixture.started:
         return math.nan, math.nan
     if not math.isnan(value):
-        mixture.score(lanes, scratch, prior, value)
+        score(mixture, scratch, prior, value)
         for run in range(len(record.log_joint)):
             record.log_joint[run] += scratch.score[run]
-    return mixture.moments(lanes, scratch, prior, record.log_mass)
+    return moments(mixture, scratch, prior, record.log_mass)
 
 
 @jit
-def _close_record(record: Record, series: Record) -> None:
+def _record_posterior(record: Record, series: Record) -> None:
     record.log_density = log_sum_exp(record.log_joint)
     for run in range(len(series.log_mass)):
         record.log_mass[run], record.lengths[run] = series.log_mass[run], series.lengths[run]

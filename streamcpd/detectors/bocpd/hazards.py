@@ -1,4 +1,4 @@
-"""The probability that a run ends, given how many readings it has."""
+"""The hazard function: the probability that a run ends, given its length."""
 
 from collections.abc import Callable
 from typing import Annotated, TypeAlias
@@ -28,7 +28,7 @@ Hazard: TypeAlias = Rate | Logistic | Annotated[list[Probability], msgspec.Meta(
 
 
 def tabulate(hazard: Hazard | Callable[[int], float]) -> Floats:
-    """The hazard after 1, 2, ... readings, for as long as it changes."""
+    """The hazard at run lengths 1, 2, ..., up to the length from which it is constant."""
     if isinstance(hazard, Logistic):
         from scipy.special import expit  # slow to import, and seldom needed
 

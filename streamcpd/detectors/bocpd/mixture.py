@@ -1,8 +1,11 @@
-"""From a regressor's Gaussian predictions to each run's score for a reading.
+"""Each run's predictive density: a mixture over the regressor's components.
 
-A lane is one run under one set of hyperparameters; arrays of lanes are (components, runs). Each
-lane integrates the output scale out, and each run sums over its lanes. A run measures readings
-from its own origin in its own unit, so no quantity here depends on the sensor's.
+A component is one set of hyperparameters, and the arrays have a cell for each (component, run).
+The regressor predicts N(mean, v) at unit output scale. The output precision has a Gamma(a, b)
+posterior, so the predictive is Student's t with 2a degrees of freedom and squared scale v b / a.
+A reading with the error e updates a ← a + 1/2 and b ← b + e² / 2v, and reweights the components.
+
+Each run standardises readings by its own origin and unit, so the sensor's units do not matter.
 """
 
 import math
@@ -13,12 +16,12 @@ import numpy as np
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.fastmath import exp, log, log_gamma_ratio, rolled
 from streamcpd.arrays import Floats, Record
-from streamcpd.detectors.bocpd.units import KEPT, SIZES, median, note
+from streamcpd.detectors.bocpd.units import KEPT, STEP_SIZES, median, push
 
-FAR = 1e100  # units; its square is finite
-_SPIKE_RANGE = 30.0  # units over which a spike's density is spread
-_REFRESH = 4  # steps between looks at their median
-_HOPELESS = -1e6  # the least score, which leaves the runs' differences their precision
+MAX_STANDARDISED = 1e100  # its square is finite
+_SPIKE_RANGE = 30.0  # a spike is uniform over this many units
+_MEDIAN_EVERY = 4  # non-zero steps between updates of the unit
+_MIN_SCORE = -1e6  # a lower log density would swamp the differences between runs
 
 
 class Prior(NamedTuple):
@@ -30,30 +33,30 @@ class Prior(NamedTuple):
     spike_rate: float
 
 
-def lanes_dtype(components: int, runs: int) -> np.dtype:
+def mixture_dtype(components: int, runs: int) -> np.dtype:
     return np.dtype(
         [
             ("rate", "f8", (components, runs)),  # of the Gamma posterior on the precision
             ("log_weight", "f8", (components, runs)),
-            ("seen", "f8", (runs,)),  # readings taken in
+            ("seen", "f8", (runs,)),  # the number of readings that the run has accepted
             ("origin", "f8", (runs,)),
             ("unit", "f8", (runs,)),
-            ("centre", "f8"),  # the origin and the unit that a run would take now
+            ("centre", "f8"),  # the origin and the unit for the next new run
             ("scale", "f8"),
-            ("adaptive", "i8"),
+            ("adaptive", "i8"),  # whether those two follow the readings
             ("started", "i8"),
-            ("steps", SIZES),  # between readings that differ
+            ("steps", STEP_SIZES),  # the latest non-zero differences between readings
         ],
         align=True,
     )
 
 
 def scratch_dtype(components: int, runs: int) -> np.dtype:
-    """What one reading works out and the next need not know."""
-    by_lane = ("mean", "variance", "error", "precision", "joint")
+    """Intermediate results for one reading. They are not part of the state."""
+    by_cell = ("mean", "variance", "error", "precision", "joint")
     by_run = ("target", "shape", "largest", "total", "score", "kept")
     return np.dtype(
-        [(name, "f8", (components, runs)) for name in by_lane]
+        [(name, "f8", (components, runs)) for name in by_cell]
         + [(name, "f8", (runs,)) for name in by_run]
         + [("spike", "i8")],  # whether the most probable run rejected the reading
         align=True,
@@ -61,72 +64,72 @@ def scratch_dtype(components: int, runs: int) -> np.dtype:
 
 
 @inlined
-def shape_of(lanes: Record) -> tuple[int, int]:
-    return rolled(len(lanes.rate)), rolled(len(lanes.seen))
+def shape_of(mixture: Record) -> tuple[int, int]:
+    return rolled(len(mixture.rate)), rolled(len(mixture.seen))
 
 
 @inlined
-def restart(lanes: Record, prior: Prior, run: int) -> None:
-    for component in range(rolled(len(lanes.rate))):
-        lanes.rate[component, run] = prior.strength
-        lanes.log_weight[component, run] = -math.log(len(lanes.rate))
-    lanes.seen[run], lanes.origin[run], lanes.unit[run] = 0, lanes.centre, lanes.scale
+def restart(mixture: Record, prior: Prior, run: int) -> None:
+    for component in range(rolled(len(mixture.rate))):
+        mixture.rate[component, run] = prior.strength
+        mixture.log_weight[component, run] = -math.log(len(mixture.rate))
+    mixture.seen[run], mixture.origin[run], mixture.unit[run] = 0, mixture.centre, mixture.scale
 
 
 @jit
-def reframe(lanes: Record, value: float) -> None:
-    """Centre the runs that begin with `value` on it, and give them the usual step as unit."""
-    moved = lanes.started and value != lanes.centre
+def update_units(mixture: Record, value: float) -> None:
+    """Set the origin of new runs to `value`, and their unit to the median step size."""
+    moved = mixture.started and value != mixture.centre
     if moved:
-        note(lanes.steps, abs(value - lanes.centre))
-        if lanes.steps.count < KEPT or lanes.steps.count % _REFRESH == 0:
-            lanes.scale = median(lanes.steps)
-    lanes.centre, lanes.started = value, 1
-    # Until a series first moves every error is 0, so any unit can be put in afterwards.
-    first_move = moved and lanes.steps.count == 1
-    for run in range(rolled(len(lanes.seen))):
-        fresh = lanes.seen[run] == 0
-        lanes.origin[run] = value if fresh else lanes.origin[run]
-        lanes.unit[run] = lanes.scale if fresh | first_move else lanes.unit[run]
+        push(mixture.steps, abs(value - mixture.centre))
+        if mixture.steps.count < KEPT or mixture.steps.count % _MEDIAN_EVERY == 0:
+            mixture.scale = median(mixture.steps)
+    mixture.centre, mixture.started = value, 1
+    # Before the first non-zero step every error is 0, so older runs can take the new unit too.
+    first_move = moved and mixture.steps.count == 1
+    for run in range(rolled(len(mixture.seen))):
+        fresh = mixture.seen[run] == 0
+        mixture.origin[run] = value if fresh else mixture.origin[run]
+        mixture.unit[run] = mixture.scale if fresh | first_move else mixture.unit[run]
 
 
 @inlined
-def in_frame(value: float, origin: float, unit: float) -> float:
-    return min(max((value - origin) / unit, -FAR), FAR)
+def standardise(value: float, origin: float, unit: float) -> float:
+    return min(max((value - origin) / unit, -MAX_STANDARDISED), MAX_STANDARDISED)
 
 
 @inlined
-def bounded(mean: float) -> float:
-    """What a regressor makes of wild readings, NaN included, as a number that fits no reading."""
-    return mean if abs(mean) < FAR / 2 else 10 * FAR
+def clip_mean(mean: float) -> float:
+    """Replace a huge or NaN prediction by a finite one that is far from every reading."""
+    return mean if abs(mean) < MAX_STANDARDISED / 2 else 10 * MAX_STANDARDISED
 
 
 @jit
-def score(lanes: Record, scratch: Record, prior: Prior, value: float) -> None:
+def score(mixture: Record, scratch: Record, prior: Prior, value: float) -> None:
     """Put each run's log density of `value` in `scratch.score`."""
-    components, runs = shape_of(lanes)
+    components, runs = shape_of(mixture)
     for run in range(runs):
-        scratch.target[run] = in_frame(value, lanes.origin[run], lanes.unit[run])
-        scratch.shape[run] = prior.strength + lanes.seen[run] / 2
+        scratch.target[run] = standardise(value, mixture.origin[run], mixture.unit[run])
+        scratch.shape[run] = prior.strength + mixture.seen[run] / 2
         scratch.largest[run] = -math.inf
     for component in range(components):
         for run in range(runs):
-            lane = component, run
-            error = scratch.error[lane] = scratch.target[run] - scratch.mean[lane]
-            variance, rate = scratch.variance[lane], lanes.rate[lane]
+            cell = component, run
+            error = scratch.error[cell] = scratch.target[run] - scratch.mean[cell]
+            variance, rate = scratch.variance[cell], mixture.rate[cell]
             density = _log_density(prior, error, variance, scratch.shape[run], rate)
-            joint = scratch.joint[lane] = lanes.log_weight[lane] + density
+            joint = scratch.joint[cell] = mixture.log_weight[cell] + density
             scratch.largest[run] = joint if joint > scratch.largest[run] else scratch.largest[run]
-    _sum_lanes(scratch, components, runs)
+    _log_sum_exp(scratch, components, runs)
     for run in range(runs):
         constant = log_gamma_ratio(scratch.shape[run]) if prior.student else 0.0
         scratch.score[run] = (
-            scratch.total[run] + constant - math.log(2 * math.pi) / 2 - log(lanes.unit[run])
+            scratch.total[run] + constant - math.log(2 * math.pi) / 2 - log(mixture.unit[run])
         )
 
 
 @inlined
-def _sum_lanes(scratch: Record, components: int, runs: int) -> None:
+def _log_sum_exp(scratch: Record, components: int, runs: int) -> None:
     """Put the log of the sum of each run's joint densities in `scratch.total`."""
     for run in range(runs):
         scratch.total[run] = scratch.largest[run] if components == 1 else 0.0
@@ -141,7 +144,7 @@ def _sum_lanes(scratch: Record, components: int, runs: int) -> None:
 
 @inlined
 def _log_density(prior: Prior, error: float, variance: float, shape: float, rate: float) -> float:
-    """Without the terms that a run's lanes have in common."""
+    """The predictive log density, without the terms that are equal for all components."""
     if not prior.student:
         return -(log(variance + prior.floor) + error * error / (variance + prior.floor)) / 2
     width = variance * rate + shape * prior.floor
@@ -149,48 +152,50 @@ def _log_density(prior: Prior, error: float, variance: float, shape: float, rate
 
 
 @jit
-def absorb(lanes: Record, scratch: Record, prior: Prior) -> None:
-    """Take in the scored reading. A run to which a spike explains it better leaves it out."""
-    components, runs = shape_of(lanes)
-    least = log(prior.spike_rate / _SPIKE_RANGE) if prior.spike_rate else _HOPELESS / 2
-    least -= log(lanes.scale)
+def absorb(mixture: Record, scratch: Record, prior: Prior) -> None:
+    """Update the posteriors. A run skips a reading to which the spike model gives more density."""
+    components, runs = shape_of(mixture)
+    spike_score = log(prior.spike_rate / _SPIKE_RANGE) if prior.spike_rate else _MIN_SCORE / 2
+    spike_score -= log(mixture.scale)
     for run in range(runs):
-        plausible = scratch.score[run] > least
-        scratch.kept[run] = plausible | (lanes.seen[run] == 0)
-        scratch.score[run] = scratch.score[run] if plausible else least
-        lanes.seen[run] += scratch.kept[run]
+        is_inlier = scratch.score[run] > spike_score
+        scratch.kept[run] = is_inlier | (mixture.seen[run] == 0)
+        scratch.score[run] = scratch.score[run] if is_inlier else spike_score
+        mixture.seen[run] += scratch.kept[run]
     for component in range(components):
         for run in range(runs):
-            lane, kept = (component, run), scratch.kept[run] > 0
-            error, precision = scratch.error[lane], scratch.kept[run] / scratch.variance[lane]
-            weight = scratch.joint[lane] - scratch.total[run]
-            lanes.log_weight[lane] = weight if kept else lanes.log_weight[lane]
-            lanes.rate[lane] += error * error * precision / 2
-            scratch.precision[lane] = precision
+            cell, kept = (component, run), scratch.kept[run] > 0
+            error, precision = scratch.error[cell], scratch.kept[run] / scratch.variance[cell]
+            weight = scratch.joint[cell] - scratch.total[run]
+            mixture.log_weight[cell] = weight if kept else mixture.log_weight[cell]
+            mixture.rate[cell] += error * error * precision / 2
+            scratch.precision[cell] = precision
 
 
 @jit
-def moments(lanes: Record, scratch: Record, prior: Prior, log_mass: Floats) -> tuple[float, float]:
-    """The mean and variance of the coming reading, over every lane."""
-    components, runs = shape_of(lanes)
+def moments(
+    mixture: Record, scratch: Record, prior: Prior, log_mass: Floats
+) -> tuple[float, float]:
+    """The predictive mean and variance of the next reading, over all runs and components."""
+    components, runs = shape_of(mixture)
     first = second = 0.0
     for run in range(runs):
-        ratio = lanes.unit[run] / lanes.scale
-        offset = in_frame(lanes.origin[run], lanes.centre, lanes.scale)
+        ratio = mixture.unit[run] / mixture.scale
+        offset = standardise(mixture.origin[run], mixture.centre, mixture.scale)
         for component in range(components):
-            lane = component, run
-            weight = exp(log_mass[run] + lanes.log_weight[lane])
+            cell = component, run
+            weight = exp(log_mass[run] + mixture.log_weight[cell])
             if weight > 0:
-                mean = offset + ratio * scratch.mean[lane]
+                mean = offset + ratio * scratch.mean[cell]
                 first += weight * mean
-                second += weight * (mean**2 + ratio**2 * _variance(lanes, scratch, prior, lane))
-    return lanes.centre + lanes.scale * first, lanes.scale**2 * (second - first**2)
+                second += weight * (mean**2 + ratio**2 * _variance(mixture, scratch, prior, cell))
+    return mixture.centre + mixture.scale * first, mixture.scale**2 * (second - first**2)
 
 
 @inlined
-def _variance(lanes: Record, scratch: Record, prior: Prior, lane: tuple[int, int]) -> float:
+def _variance(mixture: Record, scratch: Record, prior: Prior, cell: tuple[int, int]) -> float:
     if not prior.student:
-        return scratch.variance[lane] + prior.floor
-    shape = prior.strength + lanes.seen[lane[1]] / 2
-    width = scratch.variance[lane] * lanes.rate[lane] + shape * prior.floor
+        return scratch.variance[cell] + prior.floor
+    shape = prior.strength + mixture.seen[cell[1]] / 2
+    width = scratch.variance[cell] * mixture.rate[cell] + shape * prior.floor
     return width / (shape - 1) if shape > 1 else math.inf

@@ -13,18 +13,18 @@ from streamcpd.arrays import Floats, Ints
 
 @inlined
 def open_run(log_mass: Floats, lengths: Ints, hazard: Floats, log_survival: Floats) -> int:
-    """Let a run begin with the coming reading, in place of the least probable. Return its slot.
+    """Apply the hazard, and start a new run in the least probable run's slot. Return that slot.
 
     Entry r - 1 of the tables is for a run of r readings, and the last is for all longer ones.
     """
-    born = 0.0
+    change_mass = 0.0
     for slot in range(rolled(len(log_mass))):
-        born += exp(log_mass[slot]) * hazard[_entry(lengths[slot], len(hazard))]
+        change_mass += exp(log_mass[slot]) * hazard[_entry(lengths[slot], len(hazard))]
     for slot in range(len(log_mass)):
         log_mass[slot] += log_survival[_entry(lengths[slot], len(hazard))]
         lengths[slot] += 1
-    newest = weakest(log_mass)
-    log_mass[newest], lengths[newest] = log(born), 1
+    newest = _argmin(log_mass)
+    log_mass[newest], lengths[newest] = log(change_mass), 1
     return newest
 
 
@@ -34,7 +34,7 @@ def _entry(length: int, entries: int) -> int:
 
 
 @inlined
-def weakest(log_mass: Floats) -> int:
+def _argmin(log_mass: Floats) -> int:
     found, least = 0, log_mass[0]
     for slot in range(rolled(len(log_mass))):
         if log_mass[slot] < least:

@@ -31,52 +31,54 @@ _GridPoint: TypeAlias = tuple[
 ]
 
 
-def _wants(description: str, **limits: Any) -> Meta:
+def _described(description: str, **limits: Any) -> Meta:
     return Meta(description=description, **limits)
 
 
-def _from(low: float, high: float, what: str = "number") -> Meta:
-    return _wants(f"a {what} from {low:g} to {high:g}", ge=low, le=high)
+def _between(low: float, high: float, what: str = "number") -> Meta:
+    return _described(f"a {what} from {low:g} to {high:g}", ge=low, le=high)
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
-    """`GPBocpd` gives the defaults, and docs/gp-bocpd.md the meanings."""
+    """The checked arguments of `GPBocpd`, which documents them and has the defaults."""
 
     model: str
-    inference: Annotated[str | None, _wants("a name")]
+    inference: Annotated[str | None, _described("a name")]
     kernel: str | None
     grid: Annotated[
         Annotated[list[_GridPoint], Meta(min_length=1, max_length=1000)] | None,
-        _wants('points of family, lengthscale and signal share, as in [["matern12", 10, 0.5]]'),
+        _described('points of family, lengthscale and signal share, as in [["matern12", 10, 0.5]]'),
     ]
-    noise: Annotated[float, _from(1e-300, 1e300)]
-    level: Annotated[float, _from(0, 1e12)]
-    order: Annotated[int, _from(1, 100, "whole number")]
-    window: Annotated[int, _from(2, 2000, "whole number")]
-    samples: Annotated[int, _from(1, 1000, "whole number")]
-    predictive: Annotated[Literal["student", "gaussian"], _wants("student or gaussian")]
-    prior_strength: Annotated[float, _from(1e-3, 1e6)]
-    noise_floor: Annotated[float, _from(0, 1e6)]
-    centre: Annotated[_Finite | list[_Finite] | None, _wants("a number, or one for each channel")]
+    noise: Annotated[float, _between(1e-300, 1e300)]
+    level: Annotated[float, _between(0, 1e12)]
+    order: Annotated[int, _between(1, 100, "whole number")]
+    window: Annotated[int, _between(2, 2000, "whole number")]
+    samples: Annotated[int, _between(1, 1000, "whole number")]
+    predictive: Annotated[Literal["student", "gaussian"], _described("student or gaussian")]
+    prior_strength: Annotated[float, _between(1e-3, 1e6)]
+    noise_floor: Annotated[float, _between(0, 1e6)]
+    centre: Annotated[
+        _Finite | list[_Finite] | None, _described("a number, or one for each channel")
+    ]
     scale: Annotated[
-        _Unit | list[_Unit] | None, _wants("a positive number, or one for each channel")
+        _Unit | list[_Unit] | None, _described("a positive number, or one for each channel")
     ]
-    time_unit: Annotated[_Unit | None, _wants("a positive length of time")]
+    time_unit: Annotated[_Unit | None, _described("a positive length of time")]
     hazard: Annotated[
         Hazard | None,
-        _wants(
+        _described(
             'a probability, "logistic", {"height": 0.02, "slope": 1, "offset": 1}, or a list or '
             "function of probabilities by run length"
         ),
     ]
     false_alarm_every: Annotated[
-        Annotated[float, Meta(ge=2, le=1e100)] | None, _wants("a number of readings, 2 or more")
+        Annotated[float, Meta(ge=2, le=1e100)] | None, _described("a number of readings, 2 or more")
     ]
-    spike_rate: Annotated[float, _from(0, 0.5)]
-    max_runs: Annotated[int, _from(2, 20_000, "whole number")]
-    min_probability: Annotated[float, _from(0, 0.5)]
-    threshold: Annotated[float, _wants("a probability above 0 and below 1", gt=0, lt=1)]
-    min_run: Annotated[int, _from(1, 10_000, "whole number")]
+    spike_rate: Annotated[float, _between(0, 0.5)]
+    max_runs: Annotated[int, _between(2, 20_000, "whole number")]
+    min_probability: Annotated[float, _between(0, 0.5)]
+    threshold: Annotated[float, _described("a probability above 0 and below 1", gt=0, lt=1)]
+    min_run: Annotated[int, _between(1, 10_000, "whole number")]
 
 
 _TYPES = get_type_hints(Settings, include_extras=True)

@@ -1,4 +1,4 @@
-"""What the filter believed at each reading."""
+"""The filter's predictions and run-length posterior at each reading."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -8,13 +8,26 @@ import numpy as np
 from streamcpd.arrays import Bools, Floats, Ints, Records
 from streamcpd.change import Change
 from streamcpd.detectors.interface import trace as general
-from streamcpd.detectors.interface.trace import usable_readings
-
-__all__ = ["Prediction", "Trace", "posterior", "read_tape", "usable_readings"]
 
 
 class Prediction(NamedTuple):
-    """Of one reading. The mean and variance have an entry for each channel."""
+    """The prediction of one reading, from `GPBocpd.predict`.
+
+    Attributes
+    ----------
+    mean, variance
+        Of the predictive distribution, with an entry for each channel.
+    log_density
+        Of the given reading, or NaN if none was given.
+
+    Examples
+    --------
+    >>> from streamcpd import GPBocpd
+    >>> detector = GPBocpd()
+    >>> _ = detector.update_many(np.random.default_rng(0).normal(20, 0.1, 100))
+    >>> detector.predict().mean.round().tolist()
+    [20.0]
+    """
 
     mean: Floats
     variance: Floats
@@ -23,26 +36,50 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Trace:
-    """A row for each reading. Predictions were made before it, and the posterior just after.
+    """The result of `GPBocpd.trace`: arrays with a row for each reading.
 
-    A gap has no prediction (NaN) and no posterior (zeros).
+    Predictions are made before the reading, and the posterior is the one after it. A gap has NaN
+    predictions and a posterior of zeros.
+
+    Attributes
+    ----------
+    values
+        The readings, of shape (readings, channels).
+    mean, variance
+        The moments of the predictive mixture, without the spike term, in the same shape.
+    log_density
+        The predictive log density of all channels together, in the readings' own units.
+    run_lengths
+        Of shape (readings, max_runs). Each row ascends, after a 0 for each unused slot.
+    probabilities
+        The posterior probability of each of `run_lengths`.
+    changes
+        The alerts that these readings raised.
+    first_row
+        The number of readings that the detector had taken before these.
+    banded
+        The trace that every detector gives. Its `expected`, `low`, `high`, `score` and `to_frame`
+        are available on this object too.
+    newest_first
+        Whether the rows run from the newest reading to the oldest, as the input did.
+
+    Examples
+    --------
+    >>> from streamcpd import GPBocpd
+    >>> trace = GPBocpd().trace(np.random.default_rng(0).normal(size=100))
+    >>> trace.mean.shape, trace.probabilities.shape
+    ((100, 1), (100, 16))
     """
 
     values: Floats
-    """(readings, channels), as are `mean` and `variance`."""
     mean: Floats
     variance: Floats
     log_density: Floats
-    """Of all channels together, in the readings' own units."""
     run_lengths: Ints
-    """(readings, max_runs): each row ascends, after a 0 for each unused place."""
     probabilities: Floats
-    """Of each of `run_lengths`."""
     changes: list[Change]
     first_row: int
-    """How many readings the detector had been given before these."""
     banded: general.Trace | None = None
-    """The same predictions as every detector gives them. Its attributes are this trace's too."""
     newest_first: bool = False
 
     def __repr__(self) -> str:
@@ -61,6 +98,7 @@ class Trace:
         return [len(self.values) - 1 - row for row in rows] if self.newest_first else rows
 
     def reversed(self) -> "Trace":
+        """The same trace with its rows in the opposite order."""
         arrays: Any = {
             name: each[::-1] for name, each in vars(self).items() if hasattr(each, "ndim")
         }
@@ -68,29 +106,30 @@ class Trace:
         return replace(self, banded=banded, newest_first=not self.newest_first, **arrays)
 
     def median_run_length(self) -> Ints:
+        """The median of the run-length posterior after each reading."""
         places = (self.probabilities.cumsum(axis=1) >= 0.5).argmax(axis=1)
         return self.run_lengths[np.arange(len(places)), places]
 
 
-def read_tape(
-    tape: tuple[Records, Floats],
+def from_recording(
+    recording: tuple[Records, Floats],
     values: Floats,
     usable: Bools,
     changes: list[Change],
     first_row: int,
 ) -> Trace:
-    """Lay the tape, which has a row for each `usable` reading, out beside all the readings."""
+    """Build a trace from `recording`, which has a row for each `usable` reading only."""
 
-    def spread(rows: Records, filler: float) -> Records:
+    def with_gaps(rows: Records, filler: float) -> Records:
         full = np.full((len(usable), *rows.shape[1:]), filler, rows.dtype)
         full[usable] = rows
         return full
 
-    records, moments = tape
-    mean, variance = (spread(moments[..., which], np.nan) for which in range(2))
-    log_density = spread(records["log_density"], np.nan)
+    records, moments = recording
+    mean, variance = (with_gaps(moments[..., which], np.nan) for which in range(2))
+    log_density = with_gaps(records["log_density"], np.nan)
     log_density[np.isnan(mean + values).all(axis=1)] = np.nan
-    lengths, probabilities = (spread(each, 0) for each in posterior(records))
+    lengths, probabilities = (with_gaps(each, 0) for each in posterior(records))
     return Trace(values, mean, variance, log_density, lengths, probabilities, changes, first_row)
 
 

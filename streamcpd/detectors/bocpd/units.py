@@ -1,4 +1,4 @@
-"""A series' own units of time and of value: running medians, which no stray reading can spoil."""
+"""A series' units of time and of value, as running medians of its steps, robust to outliers."""
 
 import numpy as np
 
@@ -6,16 +6,20 @@ from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Record
 
 KEPT = 16
-_DRIFT = 6.1  # how far the usual step may stray before the unit follows; not a ratio clocks have
+# The time unit follows the median step once they differ by this factor. It is not a whole number,
+# so that a real ratio of sampling rates never lies on the boundary.
+_MAX_STEP_RATIO = 6.1
 _LONGEST_GAP = 1e5  # in steps; a longer one would cost precision and change nothing else
 _SMALLEST = 1e-307  # its reciprocal is finite
 
-SIZES = np.dtype([("count", "i8"), ("latest", "f8", (KEPT,))], align=True)
-CLOCK = np.dtype([("started", "i8"), ("time", "f8"), ("unit", "f8"), ("steps", SIZES)], align=True)
+STEP_SIZES = np.dtype([("count", "i8"), ("latest", "f8", (KEPT,))], align=True)
+CLOCK = np.dtype(
+    [("started", "i8"), ("time", "f8"), ("unit", "f8"), ("steps", STEP_SIZES)], align=True
+)
 
 
 @inlined
-def note(sizes: Record, size: float) -> None:
+def push(sizes: Record, size: float) -> None:
     sizes.latest[sizes.count % KEPT] = max(size, _SMALLEST)
     sizes.count += 1
 
@@ -34,8 +38,8 @@ def median(sizes: Record) -> float:
 
 
 @jit
-def tick(clock: Record, time: float, fixed_unit: float) -> float:
-    """The time since the last reading: in `fixed_unit`, or in usual steps if that is 0."""
+def time_step(clock: Record, time: float, fixed_unit: float) -> float:
+    """The time since the last reading: in `fixed_unit`, or in median steps if that is 0."""
     step = time - clock.time if clock.started else 0.0
     clock.started, clock.time = 1, time
     if not step > 0:
@@ -43,14 +47,14 @@ def tick(clock: Record, time: float, fixed_unit: float) -> float:
     if fixed_unit:
         return min(step / fixed_unit, 1e15)
     step = min(step, 1e300)
-    note(clock.steps, step)
+    push(clock.steps, step)
     if clock.steps.count <= KEPT or _is_far(step, clock.unit):
-        usual = median(clock.steps)
-        if clock.steps.count <= KEPT or _is_far(usual, clock.unit):
-            clock.unit = usual
+        typical = median(clock.steps)
+        if clock.steps.count <= KEPT or _is_far(typical, clock.unit):
+            clock.unit = typical
     return min(step / clock.unit, _LONGEST_GAP)
 
 
 @inlined
 def _is_far(step: float, unit: float) -> bool:
-    return step > _DRIFT * unit or _DRIFT * step < unit
+    return step > _MAX_STEP_RATIO * unit or _MAX_STEP_RATIO * step < unit

@@ -1,4 +1,4 @@
-"""From the readings on either side of a change to its kind, its figures and a sentence."""
+"""Classifies a change and measures it. The live detectors and the offline methods share this."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _LARGEST = 1e150  # so that squares are finite
 class Description(NamedTuple):
     kind: Kind
     channels: tuple[str, ...]
-    """Those that moved, most first. The other fields are about the first."""
+    """The channels that changed, the strongest first. The other fields are about the first."""
     before: Regime
     after: Regime
     summary: str
@@ -40,16 +40,16 @@ def describe(
     """Describe a change at row `split` of `values`, which is (rows, channels) with NaN for gaps.
 
     A detector that knows the `kind`, the columns that `moved` or the `regimes` passes them in.
-    `seasonal` is what cycles add to each row of the first column that moved. `in_spread` says
-    that the change was seen in the noise, so that only a plain step makes it one of level.
+    `seasonal` is the seasonal component of the first column that moved. `in_spread` says that a
+    test of the noise found the change, which then counts as one of level only for a clear step.
     """
     if not moved:
-        moved = _moved(times, values, split) if len(channels) > 1 else (0,)
+        moved = _changed_columns(times, values, split) if len(channels) > 1 else (0,)
     names, column = tuple(channels[each] for each in moved), values[:, moved[0]]
     if regimes and kind:
         return Description(kind, names, *regimes, summarise(names, kind, *regimes, clock))
     old, new = _sides(times, column, split)
-    if kind in (None, "stuck") and _is_frozen(old, new):
+    if kind in (None, "stuck") and _is_stuck(old, new):
         kind, seasonal = "stuck", None
     change = _Change(times, column, split, seasonal)
     kind = kind or change.kind(in_spread)
@@ -59,7 +59,11 @@ def describe(
 
 
 def likeliest_step(values: Floats) -> int:
-    """The row of `values`, (rows, channels), that best parts them into two levels."""
+    """The least-squares location of one step in `values`, of shape (rows, channels).
+
+    It maximises the CUSUM statistic Σ S(k)² / (k (n - k)), where S(k) is the sum of a channel's
+    first k standardised values.
+    """
     count, present = len(values), np.isfinite(values)
     values = np.where(present, values, 0.0)
     values = values / np.maximum(np.abs(values).max(axis=0), 1e-300)
@@ -84,25 +88,30 @@ def _sides(times: Floats, values: Floats, split: int) -> tuple[_Side, _Side]:
     return _Side(times[:split], values[:split]), _Side(times[split:], values[split:])
 
 
-def _moved(times: Floats, values: Floats, split: int) -> list[int]:
-    gains = np.array([max(_gains(*_sides(times, column, split)).values()) for column in values.T])
-    enough = min(gains.max(), max(8.0, 0.05 * gains.max()))
-    return [int(column) for column in np.argsort(-gains, kind="stable") if gains[column] >= enough]
+def _changed_columns(times: Floats, values: Floats, split: int) -> list[int]:
+    """The columns with a likelihood ratio of at least 8 and 5% of the best, the best first."""
+    ratios = np.array(
+        [max(_likelihood_ratios(*_sides(times, column, split)).values()) for column in values.T]
+    )
+    threshold = min(ratios.max(), max(8.0, 0.05 * ratios.max()))
+    return [
+        int(column) for column in np.argsort(-ratios, kind="stable") if ratios[column] >= threshold
+    ]
 
 
-def _is_frozen(old: _Side, new: _Side) -> bool:
-    """A value that froze far from where it was has, above all, changed its level."""
+def _is_stuck(old: _Side, new: _Side) -> bool:
+    """Whether a varying signal became constant near its last value. A jump is a level change."""
     if len(new.values) < 4 or len(old.values) < 4 or new.line().std:
         return False
-    moves, jump = (
+    steps, jump = (
         np.abs(np.diff(old.values / 2)),
         abs(new.values[0] / 2 - np.median(old.values[-4:] / 2)),
     )
-    return bool(np.mean(moves == 0) < 0.5 and jump < 10 * np.quantile(moves, 0.9))
+    return bool(np.mean(steps == 0) < 0.5 and jump < 10 * np.quantile(steps, 0.9))
 
 
 class _Change:
-    """One column's readings round a change, with any cycle and steady slope taken out."""
+    """One column's readings around a change, without their seasonal component and linear trend."""
 
     def __init__(self, times: Floats, column: Floats, split: int, seasonal: Floats | None) -> None:
         cycle = np.zeros(len(column)) if seasonal is None else seasonal
@@ -115,7 +124,7 @@ class _Change:
         self.is_in_cycle = False
         if len(old.values) and len(new.values):
             self._slope = _steady_slope(old)
-            self._step = measure_step(self._levelled(old), self._levelled(new))
+            self._step = measure_step(self._detrended(old), self._detrended(new))
             self.is_in_cycle = bool(
                 np.ptp(cycle) > max(abs(self._step.size) / 4, old.line().scatter)
             )
@@ -123,9 +132,9 @@ class _Change:
     def kind(self, in_spread: bool) -> Kind:
         if self._step and self._step.is_plain:
             return "level"
-        gains = _gains(self._old, self._new)
-        if in_spread and len(gains) > 1:
-            return "variance" if gains["variance"] > gains["dynamics"] else "dynamics"
+        ratios = _likelihood_ratios(self._old, self._new)
+        if in_spread and len(ratios) > 1:
+            return "variance" if ratios["variance"] > ratios["dynamics"] else "dynamics"
         if (
             self._step
             and self._step.goes_on
@@ -133,17 +142,17 @@ class _Change:
         ):
             return "trend"
         if len(self._new.values) < SHORTEST_TREND:
-            gains.pop("trend", None)
-        return max(gains, key=gains.__getitem__)
+            ratios.pop("trend", None)
+        return max(ratios, key=ratios.__getitem__)
 
     def regimes(self, kind: Kind) -> tuple[Regime, Regime]:
-        """In a cycle, the mean before is what was expected of the readings after."""
+        """The regimes before and after. In a cycle, both means are taken at the later phase."""
         old, new, step = self._old.line(), self._new.line(), self._step
         if step is None:
             return self._readings[0].line().regime(), self._readings[1].line().regime()
         if kind == "level":
             cycle = float(self._cycle[step.new].mean())
-            was, now = self._levelled(self._old)[step.old], self._levelled(self._new)[step.new]
+            was, now = self._detrended(self._old)[step.old], self._detrended(self._new)[step.new]
             before, after = (Line.through(each, each) for each in (was, now))
             return (
                 Regime(before.mean + cycle, before.std, old.slope),
@@ -152,7 +161,7 @@ class _Change:
         if kind == "trend":
             last = slice(-max(len(self._cycle) // 8, 3), None)
             cycle = float(self._cycle[last].mean()) if self.is_in_cycle else 0.0
-            start = float(self._levelled(self._old)[step.old].mean())
+            start = float(self._detrended(self._old)[step.old].mean())
             reached = float(self._new.values[last].mean())
             return Regime(start + cycle, old.scatter, old.slope), Regime(
                 reached + cycle, new.scatter, new.slope
@@ -161,7 +170,7 @@ class _Change:
         spreads = (old.scatter, new.scatter) if kind == "variance" else (old.std, new.std)
         return Regime(means[0], spreads[0], old.slope), Regime(means[1], spreads[1], new.slope)
 
-    def _levelled(self, side: _Side) -> Floats:
+    def _detrended(self, side: _Side) -> Floats:
         return side.values - self._slope * (side.times - self._new.times[0])
 
 
@@ -171,8 +180,12 @@ def _steady_slope(side: _Side) -> float:
     return line.slope if len(side.values) > 8 and line.scatter < line.std / 2 else 0.0
 
 
-def _gains(old: _Side, new: _Side) -> dict[Kind, float]:
-    """Twice the log likelihood ratio, roughly, for each kind of change."""
+def _likelihood_ratios(old: _Side, new: _Side) -> dict[Kind, float]:
+    """Approximately twice the log likelihood ratio of each kind of change against none.
+
+    Level and trend are the reduction in squared error, over the noise variance, from a step or a
+    ramp. Variance and dynamics are Wald statistics of the log variance and the autocorrelation.
+    """
     if not len(old.values) or not len(new.values):
         return {"level": 0.0}
     unit = float(np.ptp(np.concatenate([old.values, new.values]))) or 1.0
@@ -180,22 +193,26 @@ def _gains(old: _Side, new: _Side) -> dict[Kind, float]:
     line = old.line()
     if len(old.values) <= 4 or line.scatter**2 >= line.std**2 / 2:  # no clear slope
         line = line._replace(slope=0.0)
-    usual, departure = old.values - line.at(old.times), new.values - line.at(new.times)
+    old_residuals, departure = old.values - line.at(old.times), new.values - line.at(new.times)
     since, count = new.times - old.times[-1], len(departure)
     without_step = departure - departure.sum() / count
     without_ramp = departure - since * ((since @ departure) / (since @ since or 1.0))
-    rest = min(without_step, without_ramp, key=lambda residuals: residuals @ residuals)
-    before, after = Line.through(old.times, usual).std ** 2, Line.through(since, rest).std ** 2
+    new_residuals = min(without_step, without_ramp, key=lambda residuals: residuals @ residuals)
+    before, after = (
+        Line.through(old.times, old_residuals).std ** 2,
+        Line.through(since, new_residuals).std ** 2,
+    )
     noise = max(before, after, _LEAST_VARIANCE)
-    ratio = (after + _LEAST_VARIANCE) / (before + _LEAST_VARIANCE)
+    variance_ratio = (after + _LEAST_VARIANCE) / (before + _LEAST_VARIANCE)
     return {
         "level": (departure @ departure - without_step @ without_step) / noise,
         "trend": (departure @ departure - without_ramp @ without_ramp) / noise - 2,
-        "variance": (count - 1) * math.log(ratio) ** 2 / 2,
-        "dynamics": (count - 4) * (_memory(rest) - _memory(usual)) ** 2,
+        "variance": (count - 1) * math.log(variance_ratio) ** 2 / 2,
+        "dynamics": (count - 4)
+        * (_autocorrelation_z(new_residuals) - _autocorrelation_z(old_residuals)) ** 2,
     }
 
 
-def _memory(residuals: Floats) -> float:
-    """The correlation of neighbouring readings, as Fisher's z."""
+def _autocorrelation_z(residuals: Floats) -> float:
+    """Fisher's z = atanh(r) of the lag-1 autocorrelation r."""
     return math.atanh(residuals[1:] @ residuals[:-1] / (1.001 * (residuals @ residuals) or 1.0))

@@ -22,7 +22,7 @@ _CONTEXT = 200  # readings of the old regime that a change's `before` describes,
 
 
 class Subject(NamedTuple):
-    """What a slot watches."""
+    """The series in a slot: its sensor, its channels, and how its changes are reported."""
 
     stream: str
     channels: tuple[str, ...]
@@ -32,12 +32,12 @@ class Subject(NamedTuple):
 
 
 def report(detector: str, subject: Subject, history: Record, past: Past, alarm: Alarm) -> Change:
-    """The change that `alarm` stands for. Unless it is only info, a new regime begins with it."""
+    """Date and describe `alarm`. Unless its severity is info, this starts a new regime."""
     seasonal = alarm.seasonal and alarm.seasonal(past.stamps[-1] - past.stamps)
     first = int(np.searchsorted(past.ordinals, history["regime_start"]))
     split = min(max(_onset(past, first, alarm, seasonal), 1), len(past.ordinals) - 1)
     first = max(min(first, split - 3), split - _CONTEXT, 0)
-    # Info must leave no trace, or asking for it would alter the warnings and their ids.
+    # An info alert must not change the state, or enabling info would alter the other alerts.
     is_info = alarm.severity == "info"
     if not is_info:
         history["regime_start"] = past.ordinals[split]
@@ -114,12 +114,12 @@ def _onset(past: Past, regime_start: int, alarm: Alarm, seasonal: Floats | None)
             return len(column) - 1
         first = int(np.searchsorted(places, earliest))
         moves = np.diff(past.values[places, alarm.moved[0] if alarm.moved else 0]) != 0
-        if moves.mean() > 0.5 and not moves[-3:].any() and not alarm.undoes:  # it has frozen
+        if moves.mean() > 0.5 and not moves[-3:].any() and not alarm.undoes:  # stuck
             return max(int(places[np.flatnonzero(moves)[-1] + 1]), regime_start + 1)
         onset = int(
             places[likeliest_onset(past.stamps[places], column[places], first, alarm.in_spread)]
         )
     else:
         return regime_start + likeliest_step(past.values[regime_start:])
-    # An id rests on the first row, so two alerts of one fault must not share it.
+    # An alert's id is a hash of its first row, so two alerts of one fault must not share that.
     return max(onset, regime_start + 1) if alarm.fault is not None else onset

@@ -11,7 +11,8 @@ LONGEST_TRANSITION = 20
 """Readings. A move that goes on for longer is a trend."""
 
 SHORTEST_TREND = 10  # fewer readings cannot tell a trend from a step that takes a while
-_PLAIN = 4.0  # deviations
+_CLEAR_STEP = 4.0  # standard deviations
+_SLOPE_PENALTY, _RAMP_PENALTY = 10.0, 8.0  # twice the log prior odds against a trend, and a ramp
 
 
 class Step(NamedTuple):
@@ -21,35 +22,36 @@ class Step(NamedTuple):
     """The readings after it that show the level it reached."""
     size: float
     is_plain: bool
-    """Whether it dwarfs the scatter on both sides, and has ended."""
+    """Whether it has ended, and exceeds 4 standard deviations of both sides."""
     goes_on: bool
-    """Whether the readings were still on their way at the end, or after the longest transition."""
+    """Whether the readings were still moving at the end, or after `LONGEST_TRANSITION`."""
 
 
 def measure_step(old: Floats, new: Floats) -> Step:
-    """Compare the steady stretches on either side of a transition. Neither side may be empty."""
+    """Compare the plateaus on either side of a transition. Neither side may be empty."""
     near = np.concatenate([old[-64:], new[:64]])
-    noise = float(np.median(np.abs(np.diff(near)))) / 0.954  # of normal noise, from its moves
-    way = 1.0 if np.median(new[:8]) >= np.median(old[-8:]) else -1.0
-    ahead, behind = way * np.ascontiguousarray(new), -way * old[::-1]
-    arrival = _transition(ahead, -behind[0], noise)
+    # For Gaussian noise, the median absolute step is 0.6745 √2 = 0.954 standard deviations.
+    noise = float(np.median(np.abs(np.diff(near)))) / 0.954
+    direction = 1.0 if np.median(new[:8]) >= np.median(old[-8:]) else -1.0
+    ahead, behind = direction * np.ascontiguousarray(new), -direction * old[::-1]
+    arrival = _transition_length(ahead, -behind[0], noise)
     goes_on = arrival < 0
     arrival = min(len(new) - 2, LONGEST_TRANSITION) if goes_on else arrival
     goes_on &= len(new) >= SHORTEST_TREND
-    departure = max(_transition(behind, -ahead[arrival], noise), 0)
-    rough = abs(
+    departure = max(_transition_length(behind, -ahead[arrival], noise), 0)
+    rough_size = abs(
         np.median(ahead[arrival : arrival + 3]) + np.median(behind[departure : departure + 3])
     )
-    first = len(old) - departure - _steady(behind[departure:], noise, rough)
+    first = len(old) - departure - _plateau_length(behind[departure:], noise, rough_size)
     before = slice(first, len(old) - departure)
-    after = slice(arrival, arrival + _steady(ahead[arrival:], noise, rough))
+    after = slice(arrival, arrival + _plateau_length(ahead[arrival:], noise, rough_size))
     size = float(new[after].mean() - old[before].mean())
     scatter = max(old[before].std(), new[after].std(), noise)
-    return Step(before, after, size, abs(size) > _PLAIN * scatter and not goes_on, goes_on)
+    return Step(before, after, size, abs(size) > _CLEAR_STEP * scatter and not goes_on, goes_on)
 
 
 @jit
-def _transition(rising: Floats, start: float, noise: float) -> int:
+def _transition_length(rising: Floats, start: float, noise: float) -> int:
     """How many readings it takes to stop rising from `start`; -1 if it does not stop."""
     for taken in range(min(len(rising) - 2, LONGEST_TRANSITION + 1)):
         here = rising[taken]
@@ -62,7 +64,7 @@ def _transition(rising: Floats, start: float, noise: float) -> int:
 
 
 @jit
-def _steady(values: Floats, noise: float, size: float) -> int:
+def _plateau_length(values: Floats, noise: float, size: float) -> int:
     """How many of the first values share a level: the window doubles while its halves agree.
 
     This is Lepski's method, with a tolerance of at least a share of the step's `size`.
@@ -79,14 +81,16 @@ def _steady(values: Floats, noise: float, size: float) -> int:
 
 @jit
 def likeliest_onset(times: Floats, values: Floats, first: int, in_spread: bool) -> int:
-    """The reading, from `first` on, at which a change of level, slope or spread fits best.
+    """The maximum-likelihood start of a change, at index `first` or later.
 
-    A change of level or slope is a ramp of 1, 2, 4, ... readings that then holds.
+    Each start is tried with ramps of 1, 2, 4, ... readings to a new level, with and without a
+    linear trend throughout. A fit scores n log(RSS of a line / RSS of the fit), less its penalties,
+    and costs O(1) from cumulative sums. With `in_spread`, a change of variance competes too.
     """
     count = len(values)
     values, times = _standardised(values), _standardised(times)
     best, onset = -np.inf, count - 1
-    spread_gains = _spread_gains(values)
+    variance_ratios = _variance_ratios(values)
     sums, squares = _cumulative(values), _cumulative(values * values)
     moments, elapsed, elapsed_squares = (
         _cumulative(values * times),
@@ -96,13 +100,14 @@ def likeliest_onset(times: Floats, values: Floats, first: int, in_spread: bool) 
     slope = moments[count] / count
     unexplained = max(squares[count] - count * slope**2, 1e-9)
     for start in range(max(first, 1), count - 1):
-        gain, length = spread_gains[start] if in_spread else -np.inf, 1
+        gain, length = variance_ratios[start] if in_spread else -np.inf, 1
         while True:
             stop = min(start + length - 1, count - 1)  # the first reading at the new level
             origin, span = times[start - 1], times[stop] - times[start - 1]
             rate = 1 / span if span > 0 and stop > start else 0.0
             ramp, held = stop - start, count - stop
             t, tt = elapsed[stop] - elapsed[start], elapsed_squares[stop] - elapsed_squares[start]
+            # With the ramp regressor g: total = Σg, energy = Σg², along = Σgt and fit = Σgy.
             total = rate * (t - ramp * origin) + held
             energy = rate**2 * (tt - 2 * origin * t + ramp * origin**2) + held
             along = rate * (tt - origin * t) + elapsed[count] - elapsed[stop]
@@ -110,9 +115,9 @@ def likeliest_onset(times: Floats, values: Floats, first: int, in_spread: bool) 
             fit += sums[count] - sums[stop]
             flat = fit**2 / max(energy - total**2 / count, 1e-9)
             sloped = (fit - slope * along) ** 2 / max(energy - (total**2 + along**2) / count, 1e-9)
-            left = min(squares[count] - flat, (unexplained - sloped) * (1 + _SLOPE_COST / count))
+            left = min(squares[count] - flat, (unexplained - sloped) * (1 + _SLOPE_PENALTY / count))
             gain = max(
-                gain, count * np.log(unexplained / max(left, 1e-9)) - _RAMP_COST * (length > 1)
+                gain, count * np.log(unexplained / max(left, 1e-9)) - _RAMP_PENALTY * (length > 1)
             )
             if stop == count - 1:
                 break
@@ -122,21 +127,18 @@ def likeliest_onset(times: Floats, values: Floats, first: int, in_spread: bool) 
     return onset
 
 
-_SLOPE_COST, _RAMP_COST = 10.0, 8.0  # twice the log odds against a slope throughout, and a ramp
-
-
 @jit
-def _spread_gains(values: Floats) -> Floats:
-    """Twice the log likelihood ratio of a change in the mean absolute move, at each reading."""
+def _variance_ratios(values: Floats) -> Floats:
+    """Twice the log likelihood ratio of a change in the scale of Laplace steps, at each index."""
     count = len(values)
-    moves = _cumulative(np.abs(values[1:] - values[:-1]))
-    floor, gains = 1e-3 * moves[-1] / count + 1e-300, np.full(count, -np.inf)
+    steps = _cumulative(np.abs(values[1:] - values[:-1]))
+    floor, gains = 1e-3 * steps[-1] / count + 1e-300, np.full(count, -np.inf)
     for start in range(4, count - 4):
         before, after = (
-            moves[start - 1] / (start - 1),
-            (moves[-1] - moves[start]) / (count - 1 - start),
+            steps[start - 1] / (start - 1),
+            (steps[-1] - steps[start]) / (count - 1 - start),
         )
-        whole = (moves[-1] - moves[start] + moves[start - 1]) / (count - 2)
+        whole = (steps[-1] - steps[start] + steps[start - 1]) / (count - 2)
         gains[start] = 2 * (start - 1) * np.log((whole + floor) / (before + floor))
         gains[start] += 2 * (count - 1 - start) * np.log((whole + floor) / (after + floor))
     return gains

@@ -29,7 +29,7 @@ def summarise_dwell(channel: str, after: Regime, readings: int) -> str:
 
 def summarise_return(channel: str, kind: Kind, before: Regime, after: Regime) -> str:
     """For an all-clear of a fault of that `kind`."""
-    old, new = _apart(before.mean, after.mean)
+    old, new = _format_pair(before.mean, after.mean)
     if kind in ("level", "trend"):
         return f"{channel} is back at {new}, from {old}"
     return f"{channel} {'moves again' if kind == 'stuck' else 'is back to normal'}, around {new}"
@@ -42,35 +42,35 @@ def summarise_relation(channels: Sequence[str], before: float, after: float) -> 
 
 
 def _predicate(kind: Kind, before: Regime, after: Regime, clock: bool, in_cycle: bool) -> str:
-    was, now = _apart(before.mean, after.mean)
+    was, now = _format_pair(before.mean, after.mean)
     moved = "rose" if after.mean > before.mean else "fell"
     expected = f"where its cycle would be at {was}"
     match kind:
         case "level" if in_cycle:
             return f"is {'high' if moved == 'rose' else 'low'} at {now}, {expected}"
         case "level":
-            # Readings that swing by more than the step were seldom at either figure.
+            # When the noise exceeds the step, say that the two figures are means.
             swings = before.std > abs(after.mean - before.mean)
             return f"{moved} from {was} to {now}{' on average' * swings}"
         case "trend":
             seconds, unit = (3600, "an hour") if clock else (1, "a step")
-            old, new = _apart(before.slope * seconds, after.slope * seconds)
-            way = "up" if after.slope > before.slope else "down"
+            old, new = _format_pair(before.slope * seconds, after.slope * seconds)
+            direction = "up" if after.slope > before.slope else "down"
             course = f"is at {now}, {expected}" if in_cycle else f"went from {was} to {now}"
-            is_on_course = (way == "up") == (moved == "rose")
-            turn = f"turned {way} and " if is_on_course else ""
+            is_on_course = (direction == "up") == (moved == "rose")
+            turn = f"turned {direction} and " if is_on_course else ""
             return f"{turn}{course}: its trend went from {old} to {new} {unit}"
         case "variance":
-            old, new = _apart(before.std, after.std)
-            way = "noisier" if after.std > before.std else "calmer"
-            return f"became {way}: its standard deviation went from {old} to {new}"
+            old, new = _format_pair(before.std, after.std)
+            direction = "noisier" if after.std > before.std else "calmer"
+            return f"became {direction}: its standard deviation went from {old} to {new}"
         case "dynamics":
             return f"changed its pattern, around {after.mean:.4g}"
         case "stuck":
             return f"is stuck at {after.mean:.6g}"
 
 
-def _apart(old: float, new: float) -> tuple[str, str]:
+def _format_pair(old: float, new: float) -> tuple[str, str]:
     """Write two numbers with just enough digits to show their difference."""
     digits = 3
     while digits < 15 and 0 < abs(new - old) < max(abs(old), abs(new)) * 10.0 ** (2 - digits):

@@ -1,49 +1,53 @@
-"""Removal of glitches too short to be a change."""
+"""Despiking by a Hampel filter, for the live detector, its period search and offline `auto`."""
 
 import numpy as np
 
 from streamcpd._jit.decorators import jit
 from streamcpd.arrays import Floats
 
-LONGEST_GLITCH = 4
-_SPAN = 2 * LONGEST_GLITCH + 1
-_FAR = 4.5  # deviations
+LONGEST_GLITCH = 4  # readings; a longer excursion survives the median
+_WINDOW = 2 * LONGEST_GLITCH + 1
+_THRESHOLD = 4.5  # standard deviations
 
 
 def despike(values: Floats, floor: float) -> Floats:
-    """Replace readings far from their neighbours' median, unless the neighbours scatter too."""
-    if len(values) < _SPAN:
+    """Replace each outlier by the median of the 9 readings around it.
+
+    An outlier is more than 4.5 standard deviations from that median, by both the noise of the whole
+    series and the local median absolute deviation. `floor` is a lower bound on the noise variance.
+    """
+    if len(values) < _WINDOW:
         return values
-    moves = np.sort(np.abs(values[1:] - values[:-1]))
-    # For normal noise, four moves in five are under 1.8 deviations.
-    return _replace_glitches(values, max(moves[int(0.8 * len(moves))] / 1.8, floor**0.5))
+    steps = np.sort(np.abs(values[1:] - values[:-1]))
+    # For Gaussian noise, the 80th percentile of the absolute steps is 1.8 standard deviations.
+    return _hampel(values, max(steps[int(0.8 * len(steps))] / 1.8, floor**0.5))
 
 
 @jit
-def _replace_glitches(values: Floats, deviation: float) -> Floats:
-    cleaned, scatter, far = np.empty(len(values)), np.empty(_SPAN), _FAR * deviation
+def _hampel(values: Floats, deviation: float) -> Floats:
+    cleaned, deviations, limit = np.empty(len(values)), np.empty(_WINDOW), _THRESHOLD * deviation
     for i in range(len(values)):
-        start, value = min(max(i - LONGEST_GLITCH, 0), len(values) - _SPAN), values[i]
-        cleaned[i], strangers = value, 0
-        for k in range(_SPAN):
-            strangers += abs(values[np.uint64(start + k)] - value) > far
-        if strangers <= LONGEST_GLITCH:  # then the median is near, and need not be found
+        start, value = min(max(i - LONGEST_GLITCH, 0), len(values) - _WINDOW), values[i]
+        cleaned[i], distant = value, 0
+        for k in range(_WINDOW):
+            distant += abs(values[np.uint64(start + k)] - value) > limit
+        if distant <= LONGEST_GLITCH:  # then the median is near, and need not be found
             continue
-        median = _median(values[start : start + _SPAN])
-        for k in range(_SPAN):
-            scatter[k] = abs(values[start + k] - median)
-        if abs(value - median) > max(far, _FAR * 1.2 * _median(scatter)):
+        median = _median(values[start : start + _WINDOW])
+        for k in range(_WINDOW):
+            deviations[k] = abs(values[start + k] - median)
+        if abs(value - median) > max(limit, _THRESHOLD * 1.2 * _median(deviations)):
             cleaned[i] = median
     return cleaned
 
 
 @jit
-def _median(span: Floats) -> float:
-    """The largest value that no more than half of the others are below."""
+def _median(window: Floats) -> float:
+    """The median by counting ranks, which needs no branches and no sorting."""
     median = -np.inf
-    for k in range(_SPAN):
+    for k in range(_WINDOW):
         below = 0
-        for other in range(_SPAN):
-            below += span[other] < span[k]
-        median = max(median, span[k] if below <= LONGEST_GLITCH else -np.inf)
+        for other in range(_WINDOW):
+            below += window[other] < window[k]
+        median = max(median, window[k] if below <= LONGEST_GLITCH else -np.inf)
     return median

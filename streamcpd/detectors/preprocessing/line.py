@@ -1,4 +1,4 @@
-"""The straight line through some readings, and their spread."""
+"""The least-squares line through some readings, and their standard deviations."""
 
 import math
 from typing import NamedTuple

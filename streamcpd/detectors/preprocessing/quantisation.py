@@ -1,17 +1,18 @@
-"""How finely a sensor reads: its resolution, its repeats, and dither to hide its rounding."""
+"""Quantisation: a running estimate of a sensor's resolution, and dither for its rounding."""
 
 import numpy as np
 
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.records import layout
+from streamcpd._jit.splitmix import INCREMENT, mix
 from streamcpd.arrays import Floats, Record, Records
 
 PRECISION = 1e-12
 """Readings that differ by less than this share of their size differ only by float rounding."""
 
-_BLOCK = 512  # readings; the resolution is the least move of the last one or two blocks that moved
-_JITTER = 0.05  # of the usual move
-_DELAY = 16  # readings before a move counts, so that a first step is not taken for rounding
+_BLOCK = 512  # readings; the resolution is the smallest step in the last two non-constant blocks
+_JITTER = 0.05  # a step below this share of the RMS step is jitter
+_DELAY = 16  # readings from the first step to the first estimate, in case that step is a change
 
 QUANTISATION = layout(
     count="i8",
@@ -43,9 +44,10 @@ def observe(state: Record, value: float) -> float:
     if state.count % _BLOCK == 0 or state.count == 2 * _DELAY:
         _next_block(state.least_moves)
         _next_block(state.least_clear_moves)
-        state.least_clear_moves[1] *= state.count >= _BLOCK  # the first had no scale to go by
+        state.least_clear_moves[1] *= state.count >= _BLOCK  # the RMS step was not yet known
     if state.count >= state.known_from:
-        # Jitter hides the steps of a rounded sensor, but leaves a gap below them.
+        # With jitter, the smallest step is not the resolution. Use the smallest step above the
+        # jitter instead, if it is 1 to 4 times the RMS step.
         clear = _least(state.least_clear_moves[0], state.least_clear_moves[1])
         is_rounded = (
             state.count > 4 * _DELAY and 16 * state.mean_square > clear**2 > state.mean_square
@@ -81,11 +83,6 @@ def _least(one: float, other: float) -> float:
 
 @inlined
 def dither(row: int, column: int) -> float:
-    """Uniform on (-1/2, 1/2): the same for a cell every time, and independent between cells.
-
-    The hash is SplitMix64 (Steele, Lea and Flood, 2014).
-    """
-    bits = np.uint64(row + 1 + (column << 44)) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (bits >> np.uint64(11)) / 2.0**53 - 0.5
+    """Uniform on (-1/2, 1/2), as a hash of the row and column, so that a replay repeats it."""
+    bits = mix(np.uint64(row + 1 + (column << 44)) * INCREMENT)
+    return float(bits >> np.uint64(11)) / 2.0**53 - 0.5

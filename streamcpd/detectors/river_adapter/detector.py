@@ -19,10 +19,20 @@ _LARGEST_VALUE = 1e100  # so that squares cannot overflow
 
 
 class RiverDetector(ChangeDetector):
-    """Runs a copy of a river drift detector on each channel, on the raw values.
+    """Run one of river's drift detectors on each channel's raw values.
 
-    river gives only a flag, so the start and the kind of a change are judged from the readings,
-    and its confidence is always 1.
+    river gives only a flag, so the start and the kind of a change are estimated from the readings,
+    and the confidence is always 1. A reading costs one call of river's `update` for each channel.
+
+    Parameters
+    ----------
+    detector
+        An instance from `river.drift`; `ADWIN()` by default. Each channel gets a clone. Its
+        thresholds are in the readings' own units. An unset seed becomes 0, so that runs repeat.
+    rules
+        Which changes are reported; see `Rules`.
+    name
+        The sensor's name in alerts.
 
     Examples
     --------
@@ -30,6 +40,10 @@ class RiverDetector(ChangeDetector):
     >>> changes = RiverDetector(drift.PageHinkley()).update_many([0.0] * 100 + [5.0] * 100)
     >>> [change.index for change in changes]
     [100]
+
+    References
+    ----------
+    Montiel and others (2021). River: machine learning for streaming data in Python. JMLR 22.
     """
 
     def __init__(
@@ -54,6 +68,27 @@ class RiverDetector(ChangeDetector):
 
 
 def river_class(name: str) -> type[DriftDetector]:
+    """Look up a drift detector's class in `river.drift`.
+
+    Parameters
+    ----------
+    name
+        The name of the class, such as `"ADWIN"`.
+
+    Returns
+    -------
+    type
+
+    Raises
+    ------
+    InputError
+        If river has no such detector.
+
+    Examples
+    --------
+    >>> river_class("PageHinkley") is drift.PageHinkley
+    True
+    """
     classes = {
         each: found
         for each, found in inspect.getmembers(drift, inspect.isclass)
@@ -65,6 +100,29 @@ def river_class(name: str) -> type[DriftDetector]:
 
 
 def from_name(name: str, settings: Mapping[str, Any]) -> RiverDetector:
+    """Build a `RiverDetector` from the name and the settings of river's class.
+
+    Parameters
+    ----------
+    name
+        The name of a class in `river.drift`.
+    settings
+        Its arguments. They are checked by a trial run on 150 values.
+
+    Returns
+    -------
+    RiverDetector
+
+    Raises
+    ------
+    InputError
+        If there is no such class, or it refuses the settings.
+
+    Examples
+    --------
+    >>> from_name("PageHinkley", {"threshold": 20}).name
+    'river:PageHinkley'
+    """
     constructor = river_class(name)
     try:
         # river checks few of its settings until it is used.

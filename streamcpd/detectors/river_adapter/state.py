@@ -44,28 +44,28 @@ def load_states(fresh: list[DriftDetector], data: bytes) -> None:
         ) from error
 
 
-def _flatten(thing: Any) -> list[Any]:
-    match thing:
+def _flatten(value: Any) -> list[Any]:
+    match value:
         case np.generic():
-            return ["plain", thing.item()]
+            return ["plain", value.item()]
         case None | int() | float() | str() | bytes():
-            return ["plain", thing]
+            return ["plain", value]
         case list() | tuple():
-            return [type(thing).__name__, [_flatten(each) for each in thing]]
+            return [type(value).__name__, [_flatten(each) for each in value]]
         case np.ndarray():
-            return ["array", thing.tolist()]
+            return ["array", value.tolist()]
         case deque():
-            return ["deque", _flatten(list(thing)), thing.maxlen]
+            return ["deque", _flatten(list(value)), value.maxlen]
         case dict():
-            return ["dict", {key: _flatten(each) for key, each in thing.items()}]
+            return ["dict", {key: _flatten(each) for key, each in value.items()}]
         case random.Random():
-            return ["random", _flatten(thing.getstate())]
-    maker, arguments, *rest = thing.__reduce_ex__(4)
-    # Cython's classes take no arguments, and may carry their state among those of their maker.
-    by_cython = maker.__name__.startswith("__pyx")
+            return ["random", _flatten(value.getstate())]
+    constructor, arguments, *rest = value.__reduce_ex__(4)
+    # Cython's classes take no arguments, and may carry their state in their constructor's.
+    by_cython = constructor.__name__.startswith("__pyx")
     state = arguments[2] if by_cython and not rest else rest[0]
     arguments = () if by_cython else arguments[1:]
-    return ["object", type(thing).__module__, type(thing).__name__, _flatten((arguments, state))]
+    return ["object", type(value).__module__, type(value).__name__, _flatten((arguments, state))]
 
 
 def _build(tag: str, *content: Any) -> Any:
@@ -88,16 +88,16 @@ def _build(tag: str, *content: Any) -> Any:
             generator.setstate(_build(*state))
             return generator
         case "object", module, name, parts if module.startswith(_TRUSTED_MODULES):
-            return _revive(getattr(sys.modules[module], name), *_build(*parts))
+            return _restore_object(getattr(sys.modules[module], name), *_build(*parts))
     raise ValueError(f"it holds something unexpected, a {tag!r}")
 
 
-def _revive(kind: Any, arguments: tuple[Any, ...], state: Any) -> Any:
+def _restore_object(kind: Any, arguments: tuple[Any, ...], state: Any) -> Any:
     if not isinstance(kind, type) or not kind.__module__.startswith(_TRUSTED_MODULES):
         raise TypeError(f"{kind!r} is not one of river's classes")
-    thing = kind.__new__(kind, *arguments)
-    if hasattr(thing, "__setstate__"):
-        thing.__setstate__(state)
+    value = kind.__new__(kind, *arguments)
+    if hasattr(value, "__setstate__"):
+        value.__setstate__(state)
     else:
-        vars(thing).update(state)
-    return thing
+        vars(value).update(state)
+    return value

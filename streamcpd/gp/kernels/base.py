@@ -18,16 +18,50 @@ from streamcpd.gp import flat
 
 
 class Kernel(ABC):
-    """All parameters are positive. Vectors of them follow `leaves`, and each leaf's fields."""
+    """The base class of covariance functions. `+` and `*` combine two of them.
+
+    `str(kernel)` is text that every detector's `kernel` argument accepts. Parameter vectors are
+    ordered by `leaves`, and within a leaf by its fields.
+
+    Examples
+    --------
+    >>> from streamcpd.gp.kernels import RBF, Constant
+    >>> (RBF(lengthscale=3) + Constant()).parameter_names
+    ['rbf.variance', 'rbf.lengthscale', 'constant.variance']
+    """
 
     name: ClassVar[str]
 
     def __call__(self, left: ArrayLike, right: ArrayLike | None = None) -> Floats:
-        """The covariance matrix. Inputs are (n,) or (n, dimensions); `right` defaults to `left`."""
+        """Evaluate the covariance matrix.
+
+        Parameters
+        ----------
+        left, right
+            Inputs of shape (n,) or (n, dimensions), and (m,) or (m, dimensions). `right` defaults
+            to `left`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (n, m).
+        """
         return flat.matrix(self.code, self.parameters, *self._inputs(left, right))
 
     def gradients(self, left: ArrayLike, right: ArrayLike | None = None) -> Floats:
-        """The derivatives of the covariance matrix by `log_parameters`, along the first axis."""
+        """Differentiate the covariance matrix with respect to `log_parameters`.
+
+        Parameters
+        ----------
+        left, right
+            Inputs of shape (n,) or (n, dimensions), and (m,) or (m, dimensions). `right` defaults
+            to `left`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (parameters, n, m).
+        """
         stack = flat.matrix_gradients(self.code, self.parameters, *self._inputs(left, right))
         return np.moveaxis(stack, -1, 0)
 
@@ -39,18 +73,32 @@ class Kernel(ABC):
 
     @property
     def parameters(self) -> Floats:
+        """The values of all parameters, in the order of `parameter_names`."""
         return np.array([value for leaf in self.leaves for value in asdict(leaf).values()])
 
     @property
     def log_parameters(self) -> Floats:
+        """The logarithms of `parameters`, which are what optimisers adjust."""
         return np.log(self.parameters)
 
     @property
     def parameter_names(self) -> list[str]:
-        """Such as "rq.lengthscale". A family that occurs twice gives its names twice."""
+        """Names such as "rq.lengthscale". They repeat if a family occurs twice."""
         return [f"{leaf.name}.{name}" for leaf in self.leaves for name in asdict(leaf)]
 
     def with_log_parameters(self, log_parameters: ArrayLike) -> Self:
+        """Copy the kernel with other parameters.
+
+        Parameters
+        ----------
+        log_parameters
+            The logarithms of the new values, in the order of `parameter_names`.
+
+        Returns
+        -------
+        Kernel
+            A kernel of the same structure.
+        """
         values = np.exp(np.asarray(log_parameters, float))
         if values.shape != self.parameters.shape:
             raise InputError(f"{self} has {len(self.parameters)} parameters, not {values.shape}")
@@ -58,7 +106,7 @@ class Kernel(ABC):
 
     @cached_property
     def code(self) -> flat.Code:
-        """The structure, for `streamcpd.gp.flat`."""
+        """The kernel's structure, encoded for `streamcpd.gp.flat`."""
         return flat.encode(self._terms(0))
 
     @property
@@ -73,18 +121,19 @@ class Kernel(ABC):
 
     @property
     @abstractmethod
-    def leaves(self) -> tuple["Leaf", ...]: ...
+    def leaves(self) -> tuple["Leaf", ...]:
+        """The elementary kernels that it combines, from left to right."""
 
     @abstractmethod
     def to_data(self) -> dict[str, Any]:
-        """Plain JSON data, which `as_kernel` reads. It reads `str(kernel)` too."""
+        """The kernel as plain JSON data, which `streamcpd.gp.parsing.as_kernel` reads."""
 
     @abstractmethod
     def _rebuilt(self, values: Iterator[float]) -> Self: ...
 
     @abstractmethod
     def _terms(self, offset: int) -> flat.Terms:
-        """Multiplied out, given where its parameters start."""
+        """The kernel as a sum of products. Its parameters start at `offset`."""
 
     def _inputs(self, left: ArrayLike, right: ArrayLike | None) -> tuple[Floats, Floats]:
         rows, columns = as_points(left), as_points(left if right is None else right)
@@ -96,18 +145,46 @@ class Kernel(ABC):
 
 
 def as_points(inputs: ArrayLike) -> Floats:
-    """A fresh array of shape (n, dimensions), as `streamcpd.gp.flat` takes it."""
+    """Copy inputs into the layout that compiled code takes.
+
+    Parameters
+    ----------
+    inputs
+        Of shape (n,) or (n, dimensions).
+
+    Returns
+    -------
+    numpy.ndarray
+        C-contiguous floats of shape (n, dimensions).
+
+    Examples
+    --------
+    >>> as_points([1, 2, 3]).shape
+    (3, 1)
+    """
     points = np.array(inputs, np.float64, order="C", ndmin=1)
     return points[:, None] if points.ndim == 1 else points
 
 
 @dataclass(frozen=True)
 class Leaf(Kernel):
-    """A family of kernels: `variance` times a `formula`, with at most two more fields.
+    """The base class of elementary kernels: `variance` times a `formula`.
 
-    `formula` is a static method, which is compiled when it is first used. It takes the distance
-    between two inputs (or, unless `stationary`, their dot product) and then the other fields. It
-    returns its value, its derivative by the first argument, and those by the others' logarithms.
+    A subclass may add up to two fields. Its `formula` is a static method, compiled at first use. It
+    takes the distance between two inputs (their dot product if `stationary` is false), and then the
+    added fields. It returns its value, the derivative with respect to the first argument, and the
+    derivatives with respect to the logarithms of the added fields.
+
+    Parameters
+    ----------
+    variance
+        The factor σ².
+
+    Examples
+    --------
+    >>> from streamcpd.gp.kernels import Linear
+    >>> isinstance(Linear(), Leaf), Linear().stationary
+    (True, False)
     """
 
     formula: ClassVar[flat.Formula]
@@ -141,10 +218,25 @@ class Leaf(Kernel):
 
 @dataclass(frozen=True)
 class Combination(Kernel):
+    """The base class of `Sum` and `Product`.
+
+    Parameters
+    ----------
+    parts
+        The kernels that are combined.
+
+    Examples
+    --------
+    >>> from streamcpd.gp.kernels import RBF, Constant
+    >>> [part.name for part in (RBF() + Constant()).parts]
+    ['rbf', 'constant']
+    """
+
     parts: tuple[Kernel, ...]
 
     @classmethod
     def of(cls, *kernels: Kernel) -> Kernel:
+        """Combine `kernels`, flattening nested combinations. One kernel is returned as it is."""
         parts = [part for k in kernels for part in (k.parts if isinstance(k, cls) else (k,))]
         return parts[0] if len(parts) == 1 else cls(tuple(parts))
 
@@ -173,6 +265,20 @@ class Combination(Kernel):
 
 
 class Sum(Combination):
+    """k = k₁ + k₂ + ..., the kernel of a sum of independent processes. `+` makes one.
+
+    Parameters
+    ----------
+    parts
+        The terms.
+
+    Examples
+    --------
+    >>> from streamcpd.gp.kernels import Constant, Linear
+    >>> (Linear() + Constant())([2.0], [3.0]).tolist()
+    [[7.0]]
+    """
+
     name = "sum"
 
     def __str__(self) -> str:
@@ -183,6 +289,20 @@ class Sum(Combination):
 
 
 class Product(Combination):
+    """k = k₁ k₂ ..., such as a cycle whose shape changes slowly. `*` makes one.
+
+    Parameters
+    ----------
+    parts
+        The factors.
+
+    Examples
+    --------
+    >>> from streamcpd.gp.kernels import RBF, Periodic
+    >>> str(RBF(lengthscale=200) * Periodic(period=24))
+    'rbf(lengthscale=200.0)*periodic(period=24.0)'
+    """
+
     name = "product"
 
     def __str__(self) -> str:

@@ -4,7 +4,18 @@ from streamcpd.gp.kernels.base import Leaf
 
 
 class Linear(Leaf):
-    """The dot product of the inputs. Add a `Constant` for an offset."""
+    """σ² x · x', a line through the origin. Add a `Constant` for an offset. Text: `linear`.
+
+    Parameters
+    ----------
+    variance
+        The factor σ².
+
+    Examples
+    --------
+    >>> Linear()([2.0], [1.0, 3.0]).round(3).tolist()
+    [[2.0, 6.0]]
+    """
 
     name, stationary = "linear", False
 
@@ -14,6 +25,19 @@ class Linear(Leaf):
 
 
 class Constant(Leaf):
+    """σ² for every pair of inputs: an unknown constant level. Text: `constant`.
+
+    Parameters
+    ----------
+    variance
+        The factor σ².
+
+    Examples
+    --------
+    >>> Constant(variance=4)([0.0], [0.0, 9.0]).round(3).tolist()
+    [[4.0, 4.0]]
+    """
+
     name = "constant"
 
     @staticmethod

@@ -14,8 +14,8 @@ from streamcpd.detectors.bocpd.detector import GPBocpd
 from streamcpd.detectors.bocpd.learning.evidence import log_evidence, with_gradient
 from streamcpd.detectors.bocpd.learning.parameters import Parameters
 from streamcpd.detectors.bocpd.settings import INFERENCES, Settings, check
-from streamcpd.detectors.bocpd.trace import usable_readings
 from streamcpd.detectors.interface.inputs import as_stamps, as_values
+from streamcpd.detectors.interface.trace import usable_readings
 from streamcpd.detectors.pipeline.timeline import TIMELINE
 from streamcpd.detectors.registry import make_detector
 from streamcpd.errors import InputError
@@ -23,7 +23,7 @@ from streamcpd.errors import InputError
 Standardise = Literal["all", "train", "none"]
 
 LEAST_TRAINING = 10
-# Unless told otherwise. The paper's filter, whose evidence this is, knows no spikes.
+# The defaults for fitting. The evidence is that of the paper's filter, which has no spike model.
 _STARTING = {"level": 1.0, "noise": 0.3, "hazard": 0.02, "spike_rate": 0.0, "max_runs": 64}
 _AS_IN_THE_PAPER = {
     "gpts": {"kernel": "rbf(lengthscale=10)", "predictive": "gaussian"},
@@ -31,19 +31,48 @@ _AS_IN_THE_PAPER = {
 }
 _CHUNK = 5000  # readings traced at once, so that a long log's posterior is never held
 _RUNS_FOR_HMC = 16  # each costs hundreds of likelihoods a reading
-_WALL = 1e7  # the loss where there is none
-_PROBES, _CLIMBS, _PROBE_SPREAD = 48, 2, 1.5
+_FAILED_LOSS = 1e7  # where the covariance cannot be factorised
+_RANDOM_STARTS, _OPTIMISED_STARTS, _START_SD = 48, 2, 1.5
 
 
 class Score(NamedTuple):
-    """A mean over readings, and the half-width of its 95% interval."""
+    """A loss averaged over readings.
+
+    Attributes
+    ----------
+    mean
+        The mean loss.
+    error
+        The half-width of its 95% interval: 1.96 standard errors.
+    """
 
     mean: float
     error: float
 
 
 class Fit(NamedTuple):
-    """Scores are of one-step predictions, in standardised units, summed over channels."""
+    """The result of `fit`.
+
+    The losses are of one-step predictions, in standardised units, summed over channels.
+
+    Attributes
+    ----------
+    model
+        The name of the model.
+    settings
+        The arguments of `GPBocpd`, with the learned values.
+    train_nll
+        The mean negative log likelihood of the training readings, in nats.
+    test_nll, test_mse
+        The negative log likelihood and the squared error of the remaining readings, each with a
+        `mean` and an `error` of 1.96 standard errors. None if no readings remain.
+
+    Examples
+    --------
+    >>> fitted = fit(np.random.default_rng(0).normal(size=50), model="iid", iterations=0)
+    >>> fitted.model, fitted.settings["hazard"], fitted.test_nll
+    ('iid', 0.02, None)
+    """
 
     model: str
     settings: dict[str, Any]
@@ -56,7 +85,7 @@ class Fit(NamedTuple):
         return GPBocpd(**self.settings)
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a wild reading scores as infinitely bad
+@np.errstate(over="ignore", invalid="ignore")  # an extreme reading gives an infinite loss
 def fit(
     values: ArrayLike,
     times: ArrayLike | None = None,
@@ -68,10 +97,53 @@ def fit(
     iterations: int = 40,
     progress: Callable[[float], object] = lambda share: None,
 ) -> Fit:
-    """Maximise the evidence of the first `train` readings over kernel, noise, priors and hazard.
+    """Learn the hyperparameters of a `GPBocpd` model by maximising the evidence.
 
-    `settings` are those of `GPBocpd`; the ones that are learned start from there. `standardise`
-    says which readings give the centre and scale: all, as in the paper, or the training ones.
+    It learns the kernel's parameters, `noise`, `level`, `prior_strength` and a constant or logistic
+    hazard. It ranks 48 seeded random starts and runs L-BFGS-B from the best two, so it costs 49
+    passes over the training readings, and up to about 4 * `iterations` slower ones with gradients.
+
+    Parameters
+    ----------
+    values
+        Readings of shape (n,) or (n, channels), with NaN for gaps. Channels share one kernel.
+    times
+        The time of each reading. By default they are evenly spaced.
+    model
+        `"nsgp"`, `"gpts"`, `"argp"` or `"iid"`.
+    train
+        Train on this many rows from the start, at least 10, and score the rest. By default, all.
+    settings
+        Arguments of `GPBocpd`. A learned one starts from the given value, and any other is fixed,
+        as are `level=0` and a list of hazards. The defaults are the paper's: `gpts` and `argp` are
+        Gaussian with an RBF kernel, `spike_rate` is 0, and `max_runs` is 64 (16 for HMC).
+    standardise
+        Which readings give the centre and scale: `"all"` as in the paper, `"train"` or `"none"`.
+    iterations
+        The limit on L-BFGS-B iterations from each start. 0 scores the settings as they are.
+    progress
+        Called after each iteration with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Fit
+        The learned settings and their losses. `Fit.detector` builds the detector.
+
+    Raises
+    ------
+    InputError
+        If there are too few training readings, a channel is constant or a setting is not valid.
+
+    Examples
+    --------
+    >>> values = np.random.default_rng(0).normal(np.repeat([0, 5, 0], 40))
+    >>> fitted = fit(values, model="iid", train=80, iterations=5)
+    >>> fitted.detector().name, fitted.test_mse.mean < 1
+    ('iid', True)
+
+    References
+    ----------
+    Saatçi, Turner and Rasmussen (2010). Gaussian Process Change Point Models. ICML.
     """
     one_of("detector to fit", model, INFERENCES)
     table = as_values(values)
@@ -80,8 +152,10 @@ def fit(
     rows, placed = usable_readings(table, stamps, np.zeros(1, TIMELINE))
     training = rows & (np.arange(len(table)) < train)
     _check_length(train, len(table), int(training.sum()))
-    frame = _frame(table, train, standardise) | {"time_unit": _usual_step(placed[training])}
-    start = _starting_settings(model, frame | dict(settings or {}))
+    units = _centre_and_scale(table, train, standardise) | {
+        "time_unit": _median_step(placed[training])
+    }
+    start = _starting_settings(model, units | dict(settings or {}))
     learned = _learn(start, placed[training], table[training], iterations, progress)
     detector = GPBocpd(**asdict(learned))
     nll, squared_error = _losses(detector, table, stamps, np.asarray(learned.scale))
@@ -108,7 +182,7 @@ def _check_length(train: int, rows: int, usable: int) -> None:
         )
 
 
-def _frame(table: Floats, train: int, standardise: Standardise) -> dict[str, Any]:
+def _centre_and_scale(table: Floats, train: int, standardise: Standardise) -> dict[str, Any]:
     if one_of("way to standardise", standardise, get_args(Standardise)) == "none":
         return {"centre": 0.0, "scale": 1.0}
     centres, scales = [], []
@@ -124,7 +198,7 @@ def _frame(table: Floats, train: int, standardise: Standardise) -> dict[str, Any
     return {"centre": np.squeeze(centres), "scale": np.squeeze(scales)}
 
 
-def _usual_step(times: Floats) -> float:
+def _median_step(times: Floats) -> float:
     steps = np.diff(np.unique(times))
     return float(np.median(steps)) if len(steps) else 1.0
 
@@ -139,34 +213,34 @@ def _learn(
     """HMC and Toeplitz learn through the default inference, which has the same parameters."""
     off = {"inference": None, "spike_rate": 0.0, "min_probability": 0.0, "false_alarm_every": None}
     parameters = Parameters(replace(start, **off))
-    bounds, steps = parameters.bounds(), iter(range(1, _CLIMBS * iterations + 1))
+    bounds, steps = parameters.bounds(), iter(range(1, _OPTIMISED_STARTS * iterations + 1))
 
     def loss(vector: Floats) -> tuple[float, Floats]:
         try:
             evidence, gradient = with_gradient(parameters.settings(vector), times, values)
         except np.linalg.LinAlgError:  # too little noise for this kernel: the search steps back
-            return _WALL, np.zeros(len(vector))
+            return _FAILED_LOSS, np.zeros(len(vector))
         return -evidence / len(values), -gradient / len(values)
 
-    def climb(vector: Floats) -> Any:
+    def optimise(vector: Floats) -> Any:
         return minimize(
             loss,
             vector,
             jac=True,
             method="L-BFGS-B",
             bounds=bounds,
-            callback=lambda _: progress(next(steps) / (_CLIMBS * iterations)),
+            callback=lambda _: progress(next(steps) / (_OPTIMISED_STARTS * iterations)),
             options={"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-6, "maxls": 8},
         )
 
     vector = parameters.start
     if iterations:
-        # The evidence has several peaks; values without gradients are cheap, so look round first.
-        jumps = np.random.default_rng(0).normal(0, _PROBE_SPREAD, (_PROBES, len(vector)))
-        probes = np.clip([vector, *(vector + jumps)], *bounds.T)
-        heights = [log_evidence(parameters.settings(probe), times, values) for probe in probes]
-        highest = probes[np.argsort(np.negative(heights))[:_CLIMBS]]
-        vector = min(map(climb, highest), key=lambda result: result.fun).x
+        # The evidence is multimodal, so rank random starts by their value, which is cheap.
+        offsets = np.random.default_rng(0).normal(0, _START_SD, (_RANDOM_STARTS, len(vector)))
+        starts = np.clip([vector, *(vector + offsets)], *bounds.T)
+        evidences = [log_evidence(parameters.settings(each), times, values) for each in starts]
+        best = starts[np.argsort(np.negative(evidences))[:_OPTIMISED_STARTS]]
+        vector = min(map(optimise, best), key=lambda result: result.fun).x
     return replace(parameters.settings(vector), **{name: getattr(start, name) for name in off})
 
 

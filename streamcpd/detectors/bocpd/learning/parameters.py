@@ -12,7 +12,7 @@ from streamcpd.detectors.bocpd.assembly import kernel_of
 from streamcpd.detectors.bocpd.hazards import LONGEST, Logistic
 from streamcpd.detectors.bocpd.settings import Settings
 
-_REACH = 12.0  # of a logarithm from its start
+_LOG_RANGE = 12.0  # the default bound on a log parameter's distance from its start
 _BOUNDS = {
     "prior_strength": (math.log(1.1), math.log(1e4)),  # above 1, so that variances are finite
     "hazard": (-14.0, 0.0),
@@ -41,12 +41,14 @@ class Parameters:
         self.start = np.r_[self.kernel.log_parameters if self.kernel else (), list(named.values())]
 
     def bounds(self) -> Floats:
-        """(parameters, 2)"""
+        """The lower and upper bounds, of shape (parameters, 2)."""
         pairs = zip(self.names, self.start, strict=True)
-        return np.array([_BOUNDS.get(name, (at - _REACH, at + _REACH)) for name, at in pairs])
+        return np.array(
+            [_BOUNDS.get(name, (at - _LOG_RANGE, at + _LOG_RANGE)) for name, at in pairs]
+        )
 
     def axis(self, name: str) -> Floats:
-        """The derivative of the parameter `name` by the vector: zeros if it is not learned."""
+        """The unit vector of the parameter `name`, or zeros if it is not learned."""
         return (np.array(self.names) == name).astype(float)
 
     def settings(self, vector: Floats) -> Settings:
@@ -63,7 +65,7 @@ class Parameters:
         return replace(self._settings, **changes)
 
     def log_hazard_gradient(self, lengths: Ints) -> Floats:
-        """(lengths, parameters), at `start`."""
+        """The gradient of the log hazard at `start`, of shape (lengths, parameters)."""
         hazard, lengths = self._settings.hazard, np.minimum(lengths, LONGEST)[:, None]
         if not isinstance(hazard, Logistic):
             rest = 1 - hazard if isinstance(hazard, float) else 0.0

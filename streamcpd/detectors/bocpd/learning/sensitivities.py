@@ -17,8 +17,12 @@ from streamcpd.gp import flat
 def of_grid(
     grid: KalmanGrid, parameters: Parameters, after: Records, scratch: Records
 ) -> tuple[Floats, Floats]:
-    """Changing the level's prior precision is observing the level once more, so no recursion is
-    needed; and changing it together with the noise only scales the variance."""
+    """For the Kalman bank, in closed form from the state after the reading.
+
+    A change of the level's prior precision acts as one more observation of the level, so no
+    recursion is needed. Scaling the level's variance and the noise together only scales the
+    predictive variance.
+    """
     level, _, _, level_variance, level_with_signal = after["memory"]["beliefs"].swapaxes(0, 1)[:5]
     variance = scratch["variance"]
     # Undo the reading's own update.
@@ -48,19 +52,19 @@ def of_window(
 def _of_component(
     model: Horizontal, parameters: Parameters, component: int, old: Record, new: Record
 ) -> tuple[Floats, Floats]:
-    recent, lanes = old["memory"]["recent"], new["lanes"]
+    recent, mixture = old["memory"]["recent"], new["mixture"]
     filled = recent["filled"]
     inputs = np.r_[new["memory"]["recent"]["inputs"][0], recent["inputs"][1:]]
     places = np.arange(filled + 1)[:, None] + np.arange(max(model.order, 1))
-    points = inputs[places] / model.stretches[component]
+    points = inputs[places] / model.time_scales[component]
     noise = model.noises[component] * np.eye(filled + 1)
     covariance = flat.matrix(model.code, model.parameters, points, points) + model.level + noise
     slopes = noise[..., None] * parameters.axis("noise") + model.level * parameters.axis("level")
     own = flat.matrix_gradients(model.code, model.parameters, points, points)
     slopes[..., : own.shape[-1]] += own
-    values = (recent["values"][:filled] - lanes["centre"]) / lanes["scale"]
+    values = (recent["values"][:filled] - mixture["centre"]) / mixture["scale"]
     weights, solved = _solve_by_depth(covariance, values, recent["depth"])
-    # A run's error is contrast · readings, so both derivatives are forms in the contrast.
+    # With c = (1, -K⁻¹k): d variance = cᵀ dK c, and d mean = cᵀ dK (0, K⁻¹y).
     contrast = np.vstack([np.ones(len(recent["depth"])), -weights])
     pulled = np.tensordot(contrast, slopes, (0, 0))
     return (
@@ -70,7 +74,7 @@ def _of_component(
 
 
 def _solve_by_depth(covariance: Floats, values: Floats, depths: Floats) -> list[Floats]:
-    """For each depth, the prediction's weights and the values, solved against that many rows."""
+    """K⁻¹k and K⁻¹y for each depth, where K is the leading block of that size."""
     if not len(values):
         return [np.zeros((0, len(depths)))] * 2
     factor = cholesky(covariance[1:, 1:], lower=True, check_finite=False)

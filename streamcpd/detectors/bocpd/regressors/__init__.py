@@ -1,1 +1,1 @@
-"""The predictive models: each gives every lane a Gaussian prediction, at unit output scale."""
+"""The predictive models. Each predicts a Gaussian for every component and run, at unit scale."""

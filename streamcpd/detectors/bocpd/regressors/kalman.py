@@ -1,4 +1,8 @@
-"""A grid of state-space Gaussian processes: `nsgp`, and with one point of pure noise, `iid`."""
+"""A bank of Kalman filters, one for each grid point and run: `nsgp`, and with one point, `iid`.
+
+The filter itself is `streamcpd.gp.statespace`. This module lays its states out so that the loop
+over runs vectorises.
+"""
 
 import math
 from collections.abc import Sequence
@@ -26,12 +30,12 @@ GRID: tuple[GridPoint, ...] = (
     ("matern32", 40.0, 0.05),
     ("linear", 1.0, 0.5),
 )
-_FAMILY, _LENGTHSCALE, _SIGNAL, _NOISE, _USUAL_MOVE = range(5)
+_FAMILY, _LENGTHSCALE, _SIGNAL, _NOISE, _UNIT_TRANSITION = range(5)
 
 
 class KalmanGrid(NamedTuple):
     points: Floats
-    """For each: family, lengthscale, signal variance, noise variance, transition over one step."""
+    """Rows of family, lengthscale, signal variance, noise variance and unit-step transition."""
     level: float
 
     @property
@@ -50,44 +54,51 @@ class KalmanGrid(NamedTuple):
             family, lengthscale, signal = _process(self.points, component)
             _put(memory, component, run, statespace.prior(family, lengthscale, signal, self.level))
 
-    def predict_lanes(self, memory: Record, lanes: Record, scratch: Record, step: float) -> None:
-        components, runs = shape_of(lanes)
+    def predict_runs(self, memory: Record, mixture: Record, scratch: Record, step: float) -> None:
+        components, runs = shape_of(mixture)
         for component in range(components):
-            move = _move(self.points, component, step)
+            transition = _transition(self.points, component, step)
             noise = self.points[component, _NOISE]
             for run in range(runs):
-                belief = statespace.advance(_get(memory, component, run), move)
+                belief = statespace.predict(_get(memory, component, run), transition)
                 _put(memory, component, run, belief)
-                lane = component, run
-                scratch.mean[lane], scratch.variance[lane] = statespace.expect(belief, noise)
+                mean, variance = statespace.predict_reading(belief, noise)
+                scratch.mean[component, run], scratch.variance[component, run] = mean, variance
 
-    def update_lanes(self, memory: Record, lanes: Record, scratch: Record, value: float) -> None:
-        components, runs = shape_of(lanes)
+    def update_runs(self, memory: Record, mixture: Record, scratch: Record, value: float) -> None:
+        components, runs = shape_of(mixture)
         for component in range(components):
             for run in range(runs):
                 error, precision = scratch.error[component, run], scratch.precision[component, run]
-                belief = statespace.condition(_get(memory, component, run), error, precision)
+                belief = statespace.update(_get(memory, component, run), error, precision)
                 _put(memory, component, run, belief)
 
 
 def kalman_grid(grid: Sequence[GridPoint], noise: float, level: float) -> KalmanGrid:
-    """Scale each point so that a step between readings varies as it would under `noise` alone."""
+    """Scale each point so that Var(y[t + 1] - y[t]) = 2 `noise`, as for white noise."""
     points = [
-        (FAMILIES.index(name), length, noise * share / _fall(name, length), noise * (1 - share))
+        (
+            FAMILIES.index(name),
+            length,
+            noise * share / _semivariance(name, length),
+            noise * (1 - share),
+        )
         for name, length, share in grid
     ]
-    moves = [statespace.transition(kind, length, size, 1.0) for kind, length, size, _ in points]
-    return KalmanGrid(np.hstack([points, moves]), level)
+    transitions = [
+        statespace.transition(kind, length, size, 1.0) for kind, length, size, _ in points
+    ]
+    return KalmanGrid(np.hstack([points, transitions]), level)
 
 
-def _fall(family: str, lengthscale: float) -> float:
-    """Half the variance of one step of a signal of unit variance."""
+def _semivariance(family: str, lengthscale: float) -> float:
+    """Var(f(t + 1) - f(t)) / 2, for a signal f of unit variance."""
     if family == "linear":
         return 0.5 / lengthscale**2
     if family == "matern12":
         return -math.expm1(-1 / lengthscale)
-    reach = math.sqrt(3) / lengthscale
-    return -math.expm1(math.log1p(reach) - reach)
+    rate = math.sqrt(3) / lengthscale
+    return -math.expm1(math.log1p(rate) - rate)
 
 
 @inlined
@@ -96,12 +107,12 @@ def _process(points: Floats, row: int) -> tuple[int, float, float]:
 
 
 @inlined
-def _move(points: Floats, row: int, step: float) -> Transition:
+def _transition(points: Floats, row: int, step: float) -> Transition:
     if step != 1:
         family, lengthscale, signal = _process(points, row)
         return statespace.transition(family, lengthscale, signal, step)
-    move = points[row, _USUAL_MOVE:]
-    return move[0], move[1], move[2], move[3], move[4], move[5], move[6]
+    a = points[row, _UNIT_TRANSITION:]
+    return a[0], a[1], a[2], a[3], a[4], a[5], a[6]
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The processes that HMC samples, each regressed afresh on one run's part of the window."""
+"""The GPs whose hyperparameters HMC samples. Each is solved anew for one run's readings."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from streamcpd._jit.fastmath import log
+from streamcpd._jit.methods import compile_methods
 from streamcpd.arrays import Floats, Ints, Record
-from streamcpd.detectors.bocpd.mixture import in_frame
-from streamcpd.detectors.bocpd.regressors.base import compile_methods
+from streamcpd.detectors.bocpd.mixture import standardise
 from streamcpd.gp import statespace
 from streamcpd.gp.flat import covariance
 from streamcpd.gp.statespace import MATERN32
@@ -18,10 +18,9 @@ _LENGTHSCALE = 8.0
 
 class Process(Protocol):
     def regress_run(
-        self, recent: Record, lanes: Record, run: int, stretch: float, share: float
+        self, recent: Record, mixture: Record, run: int, time_scale: float, share: float
     ) -> tuple[float, float, float, float]:
-        """The log determinant of the readings' covariance, their squared Mahalanobis length,
-        and the mean and variance of the coming reading."""
+        """Return log |K|, yᵀK⁻¹y, and the predictive mean and variance of the next reading."""
 
 
 compile_methods(Process.regress_run)
@@ -34,23 +33,24 @@ class MaternProcess(NamedTuple):
     level: float
 
     def regress_run(
-        self, recent: Record, lanes: Record, run: int, stretch: float, share: float
+        self, recent: Record, mixture: Record, run: int, time_scale: float, share: float
     ) -> tuple[float, float, float, float]:
-        lengthscale = _LENGTHSCALE * stretch
+        origin, unit = mixture.origin[run], mixture.unit[run]
+        lengthscale = _LENGTHSCALE * time_scale
         signal, noise = 2 * self.variance * share, 2 * self.variance * (1 - share)
         belief = statespace.prior(MATERN32, lengthscale, signal, self.level)
-        step, move = 0.0, statespace.transition(MATERN32, lengthscale, signal, 0.0)
+        step, transition = 0.0, statespace.transition(MATERN32, lengthscale, signal, 0.0)
         log_determinant = squares = 0.0
-        mean, variance = statespace.expect(belief, noise)
+        mean, variance = statespace.predict_reading(belief, noise)
         for place in range(recent.depth[run], 0, -1):
-            error = in_frame(recent.values[place - 1], lanes.origin[run], lanes.unit[run]) - mean
+            error = standardise(recent.values[place - 1], origin, unit) - mean
             log_determinant += log(variance)
             squares += error * error / variance
             if recent.inputs[place - 1] - recent.inputs[place] != step:
                 step = recent.inputs[place - 1] - recent.inputs[place]
-                move = statespace.transition(MATERN32, lengthscale, signal, step)
-            belief = statespace.advance(statespace.condition(belief, error, 1 / variance), move)
-            mean, variance = statespace.expect(belief, noise)
+                transition = statespace.transition(MATERN32, lengthscale, signal, step)
+            belief = statespace.predict(statespace.update(belief, error, 1 / variance), transition)
+            mean, variance = statespace.predict_reading(belief, noise)
         return log_determinant, squares, mean, variance
 
 
@@ -63,15 +63,16 @@ class KernelProcess(NamedTuple):
     level: float
 
     def regress_run(
-        self, recent: Record, lanes: Record, run: int, stretch: float, share: float
+        self, recent: Record, mixture: Record, run: int, time_scale: float, share: float
     ) -> tuple[float, float, float, float]:
+        origin, unit = mixture.origin[run], mixture.unit[run]
         depth, noise = recent.depth[run], 2 * self.noise * (1 - share)
         factor, whitened = np.empty((depth + 1, depth + 1)), np.empty(depth)
         log_determinant = squares = mean = variance = 0.0
-        for i in range(depth + 1):  # Cholesky by rows, oldest first; the last is the coming one
-            own, mean = recent.inputs[depth - i] / stretch, 0.0
+        for i in range(depth + 1):  # Cholesky by rows, oldest first, up to the next reading
+            own, mean = recent.inputs[depth - i] / time_scale, 0.0
             for j in range(i + 1):
-                other = recent.inputs[depth - j] / stretch
+                other = recent.inputs[depth - j] / time_scale
                 signal = covariance(self.code, self.parameters, abs(own - other), own * other)
                 rest = 2 * share * signal + self.level
                 for k in range(j):
@@ -82,7 +83,7 @@ class KernelProcess(NamedTuple):
             variance = max(rest, 0.0) + noise
             factor[i, i] = math.sqrt(variance)
             if i < depth:
-                value = in_frame(recent.values[depth - 1 - i], lanes.origin[run], lanes.unit[run])
+                value = standardise(recent.values[depth - 1 - i], origin, unit)
                 whitened[i] = (value - mean) / factor[i, i]
                 log_determinant += log(variance)
                 squares += whitened[i] ** 2

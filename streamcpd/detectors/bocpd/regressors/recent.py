@@ -16,7 +16,7 @@ def recent_dtype(window: int, runs: int, dimensions: int = 1) -> np.dtype:
             ("after_spike", "i8"),
             ("depth", "i8", (runs,)),
             ("values", "f8", (window,)),
-            # Place 0 is the coming reading's, and place i + 1 belongs to values[i].
+            # inputs[0] belongs to the next reading, and inputs[i + 1] to values[i].
             ("inputs", "f8", (window + dimensions,)),
         ],
         align=True,
@@ -24,15 +24,15 @@ def recent_dtype(window: int, runs: int, dimensions: int = 1) -> np.dtype:
 
 
 @inlined
-def admits(recent: Record, scratch: Record) -> bool:
-    """The window is shared, so it leaves out a lone spike, and takes in any that follow it."""
+def accepts(recent: Record, scratch: Record) -> bool:
+    """Whether to append the reading. The first spike of a burst is dropped, and the rest kept."""
     lone = scratch.spike and not recent.after_spike
     recent.after_spike = scratch.spike
     return not lone
 
 
 @jit
-def remember(recent: Record, value: float) -> None:
+def append(recent: Record, value: float) -> None:
     window = len(recent.values)
     for place in range(len(recent.inputs) - 1, 0, -1):
         recent.inputs[place] = recent.inputs[place - 1]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd.arrays import Floats, Record
-from streamcpd.detectors.bocpd.mixture import bounded
-from streamcpd.detectors.bocpd.regressors.recent import admits, recent_dtype, remember
+from streamcpd.detectors.bocpd.mixture import clip_mean
+from streamcpd.detectors.bocpd.regressors.recent import accepts, append, recent_dtype
 from streamcpd.gp.kernels import Kernel
 
 
@@ -25,17 +25,17 @@ class Toeplitz(NamedTuple):
     def begin_run(self, memory: Record, run: int) -> None:
         memory.depth[run] = 0
 
-    def predict_lanes(self, memory: Record, lanes: Record, scratch: Record, step: float) -> None:
-        for run in range(len(lanes.seen)):
+    def predict_runs(self, memory: Record, mixture: Record, scratch: Record, step: float) -> None:
+        for run in range(len(mixture.seen)):
             depth, mean = memory.depth[run], 0.0
             for back in range(depth):
-                mean += self.weights[depth, back] * (memory.values[back] - lanes.origin[run])
-            scratch.mean[0, run] = bounded(mean / lanes.unit[run])
+                mean += self.weights[depth, back] * (memory.values[back] - mixture.origin[run])
+            scratch.mean[0, run] = clip_mean(mean / mixture.unit[run])
             scratch.variance[0, run] = self.variances[depth]
 
-    def update_lanes(self, memory: Record, lanes: Record, scratch: Record, value: float) -> None:
-        if admits(memory, scratch):
-            remember(memory, value)
+    def update_runs(self, memory: Record, mixture: Record, scratch: Record, value: float) -> None:
+        if accepts(memory, scratch):
+            append(memory, value)
 
 
 def toeplitz(kernel: Kernel, noise: float, level: float, window: int) -> Toeplitz:

@@ -1,9 +1,10 @@
-"""Eight numbers that compiled code handles as one, each for a different candidate model.
+"""A SIMD vector of eight floats for compiled code.
 
-The matrices here are so small that a loop over candidates costs several times its arithmetic.
-A `Lanes` value is an LLVM vector instead, which becomes whatever SIMD the processor has. It
-takes + - * /, min, max and copysign with another or with a number, and lives in a row of a C
-array whose last axis is LANES long. Rows are counted straight through the other axes.
+ADAGA puts one candidate model in each lane, because its matrices are so small that a loop over the
+candidates costs several times its arithmetic. A `Vector` is an LLVM vector, which compiles to the
+processor's own SIMD instructions. It supports + - * /, min, max and copysign, with another vector
+or with a scalar. `load` and `store` take a C-contiguous array whose last axis has length `LANES`,
+and a flat index over its other axes.
 """
 
 import math
@@ -19,7 +20,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from streamcpd._jit.decorators import inlined
 
 LANES = 8
-Lanes: TypeAlias = Any
+Vector: TypeAlias = Any
 
 # Callers omit an intrinsic's first parameter, which type checkers cannot follow.
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
@@ -29,12 +30,12 @@ _BITS = ir.VectorType(ir.IntType(64), LANES)
 _MANTISSA_BITS, _BITS_OF_ROOT_HALF = 52, 0x3FE6A09E667F3BCD
 
 
-class LanesType(types.Type):
+class VectorType(types.Type):
     pass
 
 
-_LANES = LanesType("Lanes")
-register_model(LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _VECTOR))
+_TYPE = VectorType("float64x8")
+register_model(VectorType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _VECTOR))
 
 
 def _address(context: Any, builder: Any, type_: Any, rows: Any, row: Any) -> Any:
@@ -48,7 +49,7 @@ def load(_: Any, rows: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, rows, *arguments), align=8)
 
-    return _LANES(rows, types.intp), emit
+    return _TYPE(rows, types.intp), emit
 
 
 @intrinsic
@@ -56,11 +57,11 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, rows, *arguments[:2]), align=8)
 
-    return types.void(rows, types.intp, _LANES), emit
+    return types.void(rows, types.intp, _TYPE), emit
 
 
-def _widened(context: Any, builder: Any, value: Any, type_: Any) -> Any:
-    if type_ == _LANES:
+def _as_vector(context: Any, builder: Any, value: Any, type_: Any) -> Any:
+    if type_ == _TYPE:
         return value
     number = context.cast(builder, value, type_, types.float64)
     first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
@@ -68,24 +69,24 @@ def _widened(context: Any, builder: Any, value: Any, type_: Any) -> Any:
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
+def broadcast(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _widened(context, builder, arguments[0], number)
+        return _as_vector(context, builder, arguments[0], number)
 
-    return _LANES(number), emit
+    return _TYPE(number), emit
 
 
 def _define(function: Callable[..., Any], instruction: Callable[..., Any]) -> None:
-    """Teach numba `function` of two `Lanes`, or of one and a number."""
+    """Teach numba `function` of two `Vector`, or of one and a number."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
-        return instruction(builder, *(_widened(context, builder, *pair) for pair in pairs))
+        return instruction(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
 
-    type_callable(function)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
-    for pair in (_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES):
+    type_callable(function)(lambda _: lambda a, b: _TYPE if _TYPE in (a, b) else None)
+    for pair in (_TYPE, _TYPE), (_TYPE, types.Number), (types.Number, _TYPE):
         lower_builtin(function, *pair)(emit)
 
 
@@ -107,12 +108,12 @@ _define(math.copysign, lambda builder, a, b: _call(builder, "copysign", a, b))
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _LANES(_LANES), lambda _, builder, __, arguments: _call(builder, "sqrt", *arguments)
+    return _TYPE(_TYPE), lambda _, builder, __, arguments: _call(builder, "sqrt", *arguments)
 
 
 @intrinsic
-def _split(_: Any, value: Any) -> Any:
-    """The m between √½ and √2, and the whole e, for which value = m · 2^e."""
+def _frexp(_: Any, value: Any) -> Any:
+    """The mantissa m in [√½, √2) and the integer exponent e with value = m · 2^e."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits, shift = builder.bitcast(arguments[0], _BITS), _BITS(_MANTISSA_BITS)
@@ -121,13 +122,13 @@ def _split(_: Any, value: Any) -> Any:
         both = mantissa, builder.sitofp(exponent, _VECTOR)
         return context.make_tuple(builder, signature.return_type, both)
 
-    return types.UniTuple(_LANES, 2)(_LANES), emit
+    return types.UniTuple(_TYPE, 2)(_TYPE), emit
 
 
 @inlined
-def log(value: Lanes) -> Lanes:
-    """The logarithm of positive normal numbers, to 1e-10."""
-    mantissa, exponent = _split(value)
+def log(value: Vector) -> Vector:
+    """log(m · 2^e) = 2 atanh((m - 1) / (m + 1)) + e log 2. For normal floats, to 1e-10."""
+    mantissa, exponent = _frexp(value)
     u = (mantissa - 1) / (mantissa + 1)
     v = u * u
     atanh = u * (1 + v * (1 / 3 + v * (1 / 5 + v * (1 / 7 + v * (1 / 9 + v * (1 / 11))))))

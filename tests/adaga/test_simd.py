@@ -4,14 +4,14 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from streamcpd.detectors.adaga.lanes import LANES, load, log, spread, sqrt, store
+from streamcpd._jit.simd import LANES, broadcast, load, log, sqrt, store
 
 
-def test_lanes_compute_as_numpy_does():
+def test_vectors_compute_as_numpy_does():
     @numba.njit
     def compute(given, found):
         a, b, wide = load(given, 0), load(given, 1), load(given, 2)
-        store(found, 0, (a + 2) * b - 1.5 / a + spread(3) / b)
+        store(found, 0, (a + 2) * b - 1.5 / a + broadcast(3) / b)
         store(found, 1, max(a, b) - min(a, 0.0))
         store(found, 2, math.copysign(sqrt(wide), a))
         store(found, 3, log(wide))
