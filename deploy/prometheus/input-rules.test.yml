@@ -2,7 +2,7 @@
 rule_files: [input-rules.yml]
 evaluation_interval: 1m
 tests:
-  - name: a doubt that soon passes fires nothing
+  - name: a diagnostic that soon passes fires nothing
     interval: 1m
     input_series:
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="new_sensors"}', values: 0+100x30 3000x90}
@@ -12,7 +12,7 @@ tests:
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[2h])', eval_time: 2h, exp_samples: []}
 
-  - name: a doubt that stands fires with its mend, and ends
+  - name: a diagnostic that lasts fires with its mend, and ends
     interval: 1m
     input_series:
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="new_sensors"}', values: 0+100x90 9000x30}
@@ -20,13 +20,27 @@ tests:
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="repeated_times"}', values: 0+100x90 9000x30}
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="constant"}', values: 0+100x90 9000x30}
       - {series: 'streamcpd_doubtful_readings_total{job="s", kind="changing_labels"}', values: 0+100x90 9000x30}
+      - {series: 'streamcpd_doubtful_readings_total{job="s", kind="changing_units"}', values: 0+100x90 9000x30}
+      - {series: 'streamcpd_doubtful_readings_total{job="s", kind="implausible_times"}', values: 0+100x90 9000x30}
     alert_rule_test:
+      - eval_time: 80m
+        alertname: StreamcpdUnitsChange
+        exp_alerts:
+          - exp_labels: {job: s, severity: warning, about: service}
+            exp_annotations:
+              summary: "A channel's unit changes to one that cannot be converted; set --channel if series are mixed"
+      - eval_time: 80m
+        alertname: StreamcpdImplausibleTimes
+        exp_alerts:
+          - exp_labels: {job: s, severity: warning, about: service}
+            exp_annotations:
+              summary: "The times lie far in the future; set time_format or --time"
       - eval_time: 80m
         alertname: StreamcpdListLabelsChange
         exp_alerts:
           - exp_labels: {job: s, severity: warning, about: service}
             exp_annotations:
-              summary: "A list's records are named by position, but their labels change; set --naming to labels"
+              summary: "One series has records with different labels; set --naming to labels"
       - eval_time: 80m
         alertname: StreamcpdNewSensorEveryMessage
         exp_alerts:

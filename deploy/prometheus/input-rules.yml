@@ -26,7 +26,19 @@ groups:
         for: 20m
         labels: {severity: warning, about: service}
         annotations:
-          summary: "A list's records are named by position, but their labels change; set --naming to labels"
+          summary: "One series has records with different labels; set --naming to labels"
+      - alert: StreamcpdUnitsChange
+        expr: sum by (job) (increase(streamcpd_doubtful_readings_total{kind="changing_units"}[15m])) > 0
+        for: 20m
+        labels: {severity: warning, about: service}
+        annotations:
+          summary: "A channel's unit changes to one that cannot be converted; set --channel if series are mixed"
+      - alert: StreamcpdImplausibleTimes
+        expr: sum by (job) (increase(streamcpd_doubtful_readings_total{kind="implausible_times"}[15m])) > 0
+        for: 20m
+        labels: {severity: warning, about: service}
+        annotations:
+          summary: "The times lie far in the future; set time_format or --time"
       - alert: StreamcpdOnlyConstants
         expr: sum by (job) (increase(streamcpd_doubtful_readings_total{kind="constant"}[15m])) > 0
         for: 20m

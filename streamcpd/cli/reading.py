@@ -58,7 +58,7 @@ _OPTIONS = (
     click.option(
         "--time-format",
         metavar="FORMAT",
-        help="s, ms, us, ns, excel, count, or a pattern such as '%d.%m.%y %H:%M'.",
+        help="s, ms, us, ns, excel, ticks, labview, count, or a pattern like '%d.%m.%y %H:%M'.",
     ),
     click.option(
         "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 01/02/03."

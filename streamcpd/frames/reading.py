@@ -19,6 +19,7 @@ from streamcpd.readings.files.parsers.parquet import plain_columns
 from streamcpd.readings.files.selection import Selection
 from streamcpd.readings.files.tables.table import Table
 from streamcpd.readings.files.tables.table_log import TableLog
+from streamcpd.readings.history import History
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.options import ReadOptions
 
@@ -54,7 +55,9 @@ class FrameReader:
     def __iter__(self) -> Iterator[Readings]:
         counters, options = Counters(), self._options
         batches = _checked(
-            self._log.readings(options.name or self._frame.group or DEFAULT_SENSOR, counters)
+            self._log.readings(
+                options.name or self._frame.group or DEFAULT_SENSOR, counters, History()
+            )
         )
         yield from map(self._without_index, Selection(options).apply(batches, self.first_indices))
         _log.info("frame: %s", "; ".join(filter(None, [*self._log.describe(), str(counters)])))

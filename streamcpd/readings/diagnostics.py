@@ -10,7 +10,15 @@ import numpy as np
 from streamcpd.arrays import Floats
 from streamcpd.readings.batch import Readings
 
-Kind = Literal["new_sensors", "late", "repeated_times", "constant", "changing_labels"]
+Kind = Literal[
+    "new_sensors",
+    "late",
+    "repeated_times",
+    "constant",
+    "changing_labels",
+    "changing_units",
+    "implausible_times",
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _LEAST_ROWS = 100
@@ -24,6 +32,7 @@ _EMPTY_SHARE, _LEAST_LEVELS = 0.4, 3
 _SAMPLED_SENSORS, _SAMPLED_ROWS = 16, 200
 _ROWS_BETWEEN_SAMPLES, _MOST_ROWS_BETWEEN_SAMPLES = 100_000, 800_000
 _MOST_LABELS = 10_000
+_YEAR_2080 = 3.47e9
 _LEAST_ROWS_SKIPPED = 200
 """A smaller batch counts as so many rows, so that a slow feed is sampled more often."""
 
@@ -36,8 +45,12 @@ _ADVICE: dict[Kind, str] = {
     " series are mixed, give --key or --channel with the field that tells them apart, and"
     " otherwise --time",
     "constant": "only constants are being watched ({}); give --value with the measurements",
-    "changing_labels": "a list's records are taken by position, but their labels change ({}), so"
-    " series are mixed; give --naming labels",
+    "changing_labels": "one series has records with different labels ({}), so series are mixed;"
+    " give --naming labels",
+    "changing_units": "a channel's unit changes to one that cannot be converted ({}); if series"
+    " are mixed, give --channel with the field that tells them apart",
+    "implausible_times": "the times lie far in the future ({}); if they are not Unix times, give"
+    " --time-format, such as labview (seconds since 1904) or ntp (since 1900), or else --time",
 }
 _NO_VALUES = "every value is a gap; check --missing, or give --quality none"
 
@@ -54,66 +67,85 @@ class FeedCheck:
     """Follows a feed's readings. It changes nothing in them, and costs little once all is well."""
 
     def __init__(self) -> None:
-        self._standing: dict[Kind, str] = {}
-        self._newcomers = _Newcomers()
+        self._active: dict[Kind, str] = {}
+        self._new_sensors = _NewSensors()
         self._sample = _TimeSample()
         self._constants = _Constants()
 
     def observe(self, readings: Readings, known: Collection[str]) -> list[Diagnostic]:
         """The diagnostics that stand after this batch. `known` are the sensors heard before it."""
-        before = set(self._standing)
+        before = set(self._active)
         if len(readings):
-            findings = self._newcomers.observe(readings, known) | self._sample.observe(readings)
-            self._update(findings | self._constants.observe(readings))
-        return [Diagnostic(kind, text, kind not in before) for kind, text in self._standing.items()]
+            findings = self._new_sensors.observe(readings, known) | self._sample.observe(readings)
+            self._update(findings | self._constants.observe(readings) | _check_dates(readings))
+        return [Diagnostic(kind, text, kind not in before) for kind, text in self._active.items()]
 
     def finish(self) -> list[Diagnostic]:
         """The diagnostics that stand at the end of the feed."""
-        self._update(self._newcomers.judge() | self._sample.judge())
-        return [Diagnostic(kind, text) for kind, text in self._standing.items()]
+        self._update(self._new_sensors.judge() | self._sample.judge())
+        return [Diagnostic(kind, text) for kind, text in self._active.items()]
 
     def _update(self, findings: "_Findings") -> None:
         for kind, text in findings.items():
             if text:
-                self._standing[kind] = text
+                self._active[kind] = text
             else:
-                self._standing.pop(kind, None)
+                self._active.pop(kind, None)
 
 
 class LabelCheck:
-    """Follows the labels of listed records that are named by position. They should not change."""
+    """Detects a change in a series' label or unit. A diagnostic stays active once it is raised."""
 
     def __init__(self) -> None:
         self._labels: dict[tuple[str | None, str, str], str] = {}
-        self._text: str | None = None
-        self._was_said = False
+        self._examples: dict[Kind, str] = {}
+        self._reported: set[Kind] = set()
+
+    @property
+    def have_labels_changed(self) -> bool:
+        return "changing_labels" in self._examples
 
     def observe(self, labels: Mapping[tuple[str | None, str, str], str]) -> None:
+        """`labels` are those that name nothing, by sensor, field and channel."""
         for place, label in labels.items():
             if len(self._labels) < _MOST_LABELS:
                 self._labels.setdefault(place, label)
-            if (first := self._labels.get(place, label)) != label and not self._text:
+            if (first := self._labels.get(place, label)) != label:
                 example = f"{place[1]} was {first} and is {label}"
-                self._text = _finding("changing_labels", True, example)["changing_labels"]
+                self._examples.setdefault("changing_labels", example)
+
+    def report_unit(self, series: str, first: str, unit: str) -> None:
+        self._examples.setdefault("changing_units", f"{series} was in {first} and is in {unit}")
 
     def diagnostics(self) -> list[Diagnostic]:
-        """The diagnostic stands from the first change on."""
-        if not self._text:
-            return []
-        is_new, self._was_said = not self._was_said, True
-        return [Diagnostic("changing_labels", self._text, is_new)]
+        new, self._reported = self._examples.keys() - self._reported, set(self._examples)
+        return [
+            Diagnostic(kind, _advice(kind, example), kind in new)
+            for kind, example in self._examples.items()
+        ]
 
 
 _Findings = dict[Kind, str | None]
 """For each kind that could be judged, the diagnostic's text, or None if all is well."""
 
 
-def _finding(kind: Kind, is_doubtful: bool, example: str) -> _Findings:
-    return {kind: _ADVICE[kind].format(example[:200]) if is_doubtful else None}
+def _advice(kind: Kind, example: str) -> str:
+    return _ADVICE[kind].format(example[:200])
+
+
+def _finding(kind: Kind, is_active: bool, example: str) -> _Findings:
+    return {kind: _advice(kind, example) if is_active else None}
+
+
+def _check_dates(readings: Readings) -> _Findings:
+    """Seconds since 1900 or 1904, read as Unix time, fall after the year 2080."""
+    earliest = min(readings.times.item(0), readings.times.item(-1))
+    is_active = readings.clock and earliest > _YEAR_2080
+    return _finding("implausible_times", is_active, f"the year {1970 + earliest // 31_556_952:.0f}")
 
 
 @dataclass
-class _Newcomers:
+class _NewSensors:
     """The share of rows that are a sensor's first."""
 
     rows: int = 0
@@ -133,9 +165,9 @@ class _Newcomers:
     def judge(self) -> _Findings:
         if self.rows < _LEAST_ROWS:
             return {}
-        is_doubtful = self.new > _NEW_SHARE * self.rows
+        is_active = self.new > _NEW_SHARE * self.rows
         self.rows = self.new = 0
-        return _finding("new_sensors", is_doubtful, self.example)
+        return _finding("new_sensors", is_active, self.example)
 
 
 class _TimeSample:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -12,33 +12,20 @@ import numpy as np
 
 from streamcpd.arrays import Bools, Floats
 from streamcpd.errors import InputError
+from streamcpd.readings.epochs import EPOCHS, LEAST_EPOCH, common_unit, epoch_unit
 from streamcpd.readings.iso import iso_seconds
 
-NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-LEAST_EPOCH = 1e8
-"""Smaller numbers are plain counts. As seconds since 1970 this is March 1973."""
 UNKNOWN_TIME = "NaT"
 """Stands for a calendar time that is not known."""
 COUNT_MARK = "#"
 """Begins a plain count that would pass for an epoch number. Alone, it is a count not known."""
 
 _YEAR = 365 * 86_400
+JSON_DATE = re.compile(r"/Date\((\d{1,15})([-+]\d{4})?\)/")
+"""Milliseconds since 1970 in UTC, as .NET's older JSON writes them."""
 
 Instant = tuple[float, bool]
 """A time as `Readings` holds it, and whether it is a calendar time."""
-
-
-def epoch_unit(number: float) -> str | None:
-    """The one unit in which `number` falls between the years 1973 and 5138."""
-    if number < LEAST_EPOCH:
-        return None
-    return "s" if number < 1e11 else "ms" if number < 1e14 else "us" if number < 1e17 else "ns"
-
-
-def from_epoch(number: float, unit: str) -> float:
-    if isinstance(number, int):
-        return number * NANOSECONDS[unit] // 1000 / 1e6
-    return round(number * (NANOSECONDS[unit] / 1000)) / 1e6
 
 
 def find_zone(name: str | None) -> tzinfo:
@@ -55,8 +42,8 @@ def find_zone(name: str | None) -> tzinfo:
         ) from None
 
 
-def check_time_format(time_format: str | None, *others: str) -> None:
-    names = (*NANOSECONDS, *others)
+def check_time_format(time_format: str | None) -> None:
+    names = (*EPOCHS, "count")
     if time_format is not None and time_format not in names and "%" not in time_format:
         raise InputError(
             f"unknown time format {time_format!r}: give {', '.join(names)},"
@@ -96,7 +83,7 @@ class InstantReader:
     """Reads ISO 8601, epoch numbers and plain counts, or else the format that it is given."""
 
     def __init__(self, time_format: str | None = None, timezone: str | None = None) -> None:
-        check_time_format(time_format, "count")
+        check_time_format(time_format)
         self._format = time_format
         self._pattern = time_format if time_format and "%" in time_format else None
         self._zone = find_zone(timezone)
@@ -126,32 +113,26 @@ class InstantReader:
         count = len(values)
         with suppress(TypeError, ValueError, OverflowError):
             kinds = set() if self._format or type(values[0]) is str else set(map(type, values))
-            if kinds == {int}:
-                numbers = np.fromiter(values, np.int64, count)
-                unit = (
-                    None
-                    if _may_be_compact(numbers.min(), numbers.max())
-                    else epoch_unit(numbers.min())
-                )
-                if unit and unit == epoch_unit(numbers.max()):
-                    size = NANOSECONDS[unit]
-                    micros = numbers // 1000 if size == 1 else numbers * (size // 1000)
-                    return micros / 1e6, np.ones(count, bool)
-                if numbers.max() < LEAST_EPOCH:
-                    return numbers.astype(np.float64), np.zeros(count, bool)
-            elif kinds == {float}:
-                floats = np.fromiter(values, np.float64, count)
-                if np.isfinite(floats).all() and (unit := epoch_unit(floats.min())) == epoch_unit(
-                    floats.max()
-                ):
-                    seconds = (
-                        np.round(floats * (NANOSECONDS[unit] / 1000)) / 1e6 if unit else floats
-                    )
-                    return seconds, np.full(count, bool(unit))
+            if kinds in ({int}, {float}):
+                numbers = np.fromiter(values, np.int64 if int in kinds else np.float64, count)
+                if found := self._read_numbers(numbers):
+                    return found
             elif not self._pattern:
                 return iso_seconds(values, self._zone is UTC), np.ones(count, bool)
         times, clocks = zip(*map(self.read, values, near.tolist()), strict=True)
         return np.array(times), np.array(clocks)
+
+    def _read_numbers(self, numbers: np.ndarray) -> tuple[Floats, Bools] | None:
+        """None unless all are plain counts, or all are of one epoch."""
+        least, most = numbers.min().item(), numbers.max().item()
+        if not math.isfinite(most - least) or (type(least) is int and _may_be_compact(least, most)):
+            return None
+        if most < LEAST_EPOCH:
+            return numbers.astype(np.float64), np.zeros(len(numbers), bool)
+        unit = common_unit(least, most)
+        if not unit or (EPOCHS[unit].is_local and self._zone is not UTC):
+            return None
+        return EPOCHS[unit].all_seconds(numbers), np.ones(len(numbers), bool)
 
     def _read_text(self, text: str, near: float) -> Instant:
         text = text.strip()
@@ -160,6 +141,8 @@ class InstantReader:
         if text.startswith(COUNT_MARK):
             count = float(text[1:] or "nan")
             return (count if math.isfinite(count) else math.nan), False
+        if written := JSON_DATE.fullmatch(text):
+            return EPOCHS["ms"].seconds(int(written[1])), True
         if self._pattern:
             return self.read(datetime.strptime(text, self._pattern), near)
         try:
@@ -175,9 +158,12 @@ class InstantReader:
         if not self._format and (written := _compact(number, near)):
             return self._localise(written, near), True
         unit = self._format or epoch_unit(number)
-        if unit is None or unit not in NANOSECONDS:
+        if unit is None or unit not in EPOCHS:
             return float(number), False
-        return from_epoch(number, unit), True
+        seconds = EPOCHS[unit].seconds(number)
+        if EPOCHS[unit].is_local and self._zone is not UTC:
+            return self._localise(datetime(1970, 1, 1) + timedelta(seconds=seconds), near), True
+        return seconds, True
 
     def _localise(self, local: datetime, near: float) -> float:
         first, second = (local.replace(tzinfo=self._zone, fold=f).timestamp() for f in (0, 1))

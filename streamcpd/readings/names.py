@@ -15,7 +15,7 @@ _TIME = re.compile(
 _MAYBE_TIME = re.compile(r"t|.* (at|ts|time|date|timestamp)")
 _MAYBE_STAMP = re.compile(
     r"(.* )?(time ?stamp|date ?time|epoch|ts)( \w+)?|(.* )?(time|at) (utc|gmt|iso|unix( \w+)?)"
-    r"|when|dt|tst|origin|(.* )?stamp|clock|date \w+"
+    r"|when|dt|tst|(.* )?(ticks|file ?time)|origin|(.* )?stamp|clock|date \w+"
     r"|(last )?(created|updated|changed|seen|recorded|received|observed|measured|sampled|published"
     r"|logged|reported|collected|sent)( on| utc)?"
 )
@@ -23,7 +23,8 @@ _LABEL = re.compile(
     r"id|mac|name|alias|label|target|path"
     r"|(display|property|point|item|variable|tag) ?(name|alias|id|path)"
 )
-_KIND = re.compile(r"(\w+ )?(type|kind)|units?|uom|u|obis")
+_UNIT = re.compile(r"(eng(ineering)? )?units?|uom|unit of measure(ment)?|einheit")
+_KIND = re.compile(rf"(\w+ )?(type|kind)|{_UNIT.pattern}|u|obis")
 _TYPED_VALUE = r"(double|float|int|integer|long|boolean|bool|numeric|number) value|as (double|int)"
 _VALUE = re.compile(rf"v|val|(value )?(value|{_TYPED_VALUE})( body)?")
 _SENSOR = re.compile(
@@ -41,10 +42,10 @@ _ID = re.compile(
     r"|(sensor|device|station|site|machine|batch|lot|order|part|line|sample) (no|nr|number)"
 )
 
-_remembered = lru_cache(maxsize=4096)
+_cached = lru_cache(maxsize=4096)
 
 
-@_remembered
+@_cached
 def words(name: str) -> str:
     """`name` as lower-case words, without a unit: `SensorId [-]` gives `sensor id`."""
     name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name[:200]))
@@ -52,51 +53,63 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
-@_remembered
+@_cached
 def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
 def may_be_time(name: str) -> bool:
     """Whether only the values can tell: `t` may be a temperature, `cycle_time` a duration."""
     return bool(_MAYBE_TIME.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
 def may_be_stamp(name: str) -> bool:
     """As `may_be_time`, for a value that is seen to be a date or a recent epoch number."""
     return may_be_time(name) or bool(_MAYBE_STAMP.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
 def is_label(name: str) -> bool:
     """Whether it may name one series among several, as `id`, `name` and `alias` do."""
     return bool(_LABEL.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
 def is_kind(name: str) -> bool:
     return bool(_KIND.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
+def is_unit(name: str) -> bool:
+    """Whether the field gives a unit of measurement."""
+    return bool(_UNIT.fullmatch(words(name)))
+
+
+@_cached
+def may_give_unit(path: str) -> bool:
+    """Whether it is like `unit`, `power_unit` or `units.power`."""
+    return is_unit(last_part(path)) or any(map(_UNIT.fullmatch, words(path).split()))
+
+
+@_cached
 def is_value(name: str) -> bool:
     """Whether it says nothing of what was measured, as `value`, `v` and `doubleValue` do not."""
     return bool(_VALUE.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
 def is_sensor(name: str) -> bool:
     return bool(_SENSOR.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
 def is_channel(name: str) -> bool:
     return bool(_CHANNEL.fullmatch(words(name)))
 
 
-@_remembered
+@_cached
 def is_id(name: str) -> bool:
     return bool(_ID.fullmatch(words(name)))
 

@@ -24,10 +24,24 @@ _OPC_BAD_WORD = re.compile(r"(bad|uncertain).*")
 _BAD_WORD = re.compile(r"invalid|false|fail.*|error.*|stale|questionable|suspect|missing")
 # OPC DA's bad and uncertain substatuses, and Sparkplug's "stale".
 _BAD_CODES = frozenset({*range(4, 33, 4), 64, 68, 500})
+_QARTOD_BAD = (0, 3, 4, 9)  # where 1 is good: 3 is suspect, 4 failed and 9 missing
 _UA_UNCERTAIN = 0x4000_0000  # An OPC UA status code has its severity in the top two bits.
 _NINES = (-9999, -9999.9, -9999.99, -9999.999, -99999, -99999.9, -999999, -9999999)
 MISSING_CODES = frozenset({*map(float, _NINES), *np.array(_NINES, np.float32).tolist()})
 """Gaps in any JSON record. A table's other values can show whether they are readings."""
+
+
+def is_opc_good(code: int) -> bool:
+    return OPC_GOOD <= code <= 255
+
+
+def is_bad_code(code: int, usual: int | None) -> bool:
+    """Whether a numeric flag means bad, in a series whose `usual` code is taken to mean good."""
+    if usual == OPC_GOOD:
+        return not is_opc_good(code)
+    if usual == 0:
+        return code != 0
+    return code in _QARTOD_BAD if usual == 1 else code == 0
 
 
 def is_quality(name: str) -> bool:

@@ -24,6 +24,15 @@ class Series:
     values: Floats
     clock: bool = False
 
+    def split(self, joint: bool = False) -> list["Series"]:
+        """One series for each channel, or with `joint` just this one."""
+        if joint:
+            return [self]
+        return [
+            replace(self, channels=(channel,), values=self.values[:, column : column + 1])
+            for column, channel in enumerate(self.channels)
+        ]
+
 
 def gather(batches: Iterable[Readings]) -> list[Series]:
     """Collect batches into one series a sensor.

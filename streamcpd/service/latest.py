@@ -11,7 +11,7 @@ from streamcpd._common.phrases import counted, listed
 from streamcpd.errors import InputError, StreamcpdError, unknown
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.checks import Checks
-from streamcpd.readings.files.counters import GAPS
+from streamcpd.readings.files.counters import CONVERTED, GAPS
 from streamcpd.readings.files.notes import line
 from streamcpd.readings.files.parsers.message_log import describe_uses
 from streamcpd.readings.messages import MessageDecoder
@@ -92,6 +92,10 @@ def read_latest(latest: Latest, options: MessageOptions, observer: Observer) -> 
         note(f"{counted(count, 'message(s)')} rejected as {reason} (first at {place}: {detail})")
     if not len(readings):
         raise InputError(f"{topic}: none of its latest messages holds a reading")
+    if decoder.converted:
+        note(counted(decoder.converted, CONVERTED))
+    for diagnostic in decoder.label_check.diagnostics():
+        note(diagnostic.text)
     checks = Checks(note, is_live=False)
     checks.observe(readings)
     checks.finish()

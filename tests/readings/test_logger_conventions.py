@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from streamcpd.errors import InputError
 from tests.readings.logs import RPM, TEMP, TIMES, assert_known, text
 from tests.readings.samples import T
 
@@ -83,7 +84,7 @@ def test_a_column_of_units_rescales_each_series_into_its_first(folder, is_json):
     table = "ts,sensor,value,unit\n" + "".join(",".join(map(str, r.values())) + "\n" for r in rows)
     found = folder.all("\n".join(map(json.dumps, rows)) if is_json else table)
     assert [list(each.values[:, 0]) for each in found.values()] == [[900, 1500, 7], [2, 0.5]]
-    assert "1 value left unconverted, since the series is in W (first: 'V')" in folder.notes
+    assert ("was in W and is in V" if is_json else "1 value left unconverted") in folder.notes
 
 
 def test_a_measurement_called_id_is_no_key(folder):
@@ -97,13 +98,49 @@ def test_a_type_that_takes_turns_names_the_channel(folder):
     assert folder.one("time,device,type,value\n" + rows).channels == ("t", "h")
 
 
-def test_a_file_shows_that_a_quality_of_zero_is_good(folder):
-    records = ({"ts": T + i, "value": temp, "quality": 0} for i, temp in enumerate(TEMP))
-    assert list(folder.one("\n".join(map(json.dumps, records))).values[:, 0]) == TEMP
-    assert "as messages they need --quality none" in folder.notes
-
-
 @pytest.mark.parametrize(("labels", "sensor"), [("", "temp"), ('{{room="a"}}', "temp,room=a")])
 def test_a_file_of_prometheus_text(folder, labels, sensor):
     found = folder.all(text("# TYPE temp gauge\n", "temp" + labels + " {temp} {epoch}000"))
     assert_known(found[sensor], ("temp",))
+
+
+@pytest.mark.parametrize("mark", ["*", "**", ";", "!", "'", "--", "/*", "%", "REM"])
+@pytest.mark.parametrize(
+    ("above", "row"),
+    [
+        ("{0} time of export, hall, unknown\nstamp,temp,rpm\n", "{epoch},{temp},{rpm}"),
+        ("{0} time zone\nstamp temp rpm\n{0} started by hand\n", "{epoch} {temp} {rpm}"),
+        ("{0} Logger 7 in hall B\n{0} time temp rpm\n", "{epoch} {temp} {rpm}"),
+    ],
+)
+def test_comment_marks(folder, mark, above, row):
+    content = text(above.format(mark), row) + f"{mark} stopped, 5, 6\n"
+    assert_known(folder.one(content))
+    assert "left out" not in folder.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "channels"),
+    [
+        ("%RH,rpm\n", "{temp},{rpm}", ("%RH", "rpm")),
+        (";temp;rpm\nTS;C;rpm\n", "{epoch};{temp};{rpm}", ("temp", "rpm")),
+        (
+            "* Sea-Bird\n* Unit = x\n*END*\n",
+            "{temp} {rpm} {temp}",
+            ("column1", "column2", "column3"),
+        ),
+    ],
+)
+def test_what_only_resembles_a_comment_or_a_header(folder, header, row, channels):
+    assert folder.one(text(header, row)).channels == channels
+
+
+def test_times_along_a_row_are_refused(folder):
+    header = "sensor," + ",".join(f"2026-03-{day}" for day in range(10, 30))
+    with pytest.raises(InputError, match="transpose"):
+        folder.all(header + "".join(f"\ns{at}" + f",{at}.5" * 20 for at in range(5)))
+
+
+def test_a_column_with_times_of_its_own_is_noted(folder):
+    folder.one(text("Time A,A,Time B,B\n", "{t:%F %T},{temp},{t:%F %H:%M}:30,{rpm}"))
+    assert "--time 'Time B' --value 'B'" in folder.notes

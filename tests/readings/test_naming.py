@@ -71,3 +71,23 @@ def test_a_file_of_messages_is_read_by_the_service_s_settings(folder):
     table = inspect(folder.write("v,w\n1,5\n2,6\n3,7\n", "a.csv"), "--config", config).stdout
     assert "v  1, 3" in table
     assert "of [messages] only missing applies" in table
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda name: {"ts": T, "values": [{"id": name, "v": 1}]},
+        lambda name: {"ts": T, "device": "d", "tagName": name, "value": 1},
+        lambda name: {"ts": T, "data": {"tags": [{"name": name, "value": 1}]}},
+        lambda name: {"ts": T, "id": name, "temp": 1},
+        lambda name: {"Timestamp": T, "DataSetWriterId": len(name), "Payload": {"temp": 1}},
+    ],
+)
+def test_series_that_the_names_of_the_release_mix_are_reported(shape):
+    for names, is_mixed in ((["oven"] * 20, False), (["oven", "fan"] * 10, True)):
+        decoder = MessageDecoder(MessageOptions(naming="basic"))
+        decoder.decode([None] * 20, [as_bytes(shape(name)) for name in names], [0] * 20)
+        assert decoder.label_check.have_labels_changed == is_mixed
+        messages = [as_bytes(shape(name)) for name in names]
+        mended = MessageDecoder(MessageOptions(naming="labels")).decode_lines(messages, "").readings
+        assert len(mended.sensors) * len(mended.channels) == 1 + is_mixed

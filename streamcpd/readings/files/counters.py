@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from streamcpd._common.phrases import counted, listed
 
 GAPS = "gap(s)"
+CONVERTED = "value(s) converted into the first unit of their channel"
 
 
 class Counters:

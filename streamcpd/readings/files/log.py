@@ -6,6 +6,7 @@ from typing import Protocol
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.counters import Counters
+from streamcpd.readings.history import History
 
 
 class Log(Protocol):
@@ -21,7 +22,7 @@ class Log(Protocol):
     def left_out(self) -> dict[str, str]:
         """The columns or fields that are not used, each with the reason."""
 
-    def readings(self, name: str, counters: Counters) -> Iterator[Readings]:
+    def readings(self, name: str, counters: Counters, history: History) -> Iterator[Readings]:
         """Read it, once. `name` is for the rows that name no sensor."""
 
     def describe(self) -> list[str]:

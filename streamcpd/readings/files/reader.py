@@ -25,6 +25,7 @@ from streamcpd.readings.files.sources.paths import STANDARD_INPUT, Input, find_i
 from streamcpd.readings.files.sources.source import File, Pipe, Source
 from streamcpd.readings.files.tables.table_log import TableLog
 from streamcpd.readings.files.timestamps.dates import AmbiguousDatesError
+from streamcpd.readings.history import History
 from streamcpd.readings.instants import check_time_format
 from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import ReadOptions
@@ -44,7 +45,7 @@ def read(
     Raises `InputError` rather than guess where a file is ambiguous, and if there are no readings.
     """
     options, observer = options or ReadOptions(), observer or Observer()
-    check_time_format(options.time_format, "excel", "count")
+    check_time_format(options.time_format)
     _check_encoding(options.encoding)
     batches = _Reader(find_inputs(locations, observer.note), options, observer).read()
     return Selection(options).apply(batches, observer.first_indices)
@@ -67,6 +68,7 @@ class _Reader:
         self._done = self._files_read = 0
         self._date_orders: set[str] = set()
         self._shared_layouts = SharedLayouts()
+        self._history = History()
         self._notes = SharedNotes()
 
     def read(self) -> Iterator[Readings]:
@@ -159,7 +161,9 @@ class _Reader:
         title, size = _title(each), self._sizes[each.path]
         is_alone = (len(self._inputs) == 1 and not each.parts) or size is None
         contents, told = Contents([title]), None
-        for readings in log.readings(self._options.name or each.name, contents.counters):
+        for readings in log.readings(
+            self._options.name or each.name, contents.counters, self._history
+        ):
             contents.add(readings)
             self._observer.left_out |= log.left_out
             if is_alone and told is None and contents.channels:

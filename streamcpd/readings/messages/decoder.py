@@ -1,6 +1,6 @@
 """A batch of messages in, one `Readings` out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,12 +10,14 @@ import numpy as np
 from streamcpd.arrays import Ints
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.diagnostics import LabelCheck
+from streamcpd.readings.documents import TooDeepError
+from streamcpd.readings.history import History
 from streamcpd.readings.messages.collector import Collector
 from streamcpd.readings.messages.fast_paths.base import Group
 from streamcpd.readings.messages.fast_paths.json import JsonFastPath
 from streamcpd.readings.messages.fast_paths.line import LineFastPath
 from streamcpd.readings.messages.lines import Lines
-from streamcpd.readings.messages.message import UnreadableError
+from streamcpd.readings.messages.message import Message, UnreadableError
 from streamcpd.readings.messages.reader import MessageReader
 from streamcpd.readings.messages.records.uses import Uses
 from streamcpd.readings.options import MessageOptions
@@ -39,10 +41,15 @@ class Decoded(NamedTuple):
 class MessageDecoder:
     """Decodes messages of any known format. A message's result never depends on its batch."""
 
-    def __init__(self, options: MessageOptions | None = None) -> None:
+    def __init__(
+        self, options: MessageOptions | None = None, history: History | None = None
+    ) -> None:
         self._options = options = options or MessageOptions()
         self.gaps = 0
         """How many values so far were missing or flagged as bad."""
+        self.converted = 0
+        """How many values so far came in another unit than their channel's first."""
+        self.history = history or History()
         self.label_check = LabelCheck()
         self._reader = MessageReader(options)
         self._key_name = lru_cache(maxsize=1 << 16)(self._reader.key_name)
@@ -68,11 +75,16 @@ class MessageDecoder:
         stamps[stamps < 0] = np.nan
         return self._decode(Group(range(len(payloads)), payloads, names, stamps, payloads), unnamed)
 
-    def decode_lines(self, lines: Sequence[bytes], unnamed: str) -> Decoded:
-        """Decode the lines of a file, which are messages without keys or timestamps."""
+    def decode_lines(
+        self, lines: Sequence[bytes], unnamed: str, repair: Callable[[bytes], bytes] | None = None
+    ) -> Decoded:
+        """Decode the lines of a file, which are messages without keys or timestamps.
+
+        A line of malformed JSON is tried again after `repair`.
+        """
         count = len(lines)
         batch = Group(range(count), lines, [None] * count, np.full(count, np.nan), lines)
-        return self._decode(batch, unnamed)
+        return self._decode(batch, unnamed, repair)
 
     def explain(self, keys: Sequence[bytes | None], payloads: Sequence[bytes | None]) -> Uses:
         """What the fields of these messages are used for. It is slow: give a sample."""
@@ -85,21 +97,27 @@ class MessageDecoder:
                 uses.formats[reader.formats[reader.format_of(message)].title] = None
         return uses
 
-    def _decode(self, batch: Group, unnamed: str) -> Decoded:
-        rows, rejected = Collector(unnamed), []
+    def _decode(
+        self, batch: Group, unnamed: str, repair: Callable[[bytes], bytes] | None = None
+    ) -> Decoded:
+        rows, rejected = Collector(unnamed, self.history, self.label_check), []
         _, payloads, names, stamps, _ = batch
         for position in self._take_ordinary(rows, batch):
             if (payload := payloads[position]) is None:
                 continue
             try:
                 message = self._reader.message(payload, names[position], stamps.item(position))
+                if repair and message.is_json and not _parses(message):
+                    message = self._reader.message(repair(payload))
                 for row in self._reader.rows(message):
                     rows.add(position, row)
-                self.label_check.observe(message.unused_labels)
+                if message.unused_labels:
+                    self.label_check.observe(message.unused_labels)
             except UnreadableError as error:
                 rejected.append(Rejected(position, error.reason, str(error)))
         decoded = Decoded(*rows.finish(self._options.missing), rejected)
         self.gaps += rows.gaps
+        self.converted += rows.converted
         return decoded
 
     def _take_ordinary(self, rows: Collector, batch: Group) -> Sequence[int]:
@@ -115,3 +133,10 @@ class MessageDecoder:
             if left:
                 left = fast_path.take(rows, batch if left is batch.positions else batch.part(left))
         return left
+
+
+def _parses(message: Message) -> bool:
+    try:
+        return message.document is not None
+    except (UnreadableError, TooDeepError):
+        return False

@@ -9,7 +9,8 @@ import numpy as np
 
 from streamcpd.change import stamp
 from streamcpd.readings.batch import Readings
-from streamcpd.readings.instants import COUNT_MARK, LEAST_EPOCH, UNKNOWN_TIME
+from streamcpd.readings.epochs import LEAST_EPOCH
+from streamcpd.readings.instants import COUNT_MARK, UNKNOWN_TIME
 from streamcpd.readings.messages.records.roles import roles_of
 from streamcpd.readings.options import MessageOptions
 from streamcpd.readings.quality import are_missing_codes

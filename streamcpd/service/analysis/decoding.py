@@ -1,11 +1,27 @@
 """Kafka's records to readings, and to dead letters for those that cannot be read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from aiokafka import ConsumerRecord
+from msgspec.structs import replace
 
+from streamcpd.readings.history import History
 from streamcpd.readings.messages import Decoded, MessageDecoder
+from streamcpd.readings.options import MessageOptions, Naming
 from streamcpd.service.analysis.dead_letters import DeadLetter
+
+
+def group_decoder(
+    options: MessageOptions, stored: Naming, history: History, log: Callable[[str], None]
+) -> MessageDecoder:
+    """A decoder that names series as the group's stored state does, unless `naming` is set."""
+    if options.naming == "auto" and stored == "basic":
+        options = replace(options, naming=stored)
+        log(
+            "this group's state is from release 0.1, so its series keep that release's names;"
+            " give replay and inspect --naming basic to match"
+        )
+    return MessageDecoder(options, history.copy())
 
 
 def decode(

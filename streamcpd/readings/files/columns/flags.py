@@ -14,16 +14,15 @@ from streamcpd.readings.files.columns.cells import is_gap
 from streamcpd.readings.files.counters import Counters
 from streamcpd.readings.files.tables.table import as_text
 
-Convention = Literal["opc", "status", "0 is good", "1 is good", "words"]
+Convention = Literal["opc", "status", "0 is good", "1 is good", "0 is bad", "words"]
 
 FLAGGED = "value(s) flagged as bad taken as gaps"
 
 _MOST_CODES = 20
 _USUAL_SHARE = 0.6
-_QARTOD_BAD = (0, 3, 4, 9)  # beside 1, which is good: 3 is suspect, 4 failed and 9 missing
-_LEVEL = re.compile(
-    r"qn( \w+)?|qualitaets niveau"
-)  # how far the German weather service has checked
+_GOOD_CODES = {"opc": quality.OPC_GOOD, "0 is good": 0, "1 is good": 1, "0 is bad": None}
+# How far the German weather service has checked a value.
+_LEVEL = re.compile(r"qn( \w+)?|qualitaets niveau")
 
 
 class FlagColumn(NamedTuple):
@@ -50,9 +49,7 @@ class FlagColumn(NamedTuple):
             return quality.is_good(cell, opc_only=self.convention == "status") is False and (
                 code is None or self.convention == "status"
             )
-        if self.convention == "opc":
-            return not quality.OPC_GOOD <= code <= 255
-        return code != 0 if self.convention == "0 is good" else code in _QARTOD_BAD
+        return quality.is_bad_code(code, _GOOD_CODES[self.convention])
 
 
 def find_flags(sample: pl.DataFrame, own: Mapping[str, str], given: str | None) -> list[FlagColumn]:
@@ -123,7 +120,9 @@ def _convention(cells: Counter[str], is_surely_quality: bool) -> Convention | No
     usual, count = codes.most_common(1)[0] if codes else (None, 0)
     if not is_surely_quality or count < _USUAL_SHARE * codes.total():
         return None
-    return "0 is good" if usual == 0 else "1 is good" if usual == 1 else None
+    if usual in (0, 1):
+        return "1 is good" if usual else "0 is good"
+    return "0 is bad" if codes.keys() == {usual, 0} else None
 
 
 def _codes(column: pl.Series) -> Counter[str]:

@@ -12,6 +12,7 @@ from streamcpd.readings import names
 from streamcpd.readings.files.columns.cells import BOOLEANS, is_gap, numeral
 from streamcpd.readings.files.columns.groups import group_codes, steps_within
 from streamcpd.readings.files.tables.table import rough_numbers, some_cells, some_numbers
+from streamcpd.readings.units import base_unit
 
 _PLACES = re.compile(
     r"(.* )?(name|location|site|room|source|unit|line|topic|point|probe|id|(tag ?)?path)"
@@ -141,7 +142,8 @@ class LabelFinder:
     def _alternating(self) -> list[str]:
         """A column by which sensors take turns or are named, each with times of its own."""
         numbered = [name for name in self._wholes if self._numbers_parts(name)]
-        for name in [*self._texts[:_MOST_CANDIDATES], *numbered]:
+        texts = [name for name in self._texts[:_MOST_CANDIDATES] if not self._is_one_quantity(name)]
+        for name in [*texts, *numbered]:
             switches = np.count_nonzero(np.diff(self._groups([name])))
             turns = switches > (names.words(name) != "name") * 0.3 * len(self._sample)
             if not (turns and self._recurs(name)):
@@ -159,7 +161,7 @@ class LabelFinder:
         for name in self._texts[:_MOST_CANDIDATES]:
             if names.is_kind(self._own[name]) or names.is_label(self._own[name]):
                 switches = steps_within(sensors, self._groups([name]).astype(float)) != 0
-                is_unit = names.words(self._own[name]) in ("unit", "units", "uom")
+                is_unit = names.is_unit(self._own[name])
                 if (
                     not is_unit
                     and switches.sum() > 0.3 * len(switches)
@@ -207,6 +209,11 @@ class LabelFinder:
         if any(map(is_gap, cells)) or (len(cells) > 2 and all(map(_COMPASS.fullmatch, cells))):
             return True
         return any(within > 1.2 * across for within, across in self._roughness(name) if across)
+
+    def _is_one_quantity(self, name: str) -> bool:
+        """Whether it is a column of units that convert into each other, such as W and kW."""
+        cells = some_cells(self._sample[name]) if names.may_give_unit(name) else ()
+        return len(set(map(base_unit, cells))) == 1
 
     def _is_place(self, name: str) -> bool:
         return is_place(self._own[name])

@@ -14,7 +14,7 @@ from streamcpd.readings import names
 from streamcpd.readings.files.columns.flags import FlagColumn, find_flags
 from streamcpd.readings.files.columns.groups import group_codes
 from streamcpd.readings.files.columns.labels import LabelFinder, Labels, is_piece
-from streamcpd.readings.files.columns.unit_column import find_unit_column
+from streamcpd.readings.files.columns.unit_column import find_unit_columns
 from streamcpd.readings.files.counters import Counters
 from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.tables.row_filter import data_rows
@@ -24,6 +24,7 @@ from streamcpd.readings.files.timestamps.forms import TimeForm, find_form, unrea
 from streamcpd.readings.files.timestamps.parts import UNNAMED
 from streamcpd.readings.files.timestamps.zones import find_zone_column
 from streamcpd.readings.options import NONE, ReadOptions
+from streamcpd.readings.unit_fields import UnitField
 
 _SAMPLE_ROWS = 1000
 
@@ -33,8 +34,7 @@ class Layout:
     sample: pl.DataFrame
     time_columns: TimeColumns = field(default_factory=TimeColumns)
     zone_column: str | None = None
-    unit_column: tuple[str, str] | None = None
-    """The column of units, and that of the values which they belong to."""
+    unit_columns: tuple[UnitField, ...] = ()
     flags: list[FlagColumn] = field(default_factory=list)
     form: TimeForm | None = None
     labels: Labels = field(default_factory=Labels)
@@ -67,7 +67,9 @@ class Layout:
     def completed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Add those of the layout's columns that a batch of JSON happens to lack."""
         needed = {*self.time, *self.label_columns, *self.wanted, *(f.name for f in self.flags)}
-        needed = needed.union(filter(None, [self.zone_column]), self.unit_column or ())
+        needed = needed.union(
+            filter(None, [self.zone_column]), (u.field for u in self.unit_columns)
+        )
         needed -= set(frame.columns)
         return (
             frame.with_columns(pl.lit(None, pl.String).alias(n) for n in needed)
@@ -111,8 +113,8 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
         layout.unused |= dict.fromkeys((flag.name for flag in layout.flags), "quality")
     rest = {n: own[n] for n in own if n not in (*taken, *layout.unused, layout.zone_column)}
     _find_labels(layout, table, rest, keys, channel)
-    unlabelled = {name: rest[name] for name in rest if name not in layout.label_columns}
-    layout.unit_column = find_unit_column(layout.sample, unlabelled)
+    unlabelled = [name for name in rest if name not in (*layout.label_columns, *layout.unused)]
+    layout.unit_columns = find_unit_columns(layout.sample, unlabelled)
     return layout
 
 

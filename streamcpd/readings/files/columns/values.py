@@ -1,7 +1,7 @@
 """Columns of text as measurements: which hold numbers, and how those are written."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -22,7 +22,7 @@ from streamcpd.readings.files.columns.missing_codes import CODES_AS_GAPS, certai
 from streamcpd.readings.files.counters import Counters
 from streamcpd.readings.files.tables.table import Table, mapped, some_cells
 from streamcpd.readings.options import ReadOptions
-from streamcpd.readings.units import conversion
+from streamcpd.readings.units import suffix_converter
 
 _MANY_WORDS = 100
 
@@ -33,15 +33,15 @@ class _Column:
 
     kind: Literal["empty", "text", "boolean", "number"] = "empty"
     mark: str | None = None
-    doubtful: str = ""
+    ambiguous: str = ""
     """A number like 1.234, where nothing in the column itself has shown its mark."""
     unit: str = ""
     words: set[str] = field(default_factory=set)
     numbers: set[Numeral] = field(default_factory=set)
 
-    def scale(self, number: Numeral) -> float | None:
-        """The factor into the column's unit; None for a unit of something else."""
-        return conversion(number.unit, self.unit) if number.unit else 1.0
+    def converter(self, number: Numeral) -> Callable[[float], float] | None:
+        """Converts into the column's unit; None for a unit of another quantity."""
+        return float if number.unit in ("", self.unit) else suffix_converter(number.unit, self.unit)
 
 
 class Values:
@@ -120,11 +120,11 @@ class Values:
         numerals = [each for each in map(numeral, cells) if each]
         units = Counter(each.unit for each in numerals).most_common(1)
         column.unit = units[0][0] if units and units[0][1] > 2 else ""
-        if sum(not each.unit for each in numerals) > 2 and conversion(column.unit, ""):
+        if sum(not each.unit for each in numerals) > 2 and suffix_converter(column.unit, ""):
             column.unit = ""  # 950 and 1.2 K
         for cell in cells:
             number = numeral(cell)
-            if number and column.scale(number):
+            if number and column.converter(number):
                 column.numbers.add(number)
             else:
                 column.words.add(cell.casefold())
@@ -148,7 +148,7 @@ class Values:
         ambiguous = next((each.digits for each in numerals if each.ambiguous), None)
         if ambiguous is None:
             return None
-        column.doubtful = ambiguous
+        column.ambiguous = ambiguous
         if (mark := proven_mark(map(numeral, self._some_cells))) or self._delimiter == ",":
             return mark or "."
         # Whole hundreds among them suggest 998 and 1.002, where the mark parts thousands.
@@ -165,10 +165,9 @@ class Values:
         for cell, count in Counter(odd.to_list()).items():
             if self._is_gap(cell):
                 continue
-            if (number := numeral(cell)) and (scale := column.scale(number)):
-                meanings[cell] = number.value(column.mark or ".")
-                if scale != 1:
-                    meanings[cell] = float(f"{meanings[cell] * scale:.15g}")
+            if (number := numeral(cell)) and (convert := column.converter(number)):
+                meanings[cell] = convert(number.value(column.mark or "."))
+                if convert is not float:
                     into = column.unit or "plain numbers"
                     counters.add(f"value(s) of {odd.name} converted into {into}", count, repr(cell))
                 numerals.append(number)
@@ -184,8 +183,8 @@ class Values:
     def _check_mark(self, name: str, numerals: Sequence[Numeral], column: _Column) -> None:
         """Stop where late numbers show that earlier ones may be a thousandfold wrong."""
         contrary = [each for each in numerals if each.mark not in (None, column.mark)]
-        if len(contrary) > 10 and column.doubtful:
-            raise _ambiguous(name, column.doubtful)
+        if len(contrary) > 10 and column.ambiguous:
+            raise _ambiguous(name, column.ambiguous)
 
     def _is_gap(self, cell: str) -> bool:
         return is_gap(cell) or cell.strip().casefold() in self._missing_words

@@ -18,6 +18,7 @@ import polars as pl
 from streamcpd.arrays import Bools, Floats, Ints
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings, used_names
+from streamcpd.readings.epochs import LEAST_EPOCH
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.columns.flags import FLAGGED
 from streamcpd.readings.files.columns.missing_codes import CODES_AS_GAPS
@@ -30,7 +31,7 @@ from streamcpd.readings.files.tables.table_log import TableLog
 from streamcpd.readings.files.text_tables.delimited import Delimited
 from streamcpd.readings.files.timestamps.dates import DAY
 from streamcpd.readings.files.timestamps.forms import are_compact_dates
-from streamcpd.readings.instants import LEAST_EPOCH
+from streamcpd.readings.history import History
 
 SMALL_BYTES = limits.MIB
 _BATCH_BYTES = 2 * limits.MIB
@@ -52,7 +53,7 @@ class ParsedLog:
     early_time: float
     is_lone_record: bool = False
 
-    def readings(self, name: str, counters: Counters) -> Iterator[Readings]:
+    def readings(self, name: str, counters: Counters, history: History) -> Iterator[Readings]:
         counters.update(self.counters)
         yield self.rows if self.keyed else replace(self.rows, sensors=[name])
 
@@ -72,7 +73,7 @@ class SharedLayouts:
             return
         form, is_full = log.layout.form, len(self._models) >= _MOST_LAYOUTS
         needs_history = log.zone or log.is_reordered or (form and form.wraps)
-        is_long = log.layout.labels.channel or log.layout.unit_column
+        is_long = log.layout.labels.channel or log.layout.unit_columns
         if table.header and not (is_full or needs_history or is_long):
             *above, body = path.read_bytes().split(b"\n", table.lines_above)
             if len(above) == table.lines_above and body.isascii() and b"\0" not in body:

@@ -55,9 +55,7 @@ def _needs_a_table(options: ReadOptions) -> bool:
     """Whether an option is given that messages have no setting for."""
     several = len(options.key) > 1 or len(options.time) > 1
     words = any(word.strip()[-1:].isalpha() for word in options.missing)
-    return bool(several or words or options.decimal or options.date_order) or (
-        options.time_format == "excel"
-    )
+    return bool(several or words or options.decimal or options.date_order)
 
 
 def _is_evident(messages: MessageLog) -> bool:
@@ -105,8 +103,6 @@ def _found_by_looking_ahead(log: TableLog, messages: MessageLog) -> str | None:
             return f"they need --time {layout.time[0]}, and perhaps time_format"
     if not len(readings.cell_values) and layout.flags:
         return "they need --quality none"
-    if log.rescales:
-        return "their units would not be converted"
     if log.is_reordered:
         return "they would be out of order"
     if messages.has_timezone and log.has_local_times:

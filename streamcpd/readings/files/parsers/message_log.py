@@ -12,9 +12,10 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.documents import TooDeepError
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.columns.cells import numeral
-from streamcpd.readings.files.counters import GAPS, Counters, left_out_note
+from streamcpd.readings.files.counters import CONVERTED, GAPS, Counters, left_out_note
 from streamcpd.readings.files.log import NoNumbersError
 from streamcpd.readings.files.parsers.json_texts import without_trailing_commas
+from streamcpd.readings.history import History
 from streamcpd.readings.messages import Decoded, MessageDecoder
 from streamcpd.readings.messages.formats.line import ends_in_a_string
 from streamcpd.readings.messages.message import UnreadableError
@@ -57,7 +58,7 @@ class MessageLog:
         self._decoder, self._remark = MessageDecoder(settings), ""
         self.sample = self._decode(first, "")
         may_choose = not (options.naming or options.messages)
-        if may_choose and self._decoder.label_check.diagnostics():
+        if may_choose and self._decoder.label_check.have_labels_changed:
             settings = replace(settings, naming="labels")
             self._decoder = MessageDecoder(settings)
             self.sample = self._decode(first, "")
@@ -79,9 +80,10 @@ class MessageLog:
         self.early_time = float(np.median(readings.times[:9]))
         self.is_lone_record = len(readings) == 1 and not self.has_times
 
-    def readings(self, name: str, counters: Counters) -> Iterator[Readings]:
+    def readings(self, name: str, counters: Counters, history: History) -> Iterator[Readings]:
         seen: dict[str, None] = {}
-        self._decoder.gaps = 0
+        self._decoder.history = history
+        self._decoder.gaps = self._decoder.converted = 0
         for messages in self._batches(False):
             readings, _, rejected = self._decode(messages, name)
             for each in rejected:
@@ -90,6 +92,7 @@ class MessageLog:
             if len(readings):
                 yield readings.only(self._wanted) if self._wanted else readings
         counters.add(GAPS, self._decoder.gaps)
+        counters.add(CONVERTED, self._decoder.converted)
         counters.remarks += [
             diagnostic.text for diagnostic in self._decoder.label_check.diagnostics()
         ]
@@ -102,9 +105,7 @@ class MessageLog:
         return [*describe_uses(self.uses), untimed, self._remark]
 
     def _decode(self, messages: Sequence[bytes], name: str) -> Decoded:
-        decoded = self._decoder.decode_lines(messages, name)
-        if any(each.reason == "malformed" for each in decoded.rejected):
-            decoded = self._decoder.decode_lines(_mended(messages, decoded), name)
+        decoded = self._decoder.decode_lines(messages, name, repair=without_trailing_commas)
         for _, reason, detail in decoded.rejected:
             if reason == "too_deep":
                 raise limits.too_deep()
@@ -122,12 +123,6 @@ def describe_uses(uses: Uses) -> list[str]:
         f"named by {listed(uses.naming)}" if uses.naming else "",
         left_out_note(uses.left_out),
     ]
-
-
-def _mended(messages: Sequence[bytes], decoded: Decoded) -> list[bytes]:
-    """Take trailing commas out of JSON, which is in files that were written by hand."""
-    broken = {each.message for each in decoded.rejected if messages[each.message][:1] in b"{["}
-    return [without_trailing_commas(m) if at in broken else m for at, m in enumerate(messages)]
 
 
 def message_options(options: ReadOptions, settings: MessageOptions) -> MessageOptions:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from copy import copy, deepcopy
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.files.columns.cells import is_gap
 from streamcpd.readings.files.columns.groups import group_codes, steps_within
 from streamcpd.readings.files.columns.layout import find_layout
-from streamcpd.readings.files.columns.unit_column import Rescaler
+from streamcpd.readings.files.columns.unit_column import in_first_units
 from streamcpd.readings.files.columns.values import Values
 from streamcpd.readings.files.counters import GAPS, Counters, left_out_note
 from streamcpd.readings.files.log import NoNumbersError
@@ -25,6 +26,7 @@ from streamcpd.readings.files.tables.table import Table, as_text
 from streamcpd.readings.files.timestamps.calendar import Stamps
 from streamcpd.readings.files.timestamps.forms import unreadable
 from streamcpd.readings.files.timestamps.zones import by_zone_column, unsure_zone, zone_in_name
+from streamcpd.readings.history import History
 from streamcpd.readings.instants import find_zone
 from streamcpd.readings.options import ReadOptions
 
@@ -39,7 +41,7 @@ class TableLog:
         self.zone = find_zone(options.timezone) if options.timezone else zone_in_name(layout.time)
         sample = layout.completed(layout.sample)
         self._values = Values(table, _columns(sample, layout.measured(sample.columns)), options)
-        self._rescaler = Rescaler()
+        self._history = History()
         times, groups = layout.sample_times, layout.sample_groups()
         steps = np.abs(steps_within(groups, times))
         self._usual_step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
@@ -55,7 +57,8 @@ class TableLog:
         self.keyed = bool(layout.labels.keys)
         self.date_order = layout.form.order if layout.form else None
 
-    def readings(self, name: str, counters: Counters) -> Iterator[Readings]:
+    def readings(self, name: str, counters: Counters, history: History) -> Iterator[Readings]:
+        self._history = history
         form = self.layout.form
         keys, channel = self.layout.labels
         sensors, channels = (
@@ -99,16 +102,6 @@ class TableLog:
         written = layout.form and layout.form.read(layout.time_columns.written(layout.sample))
         return bool(written and np.any(written.local))
 
-    @property
-    def rescales(self) -> bool:
-        """Whether some series has units such as W and kW among the first rows."""
-        if not (layout := self.layout).unit_column:
-            return False
-        units, ones = layout.sample[layout.unit_column[0]], np.ones(len(layout.sample))
-        return bool(
-            (Rescaler().rescaled(ones, units, layout.sample_groups(), Counters()) != 1).any()
-        )
-
     def numbers_among(self, columns: list[str]) -> list[str]:
         """Those of the columns that are measurements in the first rows."""
         sample = self.layout.sample
@@ -122,6 +115,7 @@ class TableLog:
             f"key column {' + '.join(layout.labels.keys)}" if self.keyed else "",
             f"channels named by {layout.labels.channel}" if layout.labels.channel else "",
             left_out_note(self.left_out),
+            self._own_times_hint(),
             "decimal commas" if self._values.decimal_comma else "",
             self.table.remark,
             "a table, so of [messages] only missing applies" * self._has_message_settings,
@@ -139,6 +133,22 @@ class TableLog:
         details += ["newest first"] if self._order == "newest first" else []
         details += ["sorted"] if self._sorts else []
         return f"time column {' + '.join(self.layout.time)} ({', '.join(details)})"
+
+    def _own_times_hint(self) -> str:
+        """Some exports are pairs of columns, each measurement with its own times before it."""
+        layout, columns = self.layout, self.layout.sample.columns
+        if "time" not in layout.unused.values():
+            return ""
+        is_measured = list(map(set(self._values.named("number")).__contains__, columns))
+        for at, name in enumerate(columns[:-1] if len(layout.time) == 1 else ()):
+            if layout.unused.get(name) == "time" and any(is_measured[:at]) and is_measured[at + 1]:
+                own, used = (as_text(layout.sample[each]) for each in (name, layout.time[0]))
+                if own.n_unique() > len(own) / 2 and (own != used).any():
+                    return (
+                        f"if {columns[at + 1]} is dated by {name}, read it apart with"
+                        f" --time {name!r} --value {columns[at + 1]!r}"
+                    )
+        return ""
 
     def _has_stacked_channels(self) -> bool:
         """Whether a sensor's channels come one after the other, rather than side by side."""
@@ -182,16 +192,25 @@ class TableLog:
             "sensor": sensors.codes(frame),
             "channel": channels.codes(frame),
         }
-        if layout.unit_column and layout.unit_column[1] in values:
-            units, name = layout.unit_column
-            series = typed["sensor"] << 32 | typed["channel"]
-            values[name] = self._rescaler.rescaled(values[name], frame[units], series, counters)
+        for column in layout.unit_columns:
+            if (name := column.measurement) in values:
+                series = typed["sensor"] << 32 | typed["channel"]
+                names_of = partial(_series_names, sensors, channels, name)
+                values[name] = in_first_units(
+                    values[name],
+                    column,
+                    frame[column.field],
+                    series,
+                    names_of,
+                    self._history,
+                    counters,
+                )
         return pl.DataFrame(typed | {VALUE + name: column for name, column in values.items()})
 
     def twin(self) -> Self:
         """One that reads on as this does, while what it learns of the columns stays its own."""
         twin = copy(self)
-        twin._values, twin._rescaler = deepcopy(self._values), Rescaler()
+        twin._values = deepcopy(self._values)
         return twin
 
     def _dated(self, frame: pl.DataFrame, counters: Counters) -> tuple[pl.DataFrame, Stamps]:
@@ -224,6 +243,12 @@ class TableLog:
             raise NoNumbersError(
                 f"it has no column of numbers to watch: {'; '.join(self.describe())}"
             )
+
+
+def _series_names(
+    sensors: LabelCodes, channels: LabelCodes, column: str, series: int
+) -> tuple[str, str]:
+    return sensors.names[series >> 32], f"{channels.names[series % 2**32]}.{column}"
 
 
 def _columns(frame: pl.DataFrame, names: list[str]) -> list[pl.Series]:

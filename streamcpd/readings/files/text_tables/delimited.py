@@ -10,6 +10,7 @@ from streamcpd.readings.files import limits
 from streamcpd.readings.files.counters import Counters
 from streamcpd.readings.files.sources.text import Text, count_lines
 from streamcpd.readings.files.tables.table import Table
+from streamcpd.readings.files.text_tables.comments import comment_pattern
 from streamcpd.readings.files.text_tables.dialect import (
     BLANK,
     find_delimiter,
@@ -45,6 +46,9 @@ class Delimited(Table):
         line = options.header
         above = line - 1 if line and line > FIRST_ROWS // 2 else 0
         lines = first_table_lines(text, above)
+        self._comments = comment_pattern(lines)
+        if self._comments:
+            lines = [self._comments.sub("# ", each) for each in lines]
         recent = [row[0] for row in last_rows([[each] for each in lines])]
         self._part_stamps = None if options.delimiter else stamp_parter(recent)
         if self._part_stamps:
@@ -102,6 +106,8 @@ class Delimited(Table):
         return rows
 
     def _preprocess(self, block: bytes) -> bytes:
+        if self._comments:
+            block = self._comments.sub("# ", block.decode()).encode()
         if self._part_stamps:
             block = self._part_stamps(block.decode()).encode()
         # A search for one byte is many times faster than one for two.

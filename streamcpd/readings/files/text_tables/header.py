@@ -55,6 +55,8 @@ def find_header(rows: Sequence[Cells], line: int | None = None) -> Header:
         raise InputError(f"--header {line}: there is no such line among the first {len(rows):,}")
     shape = _Shape(body, width)
     rows = [[_NUMBER_SIGN, *row[1:]] if shape.is_numbered_by_sign(row) else row for row in rows]
+    if line is None:
+        shape.refuse_transposed(rows)
     if not shape.typed and line is None:
         first = next(row for row, cells in enumerate(rows) if is_filled(cells))
         return named_header(rows[first], width, first + 1)
@@ -89,6 +91,15 @@ class _Shape:
             and 1 < self.filled <= len(row) <= max(map(len, self._body))
             and all(each[0].strip().isdecimal() for each in self._body)
         )
+
+    def refuse_transposed(self, rows: Sequence[Cells]) -> None:
+        """Raise `InputError` if the times run along a row, with one sensor on each line below."""
+        for row in rows[:_MOST_DETAILS] if self._width > _MOST_DETAILS and not self._dated else ():
+            if len(row) == self._width and all(map(is_date, row[-_MOST_DETAILS:])):
+                raise InputError(
+                    f"its times run along a row ({row[-2]}, {row[-1]}); transpose it, so that"
+                    " each time has a line"
+                )
 
     def first_data_row(self, rows: Sequence[Cells], start: int) -> int:
         found = list(islice((r for r in range(start, len(rows)) if self._is_data(rows[r])), 30))
@@ -176,7 +187,8 @@ class _Shape:
     def _spans(self, row: Cells) -> bool:
         cells = uncommented(row)
         if is_comment(row):
-            return 1 < self.filled <= reach_of(cells) <= self._width
+            is_setting = any(cell == "=" or cell.endswith(":") for cell in cells)
+            return 1 < self.filled <= reach_of(cells) <= self._width and not is_setting
         named = sum(bool(cell.strip()) for cell in cells)
         return len(cells) >= self.filled and 2 * named >= min(self.filled, 2 * len(self.typed)) > 0
 

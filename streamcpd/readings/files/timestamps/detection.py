@@ -9,9 +9,10 @@ import polars as pl
 
 from streamcpd.arrays import Floats
 from streamcpd.readings import names
+from streamcpd.readings.epochs import EPOCHS, epoch_unit
 from streamcpd.readings.files.columns.cells import is_clock, is_date, is_gap, numeral
 from streamcpd.readings.files.tables.table import rough_numbers, some_cells, some_numbers
-from streamcpd.readings.files.timestamps.forms import are_compact_dates, joined
+from streamcpd.readings.files.timestamps.forms import JULIAN, are_compact_dates, joined
 from streamcpd.readings.files.timestamps.parts import (
     IN_ORDER,
     UNNAMED,
@@ -25,7 +26,7 @@ from streamcpd.readings.files.timestamps.zones import zone_in_name
 _COUNTS = re.compile(
     r"t|t (s|ms|sec)|years?|yr|jahr|month|day|week|period|step|time ?step|tick|cycle|sample|frame"
     r"|s|sec|secs|seconds|ms|millis|minutes|hours|days|(time )?elapsed( time)?( \w+)?|uptime"
-    r"|x (value|axis)( \d+)?"
+    rf"|x (value|axis)( \d+)?|{JULIAN.pattern}"
 )
 
 
@@ -184,8 +185,8 @@ def _rank(column: pl.Series, name: str, kind: str, first: bool) -> int | None:
 
 
 def _is_recent_epoch(numbers: Floats) -> bool:
-    middle = np.median(numbers) if len(numbers) else 0
-    return any(1e9 < middle / scale < 2.2e9 for scale in (1, 1e3, 1e6, 1e9))
+    middle = float(np.median(numbers)) if len(numbers) else 0.0
+    return 1e9 < EPOCHS[epoch_unit(middle) or "s"].seconds(middle) < 2.2e9
 
 
 def _advances(numbers: Floats) -> bool:

@@ -10,6 +10,7 @@ import polars as pl
 
 from streamcpd.errors import InputError
 from streamcpd.readings import names
+from streamcpd.readings.epochs import EPOCHS, Epoch, common_unit, unix_unit
 from streamcpd.readings.files.columns.cells import (
     DECIMAL_MARKS,
     is_clock,
@@ -28,12 +29,14 @@ from streamcpd.readings.files.timestamps.calendar import (
     split_stamps,
 )
 from streamcpd.readings.files.timestamps.dates import DAY, parse_date
-from streamcpd.readings.instants import NANOSECONDS, epoch_unit
 from streamcpd.readings.options import ReadOptions
 
 _EXCEL_1970 = 25_569
+_JULIAN_RANGES = {"julian": (2.4e6, 2.5e6), "mjd": (4e4, 1e5)}
+_YEAR_2001 = 978_307_200
 _EXCEL_RANGE = (20_000, 80_000)  # 1954 to 2119
 _COUNT_NAME = re.compile(r".*(elapsed|uptime|millis|tick|sample|index|step|frame|count).*")
+JULIAN = re.compile(r"[bhm]?jd|(modified )?julian( date| day)?")
 _LONG_STAMPS = {12: "%y%m%d%H%M%S", 17: "%Y%m%d%H%M%S%3f"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first", None: "dates"}
 
@@ -158,12 +161,14 @@ def _numeric_form(sample: pl.Series, mark: str, given: str | None) -> TimeForm:
         whole = bool(np.all(np.abs(seen * DAY - np.round(seen * DAY)) < 0.45))
         step = 1000 if whole and _coarse(seen) else 1
         return TimeForm(lambda text: _read_serials(numbers(text), step), True, "Excel serial days")
-    if unit in NANOSECONDS:
-        return TimeForm(lambda text: _read_epoch(numbers(text), unit), True, f"{unit} since 1970")
-    diagnostic = "; for Excel days give --time-format excel" * (not given and _may_be_serials(seen))
-    return TimeForm(
-        lambda text: Stamps(_floats(numbers(text))), False, f"a plain count{diagnostic}"
-    )
+    if epoch := EPOCHS.get(unit):
+        is_early = not given and unit == "s" and np.median(seen) < _YEAR_2001
+        hint = "; for seconds since 2000 give --time-format y2k" * bool(is_early)
+        return TimeForm(
+            lambda text: _read_epoch(numbers(text), epoch), True, epoch.description + hint
+        )
+    hint = "; for Excel days give --time-format excel" * (not given and _may_be_serials(seen))
+    return TimeForm(lambda text: Stamps(_floats(numbers(text))), False, f"a plain count{hint}")
 
 
 def _may_be_serials(numbers: np.ndarray) -> bool:
@@ -178,13 +183,23 @@ def _coarse(serials: np.ndarray) -> bool:
 
 
 def _guess_unit(numbers: np.ndarray, name: str) -> str:
-    if not len(numbers) or _COUNT_NAME.fullmatch(names.words(name)):
+    if not len(numbers):
         return "count"
+    least, middle, most = np.quantile(numbers, [0.05, 0.5, 0.95], method="lower").tolist()
+    if (unit := common_unit(least, most)) and unit != unix_unit(middle):
+        return unit
+    if _COUNT_NAME.fullmatch(names.words(name)):
+        return "count"
+    for unit, (first, last) in (
+        _JULIAN_RANGES.items() if JULIAN.fullmatch(names.words(name)) else ()
+    ):
+        if first < middle < last:
+            return unit
     if _may_be_serials(numbers):
         fine = np.abs(numbers * 1000 - np.round(numbers * 1000)).max() > 1e-4
         if re.search("dat[eu]|stamp", name.lower()) or (fine and np.ptp(numbers) < len(numbers)):
             return "excel"
-    return epoch_unit(float(np.median(numbers))) or "count"
+    return unix_unit(middle) or "count"
 
 
 def _numbers(column: pl.Series, mark: str) -> pl.Series:
@@ -207,10 +222,11 @@ def _floats(numbers: pl.Series) -> np.ndarray:
     return np.where(np.isfinite(floats), floats, np.nan)
 
 
-def _read_epoch(numbers: pl.Series, unit: str) -> Stamps:
-    if numbers.dtype.is_integer() and unit == "ns":
-        return Stamps(in_seconds(numbers // 1000))
-    return Stamps(np.round(_floats(numbers) * (NANOSECONDS[unit] / 1000)) / 1e6)
+def _read_epoch(numbers: pl.Series, epoch: Epoch) -> Stamps:
+    if not (numbers.dtype.is_integer() and epoch.nanoseconds < 1000):
+        return Stamps(epoch.all_seconds(_floats(numbers)), epoch.is_local)
+    times = epoch.all_seconds(numbers.fill_null(0).cast(pl.Int64, strict=False).to_numpy())
+    return Stamps(np.where(numbers.is_null().to_numpy(), np.nan, times), epoch.is_local)
 
 
 def _read_serials(numbers: pl.Series, step_ms: int) -> Stamps:

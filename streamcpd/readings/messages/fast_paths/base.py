@@ -11,6 +11,7 @@ import numpy as np
 from streamcpd.arrays import Floats
 from streamcpd.readings.messages.collector import Cells, Collector
 from streamcpd.readings.messages.message import MAX_NAME, UnreadableError
+from streamcpd.readings.messages.qualifiers import Qualifiers
 from streamcpd.readings.messages.reader import MessageReader
 
 Columns = dict[str, Sequence[Any]]
@@ -52,6 +53,8 @@ class Block(NamedTuple):
     """The channel of each row, where there is one column of values."""
     cells: Cells | None = None
     """In place of `values`, where the rows have different channels."""
+    qualifiers: Sequence[Qualifiers] = ()
+    """For each cell, row after row; empty if no cell has any."""
 
 
 class MixedError(Exception):
@@ -123,7 +126,7 @@ class FastPath(ABC):
         return self.reader.format_of(self.reader.message(payload)) == self.format
 
     def _add(self, rows: Collector, group: Group, block: Block) -> bool:
-        sensors, written, values, labels, cells = block
+        sensors, written, values, labels, cells, qualifiers = block
         fields = cells.names if cells else values
         if not 0 < len(fields) <= self.options.max_channels or max(map(len, fields)) > MAX_NAME:
             return False
@@ -139,6 +142,6 @@ class FastPath(ABC):
             times, clocks = group.stamps, ~np.isnan(group.stamps)
         else:
             times, clocks = self.reader.times.read_all(written, group.stamps)
-        cells = cells or Cells.of_columns(values, labels)
+        cells = cells or Cells.of_columns(values, labels, qualifiers)
         rows.extend(group.positions, cast(Sequence[str], sensors), times, clocks, cells)
         return True

@@ -1,15 +1,16 @@
 """The JSON interpreter's judgements of single values, made for a whole column."""
 
-from collections.abc import Callable, Hashable, Sequence
-from itertools import repeat
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Sequence
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.readings.instants import LEAST_EPOCH, epoch_unit
+from streamcpd.readings.epochs import LEAST_EPOCH, common_unit
 from streamcpd.readings.messages.fast_paths.base import Columns, MixedError
 from streamcpd.readings.messages.message import number
+from streamcpd.readings.messages.qualifiers import Qualifiers
 from streamcpd.readings.messages.records.flags import Flag
 from streamcpd.readings.messages.records.timing import is_stamp
 from streamcpd.readings.messages.records.tree import JSON_STARTS
@@ -42,24 +43,46 @@ def extremes(column: Sequence[Any]) -> Sequence[Any]:
     if type(column[0]) not in (int, float) or len(set(map(type, column))) > 1:
         return ()
     least, most = min(column), max(column)
-    are_times = is_stamp(least) and is_stamp(most) and epoch_unit(least) == epoch_unit(most)
+    are_times = is_stamp(least) and is_stamp(most) and common_unit(least, most)
     return (least, most) if are_times or most < LEAST_EPOCH else ()
 
 
-def bad_rows(flag: Flag, columns: Columns) -> Ints | None:
-    """The rows that it marks as bad; None if its values show that it is no flag."""
+class FlagColumn(NamedTuple):
+    bad_rows: Ints
+    codes: Sequence[int | None] | None
+    """Each row's numeric code, if any row has one."""
+
+
+def read_flags(flag: Flag, columns: Columns) -> FlagColumn | None:
+    """None if the field's values show that it is no flag."""
     column = columns[flag.field]
     if len(set(map(type, column)) & _NUMBERS) > 1:
         raise MixedError(map(type, column))
     verdicts = {value: flag.verdict(value) for value in set(column)}
     if (distinct := set(verdicts.values())) == {"no flag"}:
         return None
-    if "zeros are bad" in distinct:
-        raise ValueError("only the general reader weighs each value")
     if "no flag" in distinct:
         raise MixedError(verdicts[value] == "no flag" for value in column)
     bad = {value for value in verdicts if verdicts[value] == "bad"}
-    return np.flatnonzero(np.fromiter(map(bad.__contains__, column), bool) if bad else [])
+    codes = {value: int(value) for value in verdicts if verdicts[value] == "numeric"}
+    return FlagColumn(
+        np.flatnonzero(np.fromiter(map(bad.__contains__, column), bool) if bad else []),
+        list(map(codes.get, column)) if codes else None,
+    )
+
+
+def cell_qualifiers(
+    fields: Collection[str], units: Columns, codes: Columns, rows: int
+) -> Sequence[Qualifiers]:
+    """Row after row, the qualifiers of each of `fields`. Empty if none has any."""
+    if not units and not codes:
+        return ()
+    columns, absent = [], [None] * rows
+    for field in fields:
+        pairs = list(zip(units.get(field, absent), codes.get(field, absent), strict=True))
+        distinct = {pair: Qualifiers(*pair) for pair in set(pairs)}
+        columns.append(map(distinct.__getitem__, pairs))
+    return list(chain.from_iterable(zip(*columns, strict=True)))
 
 
 def choice_of_all(columns: Any, fields: Sequence[Any], choose: Callable[[Any], Hashable]) -> Any:

@@ -1,7 +1,7 @@
 """JSON objects, flat or nested, that hold one reading each."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress
@@ -19,10 +19,11 @@ from streamcpd.readings.messages.fast_paths.base import Block, Columns, FastPath
 from streamcpd.readings.messages.fast_paths.columns import (
     Kinds,
     alike,
-    bad_rows,
+    cell_qualifiers,
     choice_of_all,
     extremes,
     have_numbers,
+    read_flags,
     sort_of_time,
     text_fields,
     without_codes,
@@ -30,12 +31,13 @@ from streamcpd.readings.messages.fast_paths.columns import (
 from streamcpd.readings.messages.lines import Lines
 from streamcpd.readings.messages.records.arrays import may_hold_series
 from streamcpd.readings.messages.records.envelopes import Envelope
-from streamcpd.readings.messages.records.labels import channel_field, sensor_field
+from streamcpd.readings.messages.records.labels import channel_field, is_name, sensor_field
 from streamcpd.readings.messages.records.roles import Roles, is_name_and_value, roles_of
 from streamcpd.readings.messages.records.rows import relabelled
 from streamcpd.readings.messages.records.timing import MOST_AHEAD, MOST_BEHIND, is_stamp
 from streamcpd.readings.options import NONE
 from streamcpd.readings.shapes import Shape, shape_of
+from streamcpd.readings.unit_fields import unit_fields
 
 _OBJECT = msgspec.json.Decoder(dict[str, Any])
 _NO_OBJECT = (msgspec.DecodeError, ValueError, RecursionError)
@@ -95,6 +97,8 @@ class JsonFastPath(FastPath):
             or (not self._shape and any(map(is_records, group.parsed[0].values())))
         ):
             return None
+        if any(is_name(first[field], field) for field in roles.ignored_names):
+            return None  # The general reader checks that these names never change.
         times = self._times(group, columns, roles, first)
         kinds = self._shape and self._shape.kinds
         kinds = kinds or {field: frozenset(map(type, column)) for field, column in columns.items()}
@@ -111,20 +115,30 @@ class JsonFastPath(FastPath):
                 and alike(is_stamp, columns[field], extremes(columns[field]))
             ):
                 del values[field]
-        flagged = [
-            (flag, bad) for flag in roles.flags if (bad := bad_rows(flag, columns)) is not None
-        ]
-        for flag, _ in flagged:
+        if any(field in values and not all(columns[field]) for field in roles.units):
+            raise ValueError("a unit may be empty")
+        flags = [(flag, read) for flag in roles.flags if (read := read_flags(flag, columns))]
+        for flag, _ in flags:
             values.pop(flag.field, None)
-        if values and not have_numbers(values, kinds, everywhere=bool(labels)):
+        if values and not have_numbers(values, kinds, everywhere=bool(labels or roles.units)):
             raise ValueError("a message has no number")
         numbers = {field: without_codes(as_floats(column)) for field, column in values.items()}
-        for flag, bad in flagged:
+        codes: Columns = {}
+        for flag, read in flags:
             for field in numbers.keys() & flag.guarded:
-                numbers[field][bad] = np.nan
+                numbers[field][read.bad_rows] = np.nan
+                if read.codes and codes.setdefault(field, read.codes) is not read.codes:
+                    return None
+        units: Columns = {
+            each.measurement: _mapped(each.unit, columns[each.field])
+            for each in unit_fields(roles.units, tuple(numbers))
+        }
+        qualifiers = cell_qualifiers(numbers, units, codes, len(sensors))
         if not labels or len(values) == 1:
-            return Block(sensors, times, numbers, labels)
-        return Block(sensors, times, relabelled(numbers, alike(str, labels)))
+            return Block(sensors, times, numbers, labels, qualifiers=qualifiers)
+        if len(renamed := relabelled(numbers, alike(str, labels))) < len(numbers):
+            return None
+        return Block(sensors, times, renamed, qualifiers=qualifiers)
 
     def sparse_block(self, group: Group) -> Block | None:
         """Flat objects that differ only in which plain numbers they hold."""
@@ -135,6 +149,8 @@ class JsonFastPath(FastPath):
         roles = roles_of(tuple(fields), (), self.options)
         # With any of these, a role would depend on which fields a message has, or on their order.
         if roles.flags or roles.value or roles.channels or roles.envelope != Envelope(frozenset()):
+            return None
+        if roles.units:
             return None
         if len(roles.sensors) > 1 or len({*roles.times.candidates, *roles.times.named}) > 1:
             return None
@@ -215,6 +231,12 @@ class JsonFastPath(FastPath):
         if not all(labels):
             raise ValueError("a name is empty")
         return labels or None
+
+
+def _mapped(function: Callable[[Any], Any], column: Sequence[Any]) -> list[Any]:
+    """Calls `function` once for each distinct value."""
+    results = {value: function(value) for value in set(column)}
+    return list(map(results.__getitem__, column))
 
 
 def _without_nan(payloads: Sequence[bytes]) -> Sequence[bytes]:

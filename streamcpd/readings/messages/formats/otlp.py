@@ -61,6 +61,7 @@ def _metrics(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
                     "name": service,
                     "tags": shared | _attributes(point),
                     "fields": _fields(metric["name"], point),
+                    "unit": None if "count" in point else metric.get("unit"),
                     "timestamp": _get(point, "timeUnixNano"),
                 }
 

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamcpd.readings.instants import Instant, from_epoch
+from streamcpd.readings.epochs import EPOCHS
+from streamcpd.readings.instants import Instant
 from streamcpd.readings.messages.formats.base import Format
 from streamcpd.readings.messages.message import Message, Row, UnreadableError, brief, in_time_order
+from streamcpd.readings.messages.qualifiers import qualified
+from streamcpd.readings.units import base_unit
 
 _LEAST_ABSOLUTE_TIME = 2**28
 _LABELS = {"bn", "bt", "bu", "bv", "bs", "bver", "n", "u", "v", "vs", "vb", "vd", "s", "t", "ut"}
@@ -44,16 +47,16 @@ class Reader(Format):
     def rows(self, message: Message) -> list[Row]:
         """The base name is the sensor. The name is the channel, with the unit if that differs."""
         readings = list(_resolved(_records(_pack(message.document))))
-        units = defaultdict(set)
+        series = defaultdict(list)
         for each in readings:
-            units[each.sensor, each.name].add(each.unit)
+            series[each.sensor, each.name].append(each)
+        mixed = {names for names, own in series.items() if _are_told_apart_by_unit(own)}
         rows = []
         for sensor, name, unit, time, value in readings:
-            if len(units[sensor, name] - {None}) > 1 and unit:
+            if unit and (sensor, name) in mixed:
                 name = f"{name}.{unit}" if name else unit
-            rows.append(
-                Row(message.sensor(sensor), _instant(time, message), {name or "value": value})
-            )
+            values = {name or "value": qualified(value, unit) if unit else value}
+            rows.append(Row(message.sensor(sensor), _instant(time, message), values))
         return in_time_order(rows)
 
 
@@ -73,12 +76,20 @@ class _Reading(NamedTuple):
     value: float
 
 
+def _are_told_apart_by_unit(readings: list[_Reading]) -> bool:
+    """W and kW are one series, unless they share a time."""
+    if len(units := {each.unit for each in readings if each.unit}) < 2:
+        return False
+    share_a_time = len({each.time for each in readings}) < len(readings)
+    return share_a_time or len(set(map(base_unit, units))) > 1
+
+
 def _resolved(records: list[_Record]) -> Iterator[_Reading]:
     """Apply the base fields, which carry over to later records."""
-    base_name, base_unit, base_time, base_value, base_sum = "", None, 0.0, 0.0, 0.0
+    base_name, unit, base_time, base_value, base_sum = "", None, 0.0, 0.0, 0.0
     for record in records:
         base_name = base_name if record.bn is None else record.bn
-        base_unit = base_unit if record.bu is None else record.bu
+        unit = unit if record.bu is None else record.bu
         base_time = base_time if record.bt is None else record.bt
         base_value = base_value if record.bv is None else record.bv
         base_sum = base_sum if record.bs is None else record.bs
@@ -91,7 +102,7 @@ def _resolved(records: list[_Record]) -> Iterator[_Reading]:
         else:
             continue
         sensor = base_name.rstrip("/:._-")
-        yield _Reading(sensor, record.n, record.u or base_unit, base_time + record.t, value)
+        yield _Reading(sensor, record.n, record.u or unit, base_time + record.t, value)
 
 
 def _records(pack: Any) -> list[_Record]:
@@ -111,4 +122,4 @@ def _instant(seconds: float, message: Message) -> Instant:
         return math.nan, False
     if abs(seconds) > 1e18:
         raise UnreadableError("bad_time", f"{seconds} is no time")
-    return from_epoch(seconds, "s"), True
+    return EPOCHS["s"].seconds(seconds), True

@@ -68,19 +68,26 @@ def _record(metric: dict[str, Any]) -> dict[str, Any]:
         "name": str(metric.get("name") or f"alias {metric.get('alias')}"),
         "timestamp": metric.get("timestamp"),
         "value": None if metric.get("isnull") else value,
-        "quality": _quality(metric.get("properties")),
+        "quality": _quality(_property(metric.get("properties"), "Quality")),
+        "unit": _property(metric.get("properties"), "engUnit"),
     }
 
 
-def _quality(properties: Any) -> Any:
-    """The property `Quality`, from a map or from Protobuf's two lists."""
+def _quality(code: Any) -> Any:
+    """Sparkplug defines 0 as bad."""
+    return False if code == 0 else code
+
+
+def _property(properties: Any, name: str) -> Any:
+    """One property of a metric, from a map or from Protobuf's two lists."""
     match properties:
         case {"keys": [*keys], "values": [*values]}:
-            return _quality(dict(zip(map(str, keys), values, strict=False)))
-        case {"Quality": dict(quality)}:
-            plain = _plain_names(quality)
-            return next((plain[name] for name in _VALUES if name in plain), None)
-    return properties.get("Quality") if type(properties) is dict else None
+            properties = dict(zip(map(str, keys), values, strict=False))
+    found = properties.get(name) if type(properties) is dict else None
+    if type(found) is not dict:
+        return found
+    plain = _plain_names(found)
+    return next((plain[each] for each in (*_VALUES, "stringvalue") if each in plain), None)
 
 
 def _sender(topic: Any) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 from streamcpd.readings.documents import flatten, is_records
 from streamcpd.readings.messages.formats.base import Format
 from streamcpd.readings.messages.message import Message, Row, UnreadableError, numbers
+from streamcpd.readings.messages.qualifiers import qualified
 from streamcpd.readings.messages.records.labels import required_name
 from streamcpd.readings.options import NONE
 
@@ -47,4 +48,7 @@ def metric_row(metric: Any, message: Message, key: str | None) -> Row:
     else:
         sensor = message.sensor(name, tags)
     instant = message.instant(metric.get("timestamp", metric.get("time")))
-    return Row(sensor, instant, numbers(flatten(metric["fields"])))
+    values = numbers(flatten(metric["fields"]))
+    if type(unit := metric.get("unit")) is str:
+        values = {field: qualified(value, unit) for field, value in values.items()}
+    return Row(sensor, instant, values)

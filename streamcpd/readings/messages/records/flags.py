@@ -6,11 +6,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from streamcpd.readings import names, quality
+from streamcpd.readings.messages.qualifiers import qualified
 
-Verdict = Literal["good", "bad", "zeros are bad", "no flag"]
-Sort = Literal["opc", "status", "boolean", "code", "loose"]
-"""`opc` is a tag's quality, where 0 is bad. A `status` has OPC UA's words or bits. A `code`, such
-as `qc`, follows no known convention, and a `loose` one may as well be a measurement."""
+Verdict = Literal["good", "bad", "numeric", "no flag"]
+"""A `numeric` code is left to `History.is_bad`, since its meaning differs between makes."""
+Kind = Literal["tag", "status", "boolean", "code", "loose"]
+"""By the flag's name and place:
+
+tag      `quality` beside a tag's `value`
+status   `status`, which is a flag only with OPC UA's words or bits
+boolean  `valid` and the like
+code     `qc` and the like, which is never a measurement
+loose    any other `quality`, which may be a measurement such as a signal's strength
+"""
 
 _STATUS = re.compile(r"status( ?code)?")
 _VALIDITY = re.compile(r"(is )?(valid|good)")
@@ -20,40 +28,45 @@ _PARTS_OF_A_STATUS = ("code", "symbol", "value")
 class Flag(NamedTuple):
     field: str
     guarded: tuple[str, ...]
-    sort: Sort
+    kind: Kind
 
     def verdict(self, value: Any) -> Verdict:
-        if value is True and self.sort != "status":
+        if value is True and self.kind != "status":
             return "good"
+        if type(value) is str and value.isascii() and value.isdigit() and len(value) < 4:
+            value = int(value)
         is_number = type(value) in (int, float)
         is_fraction = type(value) is float and not value.is_integer()
-        if is_fraction or (self.sort == "boolean" and is_number):
+        if is_fraction or (self.kind == "boolean" and is_number):
             return "no flag"
-        if self.sort in ("opc", "code", "loose") and is_number and value == 0:
-            # Elsewhere 0 is as often good. A server with no value to give writes 0 for it.
-            return "bad" if self.sort == "opc" else "zeros are bad"
-        if self.sort == "loose" and is_number and 0 < value < quality.OPC_GOOD:
+        if is_number and self.kind != "status" and self._depends_on_history(value):
+            return "numeric"
+        if self.kind == "loose" and is_number and 0 <= value < quality.OPC_GOOD:
             return "no flag"
-        good = True if value is None else quality.is_good(value, opc_only=self.sort == "status")
-        if good is None and self.sort != "code":
+        good = True if value is None else quality.is_good(value, opc_only=self.kind == "status")
+        if good is None and self.kind != "code":
             return "no flag"
         return "bad" if good is False else "good"
 
-    def apply(self, value: Any, values: dict[str, float]) -> bool:
-        """Make gaps among `values`, and say whether `value` was a flag at all."""
+    def apply(self, value: Any, values: dict[str, float]) -> None:
+        """Remove the flag from `values`, and make gaps of those that it marks as bad."""
         if (verdict := self.verdict(value)) == "no flag":
-            return False
+            return
         values.pop(self.field, None)
-        for field in self.guarded if verdict != "good" else ():
-            if field in values and (verdict == "bad" or values[field] == 0):
-                values[field] = math.nan
-        return True
+        for field in values.keys() & self.guarded if verdict != "good" else ():
+            is_bad = verdict == "bad"
+            values[field] = math.nan if is_bad else qualified(values[field], code=int(value))
+
+    def _depends_on_history(self, code: float) -> bool:
+        if self.kind == "loose":
+            return type(code) is int and (code in (0, 1) or code == quality.OPC_GOOD)
+        return quality.is_opc_good(int(code)) or (0 <= code <= 9 and quality.is_good(code) is None)
 
 
 def flags_of(fields: Sequence[str], measured: Sequence[str], given: str | None) -> tuple[Flag, ...]:
     """`given` is the setting `quality`."""
     if given:
-        return (Flag(given, tuple(measured), "opc"),) if given in fields else ()
+        return (Flag(given, tuple(measured), "tag"),) if given in fields else ()
     by_words = {names.words(field): field for field in measured}
     found = (_flag(field, fields, measured, by_words) for field in fields)
     return tuple(flag for flag in found if flag and flag.guarded)
@@ -71,7 +84,7 @@ def _flag(
         if not base:
             return None
         return Flag(
-            field, (base,), _sort(affix, is_tag=True) if quality.is_quality(affix) else "status"
+            field, (base,), _kind(affix, is_tag=True) if quality.is_quality(affix) else "status"
         )
     guarded = tuple(f for f in measured if f.startswith(prefix) and f != field)
     own = [f.removeprefix(prefix) for f in guarded]
@@ -86,15 +99,15 @@ def _flag(
         is_named = any(names.is_label(f) or names.is_sensor(f) for f in fields)
         is_alone = sum(len(f) == 1 and f != "t" for f in own) <= 1
         return (
-            Flag(field, guarded, "opc" if is_named and is_alone else "boolean") if is_tag else None
+            Flag(field, guarded, "tag" if is_named and is_alone else "boolean") if is_tag else None
         )
-    return Flag(field, guarded, _sort(word, is_tag))
+    return Flag(field, guarded, _kind(word, is_tag))
 
 
-def _sort(word: str, is_tag: bool) -> Sort:
+def _kind(word: str, is_tag: bool) -> Kind:
     if "qual" not in word:
         return "code"
-    return "opc" if is_tag else "loose"
+    return "tag" if is_tag else "loose"
 
 
 def _is_flag_name(name: str) -> bool:

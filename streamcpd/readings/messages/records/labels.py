@@ -10,6 +10,7 @@ from streamcpd.readings.messages.records.roles import Roles, is_name_and_value
 from streamcpd.readings.messages.records.timing import is_stamp
 from streamcpd.readings.messages.records.tree import Record
 from streamcpd.readings.options import Naming
+from streamcpd.readings.units import base_unit
 
 Fields = Mapping[str, Any]
 
@@ -64,6 +65,11 @@ def ends_in(sensor: str | None, label: str) -> bool:
 
 def is_opaque(value: Any) -> bool:
     return type(value) is not str or bool(_OPAQUE.fullmatch(value))
+
+
+def is_name(value: Any, field: str) -> bool:
+    """Whether the field holds a name, rather than nothing or the id of a message."""
+    return not is_opaque(value) if names.words(field) == "id" else value not in (None, "")
 
 
 def required_name(fields: Fields, path: str) -> str:
@@ -126,9 +132,11 @@ def telling_apart(
         return len(set(zip(series, *others, *columns, strict=True)))
 
     for field in texts if naming != "basic" else ():
-        is_name = names.is_label(field) and not _OPAQUE.fullmatch(first[field])
+        is_label = names.is_label(field) and not _OPAQUE.fullmatch(first[field])
         is_kind = roles.value and names.is_kind(field)
-        if (is_name or is_kind) and count([*chosen, field]) > count(chosen):
+        if is_kind and names.is_unit(field) and _are_convertible(records, field):
+            continue  # W and kW are one series, unless they share a time.
+        if (is_label or is_kind) and count([*chosen, field]) > count(chosen):
             chosen.append(field)
     wholes = [f for f, v in first.items() if type(v) is int and _NUMBERED.fullmatch(names.words(f))]
     is_one_poll = roles.value and max(times) - min(times) < 1
@@ -148,6 +156,10 @@ def telling_apart(
         if count([*chosen, *extra, field], times, shapes) > before:
             extra.append(field)
     return chosen + extra if count([*chosen, *extra], times, shapes) == len(records) else chosen
+
+
+def _are_convertible(records: Sequence[Fields], field: str) -> bool:
+    return len({base_unit(str(record.get(field))) for record in records}) == 1
 
 
 def _is_unfit(field: str, value: str, roles: Roles) -> bool:

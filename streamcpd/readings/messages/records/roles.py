@@ -46,8 +46,12 @@ class Roles(NamedTuple):
     """The field with a name such as `value` or `v`."""
     measurements: tuple[str, ...]
     flags: tuple[Flag, ...]
+    units: tuple[str, ...]
+    """Fields that may give a unit."""
     labels: tuple[str, ...]
     """Fields that may tell series apart, whether or not they are used for it."""
+    ignored_names: tuple[str, ...]
+    """Fields that would name the series, but for `naming = "basic"`."""
 
 
 @lru_cache(maxsize=256)
@@ -66,15 +70,17 @@ def roles_of(fields: tuple[str, ...], lists: tuple[str, ...], options: MessageOp
     measurements = tuple(f for f in measurements if options.values or f not in others)
     value = next((f for f in own if names.is_value(f)), None)
     flags = flags_of([f for f in own if f not in options.values], measurements, options.quality)
-    if options.naming == "basic":
-        sensors = tuple(f for f in _sensor_fields(own, own) if names.words(f) != "id")
-        writers = []
-    else:
-        sensors = _sensors(own, envelope)
-        writers = [f for f in own if _WRITER.fullmatch(names.words(f)) and (lists or envelope.body)]
+    sensors = _sensors(own, envelope)
+    writers = [f for f in own if _WRITER.fullmatch(names.words(f)) and (lists or envelope.body)]
     channels = _channels(own, envelope, value, bool(lists), options)
-    if options.naming == "basic" and not options.channel:
-        channels = tuple(f for f in channels if is_name_and_value(f, value or "value"))
+    ignored: list[str] = []
+    if options.naming == "basic":
+        labels = [*sensors[:1], *writers, *channels]
+        sensors = tuple(f for f in _sensor_fields(own, own) if names.words(f) != "id")
+        channels = tuple(
+            f for f in channels if options.channel or is_name_and_value(f, value or "value")
+        )
+        writers, ignored = [], [f for f in labels if f not in (*sensors, *channels)]
     return Roles(
         envelope,
         times,
@@ -85,7 +91,9 @@ def roles_of(fields: tuple[str, ...], lists: tuple[str, ...], options: MessageOp
         value,
         measurements,
         flags,
+        tuple(f for f in fields if names.may_give_unit(f) and f not in envelope.outside),
         tuple(f for f in own if _may_label(own[f]) and f not in envelope.outside),
+        tuple(ignored),
     )
 
 

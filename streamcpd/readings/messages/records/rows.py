@@ -15,12 +15,14 @@ from streamcpd.readings.messages.message import (
     in_time_order,
     numbers,
 )
+from streamcpd.readings.messages.qualifiers import qualified
 from streamcpd.readings.messages.records import labels
 from streamcpd.readings.messages.records.roles import Roles, roles_of
 from streamcpd.readings.messages.records.timing import is_stamp
 from streamcpd.readings.messages.records.tree import Record, record_of
 from streamcpd.readings.options import NONE, MessageOptions
 from streamcpd.readings.quality import MISSING_CODES
+from streamcpd.readings.unit_fields import unit_fields
 
 
 @dataclass(slots=True)
@@ -137,8 +139,15 @@ class _Interpreter:
                 del values[field]
         if not MISSING_CODES.isdisjoint(values.values()):
             values |= {field: math.nan for field, v in values.items() if v in MISSING_CODES}
+        # A unit that is null has been read as a gap.
+        for field in roles.units:
+            if fields[field] in (None, ""):
+                values.pop(field, None)
         for flag in roles.flags:
             flag.apply(fields[flag.field], values)
+        for each in unit_fields(roles.units, tuple(values)) if roles.units else ():
+            unit = each.unit(fields[each.field])
+            values[each.measurement] = qualified(values[each.measurement], unit)
         return values
 
     def _label(self, reading: _Reading, chosen: list[str]) -> None:
@@ -214,6 +223,9 @@ class _Interpreter:
         for field in reading.roles.labels:
             if _is_unused_label(field, reading):
                 message.unused_labels[sensor, field, next(iter(values))] = fields[field]
+        for field in reading.roles.ignored_names:
+            if labels.is_name(fields[field], field):
+                message.unused_labels[sensor, field, next(iter(values))] = str(fields[field])
         return Row(sensor, message.instant(reading.time), values)
 
 

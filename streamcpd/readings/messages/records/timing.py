@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from streamcpd.readings import names
-from streamcpd.readings.instants import NANOSECONDS, epoch_unit
+from streamcpd.readings.epochs import EPOCHS, epoch_unit
+from streamcpd.readings.instants import JSON_DATE
 from streamcpd.readings.messages.message import Message, UnreadableError
 
 _DAY = 86_400
@@ -74,12 +75,12 @@ def is_stamp(value: Any) -> bool:
     """Whether it is a date, or an epoch number of this century. A clock never set says 1970."""
     if type(value) is str:
         if not _EPOCH_TEXT.fullmatch(value):
-            return bool(_DATE.match(value))
+            return bool(_DATE.match(value) or JSON_DATE.match(value))
         value = float(value)
     elif type(value) not in (int, float):
         return hasattr(value, "year")
     least, most = _PLAUSIBLE_SECONDS
-    return least <= value < most * 1e9 and least <= value * _seconds_per_unit(value) < most
+    return least <= value < most * 1e9 and least <= _unix_seconds(value) < most
 
 
 def _is_readable(value: Any, message: Message) -> bool:
@@ -90,5 +91,6 @@ def _is_readable(value: Any, message: Message) -> bool:
     return True
 
 
-def _seconds_per_unit(epoch: float) -> float:
-    return NANOSECONDS[epoch_unit(epoch) or "s"] / 1e9
+def _unix_seconds(number: float) -> float:
+    epoch = EPOCHS[epoch_unit(number) or "s"]
+    return epoch.origin + number * (epoch.nanoseconds / 1e9)
