@@ -1,7 +1,7 @@
 """Signs that a feed has been misunderstood, each with the setting that mends it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
@@ -20,6 +20,8 @@ Kind = Literal[
     "implausible_times",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+LabelPlace = tuple[str | None, str, str]
+"""A sensor, the path of a label, and the channel beside it."""
 
 _LEAST_ROWS = 100
 _LEAST_ROWS_A_SENSOR = 5
@@ -97,7 +99,7 @@ class LabelCheck:
     """Detects a change in a series' label or unit. A diagnostic stays active once it is raised."""
 
     def __init__(self) -> None:
-        self._labels: dict[tuple[str | None, str, str], str] = {}
+        self._labels: dict[LabelPlace, str] = {}
         self._examples: dict[Kind, str] = {}
         self._reported: set[Kind] = set()
 
@@ -105,9 +107,9 @@ class LabelCheck:
     def have_labels_changed(self) -> bool:
         return "changing_labels" in self._examples
 
-    def observe(self, labels: Mapping[tuple[str | None, str, str], str]) -> None:
-        """`labels` are those that name nothing, by sensor, field and channel."""
-        for place, label in labels.items():
+    def observe(self, labels: Iterable[tuple[LabelPlace, str]]) -> None:
+        """`labels` are those that name nothing."""
+        for place, label in labels:
             if len(self._labels) < _MOST_LABELS:
                 self._labels.setdefault(place, label)
             if (first := self._labels.get(place, label)) != label:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import repeat
 from operator import sub
 
@@ -42,7 +42,8 @@ def _micros(characters: np.ndarray, form: re.Match[bytes]) -> Ints:
             raise ValueError("not a time")
         return total
 
-    seconds = _midnights(characters) + 3600 * number(11, most=23) + 60 * number(14, most=59)
+    seconds = _midnights(number(0, 4), number(5), number(8))
+    seconds += 3600 * number(11, most=23) + 60 * number(14, most=59)
     seconds += number(17, most=59)
     if len(form["zone"]) > 1:
         start = form.start("zone")
@@ -52,9 +53,12 @@ def _micros(characters: np.ndarray, form: re.Match[bytes]) -> Ints:
     return seconds * 10**6 + (number(20, places) * 10 ** (6 - places) if places else 0)
 
 
-def _midnights(characters: np.ndarray) -> Ints:
-    """Each run of one date is read only once."""
-    days = np.ascontiguousarray(characters[:, :10]).view("S10").ravel()
-    starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
-    counts = [(date.fromisoformat(day.decode()) - _EPOCH.date()).days for day in days[starts]]
-    return np.repeat(np.array(counts) * 86_400, np.diff(starts, append=len(days)))
+def _midnights(year: Ints, month: Ints, day: Ints) -> Ints:
+    """In seconds since 1970. Raises ValueError for a date that does not exist."""
+    months = (year - 1970) * 12 + month - 1
+    first = months.min()
+    starts = np.arange(first, months.max() + 2).astype("M8[M]").astype("M8[D]").astype(np.int64)
+    days = starts[months - first] + day - 1
+    if ((month < 1) | (month > 12) | (day < 1) | (days >= starts[months - first + 1])).any():
+        raise ValueError("not a date")
+    return days * 86_400

@@ -59,7 +59,7 @@ class Collector:
         self.unnamed = unnamed
         """The sensor of the rows that name none."""
         self.gaps = self.converted = 0
-        self._history, self._check = history, check
+        self.label_check, self._history = check, history
         self._qualifiers = {Qualifiers(): 0}
         self._blocks: list[_Rows] = []
         self._sensors: list[str] = []
@@ -119,7 +119,7 @@ class Collector:
             np.array(list(self._channels), object)[rows.channels[cells]].tolist(),
             list(map(distinct.__getitem__, rows.qualifiers[cells].tolist())),
             rows.values[cells],
-        ).resolve(self._history, self._check)
+        ).resolve(self._history, self.label_check)
 
     def _qualifier_codes(self, qualifiers: Sequence[Qualifiers], count: int) -> Ints:
         if not qualifiers:

@@ -112,7 +112,7 @@ class MessageDecoder:
                 for row in self._reader.rows(message):
                     rows.add(position, row)
                 if message.unused_labels:
-                    self.label_check.observe(message.unused_labels)
+                    self.label_check.observe(message.unused_labels.items())
             except UnreadableError as error:
                 rejected.append(Rejected(position, error.reason, str(error)))
         decoded = Decoded(*rows.finish(self._options.missing), rejected)

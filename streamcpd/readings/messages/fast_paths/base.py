@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from streamcpd.arrays import Floats
+from streamcpd.readings.diagnostics import LabelPlace
 from streamcpd.readings.messages.collector import Cells, Collector
 from streamcpd.readings.messages.message import MAX_NAME, UnreadableError
 from streamcpd.readings.messages.qualifiers import Qualifiers
@@ -55,6 +56,7 @@ class Block(NamedTuple):
     """In place of `values`, where the rows have different channels."""
     qualifiers: Sequence[Qualifiers] = ()
     """For each cell, row after row; empty if no cell has any."""
+    unused_labels: Sequence[tuple[LabelPlace, str]] = ()
 
 
 class MixedError(Exception):
@@ -126,7 +128,7 @@ class FastPath(ABC):
         return self.reader.format_of(self.reader.message(payload)) == self.format
 
     def _add(self, rows: Collector, group: Group, block: Block) -> bool:
-        sensors, written, values, labels, cells, qualifiers = block
+        sensors, written, values, labels, cells, qualifiers, unused_labels = block
         fields = cells.names if cells else values
         if not 0 < len(fields) <= self.options.max_channels or max(map(len, fields)) > MAX_NAME:
             return False
@@ -144,4 +146,5 @@ class FastPath(ABC):
             times, clocks = self.reader.times.read_all(written, group.stamps)
         cells = cells or Cells.of_columns(values, labels, qualifiers)
         rows.extend(group.positions, cast(Sequence[str], sensors), times, clocks, cells)
+        rows.label_check.observe(unused_labels)
         return True

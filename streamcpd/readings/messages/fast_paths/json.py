@@ -97,8 +97,6 @@ class JsonFastPath(FastPath):
             or (not self._shape and any(map(is_records, group.parsed[0].values())))
         ):
             return None
-        if any(is_name(first[field], field) for field in roles.ignored_names):
-            return None  # The general reader checks that these names never change.
         times = self._times(group, columns, roles, first)
         kinds = self._shape and self._shape.kinds
         kinds = kinds or {field: frozenset(map(type, column)) for field, column in columns.items()}
@@ -134,11 +132,17 @@ class JsonFastPath(FastPath):
             for each in unit_fields(roles.units, tuple(numbers))
         }
         qualifiers = cell_qualifiers(numbers, units, codes, len(sensors))
-        if not labels or len(values) == 1:
-            return Block(sensors, times, numbers, labels, qualifiers=qualifiers)
-        if len(renamed := relabelled(numbers, alike(str, labels))) < len(numbers):
-            return None
-        return Block(sensors, times, renamed, qualifiers=qualifiers)
+        unused = [
+            ((sensor, field, ""), str(label))
+            for field in roles.ignored(any(group.keys))
+            for sensor, label in dict.fromkeys(zip(sensors, columns[field], strict=True))
+            if is_name(label, field)
+        ]
+        if labels and len(values) != 1:
+            numbers, labels = relabelled(numbers, alike(str, labels)), None
+            if len(numbers) < len(values):
+                return None
+        return Block(sensors, times, numbers, labels, None, qualifiers, unused)
 
     def sparse_block(self, group: Group) -> Block | None:
         """Flat objects that differ only in which plain numbers they hold."""

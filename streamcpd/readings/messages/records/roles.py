@@ -52,6 +52,11 @@ class Roles(NamedTuple):
     """Fields that may tell series apart, whether or not they are used for it."""
     ignored_names: tuple[str, ...]
     """Fields that would name the series, but for `naming = "basic"`."""
+    ignored_sender: tuple[str, ...]
+    """The same for a field that would name the sensor only where there is no key."""
+
+    def ignored(self, has_key: bool) -> tuple[str, ...]:
+        return self.ignored_names if has_key else self.ignored_names + self.ignored_sender
 
 
 @lru_cache(maxsize=256)
@@ -74,13 +79,15 @@ def roles_of(fields: tuple[str, ...], lists: tuple[str, ...], options: MessageOp
     writers = [f for f in own if _WRITER.fullmatch(names.words(f)) and (lists or envelope.body)]
     channels = _channels(own, envelope, value, bool(lists), options)
     ignored: list[str] = []
+    sender: tuple[str, ...] = ()
     if options.naming == "basic":
-        labels = [*sensors[:1], *writers, *channels]
+        labels, sender = [*writers, *channels], sensors[:1]
         sensors = tuple(f for f in _sensor_fields(own, own) if names.words(f) != "id")
         channels = tuple(
             f for f in channels if options.channel or is_name_and_value(f, value or "value")
         )
-        writers, ignored = [], [f for f in labels if f not in (*sensors, *channels)]
+        writers, ignored = [], [f for f in labels if f not in channels]
+        sender = () if options.key or sender == sensors[:1] else sender
     return Roles(
         envelope,
         times,
@@ -94,6 +101,7 @@ def roles_of(fields: tuple[str, ...], lists: tuple[str, ...], options: MessageOp
         tuple(f for f in fields if names.may_give_unit(f) and f not in envelope.outside),
         tuple(f for f in own if _may_label(own[f]) and f not in envelope.outside),
         tuple(ignored),
+        sender,
     )
 
 

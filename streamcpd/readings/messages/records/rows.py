@@ -223,9 +223,9 @@ class _Interpreter:
         for field in reading.roles.labels:
             if _is_unused_label(field, reading):
                 message.unused_labels[sensor, field, next(iter(values))] = fields[field]
-        for field in reading.roles.ignored_names:
+        for field in reading.roles.ignored(bool(message.key)):
             if labels.is_name(fields[field], field):
-                message.unused_labels[sensor, field, next(iter(values))] = str(fields[field])
+                message.unused_labels[sensor, field, ""] = str(fields[field])
         return Row(sensor, message.instant(reading.time), values)
 
 
