@@ -13,7 +13,6 @@ from streamcpd.service.kafka.topics import topic_configs
 from streamcpd.service.kafka.trouble import with_retries
 from streamcpd.service.monitoring.metrics import Status
 
-_PAUSE_SECONDS = 1.0  # without an answer, in which a topic could be deleted and filled again
 _COMPACTION_ADVICE = "set the topic's cleanup.policy to delete"
 
 
@@ -29,10 +28,10 @@ class InputJob(Job):
             raise TopicChangedError(f"topic {self.partition.topic} no longer has this partition")
         self.topic, self.partition_count = topic, topic.partitions
 
-    async def describe_input(self, admin: Admin) -> Topic:
+    async def describe_input(self, admin: Admin, broker: int | None = None) -> Topic:
         name = self.partition.topic
         found, forbidden = await with_retries(
-            lambda: describe_topics(admin, [name]), self.settings.stall_timeout
+            lambda: describe_topics(admin, [name], broker), self.settings.stall_timeout
         )
         if forbidden:
             raise errors.TopicAuthorizationFailedError(name)
@@ -42,7 +41,12 @@ class InputJob(Job):
 
 
 class InputFeed(Feed):
-    """Gives only records of `job.topic`, and none of a later topic with the same name."""
+    """Gives only records of `job.topic`, and none of a later topic with the same name.
+
+    A fetch names its topic but not the topic's id. So after each response with data, and before
+    any of it is used, the broker that sent it is asked for the id. An id never comes back, so if
+    it is unchanged then, the data was that topic's.
+    """
 
     def __init__(self, job: InputJob, admin: Admin, partition: TopicPartition) -> None:
         super().__init__(job.settings.connection, partition, job.settings.stall_timeout)
@@ -53,7 +57,7 @@ class InputFeed(Feed):
         """Every message that was written before this time has been fetched."""
         self._job, self._admin, self._topic = job, admin, job.topic
         self._verified_at = time.monotonic()
-        self._refusals_seen = self._removed_seen = 0
+        self._verified_responses = self._removed_seen = 0
         self._stable_end, self._open_since = -1, 0.0
         self._mark: tuple[int, float] | None = None
 
@@ -69,28 +73,25 @@ class InputFeed(Feed):
 
     async def verify(self) -> None:
         """Raise `TopicChangedError` unless the topic is still the same, and of the same size."""
-        now, name = await self._job.describe_input(self._admin), self._partition.topic
+        name, responses = self._partition.topic, self._client.responses
+        # Another broker may not have heard of the new topic yet.
+        broker = self._client.broker if responses > self._verified_responses else None
+        now = await self._job.describe_input(self._admin, broker)
         if now.replaces(self._topic.id):
             raise TopicChangedError(f"topic {name} has been deleted and made anew")
         if now.partitions > self._topic.partitions:
             raise TopicChangedError(f"topic {name} has been given more partitions")
-        self._verified_at = time.monotonic()
+        self._verified_at, self._verified_responses = time.monotonic(), responses
 
     async def fetch(self, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
-        answered = self.answered
         try:
             records = await super().fetch(seconds, most)
         except errors.OffsetOutOfRangeError:
             await self.verify()
             raise
-        now, refusals = time.monotonic(), self.refusals
-        if (
-            refusals > self._refusals_seen
-            or (records and now - answered > _PAUSE_SECONDS)
-            or now - self._verified_at > self._job.context.survey_seconds
-        ):
+        is_due = time.monotonic() - self._verified_at > self._job.context.survey_seconds
+        if is_due or self._client.responses > self._verified_responses:
             await self.verify()
-            self._refusals_seen = refusals
         self._note_compaction()
         if self.end is not None and self.written_end is not None:
             offset = await self.position()

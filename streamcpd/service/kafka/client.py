@@ -37,12 +37,15 @@ class Client(AIOKafkaClient):
         client._session_ends = WeakKeyDictionary()
         return client
 
-    async def ask(self, request: Request, node: int | None = None) -> Any:
-        """The answer of `node`; without one, of the first broker that answers."""
+    async def ask(
+        self, request: Request, node: int | None = None, preferred: int | None = None
+    ) -> Any:
+        """The answer of `node`, or else of any broker. `preferred` is asked first."""
         nodes = [broker.nodeId for broker in self.cluster.brokers()] if node is None else [node]
         random.shuffle(nodes)
         # An open connection comes first. It may have gone stale, so its broker gets a second try.
         nodes = [*filter(self._is_connected, nodes), *nodes]
+        nodes.sort(key=lambda each: each != preferred)
         failure: Exception = errors.KafkaConnectionError("no broker is known")
         for each in nodes:
             try:

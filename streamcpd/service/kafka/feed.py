@@ -85,11 +85,6 @@ class Feed:
         """How many of the offsets fetched so far had been removed by compaction."""
         return self._client.removed
 
-    @property
-    def refusals(self) -> int:
-        """How many fetches the broker has refused, as for a topic that it does not have."""
-        return self._client.refusals
-
     def hold(self) -> None:
         """Fetch nothing ahead. Near the end, that would only make the next batch stale."""
         self._consumer.pause(self._partition)

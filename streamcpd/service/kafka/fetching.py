@@ -22,8 +22,10 @@ class FetchingClient(Client):
 
     removed = 0
     """How many of the offsets that were fetched had been removed by compaction."""
-    refusals = 0
-    """How many fetches were answered with an error, which aiokafka retries in silence."""
+    responses = 0
+    """How many fetches brought data, or an error, which aiokafka retries in silence."""
+    broker: int | None = None
+    """The one that sent the last of those."""
     _inspected_to = 0
 
     async def send(self, node_id: int, request: Any, **options: Any) -> Any:
@@ -32,7 +34,8 @@ class FetchingClient(Client):
             ((_, ((_, offset, _),)),) = request.topics
             for _, partitions in response.topics:
                 *head, batches = partitions[0]
-                self.refusals += bool(head[1])
+                if batches or head[1]:  # the error code
+                    self.responses, self.broker = self.responses + 1, node_id
                 partitions[0] = (*head, batches and self._inspect(batches, offset))
         return response
 

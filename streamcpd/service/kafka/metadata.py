@@ -50,9 +50,12 @@ class Topics(NamedTuple):
     """Those that ACLs hide from this user. Kafka does not tell whether they exist."""
 
 
-async def describe_topics(admin: Admin, names: Iterable[str] | None = None) -> Topics:
-    """The topics with these names; without names, all that this user may see."""
-    answer = await admin.client.ask(_TopicsRequest(None if names is None else list(names)))
+async def describe_topics(
+    admin: Admin, names: Iterable[str] | None = None, broker: int | None = None
+) -> Topics:
+    """The topics with these names, or all that this user may see. `broker` is asked first."""
+    request = _TopicsRequest(None if names is None else list(names))
+    answer = await admin.client.ask(request, preferred=broker)
     # A large cluster's list would hold the event loop up.
     listed = await asyncio.to_thread(answer.topics) if names is None else answer.topics()
     topics = Topics({}, [])

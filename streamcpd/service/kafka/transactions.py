@@ -52,10 +52,9 @@ class Transactions:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await close_quietly(self._producer.stop())
-        # A stop that timed out has left the connections open and the sender retrying.
-        if sender := self._producer._sender.sender_task:
-            sender.cancel()
+        # Not `stop`, which would wait to send the records of a transaction that is abandoned.
+        self._producer._closed = True
+        await close_quietly(self._producer._sender.close())
         await close_quietly(self._producer.client.close())
         # It holds the error that `commit` raised, which asyncio would report as never retrieved.
         if outcome := self._producer._txn_manager.wait_for_transaction_end():

@@ -1,0 +1,70 @@
+"""A partition's consumer and producer, with events forced into their worst order."""
+
+import asyncio
+import gc
+import logging
+import math
+from types import SimpleNamespace
+
+import pytest
+from aiokafka import TopicPartition
+
+from streamcpd.service.jobs.input_feed import InputFeed, InputJob
+from streamcpd.service.kafka.metadata import TopicChangedError
+from streamcpd.service.kafka.transactions import Outgoing, Transactions
+from tests.broker import unique
+
+
+class Reader:
+    """As much of a job as a feed needs. It has no periodic check to fall back on."""
+
+    describe_input = InputJob.describe_input
+
+    def __init__(self, broker, topic):
+        self.partition = TopicPartition(topic, 0)
+        self.settings = SimpleNamespace(connection=broker.connection, stall_timeout=120)
+        self.context = SimpleNamespace(survey_seconds=math.inf)
+
+
+def test_no_record_is_given_of_a_topic_that_was_made_anew_between_two_fetches(broker):
+    reader = Reader(broker, topic := broker.topic())
+    broker.send(topic, [(b"pump", b"old")] * 3)
+
+    def make_anew():
+        broker.delete(topic)
+        broker.topic(topic, exact=True)
+        broker.send(topic, [(b"pump", b"new")] * 10)
+
+    async def read():
+        async with broker.connection.admin() as admin:
+            reader.topic = await reader.describe_input(admin)
+            async with InputFeed(reader, admin, reader.partition) as feed:
+                feed.hold()  # So no fetch fails while the topic is gone.
+                await feed.verify()
+                await asyncio.to_thread(make_anew)
+                feed.seek(3)
+                while not (records := await feed.fetch(0.2)):
+                    pass
+                return records
+
+    with pytest.raises(TopicChangedError, match="made anew"):
+        asyncio.run(read())
+
+
+def test_a_commit_that_is_given_up_leaves_no_task_behind(broker, caplog):
+    topic = broker.topic()
+
+    async def give_up():
+        async with Transactions(broker.connection, unique("writer")) as transactions:
+            await transactions.commit([Outgoing(topic, None, b"first", 0)])
+            await asyncio.to_thread(broker.delete, topic)
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(transactions.commit([Outgoing(topic, None, b"", 0)]), 0.5)
+        waiting = [task.get_coro().__qualname__ for task in asyncio.all_tasks()]
+        assert not [name for name in waiting if name.startswith("MessageAccumulator")]
+        del transactions
+        gc.collect()
+
+    with caplog.at_level(logging.ERROR, "asyncio"):
+        asyncio.run(give_up())
+    assert [record.message for record in caplog.records if record.name == "asyncio"] == []
