@@ -158,6 +158,10 @@ class Engine:
         known = self._add(sensor, clock)
         self._timelines.rows["rows"][known.slot] = known.learning_from = rows
 
+    def skip_to(self, sensor: str, rows: int) -> None:
+        """Make `rows` the index of the next row of `sensor`, whose detectors keep their states."""
+        self._timelines.rows["rows"][self._sensors[sensor].slot] = rows
+
     def drop(self, sensor: str) -> None:
         """Forget `sensor`, if it is known."""
         if known := self._sensors.pop(sensor, None):

@@ -3,6 +3,7 @@
 import cramjam
 import msgspec
 
+from streamcpd.engine.settings import SensorRules
 from streamcpd.incidents.silence import Activity
 from streamcpd.service.archive.writer import ArchiveCursor
 
@@ -49,7 +50,7 @@ class Position(msgspec.Struct):
 
 
 class Checkpoint(msgspec.Struct):
-    """Where reading begins after a restart. Snapshots and the archive cover all before."""
+    """Where reading begins after a restart. The stored state and the archive cover all before."""
 
     offset: int
     time: float
@@ -59,6 +60,8 @@ class Checkpoint(msgspec.Struct):
     evicted: frozenset[str] = frozenset()
     evicted_at: int = 0
     archive: ArchiveCursor = msgspec.field(default=ArchiveCursor(), name="shelf")
+    number: int = 0
+    """Counts checkpoints, so that the journal's buckets take turns."""
 
 
 class Input(msgspec.Struct):
@@ -81,6 +84,22 @@ class Snapshot(msgspec.Struct):
     entry: Entry
     """For a sensor registry that has been lost."""
     packed: bytes
+
+
+class Segment(msgspec.Struct):
+    """A part of the journal: some sensors' readings from one checkpoint up to the next."""
+
+    bucket: int
+    epoch: int
+    offset: int
+    """That of the later checkpoint."""
+    rules: tuple[SensorRules, ...]
+    sensors: list[str]
+    first_rows: list[int]
+    """For each of `sensors`, the index of its first row here."""
+    channels: list[str]
+    columns: list[bytes]
+    """Packed arrays; see `analysis/journal.py`."""
 
 
 def pack(state: bytes) -> bytes:

@@ -23,6 +23,7 @@ from streamcpd.readings.diagnostics import FeedCheck
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode
+from streamcpd.service.analysis.journal import BUCKETS, Journal
 from streamcpd.service.analysis.results import Outcome, SensorSummary
 from streamcpd.service.analysis.sensor_registry import SensorRegistry
 from streamcpd.service.analysis.summary import summarise_sensors
@@ -30,7 +31,7 @@ from streamcpd.service.analysis.warm_up import InitialStates
 from streamcpd.service.archive.table import NumberedRows
 from streamcpd.service.archive.writer import DAY_MS, DatedRows
 from streamcpd.service.settings import ServiceSettings
-from streamcpd.service.state import Checkpoint, Position, Snapshot, pack, unpack
+from streamcpd.service.state import Checkpoint, Position, Segment, Snapshot, pack, unpack
 
 _MOST_RECORDINGS = 10_000  # of 11 KB a channel
 
@@ -49,6 +50,10 @@ class PendingCheckpoint(NamedTuple):
     checkpoint: Checkpoint
     dated_rows: list[DatedRows]
     sensors: list[str]
+    """Those that need snapshots."""
+    segments: list[Segment]
+    expiring: Sequence[int]
+    """The buckets whose earlier segments those snapshots make obsolete."""
 
 
 class Processor:
@@ -81,7 +86,9 @@ class Processor:
         self._sensor_registry = SensorRegistry(settings.max_sensors, settings.max_channels, warm_up)
         self._sensor_registry.entries.update(checkpoint.sensors)
         self._restored: dict[str, Snapshot] = {}
-        self._changed: set[str] = set()
+        self._journal = Journal(self._engine)
+        self._checkpoints = checkpoint.number
+        self._with_gaps: set[str] = set()
 
     def load(self, name: str, snapshot: Snapshot | None) -> StateError | None:
         """Restore a sensor, or let it learn anew with its rows numbered as before."""
@@ -93,14 +100,35 @@ class Processor:
                 problem = error
         if snapshot and name in self._engine.sensors:
             snapshot.packed = b""
-            snapshot.offset = snapshot.offset if snapshot.epoch == self._epoch else 0
             self._restored[name] = snapshot
-            self._silent_until = max(self._silent_until, snapshot.offset)
+            self._silent_until = max(self._silent_until, self._covered(name))
+            self._journal.note_snapshot(name)
         elif entry := self._sensor_registry.entries.get(name):
             self._engine.resume(name, entry.rows, entry.clock)
         if (problem or not snapshot) and name in self._engine.sensors:
-            self._changed.add(name)
+            self._journal.require_snapshots([name])
         return problem
+
+    def replay(self, segment: Segment) -> list[Change]:
+        """After `load`, take each segment in order. Return changes that were never published."""
+        names, end = set(), (segment.epoch, segment.offset)
+        for name, first_row in zip(segment.sensors, segment.first_rows, strict=True):
+            snapshot = self._restored.get(name)
+            is_newer = snapshot and (snapshot.epoch, snapshot.offset) < end
+            if is_newer and self._advance_to(name, first_row):
+                names.add(name)
+        changes = self._journal.replay(segment, names)
+        self._journal.require_snapshots(change.stream for change in changes)
+        return changes
+
+    def finish_replay(self) -> int:
+        """Return the number of sensors of which the journal lacked readings."""
+        if self._engine.settings.rules != self._settings.engine.rules:
+            self._engine.set_rules(self._settings.engine)
+        for name, entry in self._sensor_registry.entries.items():
+            self._advance_to(name, entry.rows)
+        self._journal.require_snapshots(self._with_gaps)
+        return len(self._with_gaps)
 
     def take(self, records: Sequence[ConsumerRecord], offset: int) -> Outcome:
         """Read up to `offset`. After an error of the schema registry, the call can be repeated."""
@@ -111,7 +139,9 @@ class Processor:
             self._finish_recovery()
         return self._read(records, offset)
 
-    def begin_checkpoint(self) -> PendingCheckpoint:
+    def begin_checkpoint(self, is_last: bool = False) -> PendingCheckpoint:
+        """The last one leaves no journal, so that a restart with other detectors replays none."""
+        self._checkpoints += 1
         evicted = self._evicted if self.offset < self._evicted_at else frozenset()
         checkpoint = Checkpoint(
             self.offset,
@@ -120,9 +150,11 @@ class Processor:
             self._sensor_registry.copy(),
             evicted,
             self._evicted_at,
+            number=self._checkpoints,
         )
-        changed, self._changed = list(self._changed), set()
-        return PendingCheckpoint(checkpoint, self.take_archive_rows(), changed)
+        expiring = range(BUCKETS) if is_last else [self._checkpoints % BUCKETS]
+        due, segments = self._journal.flush(expiring, self._epoch, self.offset)
+        return PendingCheckpoint(checkpoint, self.take_archive_rows(), due, segments, expiring)
 
     def take_archive_rows(self) -> list[DatedRows]:
         if not self.archive_buffer:
@@ -131,11 +163,11 @@ class Processor:
         return taken.dated_rows
 
     def snapshots(self, due: list[str], most_bytes: int) -> list[Snapshot]:
-        """Take sensors off `due`, as they are now, which may be later than the cut."""
+        """Take sensors off `due`, as they are now, which may be later than the checkpoint."""
         snapshots = []
         while due and most_bytes > 0:
             name = due.pop()
-            self._changed.discard(name)
+            self._journal.note_snapshot(name)
             offset = max(self.offset, self._covered(name))
             entry = self._sensor_registry.entries.get(name) or self._restored[name].entry
             packed = pack(self._engine.dump(name))
@@ -158,7 +190,7 @@ class Processor:
         for name in idle:
             del live[name], checkpoint.sensors[name]
             self._engine.drop(name)
-            self._changed.discard(name)
+            self._journal.forget(name)
         checkpoint.evicted, checkpoint.evicted_at = frozenset(idle), self.offset
         return idle
 
@@ -175,6 +207,8 @@ class Processor:
         return self._engine.recording(sensor, channel)
 
     def set_rules(self, settings: EngineSettings) -> None:
+        if settings.rules != self._engine.settings.rules:
+            self._journal.note_new_rules()
         self._engine.set_rules(settings)
 
     def matching(self, pattern: str) -> list[str]:
@@ -242,19 +276,31 @@ class Processor:
         if self.recovering and len(readings):
             covered = np.array([self._covered(name) for name in readings.sensors])
             readings = readings.take(offsets >= covered[readings.row_sensors])
-        self._changed.update(readings.sensors)
-        return self._engine.locate(readings) if len(readings) else []
+        if not len(readings):
+            return []
+        self._journal.add(readings)
+        found = self._engine.locate(readings)
+        self._journal.require_snapshots(change.stream for _, change in found)
+        return found
+
+    def _advance_to(self, name: str, row: int) -> bool:
+        """Take any rows that the sensor lacks before `row` as a gap. False if it is past `row`."""
+        if (rows := self._engine.rows(name)) < row:
+            self._engine.skip_to(name, row)
+            self._with_gaps.add(name)
+        return rows <= row
 
     def _covered(self, name: str) -> int:
         """The offset before which the sensor's detectors have had every message."""
-        return self._restored[name].offset if name in self._restored else 0
+        snapshot = self._restored.get(name)
+        return snapshot.offset if snapshot and snapshot.epoch == self._epoch else 0
 
     def _warm(self, names: list[str]) -> None:
         """Give new_sensors what was learned of them from logs, unless a snapshot knows more."""
         for name in names:
             if self._warm_up and name not in self._engine.sensors:
                 self._engine.load(name, self._warm_up.state(name))
-                self._changed.add(name)
+                self._journal.require_snapshots([name])
 
     def _finish_recovery(self) -> None:
         """Where readings or the sensor registry were lost, number rows on as the alerts will."""

@@ -4,14 +4,13 @@ import asyncio
 import time
 
 from streamcpd.errors import StreamcpdError
-from streamcpd.service.analysis.processor import Processor
+from streamcpd.service.analysis.processor import PendingCheckpoint, Processor
 from streamcpd.service.archive.writer import ArchiveCursor
 from streamcpd.service.jobs.archiving import Archiver
 from streamcpd.service.jobs.committer import Committer
 from streamcpd.service.jobs.job import Job
-from streamcpd.service.jobs.store import CHECKPOINT, SENSOR, Store
+from streamcpd.service.jobs.store import CHECKPOINT, JOURNAL, SENSOR, Store
 from streamcpd.service.kafka.transactions import Outgoing
-from streamcpd.service.state import Checkpoint
 
 _TICK = 0.2
 _SLICE_BYTES = 1 << 20  # of snapshots; an alert waits for one slice at most
@@ -48,13 +47,12 @@ class Checkpoints:
                 if self._settings.archive and not processor.archive_buffer:
                     raise StreamcpdError("the archive is back, and must be given what it missed")
                 last = self._finishing
-                checkpoint, dated_rows, changed = await self._job.compute(
-                    processor.begin_checkpoint
-                )  # 5
-            await archiver.stage(dated_rows)  # 6
-            del dated_rows
-            await self._commit_snapshots(changed)  # 7
-            await self._commit(checkpoint)  # 8
+                pending = await self._job.compute(processor.begin_checkpoint, last)  # 5
+            await archiver.stage(pending.dated_rows)  # 6
+            pending.dated_rows.clear()
+            await self._commit_snapshots(pending.sensors)  # 7
+            await self._commit(pending)  # 8
+            del pending
             await archiver.publish()  # 9
             await archiver.expire()
         self.finished.set()
@@ -75,7 +73,7 @@ class Checkpoints:
     async def _wait_until_due(self) -> None:
         """Meanwhile, stage each file's worth of rows."""
         while not self._finishing and time.time() < self._due:
-            if self._held < self._settings.archive_file_values * (1 + _STAGGER * self._turn):
+            if self._held < self._settings.archive_file_values * (1 + _STAGGER * self._phase):
                 await asyncio.sleep(_TICK)
                 continue
             async with self._committer.exclusive():
@@ -96,8 +94,8 @@ class Checkpoints:
         snapshots = self._processor.snapshots(sensors, most_bytes)
         return [part for each in snapshots for part in self._store.put(SENSOR + each.sensor, each)]
 
-    async def _commit(self, checkpoint: Checkpoint) -> None:
-        compute, store = self._job.compute, self._store
+    async def _commit(self, pending: PendingCheckpoint) -> None:
+        compute, store, checkpoint = self._job.compute, self._store, pending.checkpoint
         async with self._committer.exclusive():
             checkpoint.archive = self._archiver.cursor
             if new_sensors := self._committer.new_sensors:
@@ -106,6 +104,7 @@ class Checkpoints:
             caught_up = self._status.caught_up
             idle = await compute(self._processor.evict, checkpoint) if caught_up else []
             records = await compute(store.put, CHECKPOINT, checkpoint)
+            records += await compute(self._journal_records, pending)
             records += [gone for name in idle for gone in store.delete(SENSOR + name)]
             await self._committer.commit(records)
         self._status.checkpointed = checkpoint.time
@@ -113,16 +112,25 @@ class Checkpoints:
         for name in idle:
             self._job.log.info("an idle sensor is evicted", extra={"sensor": name})
 
+    def _journal_records(self, pending: PendingCheckpoint) -> list[Outgoing]:
+        store, records = self._store, []
+        for name in store.names(JOURNAL):
+            if int(name.partition("/")[0]) in pending.expiring:
+                records += store.delete(JOURNAL + name)
+        for each in pending.segments:
+            records += store.put(f"{JOURNAL}{each.bucket}/{each.epoch}/{each.offset}", each)
+        return records
+
     @property
     def _due(self) -> float:
         """Each partition has its own moment in the interval, so that the work is spread out."""
         last, every = self._status.checkpointed or 0, self._settings.checkpoint_every
         if last > time.time():
             return 0  # It was made on a machine whose clock is ahead.
-        return last + every - (last - every * self._turn) % every
+        return last + every - (last - every * self._phase) % every
 
     @property
-    def _turn(self) -> float:
+    def _phase(self) -> float:
         """From 0 up to 1, and different for each partition."""
         return self._job.partition.partition / self._job.partition_count
 

@@ -2,7 +2,7 @@
 
 Taking a partition over (`recovery.py`)
   1. Fence its former owners, and only then read the state topic (`Job._acquire`).
-  2. Load the snapshots, and finish any moves of archive files that the checkpoint names.
+  2. Load the snapshots, replay the journal, and finish the checkpoint's moves of archive files.
   3. Read again from the checkpoint, in silence up to the position. A sensor's detectors get only
      the messages after its snapshot; the archive gets them all.
 
@@ -10,14 +10,16 @@ Each batch (`_read` here, then `committer.py`)
   4. One transaction: its alerts, its dead letters, the position and the group's offset.
 
 Each checkpoint, while batches go on (`checkpoints.py`)
-  5. Note the offset, the sensor registry, the unarchived rows and the changed sensors.
+  5. Note the offset, the sensor registry, the unarchived rows, the journal's new segments and
+     the sensors that need snapshots (`analysis/journal.py`).
   6. Stage those rows as files that no reader sees.
   7. Commit those sensors' snapshots, a slice at a time between batches, each with the position.
-  8. One transaction: the checkpoint with its staged files, the evictions and the position.
+  8. One transaction: the checkpoint with its staged files, the journal's new and obsolete
+     segments, the evictions and the position.
   9. Move the staged files into place.
 
-So at every moment checkpoint <= position, no snapshot is ahead of the position, a sensor has no
-message between its snapshot and the checkpoint, and the archive ends at a committed checkpoint.
+So at every moment checkpoint <= position, no snapshot is ahead of the position, the journal holds
+each reading between a sensor's snapshot and the checkpoint, and the archive ends at a checkpoint.
 Nothing is undone after a failure: all in memory is dropped, and work begins again at step 1.
 """
 
@@ -33,7 +35,7 @@ from streamcpd.service.jobs.checkpoints import Checkpoints
 from streamcpd.service.jobs.committer import Committer
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
 from streamcpd.service.jobs.job import Ownership
-from streamcpd.service.jobs.recovery import load_sensors, starting_point
+from streamcpd.service.jobs.recovery import load_sensors, replay_journal, starting_point
 from streamcpd.service.jobs.repartitioning import NewSensors
 from streamcpd.service.jobs.steering import Steering
 from streamcpd.service.jobs.store import CHECKPOINT, INPUT
@@ -53,10 +55,12 @@ class DetectionJob(InputJob):
         async with InputFeed(self, ownership.admin, self.partition) as feed:
             await feed.check_policy()
             position, checkpoint, source, new_sensors = await starting_point(self, ownership, feed)
+            await feed.verify()  # The offsets that were looked up must be this topic's too.
             self._new_sensors = NewSensors(self, source)
             decoder = MessageDecoder(MessageOptions() if settings.rekey else settings.messages)
             processor = Processor(settings, decoder, checkpoint, position, self._new_sensors)
             await load_sensors(self, ownership.store, processor, list(checkpoint.sensors))
+            await replay_journal(self, ownership.store, processor)
             self.status.checkpointed, self.status.notices = checkpoint.time, position.notices
             self._summarised_at = 0.0
 
@@ -107,7 +111,6 @@ class DetectionJob(InputJob):
                     sizer.learn(len(records), seconds)
                 if new := self._new_sensors.announce():
                     committer.new_sensors = committer.new_sensors.union(new)
-                    await feed.verify()  # They may have come because partitions were added.
                 await committer.publish(outcome, offset)
             del records
             if not status.live and offset >= committer.position.offset:

@@ -8,6 +8,7 @@ import ctypes
 import sys
 import time
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -19,10 +20,18 @@ from streamcpd.service.jobs.archiving import Archiver
 from streamcpd.service.jobs.input_feed import InputJob
 from streamcpd.service.jobs.job import Job, Ownership
 from streamcpd.service.jobs.repartitioning import first_input, repartitioned
-from streamcpd.service.jobs.store import CHECKPOINT, INPUT, NEW_SENSORS, POSITION, SENSOR, Store
+from streamcpd.service.jobs.store import (
+    CHECKPOINT,
+    INPUT,
+    JOURNAL,
+    NEW_SENSORS,
+    POSITION,
+    SENSOR,
+    Store,
+)
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
-from streamcpd.service.state import Checkpoint, Entry, Input, Position, Snapshot
+from streamcpd.service.state import Checkpoint, Entry, Input, Position, Segment, Snapshot
 
 # Sensors loaded at a time, so that the worker's other partitions have turns.
 _SLICE = 200
@@ -87,6 +96,20 @@ async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequ
     if problems:
         text = "stored detector states do not fit these settings; those detectors learn anew"
         job.report_state("settings", text, sensors=len(problems), first=str(problems[0]))
+
+
+async def replay_journal(job: Job, store: Store, processor: Processor) -> None:
+    """Bring the loaded sensors from their snapshots up to the checkpoint."""
+    stored = (job.read_stored(store, JOURNAL + name, Segment) for name in store.names(JOURNAL))
+    for segment in sorted(filter(None, stored), key=attrgetter("epoch", "offset")):
+        for change in await job.compute(processor.replay, segment):
+            job.log.warning(
+                "the detectors have changed, and see a change in old readings; it is not published",
+                extra={"sensor": change.stream, "summary": change.summary},
+            )
+    if count := await job.compute(processor.finish_replay):
+        text = "the state topic lacks some sensors' latest readings; they go on after a gap"
+        job.report_state("missing", text, sensors=count)
 
 
 async def _stand_in_position(

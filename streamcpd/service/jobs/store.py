@@ -13,9 +13,12 @@ from streamcpd.service.kafka.transactions import Outgoing
 
 Content = TypeVar("Content")
 
-MAGIC, VERSION = b"SCPK", 1
-POSITION, CHECKPOINT, SENSOR = "position", "checkpoint", "sensor/"
+MAGIC = b"SCPK"
+POSITION, CHECKPOINT, SENSOR, JOURNAL = "position", "checkpoint", "sensor/", "journal/"
 INPUT, NEW_SENSORS = "input", "newcomers"
+# Other records have version 1. A checkpoint of version 2 may rely on the journal, so a release
+# that knows of none must refuse it.
+_VERSIONS = {CHECKPOINT: 2}
 
 
 class Store:
@@ -50,16 +53,17 @@ class Store:
         parts = (self._unread.pop(_key(part, name), None) for part in count())
         data = b"".join(part for part in takewhile(bool, parts) if part)
         what = f"the record {name!r} of {self._partition.topic}"
-        if data[:4] == MAGIC and int.from_bytes(data[4:6], "little") > VERSION:
+        version = max(int.from_bytes(data[4:6], "little"), 1)
+        if data[:4] == MAGIC and version > _VERSIONS.get(name, 1):
             raise InputError(
                 f"{what} is from a later release; upgrade streamcpd, or begin anew with "
                 "another --group"
             )
-        return unseal(MAGIC, VERSION, data, shape, what)
+        return unseal(MAGIC, version, data, shape, what)
 
     def put(self, name: str, value: object) -> list[Outgoing]:
         """The records that store `value`. They must be committed together."""
-        data, size = seal(MAGIC, VERSION, value), self._part_bytes
+        data, size = seal(MAGIC, _VERSIONS.get(name, 1), value), self._part_bytes
         return list(self._records(name, [data[at : at + size] for at in range(0, len(data), size)]))
 
     def delete(self, name: str) -> list[Outgoing]:

@@ -1,0 +1,44 @@
+"""Checkpoints that store slow sensors' readings in place of their states, on a real broker."""
+
+import time
+
+from tests.service.rig import messages, plant
+
+READINGS = plant(sensors=12, rows=600, every=250)
+OFTEN = ("--checkpoint-every", 0.25, "--session-timeout", 1.5)
+
+
+def checkpoints_of(rig, worker, pairs, count):
+    """Give each sensor six readings before each of `count` checkpoints."""
+    for _ in range(count):
+        rig.send(pairs[: 6 * 12])
+        del pairs[: 6 * 12]
+        rig.drained(worker)
+        since = time.time()
+        worker.until(
+            lambda since=since: time.time() - worker.metric("checkpoint_age_seconds") > since,
+            "a checkpoint",
+        )
+
+
+def stored_names(rig, prefix):
+    latest = {record.key: record.value for record in rig.broker.read(rig.state_topic)}
+    return [key for key, value in latest.items() if value and key.startswith(b"0/" + prefix)]
+
+
+def test_a_killed_worker_goes_on_from_the_journal_and_a_stop_leaves_none(rig):
+    pairs = messages(READINGS)
+    rig.create().send(pairs[:2400])
+    del pairs[:2400]
+    worker = rig.start(*OFTEN)
+    checkpoints_of(rig, worker, pairs, 2)
+    for _ in range(2):
+        rig.feed_until(lambda: len(stored_names(rig, b"journal/")) > 12, pairs, 12)
+        worker.kill()
+        worker = rig.start(*OFTEN)
+        checkpoints_of(rig, worker, pairs, 1)
+        assert not worker.metric("state_problems_total")
+    rig.send(pairs)
+    rig.drained(worker).stop()
+    assert not stored_names(rig, b"journal/")
+    rig.assert_exactly_once(READINGS)
