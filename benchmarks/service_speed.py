@@ -1,86 +1,37 @@
-"""One worker against a real broker: throughput, memory, latency and restore time.
+"""One worker against a real broker: throughput, latency, memory and restore time.
 
-python -m benchmarks.service_speed [--sensors N] [--messages N] [--live-rate N] [--soak]
-
-It takes about five minutes, and wants the machine to itself.
+It takes about four minutes, and wants the machine to itself. `--feed real` runs one column alone.
 """
 
 import asyncio
 import gc
 import json
-import math
-import re
-import signal
-import tempfile
 import time
 from bisect import bisect_right
 from contextlib import suppress
-from pathlib import Path
 
 import click
 import numpy as np
 import polars as pl
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from benchmarks.service_support import (
+    DEFAULTS,
+    RealLogs,
+    Simulated,
+    cpu_seconds,
+    fill,
+    megabytes,
+    producer_for,
+    restore,
+    rig_for,
+    send,
+)
 from benchmarks.support import print_table
-from tests.broker import shared_broker
-from tests.service.rig import START, Rig
 
-MOST_PARTITIONS = 4
-ROWS_BETWEEN_STEPS = 5000
+FEEDS = {"one": (Simulated, 1), "hundred": (Simulated, 100), "real": (RealLogs, 10_000)}
 TICKS_A_SECOND = 100
-DEFAULTS = ("--checkpoint-every", 60, "--session-timeout", 10, "--log-level", "warning")
-
-
-class Plant:
-    """Sensors that take turns, one reading a message, each with a step now and then."""
-
-    def __init__(self, sensors):
-        self.sensors, self.sent = sensors, 0
-        self.partitions = math.gcd(sensors, MOST_PARTITIONS)  # Each sensor keeps to one.
-        self._random = np.random.default_rng(0)
-        self._phases = self._random.integers(0, ROWS_BETWEEN_STEPS, sensors)
-        self._keys = [b"plant/pump%d" % number for number in range(sensors)]
-
-    def messages(self, count):
-        """The next messages, as a list of (key, value) for each partition."""
-        rows, codes = np.divmod(np.arange(self.sent, self.sent + count), self.sensors)
-        self.sent += count
-        # Later steps are uneven, or the detector would learn them as a cycle.
-        later = np.maximum(rows - ROWS_BETWEEN_STEPS, 0) * (1 + codes / self.sensors)
-        sway = 2000 * np.sin(later / 7300) + 1000 * np.sin(later / 4700)
-        high = (rows + self._phases[codes] + sway) // ROWS_BETWEEN_STEPS % 2
-        values = 20 + 2 * high + self._random.normal(0, 0.2, count)
-        stamps = ((START + rows) * 1000 + codes * 1000 // self.sensors).astype("datetime64[ms]")
-        pairs = [
-            (self._keys[code], b'{"time": "%bZ", "temp": %.3f}' % (stamp, value))
-            for code, stamp, value in zip(
-                codes.tolist(), stamps.astype("S23").tolist(), values.tolist(), strict=True
-            )
-        ]
-        first, every = self.sent - count, self.partitions
-        return [pairs[(n - first) % every :: every] for n in range(every)]
-
-
-async def send(producer, topic, parts):
-    sent = []
-    for partition, pairs in enumerate(parts):
-        batch = producer.create_batch()
-        now = time.time_ns() // 1_000_000
-        for key, value in pairs:
-            assert batch.append(key=key, value=value, timestamp=now)
-        sent.append(await producer.send_batch(batch, topic, partition=partition))
-    return sent
-
-
-def producer_for(rig):
-    return AIOKafkaProducer(bootstrap_servers=rig.broker.address, max_batch_size=1 << 20)
-
-
-async def fill(rig, plant, count):
-    async with producer_for(rig) as producer:
-        for _ in range(count // 10_000):
-            await asyncio.gather(*await send(producer, rig.topic, plant.messages(10_000)))
+LIVE_SHARE = 0.3  # of the bare loop's rate
 
 
 async def bare_rate(rig, plant, count, fetch_bytes):
@@ -98,16 +49,6 @@ async def bare_rate(rig, plant, count, fetch_bytes):
                     json.loads(record.value)
                 read += len(records)
         return read / (time.monotonic() - began), (time.process_time() - cpu) / read
-
-
-def megabytes(worker, field):
-    status = Path(f"/proc/{worker.process.pid}/status").read_text()
-    return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
-
-
-def cpu_seconds(worker):
-    fields = Path(f"/proc/{worker.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / 100
 
 
 def work_off(rig, count, *options):
@@ -167,24 +108,19 @@ async def latencies(rig, plant, rate, seconds):
     return np.array(delays), achieved, behind.max()
 
 
-def restore(rig):
-    worker = rig.start(*DEFAULTS).ready()
-    return worker, max(sample.value for sample in worker.samples("restore_seconds"))
-
-
 def measure(rig, plant, messages, live_seconds, live_rate):
     # Many sensors make checkpoints costly, so their live feed must take in every partition's.
     many = plant.sensors > 1000
-    messages = messages or (4_000_000 if many else 3_000_000)
+    messages = messages or (4_000_000 if many else 2_000_000)
     asyncio.run(fill(rig, plant, messages))
     bare, bare_cpu = max(  # with aiokafka's size of a fetch or the worker's, whichever is faster
-        asyncio.run(bare_rate(rig, plant, min(messages, 1_500_000), size))
+        asyncio.run(bare_rate(rig, plant, min(messages, 1_000_000), size))
         for size in (1 << 20, 4 << 20)
     )
     rate, cpu, peak, _ = work_off(rig, messages)
     worker, after_stop = restore(rig)
-    seconds, began = live_seconds or (75 if many else 30), cpu_seconds(worker)
-    feed = latencies(rig, plant, live_rate or rate / 2, seconds)
+    seconds, began = live_seconds or (65 if many else 10), cpu_seconds(worker)
+    feed = latencies(rig, plant, live_rate or bare * LIVE_SHARE, seconds)
     delays, achieved, behind = asyncio.run(feed)
     load = (cpu_seconds(worker) - began) / seconds
     middle, high = np.percentile(delays, [50, 99]) * 1000
@@ -202,6 +138,7 @@ def measure(rig, plant, messages, live_seconds, live_rate):
         },
         "The service on a live feed": {
             "Messages/s": f"{achieved:,.0f}",
+            "Share of the bare loop's rate": f"{achieved / bare:.0%}",
             "Share of a core": f"{load:.0%}",
             "Alerts": f"{len(delays):,} in {seconds} s",
             "Latency, median": f"{middle:.0f} ms",
@@ -226,20 +163,19 @@ def soak(rig, plant, messages, *_):
 
 
 @click.command(help=__doc__)
-@click.option("--sensors", "sizes", multiple=True, default=[1, 100, 10_000])
-@click.option("--messages", type=int, help="The backlog; a multiple of 10,000.")
+@click.option("--feed", "feeds", type=click.Choice(list(FEEDS)), multiple=True, default=list(FEEDS))
+@click.option("--sensors", type=int, help="In place of the feed's own number.")
+@click.option("--messages", type=int, help="The length of the backlog.")
 @click.option("--live-seconds", type=int, help="The length of the live feed.")
-@click.option("--live-rate", type=int, help="Messages a second; by default half the most.")
+@click.option("--live-rate", type=int, help="Messages a second; by default 30% of the bare loop's.")
 @click.option("--soak", "soaking", is_flag=True, help="Only watch the memory, for long.")
-def main(sizes, messages, live_seconds, live_rate, soaking):
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no worker is left running
-    trial, columns = soak if soaking else measure, []
-    for plant in map(Plant, sizes):
-        with tempfile.TemporaryDirectory() as folder, Rig(shared_broker(), Path(folder)) as rig:
-            rig.create(plant.partitions)
+def main(feeds, sensors, messages, live_seconds, live_rate, soaking):
+    trial, header, columns = soak if soaking else measure, [""], []
+    for kind, usual in map(FEEDS.get, feeds):
+        plant = kind(sensors or usual)
+        header.append(f"{plant.sensors:,} sensor{'s' * (plant.sensors > 1)}, {plant.title}")
+        with rig_for(plant) as rig:
             columns.append(trial(rig, plant, messages, live_seconds, live_rate))
-        rig.broker.admin(lambda admin: admin.delete_topics([rig.topic, rig.state_topic]))
-    header = ["", *(f"{size:,} sensor{'s' * (size > 1)}" for size in sizes)]
     for title, figures in columns[0].items():
         rows = [[name, *(column[title][name] for column in columns)] for name in figures]
         print_table(header, rows, title=title)
