@@ -56,15 +56,6 @@ def feed_rows(rig, plant, worker, rows):
     worker.until(lambda: worker.metric("messages_total") >= read, "the messages to be read")
 
 
-def wait_for_checkpoint(worker):
-    def oldest():
-        now = time.time()
-        return now - max(sample.value for sample in worker.samples("checkpoint_age_seconds"))
-
-    since = time.time()
-    worker.until(lambda: oldest() > since, "a checkpoint of each partition")
-
-
 def checkpoints(sensors, source):
     """A minute's readings between checkpoints, which come sooner than each minute to save time."""
     plant = RealLogs(sensors or 5000)
@@ -154,7 +145,7 @@ def memory(sensors):
         note_peak("a restore")
         for _ in range(2):
             feed_rows(rig, plant, worker, 2 * ROWS_A_CHECKPOINT)
-            wait_for_checkpoint(worker)
+            worker.awaits_checkpoint()
         note_peak("checkpoints, with the archive")
         worker.kill()
         worker, seconds = restore(rig, *QUICK)

@@ -71,8 +71,8 @@ class RecordingPipeline(Pipeline):
         self.has_forecasts = hasattr(bank, "forecasts")
         self._keep_recording = keep
         self._bands = Table(_bands_dtype(width))
-        self._follow_ups: dict[int, tuple[int, tuple[str, ...]]] = {}
-        """For a slot: the count of its readings at an alert, and the alert's channels."""
+        self._follow_ups: dict[int, tuple[str, ...]] = {}
+        """For a slot whose `alert_at` is set, the alert's channels."""
 
     def open(self, subject: Subject) -> int:
         slot = super().open(subject)
@@ -117,7 +117,7 @@ class RecordingPipeline(Pipeline):
         if record:
             record(0)
         if self._follow_ups:
-            self._record_follow_ups()
+            self._record_follow_ups(batch.slots)
 
     def recording(self, slot: int, channels: tuple[str, ...], first: int = 0) -> Recording:
         history, bands = (t.rows[slot : slot + 1].copy() for t in (self.histories, self._bands))
@@ -126,22 +126,23 @@ class RecordingPipeline(Pipeline):
     def _record_alert(self, slot: int, change: Change) -> None:
         channels = (change.channels or self._subjects[slot].channels)[:_MOST_JOINT_CHANNELS]
         self._keep_recording(self.recording(slot, channels))
-        self._follow_ups[slot] = int(self.histories.rows["count"][slot]), channels
+        self._follow_ups[slot] = channels
+        self._bands.rows["alert_at"][slot] = self.histories.rows["count"][slot]
 
-    def _record_follow_ups(self) -> None:
-        slots = list(self._follow_ups)
-        counts = self.histories.rows["count"][slots].tolist()
-        for slot, count in zip(slots, counts, strict=True):
-            at_alert, channels = self._follow_ups[slot]
-            if count >= at_alert + FOLLOW_UP_READINGS:
-                del self._follow_ups[slot]
-                self._keep_recording(self.recording(slot, channels, first=at_alert - 1))
+    def _record_follow_ups(self, slots: Ints) -> None:
+        alert_at = self._bands.rows["alert_at"]
+        slots = slots[alert_at[slots] > 0]
+        is_due = self.histories.rows["count"][slots] >= alert_at[slots] + FOLLOW_UP_READINGS
+        for slot in dict.fromkeys(slots[is_due].tolist()):
+            first, alert_at[slot] = int(alert_at[slot]) - 1, 0
+            self._keep_recording(self.recording(slot, self._follow_ups.pop(slot), first))
 
 
 def _bands_dtype(width: int) -> np.dtype:
+    counts = ("count", "i8"), ("alert_at", "i8")  # readings so far, and at an alert to follow up
     # A cell is the forecast's error and the half-width. Unlike a level, both fit single precision.
     cells = "cells", "f4", (RECENT + SPARSE, width, 2)
-    return np.dtype([("count", "i8"), ("states", band.STATE, (width,)), cells], align=True)
+    return np.dtype([*counts, ("states", band.STATE, (width,)), cells], align=True)
 
 
 @exact

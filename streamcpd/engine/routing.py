@@ -28,7 +28,7 @@ def singly(
     rows, channels = readings.cell_rows[cells], [interned((name,)) for name in readings.channels]
     keys = readings.row_sensors[rows] * len(channels) + readings.cell_channels[cells]
     # Taking one series at a time keeps its state in the processor's cache.
-    order, starts, counts = _grouped(keys)
+    order, starts, counts = grouped(keys)
     owners, codes = (part.tolist() for part in np.divmod(keys[order[starts]], len(channels)))
     known = [sensors[owner].series for owner in owners]
     slots = list(map(dict.get, known, map(channels.__getitem__, codes)))
@@ -46,7 +46,7 @@ def jointly(
 ) -> Iterator[Route]:
     """Like `singly`. A sensor that gains a channel starts a new series at that row."""
     owners = readings.row_sensors[readings.cell_rows[cells]]
-    order, starts, _ = _grouped(owners)
+    order, starts, _ = grouped(owners)
     ready: dict[int, list[Route]] = defaultdict(list)
     for owner, own in zip(owners[order[starts]], np.split(cells[order], starts[1:]), strict=True):
         sensor = sensors[owner]
@@ -60,7 +60,7 @@ def jointly(
     yield from _drained(ready)
 
 
-def _grouped(keys: Ints) -> tuple[Ints, Ints, Ints]:
+def grouped(keys: Ints) -> tuple[Ints, Ints, Ints]:
     """The stable order that sorts `keys`, and the start and length of each key's run in it."""
     # numpy sorts small integers in linear time.
     order = keys.astype(np.min_scalar_type(keys.max())).argsort(kind="stable")

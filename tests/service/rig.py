@@ -120,6 +120,15 @@ class Worker:
     def metric(self, name, **labels):
         return sum(sample.value for sample in self.samples(name, **labels))
 
+    def checkpointed(self):
+        """The time of the oldest of its partitions' last checkpoints, or a little before."""
+        now = time.time()
+        return now - max((s.value for s in self.samples("checkpoint_age_seconds")), default=now)
+
+    def awaits_checkpoint(self):
+        since = time.time()
+        self.until(lambda: self.checkpointed() > since, "a checkpoint of each partition")
+
     def reaches(self, name, value, **labels):
         self.until(lambda: self.metric(name, **labels) == value, f"{name} {labels} to be {value}")
 

@@ -139,7 +139,7 @@ def test_limits_show_in_metrics_and_an_idle_sensor_makes_room(rig):
 
 
 def test_a_sensor_falls_silent_and_is_evicted_while_the_others_keep_the_feed_busy(rig):
-    worker = rig.create().start("--silent-after", 3, "--evict-after", 8).ready()
+    worker = rig.create().start("--silent-after", 1).ready()
     rig.send([reading("quiet", 0, x=1)])
     busy = (reading("busy", second, x=1) for second in itertools.count())
 
@@ -148,8 +148,11 @@ def test_a_sensor_falls_silent_and_is_evicted_while_the_others_keep_the_feed_bus
         return {each.labels["sensor"] for each in worker.samples("silence_timestamp_seconds")}
 
     worker.until(lambda: "quiet" in named(), "the sensor to be silent")
-    worker.until(lambda: "quiet" not in named(), "the sensor to be evicted")
-    assert worker.metric("evictions_total") > 0
+    worker.stop()  # With both limits at once, the silence could end before it is seen.
+    worker = rig.start("--silent-after", 1, "--evict-after", 2)
+    evicted = '"sensor": "quiet"'
+    worker.until(lambda: "quiet" not in named() and evicted in worker.log, "the eviction")
+    worker.until(lambda: worker.metric("evictions_total"), "it to be counted")
 
 
 def test_metrics_name_only_so_many_changes_and_still_do_after_a_restart(rig):

@@ -97,7 +97,9 @@ def frozen(worker):
 
 
 @contextmanager
-def open_transaction(broker, topic, key, value):
+def open_transaction(broker, topic, before, key, value):
+    """It follows `before` closely: a producer can take so long to start that sensors go silent."""
+
     async def begin():
         producer = AIOKafkaProducer(
             bootstrap_servers=broker.address,
@@ -106,6 +108,7 @@ def open_transaction(broker, topic, key, value):
         )
         await producer.start()
         await producer.begin_transaction()
+        await asyncio.to_thread(broker.send, topic, before)
         await producer.send_and_wait(topic, value, key)
         return producer
 
@@ -120,14 +123,13 @@ def open_transaction(broker, topic, key, value):
 
 def test_an_open_transaction_shows_as_lag_and_silences_no_sensor(service):
     case, worker = service.cases["open"], service.worker
-    case.send(case.pairs[:600])
-    with open_transaction(service.broker, case.topic, *case.pairs[600]):
+    with open_transaction(service.broker, case.topic, case.pairs[:600], *case.pairs[600]):
         case.send(case.pairs[601:])
         assert case.logs("open transaction")["offset"] == 600
         service.fires("StreamcpdInputBlocked", topic=case.topic, partition="0")
-        assert worker.metric("lag_messages", topic=case.topic) == 1200
-        status, text = get(worker.port, "/readyz")
-        assert (status, text) == (503, f"a producer's open transaction blocks {case.topic}-0\n")
+        worker.reaches("lag_messages", 1200, topic=case.topic)
+        unready = 503, f"a producer's open transaction blocks {case.topic}-0\n"
+        worker.until(lambda: get(worker.port, "/readyz") == unready, "it to be unready")
         assert not worker.samples("silence_timestamp_seconds", sensor="open0")
     case.assert_rows_are_whole()
     worker.ready().reaches("lag_messages", 0, topic=case.topic)

@@ -90,11 +90,13 @@ def test_a_failure_at_each_step_of_a_commit(rig, how):
     for step in STEPS:
         if how == "die":
             worker = rig.start_faulty([f"{step}:die"], *often)
-        fault = f"fault {step}"
+        fault, sent_at = f"fault {step}", 0
         while fault not in worker.log:
             assert pairs, f"the step {step!r} was never reached"
-            if worker.metric("partition_live") and not worker.metric("lag_messages"):
+            # One part a checkpoint, so that a slow worker does not use the readings up.
+            if worker.metric("partition_live") and worker.checkpointed() > sent_at:
                 rig.feed_until(lambda: True, pairs, 200)
+                sent_at = time.time()
             time.sleep(0.1)
     rig.send(pairs)
     rig.drained(worker if how == "raise" else rig.start()).stop()

@@ -4,15 +4,18 @@ import asyncio
 import gc
 import logging
 import math
+from operator import attrgetter
 from types import SimpleNamespace
 
 import pytest
 from aiokafka import TopicPartition
 
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob
+from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.metadata import TopicChangedError
+from streamcpd.service.kafka.records import Record
 from streamcpd.service.kafka.transactions import Outgoing, Transactions
-from tests.broker import unique
+from tests.broker import unique, wait_for
 
 
 class Reader:
@@ -68,3 +71,33 @@ def test_a_commit_that_is_given_up_leaves_no_task_behind(broker, caplog):
     with caplog.at_level(logging.ERROR, "asyncio"):
         asyncio.run(give_up())
     assert [record.message for record in caplog.records if record.name == "asyncio"] == []
+
+
+@pytest.mark.parametrize("most", [None, 1, 7])
+def test_a_feed_gives_the_records_that_aiokafka_gives(broker, most):
+    topic = broker.topic()
+
+    async def write():
+        options = {"transactional_id": unique("writer"), "compression_type": "lz4"}
+        async with broker.connection.producer(**options) as producer:
+            for number in range(6):
+                await producer.begin_transaction()
+                for row in range(10):
+                    await producer.send(topic, b"%d" % row if row else None, b"%d" % number)
+                await producer.flush()
+                await (producer.abort_transaction if number % 2 else producer.commit_transaction)()
+
+    async def read(end):
+        async with Feed(broker.connection, TopicPartition(topic, 0), 120) as feed:
+            feed.seek(3)
+            records = []
+            while await feed.position() < end:
+                records += await feed.fetch(0.2, most)
+            return records
+
+    asyncio.run(write())
+    broker.send(topic, [(None, b"last")])
+    expected = wait_for(lambda: len(all_ := broker.read(topic)) == 31 and all_[3:], "the markers")
+    fields = attrgetter(*Record.__struct_fields__)
+    found = asyncio.run(read(expected[-1].offset + 1))
+    assert list(map(fields, found)) == list(map(fields, expected))

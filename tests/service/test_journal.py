@@ -1,24 +1,9 @@
 """Checkpoints that store slow sensors' readings in place of their states, on a real broker."""
 
-import time
-
 from tests.service.rig import messages, plant
 
 READINGS = plant(sensors=12, rows=600, every=250)
 OFTEN = ("--checkpoint-every", 0.25, "--session-timeout", 1.5)
-
-
-def checkpoints_of(rig, worker, pairs, count):
-    """Give each sensor six readings before each of `count` checkpoints."""
-    for _ in range(count):
-        rig.send(pairs[: 6 * 12])
-        del pairs[: 6 * 12]
-        rig.drained(worker)
-        since = time.time()
-        worker.until(
-            lambda since=since: time.time() - worker.metric("checkpoint_age_seconds") > since,
-            "a checkpoint",
-        )
 
 
 def stored_names(rig, prefix):
@@ -31,12 +16,15 @@ def test_a_killed_worker_goes_on_from_the_journal_and_a_stop_leaves_none(rig):
     rig.create().send(pairs[:2400])
     del pairs[:2400]
     worker = rig.start(*OFTEN)
-    checkpoints_of(rig, worker, pairs, 2)
+    rig.drained(worker).awaits_checkpoint()
     for _ in range(2):
-        rig.feed_until(lambda: len(stored_names(rig, b"journal/")) > 12, pairs, 12)
+        while len(stored_names(rig, b"journal/")) < 12:
+            assert pairs, "the journal stayed short"
+            rig.feed_until(lambda: True, pairs, 6 * 12)
+            worker.awaits_checkpoint()
         worker.kill()
         worker = rig.start(*OFTEN)
-        checkpoints_of(rig, worker, pairs, 1)
+        rig.drained(worker).awaits_checkpoint()
         assert not worker.metric("state_problems_total")
     rig.send(pairs)
     rig.drained(worker).stop()

@@ -37,7 +37,7 @@ class _Columns(NamedTuple):
     cell_values: Floats
 
     def compact(self) -> "_Columns":
-        return self._make(map(np.ndarray.astype, self, _COLUMN_TYPES))
+        return _Columns._make(map(np.asarray, self, _COLUMN_TYPES))
 
     def readings(self, sensors: list[str], channels: list[str]) -> Readings:
         cell_rows = np.arange(len(self.times)).repeat(self.widths)
@@ -172,7 +172,7 @@ class Journal:
         self._names: list[str] = []
         self._codes: dict[str, int] = {}
         """Positions in `_names`. After a snapshot a sensor gets another, which voids its rows."""
-        self._left = np.zeros(0)
+        self._left: Floats = np.zeros(0)
         """For each of `_names`, its allowance less the values that it has had since the flush."""
 
 

@@ -84,7 +84,7 @@ class Processor:
         self._evicted, self._evicted_at = checkpoint.evicted, checkpoint.evicted_at
         self._engine = Engine(settings.engine, self.recordings.append)
         self._sensor_registry = SensorRegistry(settings.max_sensors, settings.max_channels, warm_up)
-        self._sensor_registry.entries.update(checkpoint.sensors)
+        self._sensor_registry.restore(checkpoint.sensors)
         self._restored: dict[str, Snapshot] = {}
         self._journal = Journal(self._engine)
         self._checkpoints = checkpoint.number
@@ -164,12 +164,12 @@ class Processor:
 
     def snapshots(self, due: list[str], most_bytes: int) -> list[Snapshot]:
         """Take sensors off `due`, as they are now, which may be later than the checkpoint."""
-        snapshots = []
+        snapshots, entries = [], self._sensor_registry.with_activity()
         while due and most_bytes > 0:
             name = due.pop()
             self._journal.note_snapshot(name)
             offset = max(self.offset, self._covered(name))
-            entry = self._sensor_registry.entries.get(name) or self._restored[name].entry
+            entry = entries.get(name) or self._restored[name].entry
             packed = pack(self._engine.dump(name))
             snapshots.append(Snapshot(name, self._epoch, offset, entry, packed))
             most_bytes -= len(packed)
@@ -197,7 +197,7 @@ class Processor:
     def summary(self, as_of: float) -> SensorSummary:
         """`as_of` is when the backlog was last empty: what came later may be waiting in it."""
         summary = summarise_sensors(
-            self._sensor_registry.entries, self._engine, as_of, self._settings.silent_after
+            self._sensor_registry.with_activity(), self._engine, as_of, self._settings.silent_after
         )
         summary.commands_done = self.commands_done
         summary.taken = 0.0 if self.recovering else time.time()

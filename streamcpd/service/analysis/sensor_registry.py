@@ -8,6 +8,7 @@ import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ import numpy as np
 
 from streamcpd.arrays import Bools, Ints
 from streamcpd.readings.batch import Readings
-from streamcpd.service.analysis.activity import note_values
+from streamcpd.service.analysis.activity import ActivityUpdates
 from streamcpd.service.analysis.warm_up import InitialStates
 from streamcpd.service.archive.table import ranks
 from streamcpd.service.state import Entry
@@ -50,9 +51,20 @@ class SensorRegistry:
         self._max_sensors = max_sensors
         self._max_channels = max_channels
         self._warm_up = warm_up
+        self._activity = ActivityUpdates(self.entries)
+
+    def restore(self, entries: dict[str, Entry]) -> None:
+        for entry in entries.values():
+            entry.channels = _shared(entry.channels)
+        self.entries.update(entries)
+
+    def with_activity(self) -> dict[str, Entry]:
+        """`entries`, whose `activity` is otherwise brought up to date only now and then."""
+        self._activity.apply()
+        return self.entries
 
     def copy(self) -> dict[str, Entry]:
-        return {name: _copy(entry) for name, entry in self.entries.items()}
+        return {name: _copy(entry) for name, entry in self.with_activity().items()}
 
     def admit(self, readings: Readings, keys: Sequence[bytes | None] | None = None) -> Admitted:
         """Accept what the limits allow. With each row's key, a sensor must keep to its first."""
@@ -68,7 +80,9 @@ class SensorRegistry:
             skipped = len(kept) - len(rows) - len(refusals)
         readings, over = self._within_channel_limit(readings, accepted)
         refusals += [refusal._replace(row=int(rows[refusal.row])) for refusal in over]
-        return Admitted(readings, rows, _number(readings, accepted), refusals, skipped, warmed)
+        indices = _number(readings, accepted, now := time.time())
+        self._activity.add(readings, indices, now)
+        return Admitted(readings, rows, indices, refusals, skipped, warmed)
 
     def _enrol(self, readings: Readings, entries: list[Entry | None]) -> list[str]:
         """Fill in `entries` for the new sensors that have room, and name the warmed ones."""
@@ -119,7 +133,7 @@ class SensorRegistry:
             entry, channel = entries[pair // width], names[pair % width]
             if channel not in entry.channels:
                 if len(entry.channels) < self._max_channels:
-                    entry.channels |= {channel}
+                    entry.channels = _shared(entry.channels | {channel})
                 else:
                     excess.append(pair)
         if not excess:
@@ -140,6 +154,12 @@ class SensorRegistry:
         ), refusals
 
 
+@lru_cache(4096)
+def _shared(channels: frozenset[str]) -> frozenset[str]:
+    """One object for all sensors with these channels, which saves memory and comparisons."""
+    return channels
+
+
 def _copy(entry: Entry) -> Entry:
     return msgspec.structs.replace(entry, activity=entry.activity.copy())
 
@@ -152,12 +172,9 @@ def _keeps_to_its_key(entry: Entry, key: bytes | None) -> bool:
     return entry.key == zlib.crc32(key)
 
 
-def _number(readings: Readings, entries: list[Entry]) -> Ints:
+def _number(readings: Readings, entries: list[Entry], now: float) -> Ints:
     firsts = np.fromiter(map(_ROWS, entries), np.int64, len(entries))
     counts = np.bincount(readings.row_sensors, minlength=len(entries))
-    now = time.time()
     for entry, rows in zip(entries, (firsts + counts).tolist(), strict=True):
         entry.rows, entry.seen = rows, now
-    indices = firsts[readings.row_sensors] + ranks(readings.row_sensors)
-    note_values(readings, entries, indices, now)
-    return indices
+    return firsts[readings.row_sensors] + ranks(readings.row_sensors)

@@ -91,7 +91,6 @@ class DetectionJob(InputJob):
         status, sizer = self.status, BatchSizer()
         while not self.context.stopping.is_set():
             await checkpoints.make_room()
-            await self._steering.apply()
             began, partitions = time.monotonic(), len(self.metrics.statuses)
             try:
                 records = await feed.fetch(_FETCH_SECONDS, sizer.most_records(partitions))
@@ -103,6 +102,7 @@ class DetectionJob(InputJob):
             status.caught_up = feed.end is not None and offset >= feed.end and not feed.blocked
             if records and status.caught_up:
                 feed.hold()
+            await self._steering.apply()  # After the fetch, so no later reading meets old rules.
             async with committer.exclusive():
                 taken = time.monotonic()
                 outcome = await self.decoding(processor.take, records, offset)

@@ -8,6 +8,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.service.kafka.connection import Connection, close_quietly
 from streamcpd.service.kafka.fetching import FetchingClient
+from streamcpd.service.kafka.records import use_light_records
 
 
 class Feed:
@@ -42,6 +43,7 @@ class Feed:
         except BaseException:
             await self.__aexit__()
             raise
+        use_light_records(self._consumer)
         self._consumer.assign([self._partition])
         return self
 
