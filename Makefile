@@ -45,7 +45,8 @@ test-core: kernels
 	$(LOW_PRIORITY) $(BIN)/pytest -q -n 2 --dist worksteal $(addprefix --ignore=,$(SERVER_TESTS))
 
 # Else each process of the tests would compile them, at the same time and against a test's time limit.
-COMPILE := -c 'from streamcpd.engine.engine import Engine; Engine().prepare()'
+COMPILE := -c 'import gc; gc.set_threshold(200_000); \
+	from streamcpd.engine.engine import Engine; Engine().prepare()'
 kernels: .venv/installed-dev
 	$(BIN)/python $(COMPILE)
 

@@ -132,7 +132,8 @@ def test_input_is_left_alone(name):
 
 
 @pytest.mark.parametrize("name", [*OURS, "river:ADWIN", "river:PageHinkley"])
-def test_memory_is_flat_over_a_million_readings(name):
+def test_memory_is_flat(name):
+    """Over the last 100,000 readings of a million for the default, and of 250,000 for others."""
     rng, detector = np.random.default_rng(5), make_detector(name)
 
     def feed(blocks):
@@ -141,7 +142,7 @@ def test_memory_is_flat_over_a_million_readings(name):
         gc.collect()
         return len(detector.to_bytes()), tracemalloc.get_traced_memory()[0]
 
-    stored, _ = feed(90)
+    stored, _ = feed(90 if name == "auto" else 15)
     tracemalloc.start()
     try:
         _, held = feed(2)

@@ -109,7 +109,10 @@ class Worker:
         self.until(lambda: text in self.log, f"the log to say {text!r}")
 
     def samples(self, name, **labels):
-        families = text_string_to_metric_families(get(self.port, "/metrics")[1])
+        # Tests ask ten times a second, and parsing the whole page would cost much of a core.
+        lines = get(self.port, "/metrics")[1].splitlines(keepends=True)
+        wanted = "".join(line for line in lines if line.startswith(f"streamcpd_{name}"))
+        families = text_string_to_metric_families(wanted)
         return [
             sample
             for family in families
