@@ -137,10 +137,13 @@ def test_memory_is_flat(name):
     rng, detector = np.random.default_rng(5), make_detector(name)
 
     def feed(blocks):
+        """The saved size varies with ADAGA's window, so take the largest of the last eight."""
+        sizes = []
         for _ in range(blocks):
             detector.update_many(rng.normal(10 * rng.random(), 1, 10_000))
+            sizes.append(len(detector.to_bytes()))
         gc.collect()
-        return len(detector.to_bytes()), tracemalloc.get_traced_memory()[0]
+        return max(sizes[-8:]), tracemalloc.get_traced_memory()[0]
 
     stored, _ = feed(90 if name == "auto" else 15)
     tracemalloc.start()
