@@ -16,8 +16,10 @@ def links(page):
 
 
 def anchors(page):
+    """Those of its headings, as GitHub makes them, and of its entries in the API reference."""
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    slugs = {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    return slugs.union(re.findall(r"^::: (\S+)", page.read_text(), re.MULTILINE))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -32,7 +32,8 @@ class Trace:
     high
         Its upper edge.
     score
-        The evidence for a change after each reading, where 1 is the threshold.
+        The evidence for a change after each reading, where 1 is the threshold. For `GPBocpd` it is
+        the distance from `expected`, where 1 is the edge of the band.
     changes
         The alerts, as `update_many` would return them.
     samples
