@@ -71,7 +71,8 @@ def test_the_wheel_holds_both_packages_whole_and_nothing_else(checkout, wheel):
         held = {name for name in archive.namelist() if ".dist-info/" not in name}
     assert held == sources
     assert held >= {"streamcpd/py.typed", "streamcpd_offline/py.typed"}
-    assert {Path(name).suffix for name in held} == {".py", ".typed", ".html", ".css", ".js", ".svg"}
+    suffixes = {Path(name).suffix for name in held}
+    assert suffixes == {".py", ".typed", ".toml", ".html", ".css", ".js", ".svg"}
 
 
 def test_the_installed_wheel_runs(wheel, tmp_path):
