@@ -1,7 +1,6 @@
 """Many series segmented side by side, with the same results as one after another."""
 
 from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from streamcpd._common.processes import can_fork, usable_cores
 from streamcpd.change import Change
 from streamcpd.detectors.interface.results import Changes
 from streamcpd.engine.settings import EngineSettings
-from streamcpd.errors import InputError, StreamcpdError
+from streamcpd.errors import InputError
 from streamcpd.readings.series import Series
 from streamcpd_offline.alerts import subjects, to_changes
 from streamcpd_offline.base import BaseSegmenter
@@ -72,13 +71,7 @@ def segment_each(
         yield from map(partial(_segment, recipe, cores), jobs)
         return
     _rehearse(recipe, max((job.series for job in jobs), key=lambda series: len(series.times)))
-    try:
-        yield from map_in_workers(partial(_segment, recipe, cores // workers), jobs, workers)
-    except BrokenExecutor as error:
-        raise StreamcpdError(
-            "a worker was killed, most likely for want of memory; try --threads 1, "
-            "or fewer rows with --since and --until"
-        ) from error
+    yield from map_in_workers(partial(_segment, recipe, cores // workers), jobs, workers)
 
 
 def _is_brief(jobs: Sequence[Job], recipe: Recipe) -> bool:

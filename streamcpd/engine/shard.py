@@ -1,4 +1,4 @@
-"""An engine that works apart from its caller: on a thread, and later perhaps in a process."""
+"""One shard of a `ShardedEngine`. It runs on a thread, and after `fork` in a process."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait

@@ -1,8 +1,8 @@
-"""Several engines side by side, each with its own sensors, giving the output of one."""
+"""Engines in parallel, each with its own sensors. Their output equals that of a single engine."""
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import Future
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -14,17 +14,14 @@ from streamcpd.change import Change
 from streamcpd.engine.engine import Engine, Found
 from streamcpd.engine.settings import EngineSettings
 from streamcpd.engine.shard import Shard
-from streamcpd.errors import StreamcpdError
 from streamcpd.readings.batch import Readings
 
-_WORTH_FORKING = 50_000  # rows
+_FORK_AFTER_ROWS = 50_000
 _BATCHES_AHEAD = 2
 _MOST_CELLS_AHEAD = 2_000_000  # for each shard
 
 
-class _Work(NamedTuple):
-    """A batch under way."""
-
+class _PendingBatch(NamedTuple):
     cells: int
     parts: list[tuple[Ints, "Future[list[Found]]"]]
     """For each shard that has a share: its rows of the batch, and what it finds in them."""
@@ -35,11 +32,11 @@ class _Work(NamedTuple):
 
 
 class ShardedEngine:
-    """Looking into a change is Python, which threads take turns at. So long work forks."""
+    """Starts on threads. Handling an alarm holds the GIL, so a long run moves to processes."""
 
     def __init__(self, settings: EngineSettings, count: int) -> None:
         self._shards = [Shard(settings) for _ in range(count)]
-        self._places: dict[str, int] = {}
+        self._shard_of: dict[str, int] = {}
         self._may_fork = count > 1 and can_fork()
         self.rows = 0
         self.oddities: Counter[str] = Counter()
@@ -47,7 +44,7 @@ class ShardedEngine:
 
     @property
     def sensors(self) -> int:
-        return len(self._places)
+        return len(self._shard_of)
 
     def run(
         self, batches: Iterable[Readings], first_indices: Mapping[str, int], ahead: bool = False
@@ -60,58 +57,54 @@ class ShardedEngine:
             yield from (work.changes() for work in self._started(batches, first_indices, ahead))
             for shard in self._shards:
                 self.oddities += shard.submit(attrgetter("oddities")).result()
-        except BrokenExecutor as error:
-            raise StreamcpdError(
-                "a worker process was ended, perhaps for want of memory; try --threads 1"
-            ) from error
         finally:
             for shard in self._shards:
                 shard.close()
 
     def _started(
         self, batches: Iterable[Readings], first_indices: Mapping[str, int], ahead: bool
-    ) -> Iterator[_Work]:
-        pending: deque[_Work] = deque()
+    ) -> Iterator[_PendingBatch]:
+        pending: deque[_PendingBatch] = deque()
         try:
             for readings in batches:
                 self._fork_if_due()
                 pending.append(self._start(readings, first_indices))
-                while pending and not (ahead and self._wants_more(pending)):
+                while pending and not (ahead and self._should_read_ahead(pending)):
                     yield pending.popleft()
         except Exception:
-            yield from pending  # What was read before the fault still counts.
+            yield from pending  # The batches before the error are still reported.
             raise
         yield from pending
 
-    def _wants_more(self, pending: deque[_Work]) -> bool:
+    def _should_read_ahead(self, pending: deque[_PendingBatch]) -> bool:
         """Logs may come one after another, so an idle shard's next sensor may be far ahead."""
         has_room = sum(work.cells for work in pending) < _MOST_CELLS_AHEAD * len(self._shards)
         starved = self.sensors > 1 and any(shard.backlog < _BATCHES_AHEAD for shard in self._shards)
         return len(pending) <= _BATCHES_AHEAD or (starved and has_room)
 
     def _fork_if_due(self) -> None:
-        if self._may_fork and self.sensors > 1 and self.rows >= _WORTH_FORKING:
+        if self._may_fork and self.sensors > 1 and self.rows >= _FORK_AFTER_ROWS:
             self._may_fork = False
             for shard in self._shards:
                 shard.wait()
             for shard in self._shards:
                 shard.fork()
 
-    def _start(self, readings: Readings, first_indices: Mapping[str, int]) -> _Work:
-        if not all(map(self._places.__contains__, readings.sensors)):
-            self._place_newcomers(readings, first_indices)
+    def _start(self, readings: Readings, first_indices: Mapping[str, int]) -> _PendingBatch:
+        if not all(map(self._shard_of.__contains__, readings.sensors)):
+            self._assign_new_sensors(readings, first_indices)
         self.rows += len(readings)
-        places = np.array([self._places[name] for name in readings.sensors], np.int64)
+        numbers = np.array([self._shard_of[name] for name in readings.sensors], np.int64)
         parts = []
-        for place in np.unique(places):
-            own = (places == place)[readings.row_sensors]
+        for number in np.unique(numbers):
+            own = (numbers == number)[readings.row_sensors]
             share = readings if own.all() else readings.take(own)
-            parts.append((np.flatnonzero(own), self._shards[place].submit(Engine.locate, share)))
-        return _Work(len(readings) + len(readings.cell_values), parts)
+            parts.append((np.flatnonzero(own), self._shards[number].submit(Engine.locate, share)))
+        return _PendingBatch(len(readings) + len(readings.cell_values), parts)
 
-    def _place_newcomers(self, readings: Readings, first_indices: Mapping[str, int]) -> None:
+    def _assign_new_sensors(self, readings: Readings, first_indices: Mapping[str, int]) -> None:
         for name, clock in zip(readings.sensors, readings.sensor_clocks(), strict=True):
-            if name not in self._places:
-                place = self._places[name] = self.sensors % len(self._shards)
+            if name not in self._shard_of:
+                number = self._shard_of[name] = self.sensors % len(self._shards)
                 if first := first_indices.get(name):
-                    self._shards[place].submit(Engine.resume, name, first, bool(clock))
+                    self._shards[number].submit(Engine.resume, name, first, bool(clock))

@@ -40,7 +40,7 @@ def workers():
 
 
 @pytest.mark.parametrize("interleaved", [True, False])
-def test_forked_lanes_give_the_alerts_of_one_engine(interleaved, workers):
+def test_forked_shards_give_the_alerts_of_one_engine(interleaved, workers):
     engine, shards, found, most = Engine(), ShardedEngine(EngineSettings(), 3), [], 0
     engine.resume("s4", 700, False)
     for changes in shards.run(batches(interleaved), {"s4": 700}, ahead=True):

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor
 
 import pytest
 
+from streamcpd._common.process_pool import map_in_workers
 from streamcpd._common.processes import usable_cores
-from streamcpd_offline.workers import map_in_workers
 
 
 def test_results_keep_their_order_across_batches():
@@ -37,7 +37,7 @@ def test_closing_ends_busy_workers():
 
 def test_workers_do_not_outlive_a_killed_parent():
     script = (
-        "import time; from streamcpd_offline.workers import map_in_workers\n"
+        "import time; from streamcpd._common.process_pool import map_in_workers\n"
         "for _ in map_in_workers(time.sleep, [0, 100, 100], 2): print(flush=True)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:

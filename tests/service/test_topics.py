@@ -12,7 +12,7 @@ from streamcpd.service.kafka.client import Admin
 from streamcpd.service.kafka.metadata import describe_topics
 from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, topic_configs
 from streamcpd.service.monitoring.metrics import Metrics
-from streamcpd.service.worker.survey import Survey
+from streamcpd.service.worker.input_topics import InputTopics
 from tests.broker import unique
 
 
@@ -93,7 +93,7 @@ def test_a_survey_of_named_inputs_asks_for_no_others(broker, monkeypatch):
 
     async def survey(admin):
         await admin.client.force_metadata_update()
-        return await Survey(settings, Metrics(1, 1)).sizes(admin)
+        return await InputTopics(settings, Metrics(1, 1)).sizes(admin)
 
     settings = SimpleNamespace(topics=(topic,), topic_pattern=None, rekey=False)
     monkeypatch.setattr(AIOKafkaClient, "send", noting)

@@ -1,22 +1,22 @@
-"""One member of the workers' consumer group, with a job for each partition that it is given.
+"""The offline worker's process: a job for each assigned partition of the alerts topic.
 
-The group's consumer only holds the membership. A job that outlives its assignment does no harm,
-since the partition's next owner fences it.
+A job that outlives its assignment does no harm, since the partition's next owner fences it.
 """
 
 import asyncio
 import logging
 import signal
+from collections.abc import Mapping
 
-from aiokafka import TopicPartition, errors
-from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
+from aiokafka import TopicPartition
 from prometheus_client import disable_created_metrics
 
 from streamcpd.errors import InputError
-from streamcpd.service.kafka.connection import close_quietly
+from streamcpd.service.kafka.client import Admin
 from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, partition_counts
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.endpoints import Probes, serving
+from streamcpd.service.worker.membership import GroupMember
+from streamcpd.service.worker.partition_tasks import PartitionTasks
 from streamcpd_offline.resegment.context import WorkerContext
 from streamcpd_offline.resegment.judge import Judge
 from streamcpd_offline.resegment.partition import PartitionJob
@@ -25,106 +25,65 @@ from streamcpd_offline.verdict_topic import PATIENCE
 
 log = logging.getLogger("streamcpd.resegment")
 
-_TICK = 0.2
 _STOP_SECONDS = 15
 
 
-class Worker:
+class Worker(GroupMember):
+    client_prefix = "streamcpd-resegment"
+
     def __init__(self, context: WorkerContext) -> None:
-        self._context, self._settings = context, context.settings
-        self._jobs: dict[TopicPartition, tuple[PartitionJob, asyncio.Task[None]]] = {}
-        self._trouble = "starting"
+        settings = context.settings
+        timeouts = settings.session_timeout, PATIENCE
+        super().__init__(settings.connection, settings.group, *timeouts, asyncio.Event())
+        self._context, self._settings = context, settings
+        self._tasks = PartitionTasks[PartitionJob]()
+        self._waiting_for = "starting"
 
     def unready(self) -> str:
-        behind = [
-            str(each.partition) for each, (job, _) in self._jobs.copy().items() if not job.live
-        ]
-        return self._trouble or (f"restoring partition {', '.join(behind)}" if behind else "")
+        if not self.sizes:
+            return self._waiting_for
+        if not (self.in_group and self._settled.is_set()):
+            return "joining the group"
+        behind = [str(each.partition) for each, job in self._tasks.jobs.items() if not job.live]
+        return f"restoring partition {', '.join(behind)}" if behind else ""
 
     async def run(self) -> None:
         """Work until cancelled."""
         await self._settings.connection.check()
         await self._context.open()
-        while True:
-            try:
-                await self._be_a_member(await self._prepare_topics())
-            except FORBIDDEN as error:
-                raise forbidden(error) from None
-            except errors.InvalidSessionTimeoutError:
-                raise InputError(
-                    f"Kafka refuses --session-timeout {self._settings.session_timeout:g}; give one "
-                    "between its group.min.session.timeout.ms and group.max.session.timeout.ms"
-                ) from None
-            except KAFKA_TROUBLE as error:
-                self._trouble = "out of touch with the group"
-                self._context.metrics.failures.labels("group").inc()
-                log.warning(self._trouble, extra={"cause": describe(error)})
-                await asyncio.sleep(1)
+        await self._tasks.run_with(self.stay_in_group())
 
-    async def _prepare_topics(self) -> int:
-        """Wait for the service's alerts topic, and return its number of partitions."""
+    async def topic_sizes(self, admin: Admin) -> dict[str, int]:
+        """Once the service's alerts topic exists, also create this worker's own topics."""
         settings = self._settings
-        while not (count := (sizes := await self._sizes()).get(settings.alerts_topic)):
-            self._trouble = f"waiting for topic {settings.alerts_topic}"
-            log.warning(self._trouble)
-            await asyncio.sleep(1)
+        sizes = await partition_counts(admin, (settings.alerts_topic, settings.state_topic))
+        if not (count := sizes.get(settings.alerts_topic)):
+            self._waiting_for = f"waiting for topic {settings.alerts_topic}"
+            log.warning(self._waiting_for)
+            return {}
         if (stored := sizes.get(settings.state_topic, count)) != count:
             raise InputError(
                 f"{settings.alerts_topic} has {count} partitions and {settings.state_topic} has "
                 f"{stored}, so sensors would be parted from their progress; start afresh, "
                 "with another --group and --since"
             )
-        async with asyncio.timeout(PATIENCE), settings.connection.admin() as admin:
-            await ensure_topic(admin, settings.verdicts_topic, create=settings.create_topics)
-            await ensure_topic(
-                admin, settings.state_topic, count, COMPACTED, settings.create_topics
-            )
-        return count
+        if not (self.in_group and self.sizes):
+            create = settings.create_topics
+            await ensure_topic(admin, settings.verdicts_topic, create=create)
+            await ensure_topic(admin, settings.state_topic, count, COMPACTED, create)
+        return {settings.alerts_topic: count}
 
-    async def _sizes(self) -> dict[str, int]:
-        async with asyncio.timeout(PATIENCE), self._settings.connection.admin() as admin:
-            names = (self._settings.alerts_topic, self._settings.state_topic)
-            return await partition_counts(admin, names)
+    def assign(self, partitions: set[TopicPartition], sizes: Mapping[str, int]) -> None:
+        for partition in self._tasks.jobs.keys() - partitions:
+            log.info("giving the partition up", extra=partition._asdict())
+            self._tasks.stop(partition)
+        for partition in partitions - self._tasks.jobs.keys():
+            job = PartitionJob(self._context, partition, sizes[partition.topic])
+            self._tasks.start(partition, job)
 
-    async def _be_a_member(self, partitions: int) -> None:
-        """Follow the assignments, until the topic's size changes."""
-        settings, self._trouble = self._settings, "joining the group"
-        consumer = settings.connection.consumer(
-            settings.alerts_topic,
-            client_id="streamcpd-resegment",
-            group_id=settings.group,
-            enable_auto_commit=False,
-            partition_assignment_strategy=[StickyPartitionAssignor],
-            session_timeout_ms=int(settings.session_timeout * 1000),
-            heartbeat_interval_ms=int(min(settings.session_timeout / 5, 1) * 1000),
-            metadata_max_age_ms=5000,
-        )
-        try:
-            async with asyncio.timeout(PATIENCE + settings.session_timeout):
-                await consumer.start()
-            while len(consumer.partitions_for_topic(settings.alerts_topic) or ()) <= partitions:
-                consumer.pause(*(assigned := consumer.assignment()))
-                self._follow(assigned, partitions)
-                self._trouble = ""
-                await asyncio.sleep(_TICK)
-                await consumer.getmany()  # This raises the group's errors, and shows signs of life.
-        finally:
-            tasks = [task for _, task in self._jobs.values()]
-            self._jobs = {}
-            for task in tasks:
-                task.cancel()
-            await close_quietly(asyncio.gather(consumer.stop(), *tasks, return_exceptions=True))
-
-    def _follow(self, assigned: set[TopicPartition], partitions: int) -> None:
-        for partition, (_, task) in list(self._jobs.items()):
-            if task.done():
-                task.result()
-            if partition not in assigned:
-                log.info("giving the partition up", extra=partition._asdict())
-                self._jobs.pop(partition)[1].cancel()
-        for partition in assigned - self._jobs.keys():
-            job = PartitionJob(self._context, partition, partitions)
-            self._jobs[partition] = job, asyncio.create_task(job.run())
+    def on_failure(self, error: Exception) -> None:
+        self._context.metrics.failures.labels("group").inc()
+        self.assign(set(), self.sizes)
 
 
 def run_worker(settings: WorkerSettings, judge: Judge, host: str, port: int) -> None:

@@ -17,6 +17,7 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamcpd._common.processes import on_parent_exit
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.service.incidents.link import IncidentPage, link_base
 from streamcpd.service.monitoring.endpoints import Probes, serving
@@ -151,15 +152,9 @@ def _stop(children: list[_Child], seconds: float) -> None:
 
 def _work(launch: Launch, number: int, port: Any) -> None:
     set_up_logs(launch.log_format, launch.log_level, worker=number, pid=os.getpid())
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    on_parent_exit(lambda: os.kill(os.getpid(), signal.SIGTERM))
     try:
         run_worker(launch, on_serving=lambda chosen: setattr(port, "value", chosen))
     except StreamcpdError as error:
         log.critical(str(error))
         sys.exit(error.exit_code)
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)

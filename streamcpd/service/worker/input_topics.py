@@ -15,7 +15,7 @@ _LISTING_SHARE = 0.02  # of the time, at most, goes to listing the cluster for a
 _MOST_LISTING_PAUSE = 60
 
 
-class Survey:
+class InputTopics:
     def __init__(self, settings: ServiceSettings, metrics: Metrics) -> None:
         self._settings = settings
         self._metrics = metrics
