@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.feedback_support import FEEDS, Tally, carry_over
 from benchmarks.support import print_table
-from streamcpd.cli.detecting import parse_assignments
+from streamcpd.cli.engine_options import parse_assignments
 from streamcpd.engine.settings import EngineSettings
 
 

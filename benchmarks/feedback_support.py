@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from streamcpd.engine.settings import EngineSettings, SensorRules
 from streamcpd.readings.batch import Readings
 from streamcpd_offline.review.journal import Journal
-from streamcpd_offline.review.opening import load, open_review
+from streamcpd_offline.review.loading import load, open_review
 
 EVENT_ROWS = 1000
 # The events recur, so `auto` soon rates them all as info. That is where feedback has work to do.
@@ -82,12 +82,12 @@ def cause(events, row, slack=40):
 
 def teach(values, events, answers_file, settings, answers=20):
     """Review as the page would: yes to all that belongs to a fault, no to the rest."""
-    tracks, alerts = load([readings(values)], settings)
+    series, alerts = load([readings(values)], settings)
     with closing(Journal(answers_file)) as journal:
-        review = open_review(tracks, alerts, journal)
+        review = open_review(series, alerts, journal)
         while len(review.steps) < answers and review.question:
-            event = cause(events, review.question.spot.row)
-            review.answer(review.question.spot, "yes" if event and event.fault else "no")
+            event = cause(events, review.question.position.row)
+            review.answer(review.question.position, "yes" if event and event.fault else "no")
             review.learner.wait()
         review.learner.close()
         return review.feedback()

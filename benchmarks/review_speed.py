@@ -19,7 +19,7 @@ from streamcpd.engine.settings import EngineSettings
 from streamcpd_offline import ICPD
 from streamcpd_offline.review.api import Api
 from streamcpd_offline.review.journal import Journal
-from streamcpd_offline.review.opening import load, open_review
+from streamcpd_offline.review.loading import load, open_review
 from streamcpd_offline.review.server import Server
 
 ANSWERS = 40
@@ -64,12 +64,12 @@ def main():
     table = []
     for rows in (100_000, 1_000_000):
         values = feed(rows)
-        tracks, alerts = load([readings(values)], EngineSettings())
+        series, alerts = load([readings(values)], EngineSettings())
         retrain = retraining(values)
         for start in ("alerts", "glr"):
             with TemporaryDirectory() as folder, closing(Journal(Path(folder, "a"))) as journal:
                 began = time.process_time()
-                review = open_review(tracks, alerts, journal, start=start)
+                review = open_review(series, alerts, journal, start=start)
                 opening = time.process_time() - began
                 usual, worst = 1000 * np.quantile(waits(review), [0.5, 1])
             figures = [f"{usual:.0f} ms", f"{worst:.0f} ms", f"{retrain:.2f} s", f"{opening:.1f} s"]

@@ -10,7 +10,7 @@ from streamcpd.frames.conversion import from_polars, to_polars
 from streamcpd.frames.reading import FrameReader, take_read_options
 from streamcpd.readings.series import gather
 from streamcpd_offline.base import BaseSegmenter
-from streamcpd_offline.jobs import Recipe, jobs_of, segment_each
+from streamcpd_offline.jobs import JobSettings, jobs_of, segment_each
 
 
 def segment(frame: Any, method: Any = "auto", *, threads: int = 1, **options: Any) -> Any:
@@ -50,13 +50,15 @@ def segment(frame: Any, method: Any = "auto", *, threads: int = 1, **options: An
     if isinstance(method, BaseSegmenter):
         own = {name: value for name, value in method.get_params().items() if value is not None}
         method, options = method.name, own | options
-    recipe = Recipe(method, options, reporting=reporting, **general)
-    recipe.method(rows=1, threads=1)
+    job_settings = JobSettings(method, options, reporting=reporting, **general)
+    job_settings.method(rows=1, threads=1)
     sensors = gather(reader)
     jobs = [
         job
         for series in sensors
-        for job in jobs_of(series, reader.first_indices.get(series.sensor, 0), recipe.joint)
+        for job in jobs_of(series, reader.first_indices.get(series.sensor, 0), job_settings.joint)
     ]
-    changes = [change for each in segment_each(jobs, recipe, threads) for change in each.changes]
+    changes = [
+        change for each in segment_each(jobs, job_settings, threads) for change in each.changes
+    ]
     return from_polars(alerts_table(changes, reader.zone, sensors[0].clock), given.library)

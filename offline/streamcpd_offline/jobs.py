@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
     """With all its `changes`."""
 
 
-class Recipe(NamedTuple):
+class JobSettings(NamedTuple):
     name: str
     settings: Mapping[str, Any]
     seed: int = 0
@@ -63,44 +63,49 @@ def jobs_of(series: Series, first_index: int, joint: bool) -> list[Job]:
 
 
 def segment_each(
-    jobs: Sequence[Job], recipe: Recipe, cores: int | None = None
+    jobs: Sequence[Job], job_settings: JobSettings, cores: int | None = None
 ) -> Generator[Outcome, None, None]:
     """Yield each job's outcome, in order."""
-    cores = 1 if _is_brief(jobs, recipe) else cores or usable_cores()
+    cores = 1 if _is_brief(jobs, job_settings) else cores or usable_cores()
     if (workers := min(cores, len(jobs))) < 2:
-        yield from map(partial(_segment, recipe, cores), jobs)
+        yield from map(partial(_segment, job_settings, cores), jobs)
         return
-    _rehearse(recipe, max((job.series for job in jobs), key=lambda series: len(series.times)))
-    yield from map_in_workers(partial(_segment, recipe, cores // workers), jobs, workers)
+    _rehearse(job_settings, max((job.series for job in jobs), key=lambda series: len(series.times)))
+    yield from map_in_workers(partial(_segment, job_settings, cores // workers), jobs, workers)
 
 
-def _is_brief(jobs: Sequence[Job], recipe: Recipe) -> bool:
+def _is_brief(jobs: Sequence[Job], job_settings: JobSettings) -> bool:
     most = _READINGS_ALONE if can_fork() else _READINGS_ALONE_WITHOUT_FORK
-    return recipe.name == "auto" and sum(job.series.values.size for job in jobs) < most
+    return job_settings.name == "auto" and sum(job.series.values.size for job in jobs) < most
 
 
-def _rehearse(recipe: Recipe, like: Series) -> None:
+def _rehearse(job_settings: JobSettings, like: Series) -> None:
     """Compile or load the kernels here, or every worker would. Noise is the quickest to judge."""
     times = like.times[:_REHEARSAL_ROWS]
     noise = np.random.default_rng(0).normal(size=(len(times), len(like.channels)))
     series = replace(like, times=times, values=noise)
-    settings = {**recipe.settings, "n_changes": None}
-    _segment(recipe._replace(settings=settings, false_alarm_every=None), 1, Job(series))
+    settings = {**job_settings.settings, "n_changes": None}
+    _segment(job_settings._replace(settings=settings, false_alarm_every=None), 1, Job(series))
     to_changes(
-        series, Segmentation(len(times), [Split(len(times) // 2)]), recipe.name, recipe.joint
+        series,
+        Segmentation(len(times), [Split(len(times) // 2)]),
+        job_settings.name,
+        job_settings.joint,
     )
 
 
-def _segment(recipe: Recipe, threads: int, job: Job) -> Outcome:
+def _segment(job_settings: JobSettings, threads: int, job: Job) -> Outcome:
     series = job.series
     try:
-        found = recipe.method(len(series.times), threads).find_splits(series.values, series.times)
+        found = job_settings.method(len(series.times), threads).find_splits(
+            series.values, series.times
+        )
     except InputError as error:
         raise InputError(f"{series.sensor} ({', '.join(series.channels)}): {error}") from error
-    changes = to_changes(series, found, recipe.name, recipe.joint, job.first_index)
-    rules = recipe.reporting.rules_for(series.sensor, series.channels)
+    changes = to_changes(series, found, job_settings.name, job_settings.joint, job.first_index)
+    rules = job_settings.reporting.rules_for(series.sensor, series.channels)
     reported = admitted(changes, rules, (job.first_index + len(series.times), series.times[-1]))
-    if feedback := recipe.reporting.feedback:
+    if feedback := job_settings.reporting.feedback:
         reported = list(map(feedback.apply, reported))
-    evidence = found.evidence if recipe.keep_evidence else ()
+    evidence = found.evidence if job_settings.keep_evidence else ()
     return Outcome(reported, replace(found, evidence=evidence, changes=Changes(changes)))

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-PATIENCE = 60.0
+KAFKA_TIMEOUT = 60.0
 
 
 def outgoing(topic: str, verdict: Verdict) -> Outgoing:
@@ -90,7 +90,7 @@ async def _read(connection: Connection, topic: str) -> list[ConsumerRecord] | No
         return None
     records = []
     for number in range(count):
-        async with Feed(connection, TopicPartition(topic, number), PATIENCE, True) as feed:
+        async with Feed(connection, TopicPartition(topic, number), KAFKA_TIMEOUT, True) as feed:
             records += await read_to_end(feed)
     return records
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from streamcpd.cli.detecting import detector_options, engine_settings
+from streamcpd.cli.engine_options import detector_options, engine_settings
 from streamcpd.cli.output import FORMATS
 
 _INTRODUCTION = (

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamcpd.cli.clustering import cluster_job, scheduler_option, threads_option
-from streamcpd.cli.detecting import detector_options, engine_settings
+from streamcpd.cli.cluster_options import cluster_job, scheduler_option, threads_option
+from streamcpd.cli.engine_options import detector_options, engine_settings
 from streamcpd.cli.output import FILE_FORMATS, format_option, report_option
 from streamcpd.cli.reading import read_files, read_options, reading_options
 from streamcpd.evaluation import COMPARABLE
@@ -137,7 +137,7 @@ def _results(
             with progress.past(size):
                 yield result
     if report := options["report"]:
-        from streamcpd.cli.reporting import report_evaluation
+        from streamcpd.cli.labelled_report import report_evaluation
 
         report_evaluation(report, sensors, experiment, display.first_indices, options["timezone"])
         display.note(f"wrote {report}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import msgspec
 
-from streamcpd.cli.detecting import parse_assignments
+from streamcpd.cli.engine_options import parse_assignments
 from streamcpd.cli.reading import read_files, reading_options
 from streamcpd.detectors.registry import DETECTORS
 from streamcpd.errors import InputError

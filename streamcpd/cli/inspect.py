@@ -8,8 +8,8 @@ import click
 import msgspec
 from click.core import ParameterSource
 
-from streamcpd.cli.configured import service_config_option
-from streamcpd.cli.connecting import connection, connection_options
+from streamcpd.cli.config_file import service_config_option
+from streamcpd.cli.kafka_options import connection, connection_options
 from streamcpd.cli.reading import read_files, read_options, reading_options
 from streamcpd.errors import InputError
 from streamcpd.readings.messages.formats import FORMATS

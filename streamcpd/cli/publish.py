@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from streamcpd.cli.connecting import connection, connection_options
+from streamcpd.cli.kafka_options import connection, connection_options
 from streamcpd.cli.reading import read_files, reading_options
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 import msgspec
 
-from streamcpd.cli.detecting import Command
+from streamcpd.cli.engine_options import Command
 from streamcpd.errors import InputError, unknown
 from streamcpd.readings.options import FILE_FORMATS, MessageOptions, Naming, ReadOptions
 

@@ -8,10 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamcpd.change import Change
-from streamcpd.cli.clustering import Replayed, replay_on_cluster, scheduler_option, threads_option
-from streamcpd.cli.configured import service_config_option
-from streamcpd.cli.detecting import detector_options, engine_settings
-from streamcpd.cli.grouping import grouping_options, incident_settings
+from streamcpd.cli.cluster_options import (
+    Replayed,
+    replay_on_cluster,
+    scheduler_option,
+    threads_option,
+)
+from streamcpd.cli.config_file import service_config_option
+from streamcpd.cli.engine_options import detector_options, engine_settings
+from streamcpd.cli.incident_options import grouping_options, incident_settings
 from streamcpd.cli.output import alert_printer, format_option, report_option
 from streamcpd.cli.reading import MESSAGE_FIELDS, read_files, read_options, reading_options
 
@@ -19,7 +24,7 @@ if TYPE_CHECKING:
     from streamcpd.engine.sharded import ShardedEngine
     from streamcpd.readings.batch import Readings
 
-_MOST_THREADS = 8
+_MAX_THREADS = 8
 _ODDITIES = {
     "late": "late reading(s) not analysed",
     "future": "reading(s) far in the future not analysed",
@@ -71,7 +76,7 @@ def command(
     from streamcpd.cli.display import Display
     from streamcpd.engine.sharded import ShardedEngine
     from streamcpd.incidents.gaps import GapFinder
-    from streamcpd.incidents.history import past_incidents
+    from streamcpd.incidents.replay import past_incidents
     from streamcpd.report.html import check_writable
     from streamcpd.report.listing import print_incidents
 
@@ -92,7 +97,7 @@ def command(
         display.note(_summary(len(run.changes), sum(c.muted for c in run.changes), run))
         return
     grouping, gaps = incident_settings(options), GapFinder(options["silent_after"])
-    threads = threads or min(usable_cores(), _MOST_THREADS)
+    threads = threads or min(usable_cores(), _MAX_THREADS)
     shards = ShardedEngine(settings, threads)
     printing = nullcontext() if incidents else alert_printer(format, len(settings.detectors) > 1)
     batches, alerts, muted = read_files(files, options, display), 0, 0
@@ -120,7 +125,7 @@ def command(
         summary = f"{len(past):,} incident{'' if len(past) == 1 else 's'} from {summary}"
     display.note(summary)
     if report:
-        from streamcpd.cli.reporting import report_replay
+        from streamcpd.cli.labelled_report import report_replay
         from streamcpd.readings.series import gather
 
         first, zone = display.first_indices, options["timezone"]

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 import click
 import msgspec
 
-from streamcpd.cli.configured import FROM_ENVIRONMENT, SERVICE_TABLES, config_option
-from streamcpd.cli.connecting import connection_options
-from streamcpd.cli.detecting import detector_options
+from streamcpd.cli.config_file import FROM_ENVIRONMENT, SERVICE_TABLES, config_option
+from streamcpd.cli.engine_options import detector_options
+from streamcpd.cli.kafka_options import connection_options
 from streamcpd.cli.reading import read_files
-from streamcpd.cli.serving import service_options, service_settings
+from streamcpd.cli.service_options import service_options, service_settings
 from streamcpd.errors import InputError
 from streamcpd.readings.options import ReadOptions
 
@@ -101,12 +101,12 @@ def command(**options: Any) -> None:
 
     from streamcpd.console.process import running_console
     from streamcpd.service.monitoring.logs import set_up_logs
-    from streamcpd.service.worker.process import Launch, run_worker
+    from streamcpd.service.worker.process import ProcessOptions, run_worker
     from streamcpd.service.worker.supervisor import supervise
 
     reading = msgspec.convert(options["config"].get("warm_up_files", {}), ReadOptions)
     past = partial(_read_past, options["warm_up"], reading)
-    launch = Launch(
+    process_options = ProcessOptions(
         settings,
         options["metrics_host"],
         options["metrics_port"],
@@ -115,14 +115,16 @@ def command(**options: Any) -> None:
         past if options["warm_up"] else None,
         partial(_read_settings, click.get_current_context().meta["arguments"]),
     )
-    set_up_logs(launch.log_format, launch.log_level)
+    set_up_logs(process_options.log_format, process_options.log_level)
     with ExitStack() as stack:
         if console:
-            running = running_console(console, settings, launch.log_format, launch.log_level)
-            launch = replace(launch, link_base=stack.enter_context(running))
+            running = running_console(
+                console, settings, process_options.log_format, process_options.log_level
+            )
+            process_options = replace(process_options, base_url=stack.enter_context(running))
         if options["workers"] > 1:
-            sys.exit(supervise(launch, options["workers"]))
-        run_worker(launch)
+            sys.exit(supervise(process_options, options["workers"]))
+        run_worker(process_options)
 
 
 def _console_settings(options: dict[str, Any]) -> "ConsoleSettings | None":

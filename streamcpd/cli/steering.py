@@ -11,9 +11,9 @@ import click
 from streamcpd._common.durations import format_duration
 from streamcpd._common.text import printable
 from streamcpd.change import stamp
-from streamcpd.cli.configured import FROM_ENVIRONMENT, service_config_option
-from streamcpd.cli.connecting import connection, connection_options
-from streamcpd.cli.grouping import Duration
+from streamcpd.cli.config_file import FROM_ENVIRONMENT, service_config_option
+from streamcpd.cli.incident_options import Duration
+from streamcpd.cli.kafka_options import connection, connection_options
 from streamcpd.cli.output import format_option
 from streamcpd.errors import InputError, StreamcpdError
 

@@ -71,7 +71,7 @@ class Cluster:
                 yield outcome
         except self._dask.KilledWorker as error:
             raise StreamcpdError(
-                "one share of the job ended several workers, most likely for want of memory; give "
+                "one shard of the job ended several workers, most likely for want of memory; give "
                 "them more, or read fewer rows with --since and --until"
             ) from error
         except Exception as error:  # Older releases of Dask have no class for a closed client.

@@ -14,9 +14,9 @@ from streamcpd._common.phrases import counted, listed
 from streamcpd._common.text import matches
 from streamcpd.change import Change, stamp
 from streamcpd.cluster.client import Cluster
-from streamcpd.cluster.reading import Place, ShareReader, Totals
-from streamcpd.cluster.shares import STREAMING, WHOLE_SERIES, Limits, Share, Source, divide
-from streamcpd.cluster.survey import survey_archive, survey_logs
+from streamcpd.cluster.inventory import archive_sources, log_sources
+from streamcpd.cluster.reading import ShardReader, SortKey, Totals
+from streamcpd.cluster.shards import STREAMING, WHOLE_SERIES, Limits, Shard, Source, divide
 from streamcpd.engine.engine import Engine
 from streamcpd.engine.fitted import check_fitted
 from streamcpd.engine.numbering import number_new_sensors
@@ -29,10 +29,10 @@ from streamcpd.readings.series import Series, gather
 
 Result = TypeVar("Result")
 
-_MOST_NOTES = 30
+_MAX_NOTES = 30
 
-Progress = Callable[[Sequence[Share], Iterable[tuple[Share, Any]]], Iterable[tuple[Share, Any]]]
-"""Given all the shares, it passes on each with its result, and may show how far the job is."""
+Progress = Callable[[Sequence[Shard], Iterable[tuple[Shard, Any]]], Iterable[tuple[Shard, Any]]]
+"""Given all the shards, it passes on each with its result, and may show how far the job is."""
 
 
 class Job:
@@ -45,7 +45,7 @@ class Job:
         logs: Sequence[str],
         options: ReadOptions,
         note: Callable[[str], None],
-        progress: Progress = lambda shares, results: results,
+        progress: Progress = lambda shards, results: results,
     ) -> None:
         self._cluster, self._note, self._progress = cluster, note, progress
         self._options, self._has_archives = _with_fixed_times(options), bool(archives)
@@ -53,9 +53,9 @@ class Job:
         self.totals = Totals()
         for location in archives:
             location = location if "://" in location else str(Path(location).absolute())
-            self._sources += survey_archive(cluster, location, self._options, self._files)
+            self._sources += archive_sources(cluster, location, self._options, self._files)
         if logs:
-            sources, self._options = survey_logs(cluster, logs, self._options, self._files, note)
+            sources, self._options = log_sources(cluster, logs, self._options, self._files, note)
             self._sources += _chosen(sources, options.sensor)
 
     def replay(self, settings: EngineSettings) -> tuple[list[Change], Counter[str]]:
@@ -78,21 +78,21 @@ class Job:
     def _files(self) -> int:
         return sum(len(source.parts) for source in self._sources)
 
-    def _run(self, work: Callable[[ShareReader], Result], limits: Limits) -> list[Result]:
-        shares = divide(self._sources, self._cluster.threads, limits)
-        sensors = counted(sum(len(share.sensors) for share in shares), "sensor(s)")
+    def _run(self, work: Callable[[ShardReader], Result], limits: Limits) -> list[Result]:
+        shards = divide(self._sources, self._cluster.threads, limits)
+        sensors = counted(sum(len(shard.sensors) for shard in shards), "sensor(s)")
         threads = counted(self._cluster.threads, "worker thread(s)")
-        self._note(f"{sensors} in {counted(len(shares), 'share(s)')}, for {threads}")
+        self._note(f"{sensors} in {counted(len(shards), 'shard(s)')}, for {threads}")
         results = []
-        finished = self._cluster.map("share", partial(_read_and_do, work, self._options), shares)
-        for _, (result, totals) in self._progress(shares, finished):
+        finished = self._cluster.map("shard", partial(_read_and_do, work, self._options), shards)
+        for _, (result, totals) in self._progress(shards, finished):
             results.append(result)
             self.totals.add(totals)
         notes = sorted(self.totals.notes, key=self.totals.notes.__getitem__)
-        for text in notes[:_MOST_NOTES]:
+        for text in notes[:_MAX_NOTES]:
             self._note(text)
-        if len(notes) > _MOST_NOTES:
-            self._note(f"and {len(notes) - _MOST_NOTES:,} more notes; `streamcpd inspect` has them")
+        if len(notes) > _MAX_NOTES:
+            self._note(f"and {len(notes) - _MAX_NOTES:,} more notes; `streamcpd inspect` has them")
         if not self.totals.rows:
             raise InputError("there are no such readings; check --sensor, --since and --until")
         for channel in (
@@ -122,15 +122,15 @@ def _chosen(sources: list[Source], patterns: Sequence[str]) -> list[Source]:
 
 
 def _read_and_do(
-    work: Callable[[ShareReader], Result], options: ReadOptions, share: Share
+    work: Callable[[ShardReader], Result], options: ReadOptions, shard: Shard
 ) -> tuple[Result, Totals]:
-    reader = ShareReader(share, options)
+    reader = ShardReader(shard, options)
     return work(reader), reader.totals
 
 
 def _replay(
-    settings: EngineSettings, reader: ShareReader
-) -> tuple[list[tuple[Place, Change]], dict[str, int]]:
+    settings: EngineSettings, reader: ShardReader
+) -> tuple[list[tuple[SortKey, Change]], dict[str, int]]:
     engine, found = Engine(settings), []
     for batch in reader:
         number_new_sensors(engine, batch.readings, reader.first_indices)
@@ -139,9 +139,9 @@ def _replay(
 
 
 def _map_sensors(
-    function: Callable[[Series, int], Result], reader: ShareReader
-) -> list[tuple[Place, Result]]:
-    places: dict[str, Place] = {}
+    function: Callable[[Series, int], Result], reader: ShardReader
+) -> list[tuple[SortKey, Result]]:
+    places: dict[str, SortKey] = {}
 
     def noting_places() -> Iterator[Readings]:
         for batch in reader:

@@ -1,4 +1,4 @@
-"""A share's readings, each row with its place in a local run. This runs on a worker."""
+"""A shard's readings, each row with its place in a local run. This runs on a worker."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from streamcpd.arrays import Ints
-from streamcpd.cluster.shares import Part, Share
+from streamcpd.cluster.shards import Part, Shard
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
 from streamcpd.readings.files import read
@@ -21,7 +21,7 @@ from streamcpd.service.archive.folder import File, Folder
 from streamcpd.service.archive.reader import Archive, is_archive
 from streamcpd.service.archive.table import from_table
 
-Place = tuple[int, int]
+SortKey = tuple[int, int]
 """A file's rank, and a position in that file."""
 
 
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
     positions: Ints
     """Of each row in its file."""
 
-    def place(self, row: int) -> Place:
+    def place(self, row: int) -> SortKey:
         return self.rank, int(self.positions[row])
 
 
@@ -52,11 +52,11 @@ class Totals:
         self.notes |= other.notes
 
 
-class ShareReader(Observer):
-    def __init__(self, share: Share, options: ReadOptions) -> None:
+class ShardReader(Observer):
+    def __init__(self, shard: Shard, options: ReadOptions) -> None:
         super().__init__()
         self.totals = Totals()
-        self._parts, self._sensors, self._options = sorted(share.parts), set(share.sensors), options
+        self._parts, self._sensors, self._options = sorted(shard.parts), set(shard.sensors), options
         self._ranks = {part.file: part.rank for part in self._parts}
         self._rank = self._position = 0
 
@@ -134,7 +134,7 @@ def _open(location: str) -> Archive:
 
 
 def _in_order_of(column: pl.Series, readings: Readings) -> Readings:
-    """Order the channels as the whole file does, so that it does not matter who shares a task."""
+    """Order the channels as the whole file does, so that the sharding does not affect results."""
     if len(readings.channels) < 2:
         return readings
     codes = {

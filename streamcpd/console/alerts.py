@@ -12,7 +12,7 @@ from streamcpd.change import Change, seconds
 from streamcpd.errors import InputError
 from streamcpd.verdicts import Verdict
 
-MOST_ALERTS = 100_000
+MAX_ALERTS = 100_000
 
 
 class Raised(NamedTuple):
@@ -22,7 +22,7 @@ class Raised(NamedTuple):
 
 
 class Alerts:
-    """The latest `MOST_ALERTS` of each. A record that is neither is passed over."""
+    """The latest `MAX_ALERTS` of each. A record that is neither is passed over."""
 
     def __init__(self) -> None:
         self.by_sensor: dict[str, deque[Raised]] = {}
@@ -45,7 +45,7 @@ class Alerts:
                 verdict = Verdict.from_json(record.value or b"")
                 self._verdicts[verdict.stream][verdict.alert_id, verdict.source] = verdict
                 self._verdict_order.append(verdict)
-        while len(self._verdict_order) > MOST_ALERTS:
+        while len(self._verdict_order) > MAX_ALERTS:
             old = self._verdict_order.popleft()
             if self._verdicts[old.stream].get((old.alert_id, old.source)) is old:
                 del self._verdicts[old.stream][old.alert_id, old.source]
@@ -62,7 +62,7 @@ class Alerts:
         self._order.append(raised)
         self.by_id[raised.alert.id] = raised
         self.by_sensor.setdefault(raised.alert.stream, deque()).append(raised)
-        if len(self._order) > MOST_ALERTS:
+        if len(self._order) > MAX_ALERTS:
             old = self._order.popleft()
             if self.by_id.get(old.alert.id) is old:
                 del self.by_id[old.alert.id]

@@ -14,9 +14,9 @@ from streamcpd.service.kafka.trouble import describe
 from streamcpd.service.threads import in_thread
 
 _REACH = 25  # on each side of what is first shown, in lengths of that
-_MOST_ROWS = 25_000
-_MOST_KEPT = 32
-_MOST_READERS = 2
+_MAX_ROWS = 25_000
+_MAX_KEPT = 32
+_MAX_READERS = 2
 _FRESH_SECONDS = 60
 
 
@@ -40,12 +40,12 @@ class ArchivedReadings:
         is_due = not reading or (
             reading.result.done() and time.monotonic() - reading.began > _FRESH_SECONDS
         )
-        if is_due and sum(not r.result.done() for r in self._readings.values()) < _MOST_READERS:
+        if is_due and sum(not r.result.done() for r in self._readings.values()) < _MAX_READERS:
             result = in_thread(lambda: self._read(sensor, start - reach, end + reach))
             reading = _Reading(time.monotonic(), result, _so_far(self._readings.pop(key, None)))
             self._readings[key] = reading
             done = [each for each, other in self._readings.items() if other.result.done()]
-            for old in done[:-_MOST_KEPT]:
+            for old in done[:-_MAX_KEPT]:
                 del self._readings[old]
         if reading and reading.result.done():
             error = reading.result.exception()
@@ -57,7 +57,7 @@ class ArchivedReadings:
         excerpts = []
         for series in gather(stretch.readings for stretch in stretches):
             nearest = np.abs(series.times - (since + until) / 2).argsort(kind="stable")
-            rows = np.sort(nearest[:_MOST_ROWS]) if series.sensor == sensor else nearest[:0]
+            rows = np.sort(nearest[:_MAX_ROWS]) if series.sensor == sensor else nearest[:0]
             for channel, values in zip(series.channels, series.values.T, strict=True):
                 own = rows[np.isfinite(values[rows])]
                 no_band = np.full(len(own), np.nan)

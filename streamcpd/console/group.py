@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from streamcpd.console.alerts import MOST_ALERTS, Alerts
+from streamcpd.console.alerts import MAX_ALERTS, Alerts
 from streamcpd.errors import StreamcpdError
 from streamcpd.service.excerpts.reading import Excerpts
 from streamcpd.service.excerpts.records import KAFKA_TIMEOUT, KEPT_SECONDS
@@ -139,7 +139,7 @@ class Group:
         for number in range(size := await self._size(topic, must_exist=True)):
             async with Feed(connection, TopicPartition(topic, number), KAFKA_TIMEOUT) as feed:
                 (_, end), recent = await feed.bounds(), await feed.offset_after(since_ms)
-            offsets[number] = end if recent is None else max(recent, end - MOST_ALERTS // size)
+            offsets[number] = end if recent is None else max(recent, end - MAX_ALERTS // size)
         async with Tail(connection, topic, KAFKA_TIMEOUT, offsets) as tail:
             while True:
                 add(await tail.fetch())

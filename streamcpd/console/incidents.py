@@ -11,26 +11,26 @@ import msgspec
 from streamcpd.change import SEVERITIES, stamp
 from streamcpd.console.group import Group
 from streamcpd.incidents.fault import Fault
-from streamcpd.incidents.incident import Incident, Tracked
+from streamcpd.incidents.incident import Incident, IncidentState
 from streamcpd.incidents.mutes import muted_until
 
-MOST_FAULTS = 100
+MAX_FAULTS = 100
 
-_MOST_LISTED = 200
+_MAX_LISTED = 200
 _ARRIVAL_SECONDS = 1.0  # A notification can outrun the console's reading of Kafka.
 
 
 def summary(group: Group) -> dict[str, Any]:
     """The open incidents, the worst and latest first, and then the resolved."""
 
-    def order(pair: tuple[Incident, Tracked]) -> tuple[bool, bool, int, float]:
+    def order(pair: tuple[Incident, IncidentState]) -> tuple[bool, bool, int, float]:
         incident, tracked = pair
         if tracked.resolved is not None:
             return False, False, 0, tracked.resolved
-        return True, not incident.quiet, SEVERITIES.index(incident.severity), tracked.grown
+        return True, not incident.quiet, SEVERITIES.index(incident.severity), tracked.last_arrival
 
     known = group.view.known_incidents()
-    listed = heapq.nlargest(_MOST_LISTED, known, key=order)
+    listed = heapq.nlargest(_MAX_LISTED, known, key=order)
     mutes = sorted(group.view.known_mutes().items())
     given = group.view.commands.mutes
     return {
@@ -49,7 +49,7 @@ def summary(group: Group) -> dict[str, Any]:
     }
 
 
-async def find(group: Group, incident_id: str) -> tuple[Incident, Tracked] | None:
+async def find(group: Group, incident_id: str) -> tuple[Incident, IncidentState] | None:
     deadline = time.monotonic() + _ARRIVAL_SECONDS
     while True:
         for incident, tracked in group.view.known_incidents():
@@ -60,7 +60,7 @@ async def find(group: Group, incident_id: str) -> tuple[Incident, Tracked] | Non
         await asyncio.sleep(0.05)
 
 
-def detail(group: Group, incident: Incident, tracked: Tracked) -> dict[str, Any]:
+def detail(group: Group, incident: Incident, tracked: IncidentState) -> dict[str, Any]:
     mutes = group.view.known_mutes()
 
     def described(fault: Fault) -> dict[str, Any]:
@@ -85,15 +85,15 @@ def detail(group: Group, incident: Incident, tracked: Tracked) -> dict[str, Any]
     }
 
 
-def leading_faults(incident: Incident, tracked: Tracked) -> list[Fault]:
+def leading_faults(incident: Incident, tracked: IncidentState) -> list[Fault]:
     """That of the summary, and then the largest."""
     lead = incident.lead.sensor, incident.lead.channel
     return heapq.nlargest(
-        MOST_FAULTS, tracked.faults, key=lambda f: ((f.sensor, f.channel) == lead, f.size)
+        MAX_FAULTS, tracked.faults, key=lambda f: ((f.sensor, f.channel) == lead, f.size)
     )
 
 
-def _successors(group: Group, merged: Tracked) -> list[str]:
+def _successors(group: Group, merged: IncidentState) -> list[str]:
     faults = {fault.id for fault in merged.faults}
     return [
         incident.id

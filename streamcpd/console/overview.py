@@ -14,8 +14,8 @@ from streamcpd.console.listing import searcher
 from streamcpd.service.excerpts.records import KEPT_SECONDS
 from streamcpd.web.content import Span, overview_row
 
-_MOST_ROWS = 200
-_MOST_SPANS = 200  # of a row
+_MAX_ROWS = 200
+_MAX_SPANS = 200  # of a row
 _SHORTEST, _LONGEST_FIT = 120, 86_400
 _RANKS = {"normal": 0, "muted": 1, "info": 2, "silent": 3, "warning": 4, "critical": 5}
 _MARGIN = 0.04  # after the present, so that the latest cell is wide enough to see and to click
@@ -42,11 +42,11 @@ def overview(group: Group, query: Query) -> dict[str, Any]:
         worst = max(_RANKS[each.state] for each in spans)
         return standing, worst, max(each.start for each in spans)
 
-    names = heapq.nlargest(_MOST_ROWS, events, key=urgency)
+    names = heapq.nlargest(_MAX_ROWS, events, key=urgency)
     calm = (name for name in group.sensors() if name not in events and is_wanted(name))
-    names += islice(calm, _MOST_ROWS - len(names))
+    names += islice(calm, _MAX_ROWS - len(names))
     heard = {name: list(_heard(group, name, now)) for name in names}
-    rows = {name: heard[name] + events.get(name, [])[-_MOST_SPANS:] for name in names}
+    rows = {name: heard[name] + events.get(name, [])[-_MAX_SPANS:] for name in names}
     earliest = min((span.start for spans in rows.values() for span in spans), default=now)
     start = now - (query.seconds or min(max(now - earliest, _SHORTEST), _LONGEST_FIT))
     everything = [span for part in (heard, events) for spans in part.values() for span in spans]
@@ -67,7 +67,11 @@ def _events(group: Group, now: float) -> Iterator[tuple[str, Span]]:
             if end := (tracked.resolved if fault.ended else now):
                 ends[fault.id] = end
             if fault.is_silence:
-                end = now if fault.silent_row is not None else tracked.resolved or tracked.grown
+                end = (
+                    now
+                    if fault.silent_row is not None
+                    else tracked.resolved or tracked.last_arrival
+                )
                 yield fault.sensor, Span(fault.start, end, "silent", fault.sentence)
     for name, alerts in group.alerts.by_sensor.items():
         cleared = {alert.returns_from: raised for raised, alert in alerts if alert.returns_from}

@@ -14,7 +14,7 @@ from multiprocessing.process import BaseProcess
 from streamcpd._common.processes import become_a_worker
 from streamcpd.console.settings import ConsoleSettings
 from streamcpd.errors import InputError
-from streamcpd.service.incidents.link import link_base
+from streamcpd.service.incidents.incident_page import base_url
 from streamcpd.service.monitoring.logs import set_up_logs
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.threads import give_way
@@ -53,7 +53,7 @@ def running_console(
 
     with _listen(console.host, console.port) as listener:
         port = listener.getsockname()[1]
-        address = link_base(settings, console.host, port)
+        address = base_url(settings, console.host, port)
         (tending := threading.Thread(target=tend, args=[start()], daemon=True)).start()
         try:
             yield address

@@ -18,9 +18,9 @@ from streamcpd.engine.recording import FOLLOW_UP_READINGS, Excerpt
 from streamcpd.readings.series import Series
 from streamcpd.web.content import Band, Span, sensor_content
 
-_MOST_CHANNELS = 8
-_MOST_EXCERPTS = 6  # of a channel
-_MOST_ALERTS = 500
+_MAX_CHANNELS = 8
+_MAX_EXCERPTS = 6  # of a channel
+_MAX_ALERTS = 500
 _CONTEXT_READINGS = 200
 _ANSWER_SECONDS = 3.0
 
@@ -52,13 +52,13 @@ class Plots:
         status, raised = group.view.reports.status(name), group.alerts.of(name)
         if not (status or raised):
             return None
-        centre, alerts = _centre(raised, query), [alert for _, alert in raised[-_MOST_ALERTS:]]
+        centre, alerts = _centre(raised, query), [alert for _, alert in raised[-_MAX_ALERTS:]]
         all_channels = sorted(filter(None, status.channels if status else ()))
         urgent = [query.channel] * (query.channel in all_channels)
         urgent += [
             c for a in [centre, *reversed(alerts)] if a for c in a.channels or [a.channel] if c
         ]
-        channels = list(dict.fromkeys([*urgent, *all_channels]))[:_MOST_CHANNELS]
+        channels = list(dict.fromkeys([*urgent, *all_channels]))[:_MAX_CHANNELS]
 
         near = seconds(centre.time) if centre else None
         found = await asyncio.gather(*(self._read(query, each, near) for each in channels))
@@ -88,7 +88,7 @@ class Plots:
     async def _read(self, query: Query, channel: str, near: float | None) -> _Channel:
         if not (excerpts := self._group.excerpts):
             return _Channel([], None)
-        stored = await excerpts.stored(query.sensor, channel, near, _MOST_EXCERPTS)
+        stored = await excerpts.stored(query.sensor, channel, near, _MAX_EXCERPTS)
         wait = 0 if query.quick else _ANSWER_SECONDS
         return _Channel(stored, await excerpts.latest(query.sensor, channel, wait))
 

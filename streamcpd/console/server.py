@@ -18,7 +18,7 @@ from streamcpd.console.group import Group
 from streamcpd.console.settings import ConsoleSettings
 from streamcpd.engine.muting import Feedback
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.incidents.incident import Incident, Tracked
+from streamcpd.incidents.incident import Incident, IncidentState
 from streamcpd.service.kafka.trouble import KAFKA_TROUBLE, describe
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.web.assets import NAMES, asset
@@ -148,7 +148,7 @@ class _Routes:
         await steering.unreject(self._group, request.match_info["id"])
         return _json({"done": True})
 
-    async def _find(self, request: web.Request) -> tuple[Incident, Tracked]:
+    async def _find(self, request: web.Request) -> tuple[Incident, IncidentState]:
         if found := await incidents.find(self._group, request.match_info["id"]):
             return found
         raise web.HTTPNotFound(

@@ -13,9 +13,9 @@ from streamcpd._common.durations import parse_duration
 from streamcpd._common.text import matches
 from streamcpd.change import Change
 from streamcpd.console.group import Group
-from streamcpd.console.incidents import MOST_FAULTS, leading_faults
+from streamcpd.console.incidents import MAX_FAULTS, leading_faults
 from streamcpd.errors import InputError
-from streamcpd.incidents.incident import Incident, Tracked
+from streamcpd.incidents.incident import Incident, IncidentState
 from streamcpd.incidents.mutes import muted_patterns
 from streamcpd.service.excerpts.records import KAFKA_TIMEOUT
 from streamcpd.service.incidents import actions
@@ -33,7 +33,7 @@ Name = Annotated[str, msgspec.Meta(min_length=1, max_length=4096)]
 class Order(msgspec.Struct, forbid_unknown_fields=True):
     """Which sensors: some by their exact names, or all that match a pattern."""
 
-    sensors: Annotated[list[Name], msgspec.Meta(max_length=MOST_FAULTS)] = []
+    sensors: Annotated[list[Name], msgspec.Meta(max_length=MAX_FAULTS)] = []
     pattern: Name | None = None
     length: str | float | None = msgspec.field(default=None, name="for")
 
@@ -67,13 +67,13 @@ async def steer_sensors(group: Group, action: str, order: Order) -> None:
     await _shown(group, place)
 
 
-async def accept(group: Group, incident: Incident, _: Tracked) -> None:
+async def accept(group: Group, incident: Incident, _: IncidentState) -> None:
     place = await actions.accept(group.settings.connection, group.settings.group, incident.id)
     log.info("accept from the console", extra={"incident": incident.id})
     await _shown(group, place)
 
 
-async def reject(group: Group, incident: Incident, tracked: Tracked) -> None:
+async def reject(group: Group, incident: Incident, tracked: IncidentState) -> None:
     """Add the incident's alerts to the feedback, and close it."""
     if not (alerts := _alerts(group, incident, tracked)):
         raise InputError("this incident has no alerts to learn from; accept or mute it")
@@ -95,7 +95,7 @@ async def unreject(group: Group, incident_id: str) -> None:
     await _shown(group, place)
 
 
-def _alerts(group: Group, incident: Incident, tracked: Tracked) -> list[Change]:
+def _alerts(group: Group, incident: Incident, tracked: IncidentState) -> list[Change]:
     known = (group.alerts.by_id.get(fault.id) for fault in leading_faults(incident, tracked))
     return [raised.alert for raised in known if raised]
 

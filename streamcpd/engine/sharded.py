@@ -18,7 +18,7 @@ from streamcpd.readings.batch import Readings
 
 _FORK_AFTER_ROWS = 50_000
 _BATCHES_AHEAD = 2
-_MOST_CELLS_AHEAD = 2_000_000  # for each shard
+_MAX_CELLS_AHEAD = 2_000_000  # for each shard
 
 
 class _PendingBatch(NamedTuple):
@@ -78,7 +78,7 @@ class ShardedEngine:
 
     def _should_read_ahead(self, pending: deque[_PendingBatch]) -> bool:
         """Logs may come one after another, so an idle shard's next sensor may be far ahead."""
-        has_room = sum(work.cells for work in pending) < _MOST_CELLS_AHEAD * len(self._shards)
+        has_room = sum(work.cells for work in pending) < _MAX_CELLS_AHEAD * len(self._shards)
         starved = self.sensors > 1 and any(shard.backlog < _BATCHES_AHEAD for shard in self._shards)
         return len(pending) <= _BATCHES_AHEAD or (starved and has_room)
 

@@ -19,7 +19,7 @@ _SILENCES = {
 }
 
 
-class Series(NamedTuple):
+class SeriesKey(NamedTuple):
     sensor: str
     channel: str | None
     is_silence: bool
@@ -99,8 +99,8 @@ class Fault(msgspec.Struct, array_like=True):
         return self.before is None
 
     @property
-    def series(self) -> Series:
-        return Series(self.sensor, self.channel, self.is_silence)
+    def series(self) -> SeriesKey:
+        return SeriesKey(self.sensor, self.channel, self.is_silence)
 
     @property
     def earliest(self) -> float:

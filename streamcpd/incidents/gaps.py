@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd.arrays import Floats, Ints
-from streamcpd.incidents.silence import LEAST_VALUES, MISSED_STEPS, Activity, Silence
+from streamcpd.incidents.silence import MIN_VALUES, MISSED_STEPS, Activity, Silence
 from streamcpd.readings.batch import Readings
 
 
@@ -95,7 +95,7 @@ class GapFinder:
         self, sensor: _Sensor, channel: str | None, activity: Activity, rows: int, until: float
     ) -> Gap | None:
         """Judge a time without values that lasted to `until`, by when there were `rows` rows."""
-        if activity.values < LEAST_VALUES:
+        if activity.values < MIN_VALUES:
             return None
         step = (activity.heard - sensor.first_time) / (activity.values - 1)
         found = activity.heard + max(self._silent_after, MISSED_STEPS * step)

@@ -9,8 +9,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from streamcpd.incidents.fault import Fault, Series
-from streamcpd.incidents.incident import Tracked
+from streamcpd.incidents.fault import Fault, SeriesKey
+from streamcpd.incidents.incident import IncidentState
 
 
 class _Group:
@@ -20,7 +20,7 @@ class _Group:
         self.faults: list[Fault] = []
         self._earliest, self._latest = -math.inf, math.inf
         self._last_end = -math.inf
-        self._first_ends: dict[Series, float] = {}
+        self._first_ends: dict[SeriesKey, float] = {}
         for fault in faults:
             self.add(fault)
 
@@ -42,19 +42,19 @@ class _Group:
 
 
 def regroup(
-    incidents: Sequence[Tracked], since: float
-) -> Iterator[tuple[Tracked | None, list[Fault]]]:
-    """Place again the faults that were found from `since` on, among incidents of one pool.
+    incidents: Sequence[IncidentState], since: float
+) -> Iterator[tuple[IncidentState | None, list[Fault]]]:
+    """Place again the faults that were found from `since` on, among incidents of one group_key.
 
     Yield each incident that changes, with the faults that it is to have, which may be none. A
     group that continues no incident comes with None.
     """
     touched = [each for each in incidents if each.last_found >= since]
-    loose = [fault for each in touched for fault in each.faults if fault.found >= since]
-    earliest = min((fault.earliest for fault in loose), default=math.inf)
+    unplaced = [fault for each in touched for fault in each.faults if fault.found >= since]
+    earliest = min((fault.earliest for fault in unplaced), default=math.inf)
     near = [i for i in incidents if i.last_found >= since or i.faults[0].latest >= earliest]
     settled = ([fault for fault in each.faults if fault.found < since] for each in near)
-    groups = _placed(filter(None, settled), loose)
+    groups = _placed(filter(None, settled), unplaced)
     continued = _continued(near, groups)
     for number, faults in enumerate(groups):
         incident = continued.get(number)
@@ -64,19 +64,19 @@ def regroup(
     yield from ((each, []) for each in near if each.serial not in kept)
 
 
-def pools(incidents: Iterable[Tracked]) -> list[list[Tracked]]:
+def by_group_key(incidents: Iterable[IncidentState]) -> list[list[IncidentState]]:
     """The sets of incidents between which faults may move."""
     found = defaultdict(list)
     for each in incidents:
         if not each.is_merged:
-            found[each.pool].append(each)
+            found[each.group_key].append(each)
     return list(found.values())
 
 
-def _placed(settled: Iterable[list[Fault]], loose: list[Fault]) -> list[list[Fault]]:
+def _placed(settled: Iterable[list[Fault]], unplaced: list[Fault]) -> list[list[Fault]]:
     in_order = [sorted(faults, key=_order) for faults in settled]
     groups = [_Group(faults) for faults in sorted(in_order, key=lambda faults: _order(faults[0]))]
-    for fault in sorted(loose, key=_order):
+    for fault in sorted(unplaced, key=_order):
         if group := next((each for each in reversed(groups) if each.fits(fault)), None):
             group.add(fault)
         else:
@@ -88,10 +88,12 @@ def _order(fault: Fault) -> tuple[float, str, str, int]:
     return fault.found, fault.sensor, fault.channel or "", fault.serial
 
 
-def _continued(incidents: Sequence[Tracked], groups: list[list[Fault]]) -> dict[int, Tracked]:
+def _continued(
+    incidents: Sequence[IncidentState], groups: list[list[Fault]]
+) -> dict[int, IncidentState]:
     """By group. An incident goes on in the one with most of its faults; paged ones choose first."""
     places = {fault.serial: number for number, faults in enumerate(groups) for fault in faults}
-    continued: dict[int, Tracked] = {}
+    continued: dict[int, IncidentState] = {}
     for incident in sorted(incidents, key=lambda i: (not i.pages, not i.revision, i.serial)):
         shares = Counter(sorted(places[fault.serial] for fault in incident.faults))
         if free := [number for number, _ in shares.most_common() if number not in continued]:

@@ -43,13 +43,13 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     sensor_count: int
     alert_count: int
 
-    def to_json(self, most_bytes: int | None = None) -> bytes:
-        """To fit `most_bytes`, the list of alerts is cut short, and then that of sensors."""
+    def to_json(self, max_bytes: int | None = None) -> bytes:
+        """To fit `max_bytes`, the list of alerts is cut short, and then that of sensors."""
         incident, data = self, msgspec.json.encode(self)
         for name in ("alerts", "sensors"):
-            while most_bytes and len(data) > most_bytes and len(getattr(incident, name)) > 1:
+            while max_bytes and len(data) > max_bytes and len(getattr(incident, name)) > 1:
                 names = getattr(incident, name)
-                share = 1 - (len(data) - most_bytes) / len(msgspec.json.encode(names))
+                share = 1 - (len(data) - max_bytes) / len(msgspec.json.encode(names))
                 kept = names[: max(int(len(names) * share), 1)]
                 incident = msgspec.structs.replace(incident, **{name: kept})
                 data = msgspec.json.encode(incident)
@@ -67,7 +67,7 @@ class Page(msgspec.Struct, frozen=True):
     """Those that no earlier page named."""
 
 
-class Pool(NamedTuple):
+class GroupKey(NamedTuple):
     """What faults must have in common to be one incident."""
 
     site: str | None
@@ -76,20 +76,20 @@ class Pool(NamedTuple):
     is_silence: bool
 
 
-class Tracked(msgspec.Struct, kw_only=True):
+class IncidentState(msgspec.Struct, kw_only=True):
     """An incident with all that decides its further course."""
 
     serial: int
     site: str | None
     quiet: Quiet | None
     faults: list[Fault] = []
-    standing: int = 0
+    active_count: int = msgspec.field(default=0, name="standing")
     """How many of them have not ended."""
-    grown: float = 0.0
+    last_arrival: float = msgspec.field(default=0.0, name="grown")
     """When the last of them came."""
     last_found: float = -math.inf
     """The latest `Fault.found` among them."""
-    news_due: float | None = None
+    publish_due: float | None = msgspec.field(default=None, name="news_due")
     """When to publish what has not been published yet."""
     id: str = ""
     """Empty until the first revision."""
@@ -103,8 +103,8 @@ class Tracked(msgspec.Struct, kw_only=True):
         return max({fault.severity for fault in self.faults}, key=SEVERITIES.index)
 
     @property
-    def pool(self) -> Pool:
-        return Pool(self.site, self.quiet, self.faults[0].clock, self.faults[0].is_silence)
+    def group_key(self) -> GroupKey:
+        return GroupKey(self.site, self.quiet, self.faults[0].clock, self.faults[0].is_silence)
 
     @property
     def is_merged(self) -> bool:
@@ -113,15 +113,15 @@ class Tracked(msgspec.Struct, kw_only=True):
 
     def add(self, fault: Fault) -> None:
         self.faults.append(fault)
-        self.standing += fault.ended is None
-        self.grown = max(self.grown, fault.arrived)
+        self.active_count += fault.ended is None
+        self.last_arrival = max(self.last_arrival, fault.arrived)
         self.last_found = max(self.last_found, fault.found)
         if fault.ended:
             self.note_end(fault.ended)
 
     def replace_faults(self, faults: list[Fault]) -> None:
         """It is open again, until that has been published."""
-        self.faults, self.standing, self.last_found = [], 0, -math.inf
+        self.faults, self.active_count, self.last_found = [], 0, -math.inf
         self.reason = self.resolved = None
         for fault in faults:
             self.add(fault)
@@ -131,7 +131,7 @@ class Tracked(msgspec.Struct, kw_only=True):
         if reason != "returned" or self.reason is None:
             self.reason = reason
 
-    def public(self, link_base: str | None = None) -> Incident:
+    def public(self, base_url: str | None = None) -> Incident:
         faults, (lead, is_first) = self.faults, leading(self.faults)
         sensors = [lead.sensor, *sorted({fault.sensor for fault in faults} - {lead.sensor})]
         alerts = sorted({fault.id for fault in faults if not fault.is_silence})
@@ -146,7 +146,7 @@ class Tracked(msgspec.Struct, kw_only=True):
             sensors=sensors,
             alerts=alerts,
             summary=summarise(faults, lead, is_first, reason),
-            url=link_base and f"{link_base}/incidents/{self.id}",
+            url=base_url and f"{base_url}/incidents/{self.id}",
             revision=self.revision,
             lead=Lead(lead.sensor, lead.channel, lead.kind, lead.before, lead.after),
             site=self.site,

@@ -6,20 +6,20 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
-from streamcpd.incidents.fault import Fault, Series
-from streamcpd.incidents.grouping import pools, regroup
-from streamcpd.incidents.incident import Pool, Tracked
+from streamcpd.incidents.fault import Fault, SeriesKey
+from streamcpd.incidents.grouping import by_group_key, regroup
+from streamcpd.incidents.incident import GroupKey, IncidentState
 
 
 class Registry:
-    def __init__(self, incidents: Iterable[Tracked]) -> None:
+    def __init__(self, incidents: Iterable[IncidentState]) -> None:
         self.incidents = {each.serial: each for each in sorted(incidents, key=lambda i: i.serial)}
-        self.faults: dict[Series, list[Fault]] = defaultdict(list)
+        self.faults: dict[SeriesKey, list[Fault]] = defaultdict(list)
         """In the order of their arrival."""
         self.changed: set[int] = set()
         """The serials of the incidents that are to be stored again."""
-        self._incident_of: dict[int, Tracked] = {}
-        self._inboxes: dict[Pool, Tracked] = {}
+        self._incident_of: dict[int, IncidentState] = {}
+        self._pending: dict[GroupKey, IncidentState] = {}
         self._regroup_since = -math.inf
         owners = [each for each in self.incidents.values() if not each.is_merged]
         members = [(fault, each) for each in owners for fault in each.faults]
@@ -28,35 +28,35 @@ class Registry:
             self._incident_of[fault.serial] = incident
         self._serial = max([0, *self.incidents, *self._incident_of])
 
-    def incident_of(self, fault: Fault) -> Tracked:
+    def incident_of(self, fault: Fault) -> IncidentState:
         return self._incident_of[fault.serial]
 
-    def add(self, fault: Fault, pool: Pool) -> Tracked:
+    def add(self, fault: Fault, group_key: GroupKey) -> IncidentState:
         """Return the unpublished incident in which it waits for `regroup`."""
         earlier = self.faults[fault.series]
         # It comes after those of its series that have ended, also if a clock says otherwise.
         ends = (math.nextafter(each.end, math.inf) for each in earlier if each.ended)
         fault.serial, fault.found = self._next_serial(), max([fault.found, *ends])
         earlier.append(fault)
-        if pool not in self._inboxes:
-            self._inboxes[pool] = self._new_incident(pool)
-        inbox = self._incident_of[fault.serial] = self._inboxes[pool]
-        inbox.add(fault)
+        if group_key not in self._pending:
+            self._pending[group_key] = self._new_incident(group_key)
+        pending = self._incident_of[fault.serial] = self._pending[group_key]
+        pending.add(fault)
         self.invalidate(fault.found)
-        return inbox
+        return pending
 
     def invalidate(self, since: float) -> None:
         """Have `regroup` place again the faults that were found from `since` on."""
         self._regroup_since = min(self._regroup_since, since)
 
-    def regroup(self) -> Iterator[tuple[Tracked, list[Fault]]]:
+    def regroup(self) -> Iterator[tuple[IncidentState, list[Fault]]]:
         """Yield each incident that changes, with the faults that it has yet to tell of."""
         since, self._regroup_since = self._regroup_since, math.inf
-        self._inboxes.clear()
-        for incidents in pools(self.incidents.values()) if since < math.inf else ():
-            pool = incidents[0].pool
+        self._pending.clear()
+        for incidents in by_group_key(self.incidents.values()) if since < math.inf else ():
+            group_key = incidents[0].group_key
             for former, faults in list(regroup(incidents, since)):
-                incident = former or self._new_incident(pool)
+                incident = former or self._new_incident(group_key)
                 if faults:
                     yield incident, self._assign(incident, faults)
                 elif incident.revision:
@@ -66,7 +66,7 @@ class Registry:
                     del self.incidents[incident.serial]
                     self.changed.add(incident.serial)
 
-    def forget(self, incident: Tracked) -> None:
+    def forget(self, incident: IncidentState) -> None:
         del self.incidents[incident.serial]
         for fault in () if incident.is_merged else incident.faults:
             del self._incident_of[fault.serial]
@@ -74,22 +74,22 @@ class Registry:
             if not self.faults[fault.series]:
                 del self.faults[fault.series]
 
-    def _assign(self, incident: Tracked, faults: list[Fault]) -> list[Fault]:
+    def _assign(self, incident: IncidentState, faults: list[Fault]) -> list[Fault]:
         """Return those that are news: the ones that it gains, or all if it only loses some."""
         told = {fault.serial for fault in incident.faults if incident.revision}
         if not incident.revision:
-            incident.news_due = None
+            incident.publish_due = None
         incident.replace_faults(faults)
         self._incident_of |= dict.fromkeys((fault.serial for fault in faults), incident)
         return [fault for fault in faults if fault.serial not in told] or faults
 
-    def _mark_merged(self, incident: Tracked) -> None:
+    def _mark_merged(self, incident: IncidentState) -> None:
         copies = [replace(each, ended="merged", silent_row=None) for each in incident.faults]
         incident.replace_faults(copies)
-        incident.news_due = None
+        incident.publish_due = None
 
-    def _new_incident(self, pool: Pool) -> Tracked:
-        new = Tracked(serial=self._next_serial(), site=pool.site, quiet=pool.quiet)
+    def _new_incident(self, group_key: GroupKey) -> IncidentState:
+        new = IncidentState(serial=self._next_serial(), site=group_key.site, quiet=group_key.quiet)
         self.incidents[new.serial] = new
         return new
 

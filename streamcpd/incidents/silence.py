@@ -8,7 +8,7 @@ import msgspec
 # Nothing is silent before it has missed this many of its usual steps.
 MISSED_STEPS = 5
 # With fewer values than this there is no usual step, so a stray message never opens an incident.
-LEAST_VALUES = 3
+MIN_VALUES = 3
 
 
 class Activity(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -32,7 +32,7 @@ class Activity(msgspec.Struct, frozen=True, array_like=True, gc=False):
     def is_overdue(self, rows: int) -> bool:
         """Whether it has missed too many values, now that its sensor has had `rows` rows."""
         missed = rows - 1 - self.last_row
-        return self.values >= LEAST_VALUES and missed > MISSED_STEPS * self.usual_rows
+        return self.values >= MIN_VALUES and missed > MISSED_STEPS * self.usual_rows
 
 
 class Silence(msgspec.Struct, frozen=True, array_like=True):
@@ -67,7 +67,7 @@ def silences(
     latest = max(channels.values(), key=lambda each: each.last_row)
     if now - heard > max(silent_after, MISSED_STEPS * step):
         return [Silence(sensor, None, "silent", heard, step, latest.last_row)]
-    regular = [each.usual_rows for each in channels.values() if each.values >= LEAST_VALUES]
+    regular = [each.usual_rows for each in channels.values() if each.values >= MIN_VALUES]
     usual_rows, missed = min(regular, default=1.0), rows - 1 - latest.last_row
     if now - latest.heard > silent_after and missed > MISSED_STEPS * usual_rows:
         return [Silence(sensor, None, "gaps", latest.heard, step * usual_rows, latest.last_row)]

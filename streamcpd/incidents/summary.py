@@ -9,7 +9,7 @@ from streamcpd.incidents.fault import Fault, Reason
 
 # A sensor moved first if every other began more than this many of its own steps later.
 _CLEAR_STEPS = 2
-_MOST_CHARACTERS = 500
+_MAX_CHARACTERS = 500
 _ENDINGS: dict[Reason, str] = {
     "returned": "Back to normal",
     "accepted": "Accepted as the new normal",
@@ -35,7 +35,7 @@ def summarise(faults: Sequence[Fault], lead: Fault, is_first: bool, reason: Reas
     sensors = len({fault.sensor for fault in faults})
     channels = len({fault.channel for fault in faults})
     when = _time_of_day(min(fault.start for fault in faults), lead.clock)
-    sentence = printable(lead.sentence[:_MOST_CHARACTERS])
+    sentence = printable(lead.sentence[:_MAX_CHARACTERS])
     verb = "went silent" if lead.is_silence else "changed"
     if sensors > 1:
         rank = "first of all" if is_first else "among them" if lead.is_silence else "most of all"

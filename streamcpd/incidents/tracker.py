@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from streamcpd._common.text import matches
 from streamcpd.change import SEVERITIES, Change, Severity
-from streamcpd.incidents.fault import Fault, Reason, Series, found_at
-from streamcpd.incidents.incident import Incident, Page, Pool, Quiet, Tracked
+from streamcpd.incidents.fault import Fault, Reason, SeriesKey, found_at
+from streamcpd.incidents.incident import GroupKey, Incident, IncidentState, Page, Quiet
 from streamcpd.incidents.mutes import muted_until
 from streamcpd.incidents.registry import Registry
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.silence import Silence
 
 # An incident that keeps growing pages after 3, 9, 27 and then every 27 times `group_wait`.
-_BACK_OFF, _MOST_BACK_OFFS = 3, 3
+_BACK_OFF, _MAX_BACK_OFFS = 3, 3
 
 
 class Revision(NamedTuple):
@@ -34,15 +34,15 @@ class Tracker:
     def __init__(
         self,
         settings: IncidentSettings,
-        incidents: Iterable[Tracked] = (),
-        link_base: str | None = None,
+        incidents: Iterable[IncidentState] = (),
+        base_url: str | None = None,
     ) -> None:
         self._registry = Registry(incidents)
         self.incidents = self._registry.incidents
         self.next_due = -math.inf
         """`advance` has nothing to do before this time."""
         self._settings = settings
-        self._link_base = link_base
+        self._base_url = base_url
         self._muted: Mapping[str, float] | None = None
 
     def configure(self, settings: IncidentSettings) -> None:
@@ -51,7 +51,7 @@ class Tracker:
 
     def add_alert(self, change: Change, now: float, clock_lag: float = 0.0) -> None:
         """`clock_lag` is how far the sensor's clock is known to be behind."""
-        earlier = self._registry.faults.get(Series(change.stream, change.channel, False), [])
+        earlier = self._registry.faults.get(SeriesKey(change.stream, change.channel, False), [])
         if change.returns_from:
             self._undo(earlier, change, now)
         elif change.severity == "info" or change.muted:
@@ -107,10 +107,10 @@ class Tracker:
         self._muted = patterns
         self._regroup(now)
         for incident in self.incidents.values():
-            standing = (fault for fault in incident.faults if fault.ended is None)
-            if incident.quiet == "muted" and not all(map(self._is_muted, standing)):
+            active = (fault for fault in incident.faults if fault.ended is None)
+            if incident.quiet == "muted" and not all(map(self._is_muted, active)):
                 self._set_quiet(incident, None)
-                incident.news_due = now + self._settings.group_wait
+                incident.publish_due = now + self._settings.group_wait
                 self._touch(incident, now)
 
     def advance(self, now: float) -> list[Revision]:
@@ -128,7 +128,7 @@ class Tracker:
     def published(self, is_open: bool) -> list[Revision]:
         """The open, or else the resolved, incidents that have had a revision, as they are now."""
         return [
-            Revision(each.public(self._link_base), list(each.pages))
+            Revision(each.public(self._base_url), list(each.pages))
             for each in self.incidents.values()
             if each.revision and is_open == (each.resolved is None)
         ]
@@ -137,7 +137,7 @@ class Tracker:
     def has_changed(self) -> bool:
         return bool(self._registry.changed)
 
-    def take_changed(self) -> dict[int, Tracked | None]:
+    def take_changed(self) -> dict[int, IncidentState | None]:
         """The incidents that changed since the last call, by serial; None for one that is gone."""
         changed, self._registry.changed = self._registry.changed, set()
         return {serial: self.incidents.get(serial) for serial in changed}
@@ -145,15 +145,17 @@ class Tracker:
     def _add(self, fault: Fault, now: float, quiet: Quiet | None) -> None:
         fault.arrived, fault.window = now, self._settings.group_window
         quiet = quiet or ("muted" if self._is_muted(fault) else None)
-        pool = Pool(self._settings.site(fault.sensor), quiet, fault.clock, fault.is_silence)
-        incident = self._registry.add(fault, pool)
+        group_key = GroupKey(
+            self._settings.site(fault.sensor), quiet, fault.clock, fault.is_silence
+        )
+        incident = self._registry.add(fault, group_key)
         self._schedule(incident, fault, now)
         self._touch(incident, now)
 
     def _escalate(self, fault: Fault, worse: Fault, now: float) -> None:
         fault.severity, fault.sentence, fault.after = worse.severity, worse.sentence, worse.after
         incident = self._registry.incident_of(fault)
-        incident.grown = now
+        incident.last_arrival = now
         self._schedule(incident, fault, now)
         self._touch(incident, now)
 
@@ -163,18 +165,20 @@ class Tracker:
                 self._schedule(incident, fault, fault.arrived)
             self._touch(incident, now)
 
-    def _set_quiet(self, incident: Tracked, quiet: Quiet | None) -> None:
-        """That puts it in another pool, whose incidents its faults may fit."""
+    def _set_quiet(self, incident: IncidentState, quiet: Quiet | None) -> None:
+        """That puts it in another group_key, whose incidents its faults may fit."""
         incident.quiet = quiet
         self._registry.invalidate(min(each.found for each in incident.faults))
 
-    def _schedule(self, incident: Tracked, news: Fault, known: float) -> None:
+    def _schedule(self, incident: IncidentState, news: Fault, known: float) -> None:
         """Set a time to publish `news`, which the tracker has had since `known`."""
         wait, pages = self._settings.group_wait, incident.pages
         due = known + wait
         if pages and not _is_worse(news, pages[-1].severity):
-            due = max(due, pages[-1].time + wait * _BACK_OFF ** min(len(pages), _MOST_BACK_OFFS))
-        incident.news_due = due if incident.news_due is None else min(due, incident.news_due)
+            due = max(due, pages[-1].time + wait * _BACK_OFF ** min(len(pages), _MAX_BACK_OFFS))
+        incident.publish_due = (
+            due if incident.publish_due is None else min(due, incident.publish_due)
+        )
 
     def _undo(self, faults: list[Fault], all_clear: Change, now: float) -> None:
         """End the fault that it names and all later ones. An unknown alert is older than all."""
@@ -197,45 +201,47 @@ class Tracker:
             return
         fault.ended, fault.end = reason, max(end, fault.found)
         incident = self._registry.incident_of(fault)
-        incident.standing -= 1
+        incident.active_count -= 1
         incident.note_end(reason)
         if fault.end < incident.last_found:  # Later faults joined it while this seemed to stand.
             self._registry.invalidate(fault.end)
             self.next_due = -math.inf
         self._touch(incident, now)
 
-    def _due(self, incident: Tracked) -> float:
+    def _due(self, incident: IncidentState) -> float:
         keep = self._settings.accept_after
         if incident.resolved is not None:
             # It is kept, so that its alerts and silences are known when they are named again.
             lasts = any(fault.silent_row is not None for fault in incident.faults)
             return math.inf if lasts else incident.resolved + keep
-        if incident.revision and not incident.standing:
+        if incident.revision and not incident.active_count:
             return -math.inf
-        return incident.grown + keep if incident.news_due is None else incident.news_due
+        return (
+            incident.last_arrival + keep if incident.publish_due is None else incident.publish_due
+        )
 
-    def _advance(self, incident: Tracked, now: float) -> Iterator[Revision]:
+    def _advance(self, incident: IncidentState, now: float) -> Iterator[Revision]:
         self._registry.changed.add(incident.serial)
         if incident.resolved is not None:
             self._registry.forget(incident)
             return
-        if incident.news_due is not None:
+        if incident.publish_due is not None:
             yield self._announce(incident, now)
         else:
             self._close(incident.faults, "accepted_by_time", now)
-        if not incident.standing:
+        if not incident.active_count:
             incident.resolved = now
             incident.revision += 1
-            yield Revision(incident.public(self._link_base), list(incident.pages))
+            yield Revision(incident.public(self._base_url), list(incident.pages))
 
-    def _announce(self, incident: Tracked, now: float) -> Revision:
+    def _announce(self, incident: IncidentState, now: float) -> Revision:
         if not incident.revision:
             incident.id = self._new_id(incident)
         if not (incident.quiet or incident.pages) and all(map(self._is_muted, incident.faults)):
             self._set_quiet(incident, "muted")
-        incident.news_due = None
+        incident.publish_due = None
         incident.revision += 1
-        public = incident.public(self._link_base)
+        public = incident.public(self._base_url)
         if not incident.quiet:
             named = {sensor for page in incident.pages for sensor in page.sensors}
             new = [sensor for sensor in public.sensors if sensor not in named]
@@ -243,7 +249,7 @@ class Tracker:
             incident.pages.append(page)
         return Revision(public, list(incident.pages))
 
-    def _new_id(self, incident: Tracked) -> str:
+    def _new_id(self, incident: IncidentState) -> str:
         """A hash of its first fault's id. That fault may have named another, and then moved."""
         name = min(incident.faults, key=lambda fault: (fault.start, fault.id)).id
         taken = {each.id for each in self.incidents.values()}
@@ -251,7 +257,7 @@ class Tracker:
             pass
         return name
 
-    def _touch(self, incident: Tracked, now: float) -> None:
+    def _touch(self, incident: IncidentState, now: float) -> None:
         self._registry.changed.add(incident.serial)
         due = now if incident.resolved is not None else self._due(incident)
         self.next_due = min(self.next_due, due)
@@ -260,7 +266,7 @@ class Tracker:
         return muted_until(fault.sensor, self._muted or {}) is not None
 
     def _lasting_silence(self, sensor: str, channel: str | None) -> Fault | None:
-        faults = self._registry.faults.get(Series(sensor, channel, True))
+        faults = self._registry.faults.get(SeriesKey(sensor, channel, True))
         return faults[-1] if faults and faults[-1].silent_row is not None else None
 
     def _faults_of(self, pattern: str) -> Iterator[Fault]:

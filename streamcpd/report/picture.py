@@ -12,7 +12,7 @@ from streamcpd.change import SEVERITIES, Change
 from streamcpd.detectors.interface.inputs import Origin, Samples
 from streamcpd.errors import InputError
 from streamcpd.readings.series import Series
-from streamcpd.report.plot import MOST_PANELS, Panel, draw_panels
+from streamcpd.report.plot import MAX_PANELS, Panel, draw_panels
 from streamcpd.web.content import Band, Span, concerns, outage_ends
 
 
@@ -41,9 +41,9 @@ def write_picture(
     ]
     if not panels:
         raise InputError(f"--report {path}: there are no readings to draw")
-    if len(panels) > MOST_PANELS:
-        title += f": {MOST_PANELS} of {len(panels):,} channels, those with the worst alerts"
-        panels = sorted(panels, key=_urgency, reverse=True)[:MOST_PANELS]
+    if len(panels) > MAX_PANELS:
+        title += f": {MAX_PANELS} of {len(panels):,} channels, those with the worst alerts"
+        panels = sorted(panels, key=_urgency, reverse=True)[:MAX_PANELS]
     if any(panel.samples.clock for panel in panels):
         title += f" (times in {zone or 'UTC'})"
     figure = Figure(figsize=(11, 1.4 + 2 * len(panels)), dpi=120, layout="constrained")

@@ -26,8 +26,8 @@ from streamcpd.readings.instants import find_zone
 from streamcpd.readings.series import gather
 from streamcpd.web.content import Span
 
-MOST_PANELS = 12
-_MOST_SENTENCES = 4  # in a panel
+MAX_PANELS = 12
+_MAX_SENTENCES = 4  # in a panel
 _BAND_POINTS = 3000  # a longer band is drawn as its envelope
 _READINGS, _BAND = "#1f2933", "#4c8ed9"
 _LABEL = "#9b51c9"
@@ -108,10 +108,10 @@ def _panels(data: Any, times: Any, detector: Any, options: dict[str, Any]) -> It
         sensors = [as_samples(data, times).oldest_first()._replace(sensor=options.pop("name", ""))]
     settings = settings_from(detector, options)
     names = [f"{each.sensor} {name}".strip() for each in sensors for name in each.names]
-    if len(names) > MOST_PANELS:
+    if len(names) > MAX_PANELS:
         raise InputError(
             f"there are {len(names):,} channels to draw ({listed(names, 4)}); choose at most "
-            f"{MOST_PANELS} with sensor= and value="
+            f"{MAX_PANELS} with sensor= and value="
         )
     for samples in sensors:
         columns = range(len(samples.names))
@@ -199,7 +199,7 @@ def _draw_changes(axes: Axes, panel: Panel) -> None:
         sort = "muted" if change.muted else "all-clear" if change.returns_from else change.severity
         style = "-" if sort == change.severity else "--"
         axes.axvline(at, color=_MARKS[sort], linestyle=style, linewidth=1.1, label=sort, zorder=1.5)
-        if change in alerts[:_MOST_SENTENCES] and len(alerts) <= _MOST_SENTENCES:
+        if change in alerts[:_MAX_SENTENCES] and len(alerts) <= _MAX_SENTENCES:
             _write_beside(axes, at, change.summary, alerts.index(change), _MARKS[sort])
 
 

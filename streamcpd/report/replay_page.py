@@ -23,7 +23,7 @@ from streamcpd.web.content import Band, Span
 
 _CHUNK_ROWS = 20_000  # a posterior for every row of a long log would not fit in memory
 _POSTERIOR_ROWS = 20_000
-_MOST_POSTERIORS = 40
+_MAX_POSTERIORS = 40
 
 
 class _Traced(NamedTuple):
@@ -61,7 +61,7 @@ def write_replay_page(
                 bands[sensor].setdefault(name, Band(*band))
                 if explains and not traced.run_lengths:
                     evidence[sensor, name].append(_score_curve(detector.name, score))
-            if explains and traced.run_lengths and posteriors < _MOST_POSTERIORS:
+            if explains and traced.run_lengths and posteriors < _MAX_POSTERIORS:
                 evidence[sensor, channel].append(traced.run_lengths)
                 posteriors += 1
     write_report(

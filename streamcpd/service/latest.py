@@ -23,9 +23,9 @@ from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import partition_counts
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 
-_PATIENCE = 30
+_KAFKA_TIMEOUT = 30
 _FETCH_SECONDS = 0.5
-_MOST_EXPLAINED = 100
+_MAX_EXPLAINED = 100
 _PARTITIONS_AT_ONCE = 16
 
 
@@ -41,7 +41,7 @@ async def latest_messages(connection: Connection, topic: str, count: int) -> Lat
     turns = asyncio.Semaphore(_PARTITIONS_AT_ONCE)
 
     async def tail(number: int, share: int) -> list[ConsumerRecord]:
-        async with turns, Feed(connection, TopicPartition(topic, number), _PATIENCE) as feed:
+        async with turns, Feed(connection, TopicPartition(topic, number), _KAFKA_TIMEOUT) as feed:
             return await _tail(feed, share)
 
     try:
@@ -59,7 +59,7 @@ async def latest_messages(connection: Connection, topic: str, count: int) -> Lat
 def read_latest(latest: Latest, options: MessageOptions, observer: Observer) -> Readings:
     """Decode them as the service would, and tell `observer` what was understood and refused."""
     records, decoder = latest.records, MessageDecoder(options)
-    topic, sample = records[0].topic, records[:: len(records) // _MOST_EXPLAINED | 1]
+    topic, sample = records[0].topic, records[:: len(records) // _MAX_EXPLAINED | 1]
     (readings, messages, _), letters = decode(decoder, records)
     uses = decoder.explain([each.key for each in sample], [each.value for each in sample])
     observer.left_out |= uses.left_out
@@ -103,7 +103,7 @@ def read_latest(latest: Latest, options: MessageOptions, observer: Observer) -> 
 
 
 async def _size(connection: Connection, topic: str) -> int:
-    async with asyncio.timeout(_PATIENCE), connection.admin() as admin:
+    async with asyncio.timeout(_KAFKA_TIMEOUT), connection.admin() as admin:
         if not (found := await partition_counts(admin, [topic])):
             others = sorted(name for name in await partition_counts(admin) if name[:2] != "__")
             raise unknown("topic", topic, others[:100])
@@ -115,7 +115,7 @@ async def _tail(feed: Feed, count: int) -> list[ConsumerRecord]:
     # In a transactional topic, up to every other offset is a marker and no record.
     feed.seek(max(first, end - 2 * count))
     records: list[ConsumerRecord] = []
-    async with asyncio.timeout(_PATIENCE):
+    async with asyncio.timeout(_KAFKA_TIMEOUT):
         while await feed.position() < end:
             records += await feed.fetch(_FETCH_SECONDS)
     return records[-count:]

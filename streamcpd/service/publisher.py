@@ -17,7 +17,7 @@ from streamcpd.service.kafka.connection import Connection, close_quietly
 from streamcpd.service.kafka.topics import ensure_topic, partition_counts
 from streamcpd.service.threads import in_thread
 
-_PATIENCE = 60
+_KAFKA_TIMEOUT = 60
 _IN_FLIGHT = 5000
 
 
@@ -39,13 +39,13 @@ async def publish(
         linger_ms=5,
     )
     try:
-        async with asyncio.timeout(_PATIENCE), connection.admin() as admin:
+        async with asyncio.timeout(_KAFKA_TIMEOUT), connection.admin() as admin:
             if topic not in await partition_counts(admin, [topic]):
                 await ensure_topic(admin, topic, partitions)
             await producer.start()
         await _send_all(producer, topic, iter(batches), rate, stored)
     except (errors.KafkaError, TimeoutError) as error:
-        cause = str(error) or f"no answer for {_PATIENCE} s"
+        cause = str(error) or f"no answer for {_KAFKA_TIMEOUT} s"
         raise StreamcpdError(
             f"Kafka stopped taking messages for {topic} after {stored.total():,} ({cause})"
         ) from None
@@ -67,7 +67,7 @@ async def _send_all(
         messages = encode(readings)
         while some := list(islice(messages, size)):
             began = time.monotonic()
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_KAFKA_TIMEOUT):
                 sent = [await producer.send(topic, row, name.encode()) for name, row in some]
                 await asyncio.gather(*sent)
             stored.update(name for name, _ in some)

@@ -9,7 +9,7 @@ from streamcpd.arrays import Floats
 
 Plain = dict[str, Any]
 
-_MOST_DOUBLES = 50_000
+_MAX_DOUBLES = 50_000
 
 
 def doubles(values: ArrayLike) -> Plain:
@@ -27,7 +27,7 @@ def singles(values: Floats) -> Plain:
 
 def packed(values: Floats) -> Plain:
     """Exactly, unless there are so many that it is worth halving the page."""
-    return doubles(values) if len(values) < _MOST_DOUBLES else singles(values)
+    return doubles(values) if len(values) < _MAX_DOUBLES else singles(values)
 
 
 def spaced(values: ArrayLike) -> Plain:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from benchmarks.dask_support import local_cluster
 from streamcpd.cli.main import main
 from streamcpd.cluster import client as cluster_client
-from streamcpd.cluster.shares import Limits, Part, Source, divide
+from streamcpd.cluster.shards import Limits, Part, Source, divide
 from streamcpd.readings.batch import Readings
 from streamcpd.service.archive.folder import File
 from streamcpd.service.archive.writer import write_archive
@@ -126,7 +126,7 @@ def test_a_killed_worker_loses_nothing(cluster, folder, tmp_path):
 
     class KillOnce(WorkerPlugin):
         def transition(self, key, start, finish, **details):
-            if key.startswith("share") and start == "executing":
+            if key.startswith("shard") and start == "executing":
                 os.remove(fuse)  # noqa: PTH107  Only the first to get here goes on.
                 os.kill(os.getpid(), signal.SIGKILL)
 
@@ -141,13 +141,13 @@ def test_a_killed_worker_loses_nothing(cluster, folder, tmp_path):
     st.lists(st.dictionaries(st.sampled_from("abcdefgh"), st.integers(0, 50)), max_size=5),
     st.integers(1, 4),
 )
-def test_each_sensor_is_in_one_share_with_all_its_files(counts, threads):
+def test_each_sensor_is_in_one_shard_with_all_its_files(counts, threads):
     parts = [Part(rank, File(rank, "", "", 0), "archive") for rank in range(len(counts))]
     sources = [Source([part], values) for part, values in zip(parts, counts, strict=True)]
-    shares = divide(sources, threads, Limits(values=60, sensors=3))
-    assert sorted(name for share in shares for name in share.sensors) == sorted(
+    shards = divide(sources, threads, Limits(values=60, sensors=3))
+    assert sorted(name for shard in shards for name in shard.sensors) == sorted(
         set().union(*counts)
     )
-    for share in shares:
-        assert len(share.sensors) <= 3
-        assert share.parts == {s.parts[0] for s in sources if s.values.keys() & set(share.sensors)}
+    for shard in shards:
+        assert len(shard.sensors) <= 3
+        assert shard.parts == {s.parts[0] for s in sources if s.values.keys() & set(shard.sensors)}

@@ -9,7 +9,7 @@ import pytest
 from prometheus_client import CollectorRegistry
 
 from streamcpd.cli.run import command
-from streamcpd.cli.serving import service_settings
+from streamcpd.cli.service_options import service_settings
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.tracker import Tracker
 from streamcpd.service.incidents import delivery

@@ -9,7 +9,7 @@ import pytest
 from aiokafka import TopicPartition
 
 from streamcpd.cli.run import command
-from streamcpd.cli.serving import service_settings
+from streamcpd.cli.service_options import service_settings
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.tracker import Tracker
 from streamcpd.readings.messages import MessageDecoder

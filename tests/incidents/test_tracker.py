@@ -7,8 +7,8 @@ import msgspec
 import pytest
 
 from streamcpd.change import Change, Regime, stamp
-from streamcpd.incidents.history import past_incidents
-from streamcpd.incidents.incident import Tracked
+from streamcpd.incidents.incident import IncidentState
+from streamcpd.incidents.replay import past_incidents
 from streamcpd.incidents.settings import IncidentSettings
 from streamcpd.incidents.silence import Silence
 from streamcpd.incidents.tracker import Tracker
@@ -65,7 +65,8 @@ class Run:
                 self._stored[serial] = msgspec.msgpack.encode(tracked)
             if self._restarts:
                 stored = (
-                    msgspec.msgpack.decode(v, type=Tracked | None) for v in self._stored.values()
+                    msgspec.msgpack.decode(v, type=IncidentState | None)
+                    for v in self._stored.values()
                 )
                 self.tracker = Tracker(self._settings, filter(None, stored))
             self.tracker.set_muted(self.muted, self.now)

@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from streamcpd.change import Change
-from streamcpd.cli.serving import service_settings
+from streamcpd.cli.service_options import service_settings
 from streamcpd.engine.engine import Engine
 from streamcpd.readings.messages import MessageDecoder
 from tests.manual.pages import COMMANDS, PAGES, assert_shown, blocks, help_examples, is_patch

@@ -86,12 +86,12 @@ def test_the_seed_decides_the_output(log):
 def test_workers_give_what_one_core_gives(monkeypatch, forking):
     columns = (TEMP, FLOW, TEMP[::-1])
     work = [jobs.Job(Series("s", ("v",), ROWS * 1.0, each[:, None]), 7) for each in columns]
-    alone = list(jobs.segment_each(work, jobs.Recipe("auto", {}), cores=1))
+    alone = list(jobs.segment_each(work, jobs.JobSettings("auto", {}), cores=1))
     assert alone[0].changes[0].index == 207
     monkeypatch.setattr(jobs, "_is_brief", lambda *_: False)
     if not forking:
         monkeypatch.setattr(workers, "can_fork", lambda: False)
-    assert list(jobs.segment_each(work, jobs.Recipe("auto", {}), cores=2)) == alone
+    assert list(jobs.segment_each(work, jobs.JobSettings("auto", {}), cores=2)) == alone
 
 
 def test_part_of_the_archive_keeps_the_sensors_indices(tmp_path):

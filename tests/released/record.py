@@ -20,6 +20,7 @@ from pathlib import Path
 import interface
 import numpy as np
 from river import drift
+from streamcpd_offline.resegment.judge import Judge, begin
 
 import streamcpd
 from streamcpd.detectors.registry import DETECTORS, make_detector
@@ -29,7 +30,6 @@ from streamcpd.readings.batch import Readings
 from streamcpd.service.archive.reader import Archive
 from streamcpd.service.archive.writer import write_archive
 from streamcpd_offline import AutoSegmenter
-from streamcpd_offline.resegment.judge import Judge, begin
 
 HERE, RELEASE = Path(__file__).parent, Path(streamcpd.__file__).parents[1]
 SAVED = HERE / "saved"

@@ -5,6 +5,7 @@ import shutil
 from collections import Counter
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
@@ -92,8 +93,10 @@ def test_moved_modules_keep_their_old_paths_and_names():
         alias, successor = import_module(old), import_module(new)
         renamed = tables()["names"].get(old, {})
         for name in released[old]:
-            if hasattr(successor, renamed.get(name, name)):
-                assert getattr(alias, name) is getattr(successor, renamed.get(name, name))
+            if ":" in (now := renamed.get(name, name)):
+                assert getattr(alias, name) is resolve_name(now)
+            elif hasattr(successor, now):
+                assert getattr(alias, name) is getattr(successor, now)
             elif all(count[name] == 1 for count in counts) and not hasattr(alias, name):
                 missing.append(f"{old}:{name}")
     assert not missing

@@ -24,8 +24,8 @@ from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.batch import Readings
 from streamcpd.service.archive.reader import Archive
 from streamcpd_offline import AutoSegmenter
-from streamcpd_offline.resegment.judge import Judge
 from streamcpd_offline.resegment.progress import Progress
+from streamcpd_offline.resegment.resegmenter import Resegmenter
 from streamcpd_offline.review.journal import Journal
 from streamcpd_offline.verdicts import Verdict, apply_verdicts
 
@@ -113,8 +113,8 @@ def test_offline_workers_progress():
     data = (SAVED / "progress.bin").read_bytes()
     progress, archive = Progress.from_bytes(data, "pump"), Archive(str(SAVED / "archive"))
     assert progress.to_bytes() == data
-    judge = Judge(archive, AutoSegmenter(), "auto", EngineSettings(), 700, 200)
-    step = judge.step("pump", progress, archive.extents()["pump"], alerts()[2:])
+    resegmenter = Resegmenter(archive, AutoSegmenter(), "auto", EngineSettings(), 700, 200)
+    step = resegmenter.step("pump", progress, archive.extents()["pump"], alerts()[2:])
     outcomes = sorted((verdict.index, verdict.outcome) for verdict in step.verdicts)
     assert outcomes == [(900, "confirmed")]
 

@@ -14,7 +14,7 @@ from streamcpd.service.kafka.connection import Connection
 from streamcpd_offline.verdict_topic import publish_verdicts, read_alerts, read_verdicts
 from streamcpd_offline.verdicts import Verdict, apply_verdicts
 from tests.broker import unique
-from tests.resegment.scenes import START, alert, outcomes, readings, steps
+from tests.resegment.support import START, alert, outcomes, readings, steps
 from tests.service.rig import Rig, Worker, messages
 from tests.support import free_port, streamcpd
 

@@ -2,7 +2,7 @@ import pytest
 
 from streamcpd.errors import InputError
 from streamcpd_offline.verdicts import Verdict, apply_verdicts
-from tests.resegment.scenes import alert
+from tests.resegment.support import alert
 
 
 def rows(alerts, *verdicts):

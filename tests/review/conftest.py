@@ -1,10 +1,10 @@
 import pytest
 
 from streamcpd_offline.review.journal import Journal
-from streamcpd_offline.review.opening import open_review
+from streamcpd_offline.review.loading import open_review
 from tests.broker import broker  # noqa: F401
 from tests.browser import browser, page  # noqa: F401
-from tests.review.support import alerts, track
+from tests.review.support import alerts, review_series
 
 
 @pytest.fixture
@@ -16,12 +16,12 @@ def reopen(tmp_path):
         while opened:
             opened.pop()()
 
-    def open_one(tracks=None, raised=None, **options):
+    def open_one(all_series=None, raised=None, **options):
         close()
         journal = Journal(tmp_path / "answers.review")
         opened.append(journal.close)
-        raised = alerts(track()) if raised is None else raised
-        review = open_review(tracks or [track()], raised, journal, **options)
+        raised = alerts(review_series()) if raised is None else raised
+        review = open_review(all_series or [review_series()], raised, journal, **options)
         opened.append(review.learner.close)
         return review
 

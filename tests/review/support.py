@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from streamcpd.readings.series import Series
-from streamcpd_offline.review.track import Track
+from streamcpd_offline.review.series import ReviewSeries
 
 CHANGES = [300, 600, 900, 1200]
 START = np.datetime64("2026-03-01T10:00:00")
@@ -21,10 +21,10 @@ def values(seed=0):
     return np.random.default_rng(seed).normal(size=1500) + np.repeat([20, 30, 20, 30, 5], 300)
 
 
-def track(sensor="pump", channel="temp", first=0):
+def review_series(sensor="pump", channel="temp", first=0):
     """With one reading a second. `first` leaves out the rows before it."""
     times = START.astype(float) + np.arange(1500)
-    return Track(Series(sensor, (channel,), times[first:], values()[first:, None], True))
+    return ReviewSeries(Series(sensor, (channel,), times[first:], values()[first:, None], True))
 
 
 def alerts(on, rows=CHANGES):
@@ -39,7 +39,7 @@ def write_log(folder, sensor="pump", channel="temp"):
     """Write the log and its alerts, and return the arguments that review them."""
     lines = [f"{START + row}Z,{sensor},{value}\n" for row, value in enumerate(values())]
     (folder / "log.csv").write_text(f"time,sensor,{channel}\n" + "".join(lines))
-    raised = alerts(track(sensor, channel))
+    raised = alerts(review_series(sensor, channel))
     (folder / "raised.jsonl").write_bytes(b"".join(each.to_json() + b"\n" for each in raised))
     return ["log.csv", "--key", "sensor", "--alerts", "raised.jsonl"]
 

@@ -1,7 +1,7 @@
 import threading
 
 from streamcpd.errors import StreamcpdError
-from streamcpd_offline.review.background import Background
+from streamcpd_offline.review.background import BackgroundTask
 
 
 def test_failed_work_is_reported_and_tried_again():
@@ -12,7 +12,7 @@ def test_failed_work_is_reported_and_tried_again():
             raise StreamcpdError("the broker is away")
         done.set()
 
-    background = Background(work)
+    background = BackgroundTask(work)
     background.request()
     background.wait()
     assert (background.busy, background.problem) == (True, "the broker is away")

@@ -8,11 +8,11 @@ from streamcpd.cli.main import main
 from streamcpd.readings.batch import Readings
 from streamcpd.service.archive.writer import write_archive
 from streamcpd.service.kafka.connection import Connection
-from streamcpd_offline.review.alerts import Spot
+from streamcpd_offline.review.alerts import Position
 from streamcpd_offline.verdict_topic import publish_verdicts, read_verdicts
 from streamcpd_offline.verdicts import Verdict, apply_verdicts
 from tests.broker import unique, wait_for
-from tests.review.support import alerts, answer, call, running, track, write_log
+from tests.review.support import alerts, answer, call, review_series, running, write_log
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_an_export_replaces_an_earlier_one_but_never_a_log(tmp_path, log):
 
 
 def test_part_of_an_archive_keeps_the_live_indices(tmp_path, log):
-    series = track().series
+    series = review_series().readings
     rows = np.zeros(len(series.times), np.int64)
     readings = Readings.from_table(["pump"], rows, series.times, ["temp"], series.values, True)
     write_archive("archive", [readings])
@@ -91,7 +91,7 @@ def test_bad_settings_are_explained_and_touch_nothing(tmp_path, log, arguments, 
 
 
 def test_answers_reach_the_topic_and_outrank_the_worker(tmp_path, log, broker):
-    raised, topic, kafka = alerts(track()), unique("verdicts"), Connection(broker.address)
+    raised, topic, kafka = alerts(review_series()), unique("verdicts"), Connection(broker.address)
     alerts_topic = broker.topic("alerts", 2)
     broker.send(alerts_topic, [(b"pump", alert.to_json()) for alert in raised[:3]])
     publish_verdicts(kafka, topic, [Verdict.on(raised[3], "missed", "resegment")])
@@ -111,7 +111,7 @@ def test_answers_reach_the_topic_and_outrank_the_worker(tmp_path, log, broker):
 
 
 def test_answers_given_without_kafka_are_published_later_and_once(tmp_path, log, broker, reopen):
-    reopen().answer(Spot(0, 300), "no")
+    reopen().answer(Position(0, 300), "no")
     (tmp_path / "log.review").write_bytes((tmp_path / "answers.review").read_bytes())
     topic = unique("verdicts")
     options = ["--brokers", broker.address, "--verdicts-topic", topic, "--export", "out.jsonl"]

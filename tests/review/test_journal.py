@@ -6,9 +6,9 @@ import pytest
 
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd_offline.review.journal import Answer, Journal
-from tests.review.support import alerts, track
+from tests.review.support import alerts, review_series
 
-CHANGE = alerts(track("pümp"))[0]
+CHANGE = alerts(review_series("pümp"))[0]
 
 
 def add(journal):

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from streamcpd.engine.muting import read_feedback
 from tests.browser import chart_x
-from tests.review.support import alerts, running, track, write_log
+from tests.review.support import alerts, review_series, running, write_log
 
 SENSOR, CHANNEL = "<script>document.title='run'</script><img src=x>", "=1+1"
 
@@ -89,7 +89,7 @@ def test_answer_move_undo_kill_resume_and_export(page, tmp_path):
         rows = list(csv.DictReader(download(page, "CSV").read_text().splitlines()))
         assert [int(row["index"]) for row in rows] == expected
         assert {row["channel"] for row in rows} == {"'=1+1"}
-        (rejected,) = alerts(track(SENSOR, CHANNEL), [third])
+        (rejected,) = alerts(review_series(SENSOR, CHANNEL), [third])
         assert read_feedback(download(page, "Feedback")).mutes(rejected)
         assert page.title() == "streamcpd review"
         assert page.locator("body script, main img").count() == 0
@@ -126,7 +126,7 @@ def test_an_alert_is_shown_in_its_own_words_with_its_codes_escaped(page, tmp_pat
     arguments = write_log(tmp_path, sensor)
     raised = [
         replace(alert, summary=f"as sent for {alert.index}\x1b", severity="critical")
-        for alert in alerts(track(sensor))
+        for alert in alerts(review_series(sensor))
     ]
     (tmp_path / "raised.jsonl").write_bytes(b"\n".join(alert.to_json() for alert in raised))
     with running(tmp_path, *arguments) as (_, url):

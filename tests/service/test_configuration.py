@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from streamcpd.cli.run import command
-from streamcpd.cli.serving import service_settings
+from streamcpd.cli.service_options import service_settings
 from streamcpd.errors import InputError
 from tests.broker import LocalBroker
 from tests.support import ROOT, streamcpd

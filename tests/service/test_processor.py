@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from streamcpd.cli.run import command
-from streamcpd.cli.serving import service_settings
+from streamcpd.cli.service_options import service_settings
 from streamcpd.engine.settings import EngineSettings, SensorRules
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.journal import BUCKETS

@@ -11,7 +11,7 @@ from aiokafka.errors import TopicAuthorizationFailedError
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from streamcpd.cli.run import command
-from streamcpd.cli.serving import service_settings
+from streamcpd.cli.service_options import service_settings
 from streamcpd.errors import InputError
 from streamcpd.service.incidents.metrics import IncidentMetrics
 from streamcpd.service.incidents.tasks import serve_incidents

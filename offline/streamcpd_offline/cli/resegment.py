@@ -13,17 +13,17 @@ import click
 
 from streamcpd._common.durations import duration_with_unit
 from streamcpd.change import KINDS
-from streamcpd.cli.configured import FROM_ENVIRONMENT, config_option
-from streamcpd.cli.connecting import connection, connection_options
-from streamcpd.cli.detecting import engine_settings, parse_assignments
+from streamcpd.cli.config_file import FROM_ENVIRONMENT, config_option
+from streamcpd.cli.engine_options import engine_settings, parse_assignments
+from streamcpd.cli.kafka_options import connection, connection_options
 from streamcpd.cli.output import FORMATS
-from streamcpd.cli.serving import Duration
+from streamcpd.cli.service_options import Duration
 from streamcpd.engine.settings import SensorRules
 from streamcpd.errors import InputError
 from streamcpd_offline.methods import METHODS, make_method
 
 if TYPE_CHECKING:
-    from streamcpd_offline.resegment.judge import Judge
+    from streamcpd_offline.resegment.resegmenter import Resegmenter
     from streamcpd_offline.resegment.settings import WorkerSettings
 
 _RULE_OPTIONS = ("joint", "min_size", "min_relative_size", "direction", "kind")
@@ -119,15 +119,15 @@ def command(**options: Any) -> None:
 
     log_format = options["log_format"] or ("text" if sys.stderr.isatty() else "json")
     set_up_logs(log_format, options["log_level"])
-    settings, judge = _settings(options), _judge(options)
+    settings, resegmenter = _settings(options), _resegmenter(options)
     if options["once"]:
         from streamcpd_offline.resegment.once import print_verdicts, run_once
 
-        print_verdicts(run_once(settings, judge, until), options["format"])
+        print_verdicts(run_once(settings, resegmenter, until), options["format"])
     else:
         from streamcpd_offline.resegment.worker import run_worker
 
-        run_worker(settings, judge, options["metrics_host"], options["metrics_port"])
+        run_worker(settings, resegmenter, options["metrics_host"], options["metrics_port"])
 
 
 def _settings(options: dict[str, Any]) -> "WorkerSettings":
@@ -144,10 +144,10 @@ def _settings(options: dict[str, Any]) -> "WorkerSettings":
     )
 
 
-def _judge(options: dict[str, Any]) -> "Judge":
+def _resegmenter(options: dict[str, Any]) -> "Resegmenter":
     from streamcpd.engine.muting import read_feedback
     from streamcpd.service.archive.reader import Archive, is_archive
-    from streamcpd_offline.resegment.judge import Judge
+    from streamcpd_offline.resegment.resegmenter import Resegmenter
 
     if not is_archive(options["archive"]):
         problem = "--archive names no archive; give the one that `streamcpd run --archive` writes"
@@ -155,7 +155,7 @@ def _judge(options: dict[str, Any]) -> "Judge":
             raise InputError(problem)
         logging.getLogger("streamcpd").warning(f"waiting for an archive: {problem}")
     chosen = {name: options[name] for name in _RULE_OPTIONS} | {"detector": (), "set": ()}
-    return Judge(
+    return Resegmenter(
         archive=Archive(options["archive"]),
         method=make_method(options["method"], parse_assignments(options["set"]), threads=1),
         method_name=options["method"],

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamcpd.cli.connecting import connection, connection_options
-from streamcpd.cli.detecting import detector_options, engine_settings
+from streamcpd.cli.engine_options import detector_options, engine_settings
+from streamcpd.cli.kafka_options import connection, connection_options
 from streamcpd.cli.reading import read_files, reading_options
 from streamcpd.errors import InputError, StreamcpdError
 
 if TYPE_CHECKING:
     from streamcpd.change import Change
-    from streamcpd_offline.review.background import Background
+    from streamcpd_offline.review.background import BackgroundTask
     from streamcpd_offline.review.journal import Journal
     from streamcpd_offline.review.review import Review
     from streamcpd_offline.review.server import Server
@@ -75,7 +75,7 @@ def command(files: tuple[str, ...], **options: Any) -> None:
       streamcpd replay next_week.csv --feedback feedback.json
     """
     from streamcpd_offline.review.journal import Journal
-    from streamcpd_offline.review.opening import check_start
+    from streamcpd_offline.review.loading import check_start
     from streamcpd_offline.review.server import Server
 
     check_start(options["start"])
@@ -126,13 +126,15 @@ def _outputs(options: Mapping[str, Any], keep: Sequence[Any]) -> dict[Path, str]
 
 def _open(files: Sequence[str], options: Mapping[str, Any], journal: "Journal") -> "Review":
     from streamcpd.cli.display import Display
-    from streamcpd_offline.review.opening import load, open_review
+    from streamcpd_offline.review.loading import load, open_review
 
     settings, alerts, display = engine_settings(options), _given_alerts(options), Display()
     batches = read_files(files, options, display)
-    tracks, raised = load(batches, settings, alerts, display.first_indices)
+    all_series, raised = load(batches, settings, alerts, display.first_indices)
     choices = {name: options[name] for name in ("start", "window", "retrain_every", "timezone")}
-    return open_review(tracks, raised, journal, earlier=settings.feedback, note=_note, **choices)
+    return open_review(
+        all_series, raised, journal, earlier=settings.feedback, note=_note, **choices
+    )
 
 
 def _given_alerts(options: Mapping[str, Any]) -> "list[Change] | None":
@@ -142,12 +144,12 @@ def _given_alerts(options: Mapping[str, Any]) -> "list[Change] | None":
         from streamcpd_offline.review.publishing import alerts_on
 
         return alerts_on(connection(options), options["alerts_topic"], options["verdicts_topic"])
-    from streamcpd_offline.review.lists import read_alerts
+    from streamcpd_offline.review.change_lists import read_alerts
 
     return read_alerts(options["alerts"]) if options["alerts"] else None
 
 
-def _publisher(review: "Review", options: Mapping[str, Any]) -> "Background | None":
+def _publisher(review: "Review", options: Mapping[str, Any]) -> "BackgroundTask | None":
     if not options["verdicts_topic"]:
         return None
     from streamcpd_offline.review.publishing import keep_published
@@ -156,14 +158,14 @@ def _publisher(review: "Review", options: Mapping[str, Any]) -> "Background | No
 
 
 def _serve(
-    server: "Server", review: "Review", publisher: "Background | None", browse: bool
+    server: "Server", review: "Review", publisher: "BackgroundTask | None", browse: bool
 ) -> None:
     from streamcpd._common.phrases import counted
     from streamcpd_offline.review.api import Api
 
     alerts, answers = counted(len(review.alerts), "alert(s)"), len(review.steps)
     resumed = f", {counted(answers, 'answer(s)')} resumed" if answers else ""
-    _note(f"{len(review.tracks)} series, {alerts}, window {review.window}{resumed}")
+    _note(f"{len(review.series)} series, {alerts}, window {review.window}{resumed}")
     _note(f"Answers are kept in {review.journal.path}. Open this address, and stop with Ctrl-C:")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
@@ -181,7 +183,7 @@ def _write(review: "Review", outputs: Mapping[Path, str]) -> None:
         _note(f"Wrote {path}.")
 
 
-def _finish(review: "Review", publisher: "Background | None") -> None:
+def _finish(review: "Review", publisher: "BackgroundTask | None") -> None:
     review.learner.wait()
     if review.journal.answers:
         _note(f"Answers saved in {review.journal.path}: {len(review.journal.answers)}")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamcpd.change import Change
-from streamcpd.cli.clustering import cluster_job, scheduler_option, threads_option
-from streamcpd.cli.detecting import alert_rules, parse_assignments, rule_options
+from streamcpd.cli.cluster_options import cluster_job, scheduler_option, threads_option
+from streamcpd.cli.engine_options import alert_rules, parse_assignments, rule_options
 from streamcpd.cli.output import alert_printer, format_option, report_option
 from streamcpd.cli.reading import read_files, reading_options
 from streamcpd.engine.muting import read_feedback
@@ -20,7 +20,7 @@ from streamcpd_offline.methods import METHODS
 if TYPE_CHECKING:
     from streamcpd.cli.display import Display
     from streamcpd.readings.series import Series
-    from streamcpd_offline.jobs import Recipe
+    from streamcpd_offline.jobs import JobSettings
 
 # Below this, finding no change says little.
 _FEW_READINGS = 10
@@ -73,12 +73,12 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
     """
     from streamcpd.cli.display import Display
     from streamcpd.report.html import check_writable
-    from streamcpd_offline.jobs import Recipe
+    from streamcpd_offline.jobs import JobSettings
 
     if report:
         check_writable(report)
     feedback = read_feedback(options["feedback"]) if options["feedback"] else None
-    recipe = Recipe(
+    job_settings = JobSettings(
         options["method"],
         parse_assignments(options["set"]),
         options["seed"],
@@ -87,17 +87,17 @@ def command(files: tuple[str, ...], joint: bool, report: Path | None, **options:
         keep_evidence=bool(report),
         reporting=EngineSettings(rules=alert_rules(options), feedback=feedback),
     )
-    recipe.method(rows=1, threads=1)  # a bad setting should not wait for the files to be read
+    job_settings.method(rows=1, threads=1)  # a bad setting should not wait for the files to be read
     with alert_printer(options["format"]) as printer:
         if options["scheduler"]:
-            _on_cluster(files, recipe, options, Display(), printer.print, report)
+            _on_cluster(files, job_settings, options, Display(), printer.print, report)
         else:
-            _locally(files, recipe, options, Display(), printer.print, report)
+            _locally(files, job_settings, options, Display(), printer.print, report)
 
 
 def _locally(
     files: Sequence[str],
-    recipe: "Recipe",
+    job_settings: "JobSettings",
     options: Mapping[str, Any],
     display: "Display",
     show: Callable[[list[Change]], None],
@@ -109,25 +109,25 @@ def _locally(
     from streamcpd_offline.jobs import jobs_of, segment_each
 
     sensors, first = gather(read_files(files, options, display)), display.first_indices
-    jobs = [job for s in sensors for job in jobs_of(s, first.get(s.sensor, 0), recipe.joint)]
+    jobs = [job for s in sensors for job in jobs_of(s, first.get(s.sensor, 0), job_settings.joint)]
     _note_the_thin([pair for sensor in sensors for pair in _thin_channels(sensor)], display)
 
     found: list[Change] = []
     details: dict[str, Any] = {}
     evidence = {}
-    outcomes = segment_each(jobs, recipe, options["threads"])
+    outcomes = segment_each(jobs, job_settings, options["threads"])
     progress = TaskProgress([job.series.values.size for job in jobs], "segmented {} of {} series")
     with closing(progress), closing(outcomes):
         for (subject, _), (changes, result) in zip(jobs, outcomes, strict=True):
             with progress.past(subject.values.size):
                 show(changes)
             found += changes
-            channel = None if recipe.joint else subject.channels[0]
+            channel = None if job_settings.joint else subject.channels[0]
             evidence[subject.sensor, channel] = result.evidence
             details |= {c.id: s.details for c, s in zip(result.changes, result.splits, strict=True)}
     display.note(_summary(found, sum(len(sensor.times) for sensor in sensors), len(sensors)))
     if report:
-        title = f"streamcpd segment: {recipe.name}"
+        title = f"streamcpd segment: {job_settings.name}"
         write_report(
             report,
             sensors,
@@ -143,25 +143,25 @@ def _locally(
 
 def _on_cluster(
     files: Sequence[str],
-    recipe: "Recipe",
+    job_settings: "JobSettings",
     options: Mapping[str, Any],
     display: "Display",
     show: Callable[[list[Change]], None],
     report: Path | None,
 ) -> None:
     with cluster_job(files, options, display, report=report) as job:
-        results = job.map_sensors(partial(_segment_sensor, recipe))
+        results = job.map_sensors(partial(_segment_sensor, job_settings))
     _note_the_thin([pair for _, thin in results for pair in thin], display)
     show(found := [change for changes, _ in results for change in changes])
     display.note(_summary(found, job.totals.rows, len(results)))
 
 
 def _segment_sensor(
-    recipe: "Recipe", series: "Series", first_index: int
+    job_settings: "JobSettings", series: "Series", first_index: int
 ) -> tuple[list[Change], list[tuple[str, str]]]:
     from streamcpd_offline.jobs import jobs_of, segment_each
 
-    outcomes = segment_each(jobs_of(series, first_index, recipe.joint), recipe, cores=1)
+    outcomes = segment_each(jobs_of(series, first_index, job_settings.joint), job_settings, cores=1)
     return [change for each in outcomes for change in each.changes], list(_thin_channels(series))
 
 

@@ -1,4 +1,4 @@
-"""What the partitions of one worker share: the judge, and turns at it."""
+"""What the partitions of one worker share: the resegmenter, its lock and the metrics."""
 
 import asyncio
 import threading
@@ -12,9 +12,9 @@ from aiokafka.partitioner import DefaultPartitioner
 
 from streamcpd.service.archive.reader import Extent
 from streamcpd.service.threads import in_thread
-from streamcpd_offline.resegment.judge import Judge
 from streamcpd_offline.resegment.metrics import Metrics
 from streamcpd_offline.resegment.ranges import first_rows
+from streamcpd_offline.resegment.resegmenter import Resegmenter
 from streamcpd_offline.resegment.settings import WorkerSettings
 
 Result = TypeVar("Result")
@@ -23,12 +23,12 @@ _STUCK_SECONDS = 1800
 
 
 class WorkerContext:
-    def __init__(self, settings: WorkerSettings, judge: Judge) -> None:
-        self.settings, self.judge, self.metrics = settings, judge, Metrics()
+    def __init__(self, settings: WorkerSettings, resegmenter: Resegmenter) -> None:
+        self.settings, self.resegmenter, self.metrics = settings, resegmenter, Metrics()
         self.first_rows: dict[str, int] = {}
-        self._turns, self._archive_in_use = asyncio.Lock(), threading.Lock()
+        self._lock, self._archive_in_use = asyncio.Lock(), threading.Lock()
         self._began: float | None = None
-        self._surveyed = -float("inf")
+        self._listed_at = -float("inf")
         self._extents: dict[int, dict[str, Extent]] = {}
 
     def unhealthy(self) -> str:
@@ -37,7 +37,7 @@ class WorkerContext:
         return f"one step has taken over {_STUCK_SECONDS} s" if stuck else ""
 
     async def open(self) -> None:
-        archive, since = self.judge.archive, self.settings.since
+        archive, since = self.resegmenter.archive, self.settings.since
         self.first_rows = await self.compute(lambda: first_rows(archive, since))
 
     async def compute(self, work: Callable[[], Result]) -> Result:
@@ -53,21 +53,21 @@ class WorkerContext:
                     self._began = None
                     self.metrics.busy.inc(time.monotonic() - began)
 
-        async with self._turns:
+        async with self._lock:
             return await in_thread(timed)
 
     async def extents(self, partition: int, partitions: int) -> dict[str, Extent]:
         """What the archive lately held of the sensors whose alerts go to `partition`."""
 
-        def survey() -> dict[str, Extent]:
-            if time.monotonic() - self._surveyed >= self.settings.poll_every:
-                shares: dict[int, dict[str, Extent]] = defaultdict(dict)
-                for sensor, extent in self.judge.archive.extents().items():
-                    shares[partition_of(sensor, partitions)][sensor] = extent
-                self._extents, self._surveyed = shares, time.monotonic()
+        def list_extents() -> dict[str, Extent]:
+            if time.monotonic() - self._listed_at >= self.settings.poll_every:
+                by_partition: dict[int, dict[str, Extent]] = defaultdict(dict)
+                for sensor, extent in self.resegmenter.archive.extents().items():
+                    by_partition[partition_of(sensor, partitions)][sensor] = extent
+                self._extents, self._listed_at = by_partition, time.monotonic()
             return self._extents.get(partition, {})
 
-        return await self.compute(survey)
+        return await self.compute(list_extents)
 
 
 @lru_cache(maxsize=1 << 18)

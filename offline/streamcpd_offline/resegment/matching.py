@@ -7,17 +7,17 @@ from streamcpd_offline.resegment.progress import Finding
 from streamcpd_offline.verdicts import Verdict
 
 # How far an alert may be from its change, and how near it must be to need no moving, in rows.
-REACH = 100
-EXACT = 5
+MATCH_DISTANCE = 100
+CONFIRM_DISTANCE = 5
 
 
-def not_yet_known(changes: Sequence[Change], known: Sequence[Finding]) -> list[Change]:
+def without_known(changes: Sequence[Change], known: Sequence[Finding]) -> list[Change]:
     """Overlapping windows see a change twice, perhaps not at the same row. Drop second sights."""
     pairs = [
         (abs(change.index - finding.index), change.id, finding.id)
         for change in changes
         for finding in known
-        if change.channel == finding.channel and abs(change.index - finding.index) <= REACH
+        if change.channel == finding.channel and abs(change.index - finding.index) <= MATCH_DISTANCE
     ]
     seen_again: dict[str, str] = {}
     for _, change_id, finding_id in sorted(pairs):
@@ -26,7 +26,7 @@ def not_yet_known(changes: Sequence[Change], known: Sequence[Finding]) -> list[C
     return [change for change in changes if change.id not in seen_again.values()]
 
 
-def settle(
+def decide(
     alerts: Sequence[Change], findings: Sequence[Finding], border: int, more_to_come: bool
 ) -> tuple[list[Verdict], list[Change]]:
     """The verdicts on what lies before `border`, and the alerts left for the next stretch.
@@ -39,7 +39,7 @@ def settle(
     for alert in alerts:
         own = matches.get(alert.id)
         if own and (not more_to_come or min(alert.index, *(each.index for each in own)) < border):
-            verdicts += _uphold(alert, own)
+            verdicts += _confirm_or_move(alert, own)
         elif alert.index < border:
             unmatched.append(alert)
         else:
@@ -57,25 +57,25 @@ def _match(alerts: Iterable[Change], findings: Sequence[Finding]) -> dict[str, l
         (abs(alert.index - finding.index), alert, finding)
         for alert in alerts
         for finding in findings
-        if abs(alert.index - finding.index) <= REACH
+        if abs(alert.index - finding.index) <= MATCH_DISTANCE
         and (alert.channel == finding.channel or None in (alert.channel, finding.channel))
     ]
     claims = {finding.id: dict(finding.claims) for finding in findings}
     matches: dict[str, list[Finding]] = {}
     for _, alert, finding in sorted(pairs, key=lambda pair: (pair[0], pair[1].index)):
         free = all(finding.channel != other.channel for other in matches.get(alert.id, ()))
-        if free and claims[finding.id].setdefault(_lane(alert), alert.id) == alert.id:
+        if free and claims[finding.id].setdefault(_claim_key(alert), alert.id) == alert.id:
             matches.setdefault(alert.id, []).append(finding)
     return matches
 
 
-def _uphold(alert: Change, findings: Sequence[Finding]) -> Iterator[Verdict]:
+def _confirm_or_move(alert: Change, findings: Sequence[Finding]) -> Iterator[Verdict]:
     """Confirm or move `alert`, and enter its claim in `findings`."""
     nearest = findings[0]
-    if nearest.claims.get(_lane(alert)) == alert.id:
+    if nearest.claims.get(_claim_key(alert)) == alert.id:
         return  # The topic holds this alert twice.
     shift = nearest.index - alert.index
-    if abs(shift) <= EXACT:
+    if abs(shift) <= CONFIRM_DISTANCE:
         yield Verdict.on(alert, "confirmed", "resegment", "hindsight finds the same change")
     else:
         reason = f"the change began {abs(shift)} rows {'later' if shift > 0 else 'earlier'}"
@@ -83,12 +83,12 @@ def _uphold(alert: Change, findings: Sequence[Finding]) -> Iterator[Verdict]:
     for finding in findings:
         if finding.missed and finding.id != alert.id:
             yield _not_missed_after_all(finding, alert)
-        finding.claims[_lane(alert)], finding.missed = alert.id, False
+        finding.claims[_claim_key(alert)], finding.missed = alert.id, False
 
 
 def _retract(alert: Change, findings: Sequence[Finding]) -> Verdict:
     taken = any(
-        _lane(alert) in finding.claims and abs(alert.index - finding.index) <= REACH
+        _claim_key(alert) in finding.claims and abs(alert.index - finding.index) <= MATCH_DISTANCE
         for finding in findings
     )
     reason = "another alert has the change nearby" if taken else "hindsight finds no change here"
@@ -108,5 +108,5 @@ def _not_missed_after_all(finding: Finding, alert: Change) -> Verdict:
     )
 
 
-def _lane(alert: Change) -> str:
+def _claim_key(alert: Change) -> str:
     return f"{alert.detector} {alert.channel or ''}"

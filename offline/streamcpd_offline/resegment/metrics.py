@@ -4,7 +4,7 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
-from streamcpd_offline.resegment.judge import Step
+from streamcpd_offline.resegment.resegmenter import Step
 
 _OUTCOMES = ("confirmed", "moved", "retracted", "missed")
 

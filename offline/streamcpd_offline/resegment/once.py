@@ -9,8 +9,8 @@ from rich.progress import Progress
 
 from streamcpd.errors import InputError
 from streamcpd.report.terminal import printable
-from streamcpd_offline.resegment.judge import Judge
-from streamcpd_offline.resegment.ranges import judge_range, rows_between
+from streamcpd_offline.resegment.ranges import rows_between, verdicts_in_range
+from streamcpd_offline.resegment.resegmenter import Resegmenter
 from streamcpd_offline.resegment.settings import WorkerSettings
 from streamcpd_offline.verdict_topic import publish_verdicts, read_alerts, read_verdicts
 from streamcpd_offline.verdicts import Verdict
@@ -18,12 +18,14 @@ from streamcpd_offline.verdicts import Verdict
 _ROW = "{:20} {:20} {:>7} {:9} {:16} {}"
 
 
-def run_once(settings: WorkerSettings, judge: Judge, until: float | None) -> Iterator[Verdict]:
+def run_once(
+    settings: WorkerSettings, resegmenter: Resegmenter, until: float | None
+) -> Iterator[Verdict]:
     """Yield every verdict, after publishing it unless it already stands on the topic."""
     connection, topic, console = settings.connection, settings.verdicts_topic, Console(stderr=True)
-    if not (ranges := rows_between(judge.archive, settings.since, until)):
+    if not (ranges := rows_between(resegmenter.archive, settings.since, until)):
         raise InputError("the archive holds no readings in that range; check --since and --until")
-    extents, alerts = judge.archive.extents(), defaultdict(list)
+    extents, alerts = resegmenter.archive.extents(), defaultdict(list)
     for alert in read_alerts(connection, settings.alerts_topic):
         alerts[alert.stream].append(alert)
     earlier = read_verdicts(connection, topic)
@@ -31,11 +33,13 @@ def run_once(settings: WorkerSettings, judge: Judge, until: float | None) -> Ite
     outcomes: Counter[str] = Counter()
     published = unjudged = 0
     quiet = not console.is_terminal or sys.stdout.isatty()  # where verdicts show the progress
-    for sensor in sorted(ranges) if quiet else _tracked(sorted(ranges), console):
-        verdicts = list(judge_range(judge, sensor, extents[sensor], ranges[sensor], alerts[sensor]))
-        if news := [verdict for verdict in verdicts if standing.get(verdict.alert_id) != verdict]:
-            publish_verdicts(connection, topic, news, settings.create_topics)
-        published += len(news)
+    for sensor in sorted(ranges) if quiet else _with_progress(sorted(ranges), console):
+        verdicts = list(
+            verdicts_in_range(resegmenter, sensor, extents[sensor], ranges[sensor], alerts[sensor])
+        )
+        if new := [verdict for verdict in verdicts if standing.get(verdict.alert_id) != verdict]:
+            publish_verdicts(connection, topic, new, settings.create_topics)
+        published += len(new)
         outcomes.update(verdict.outcome for verdict in verdicts)
         in_range = {alert.id for alert in alerts[sensor] if alert.index in ranges[sensor]}
         unjudged += len(in_range - {verdict.alert_id for verdict in verdicts})
@@ -62,6 +66,6 @@ def print_verdicts(verdicts: Iterable[Verdict], format: str | None) -> None:
         print(printable(line), flush=True)
 
 
-def _tracked(sensors: list[str], console: Console) -> Iterator[str]:
+def _with_progress(sensors: list[str], console: Console) -> Iterator[str]:
     with Progress(console=console, transient=True, redirect_stdout=False) as progress:
         yield from progress.track(sensors, description="Judging")

@@ -3,7 +3,7 @@
 1. Take the partition's transactional id, which fences every former owner.
 2. Read the stored progress, and the alerts from the group's offset on.
 3. Look at the archive, and only then catch up on alerts: those of archived rows are committed.
-4. Judge what is due, and commit verdicts, progress and offset in one transaction. Go on at 3.
+4. Re-segment what is due, and commit verdicts, progress and offset in one transaction. Go on at 3.
 
 After any failure it begins again at 1, so memory never runs ahead of what is committed.
 """
@@ -23,10 +23,10 @@ from streamcpd.service.kafka.transactions import Outgoing, Transactions, read_co
 from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.logs import About
 from streamcpd_offline.resegment.context import WorkerContext, partition_of
-from streamcpd_offline.resegment.judge import Step
 from streamcpd_offline.resegment.partition_state import PartitionState
 from streamcpd_offline.resegment.progress import Progress
-from streamcpd_offline.verdict_topic import PATIENCE, decode_alert, outgoing, read_to_end
+from streamcpd_offline.resegment.resegmenter import Step
+from streamcpd_offline.verdict_topic import KAFKA_TIMEOUT, decode_alert, outgoing, read_to_end
 
 log = logging.getLogger("streamcpd.resegment")
 
@@ -46,7 +46,7 @@ class PartitionJob:
         """Work until cancelled. Only what trying again cannot mend is raised."""
         while True:
             try:
-                await self._tenure()
+                await self._run_as_owner()
             except StateError as error:
                 topic = self._settings.state_topic
                 raise StateError(f"in {topic}: {error}, with another --group and --since") from None
@@ -56,14 +56,14 @@ class PartitionJob:
                 self._report("partition", "interrupted; going on from the last commit", error)
             await asyncio.sleep(_RETRY_PARTITION_SECONDS)
 
-    async def _tenure(self) -> None:
+    async def _run_as_owner(self) -> None:
         settings = self._settings
         gauges = self._metrics.waiting, self._metrics.backlog
         waiting, backlog = (gauge.labels(self._number) for gauge in gauges)
         try:
             async with (
                 Transactions(settings.connection, f"{settings.group}/{self._number}") as writer,
-                Feed(settings.connection, self._partition, PATIENCE, compacted=True) as feed,
+                Feed(settings.connection, self._partition, KAFKA_TIMEOUT, compacted=True) as feed,
             ):
                 state = await self._restore(feed)
                 self.live = True
@@ -84,7 +84,7 @@ class PartitionJob:
         settings, state = self._settings, TopicPartition(self._settings.state_topic, self._number)
         records = await read_compacted(settings.connection, state)
         stored = {k.decode(): Progress.from_bytes(v, k.decode()) for k, v in records.items()}
-        async with asyncio.timeout(PATIENCE), settings.connection.admin() as admin:
+        async with asyncio.timeout(KAFKA_TIMEOUT), settings.connection.admin() as admin:
             offsets = await group_offsets(admin, settings.group, [self._partition])
         first, end = await feed.bounds()
         offset = max(offsets.get(self._partition, first), first)
@@ -94,7 +94,9 @@ class PartitionJob:
             for progress in stored.values():
                 progress.seen, progress.waiting = -1, []
         feed.seek(offset)
-        return PartitionState(self._context.judge, settings.idle, stored, self._context.first_rows)
+        return PartitionState(
+            self._context.resegmenter, settings.idle, stored, self._context.first_rows
+        )
 
     async def _catch_up(self, feed: Feed, state: PartitionState) -> int:
         for record in await read_to_end(feed):

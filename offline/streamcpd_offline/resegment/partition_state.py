@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 from streamcpd.change import Change
 from streamcpd.service.archive.reader import Extent
-from streamcpd_offline.resegment.judge import Judge, Step, begin, has_begun_again
 from streamcpd_offline.resegment.progress import Progress
+from streamcpd_offline.resegment.resegmenter import (
+    Resegmenter,
+    Step,
+    initial_progress,
+    was_renumbered,
+)
 
 
 class _Activity(NamedTuple):
@@ -19,9 +24,18 @@ class PartitionState:
     """Lives as long as one tenure of the partition. After any failure, restore a new one."""
 
     def __init__(
-        self, judge: Judge, idle: float, stored: dict[str, Progress], starts: Mapping[str, int]
+        self,
+        resegmenter: Resegmenter,
+        idle: float,
+        stored: dict[str, Progress],
+        starts: Mapping[str, int],
     ) -> None:
-        self._judge, self._idle, self._progress, self._starts = judge, idle, stored, starts
+        self._resegmenter, self._idle, self._progress, self._starts = (
+            resegmenter,
+            idle,
+            stored,
+            starts,
+        )
         self._alerts: dict[str, dict[int, Change]] = defaultdict(dict)
         self._activity: dict[str, _Activity] = {}
 
@@ -38,7 +52,7 @@ class PartitionState:
         return sum(
             extent.stop - max(progress.settled, extent.start)
             for sensor, extent in extents.items()
-            if self._judge.has_closed(progress := self._current(sensor, extent), extent)
+            if self._resegmenter.has_closed(progress := self._current(sensor, extent), extent)
         )
 
     def receive(self, offset: int, alert: Change) -> None:
@@ -53,15 +67,15 @@ class PartitionState:
         if not activity or activity.archived != extent.stop:
             activity = self._activity[sensor] = _Activity(extent.stop, now)
         progress = self._current(sensor, extent)
-        if self._judge.has_closed(progress, extent):
+        if self._resegmenter.has_closed(progress, extent):
             return True
-        news = any(offset > progress.seen for offset in self._alerts.get(sensor, ()))
-        return now - activity.since >= self._idle and (news or progress.flushed != extent.stop)
+        new = any(offset > progress.seen for offset in self._alerts.get(sensor, ()))
+        return now - activity.since >= self._idle and (new or progress.flushed != extent.stop)
 
     def step(self, sensor: str, extent: Extent) -> Step:
         """Blocks. The step counts only once its progress and verdicts are committed."""
         before, alerts = self._current(sensor, extent), self._alerts.get(sensor, {})
-        step = self._judge.step(sensor, before, extent, list(alerts.values()))
+        step = self._resegmenter.step(sensor, before, extent, list(alerts.values()))
         waiting = {alert.id for alert in step.waiting}
         self._alerts[sensor] = {at: alert for at, alert in alerts.items() if alert.id in waiting}
         step.progress.seen = max([before.seen, *alerts])
@@ -71,8 +85,10 @@ class PartitionState:
 
     def _current(self, sensor: str, extent: Extent) -> Progress:
         known = self._progress.get(sensor)
-        if known and not has_begun_again(known, extent):
+        if known and not was_renumbered(known, extent):
             return known
-        fresh = begin(extent, extent.start if known else self._starts.get(sensor, extent.start))
+        fresh = initial_progress(
+            extent, extent.start if known else self._starts.get(sensor, extent.start)
+        )
         fresh.seen = known.seen if known else fresh.seen
         return fresh

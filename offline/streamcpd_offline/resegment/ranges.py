@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcpd.change import Change
 from streamcpd.service.archive.reader import Archive, Extent
-from streamcpd_offline.resegment.judge import Judge, begin
+from streamcpd_offline.resegment.resegmenter import Resegmenter, initial_progress
 from streamcpd_offline.verdicts import Verdict
 
 
@@ -39,16 +39,16 @@ def first_rows(archive: Archive, since: float | None) -> dict[str, int]:
     return ends | {name: rows.start for name, rows in rows_between(archive, since, None).items()}
 
 
-def judge_range(
-    judge: Judge, sensor: str, whole: Extent, rows: range, alerts: Sequence[Change]
+def verdicts_in_range(
+    resegmenter: Resegmenter, sensor: str, whole: Extent, rows: range, alerts: Sequence[Change]
 ) -> Iterator[Verdict]:
     """The overlap round `rows` is judged too, unheard, so that its alerts claim their changes."""
-    start = max(rows.start - judge.overlap, whole.start)
-    extent = whole._replace(stop=min(rows.stop + judge.overlap, whole.stop))
+    start = max(rows.start - resegmenter.overlap, whole.start)
+    extent = whole._replace(stop=min(rows.stop + resegmenter.overlap, whole.stop))
     own = {alert.id for alert in alerts if alert.index in rows}
-    progress = begin(extent, start)
+    progress = initial_progress(extent, start)
     while progress.flushed != extent.stop:
-        progress, verdicts, alerts, *_ = judge.step(sensor, progress, extent, alerts)
+        progress, verdicts, alerts, *_ = resegmenter.step(sensor, progress, extent, alerts)
         for verdict in verdicts:
             if verdict.alert_id in own or (verdict.change and verdict.index in rows):
                 yield verdict

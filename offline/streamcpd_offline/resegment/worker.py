@@ -18,10 +18,10 @@ from streamcpd.service.monitoring.endpoints import Probes, serving
 from streamcpd.service.worker.membership import GroupMember
 from streamcpd.service.worker.partition_tasks import PartitionTasks
 from streamcpd_offline.resegment.context import WorkerContext
-from streamcpd_offline.resegment.judge import Judge
 from streamcpd_offline.resegment.partition import PartitionJob
+from streamcpd_offline.resegment.resegmenter import Resegmenter
 from streamcpd_offline.resegment.settings import WorkerSettings
-from streamcpd_offline.verdict_topic import PATIENCE
+from streamcpd_offline.verdict_topic import KAFKA_TIMEOUT
 
 log = logging.getLogger("streamcpd.resegment")
 
@@ -33,7 +33,7 @@ class Worker(GroupMember):
 
     def __init__(self, context: WorkerContext) -> None:
         settings = context.settings
-        timeouts = settings.session_timeout, PATIENCE
+        timeouts = settings.session_timeout, KAFKA_TIMEOUT
         super().__init__(settings.connection, settings.group, *timeouts, asyncio.Event())
         self._context, self._settings = context, settings
         self._tasks = PartitionTasks[PartitionJob]()
@@ -86,11 +86,13 @@ class Worker(GroupMember):
         self.assign(set(), self.sizes)
 
 
-def run_worker(settings: WorkerSettings, judge: Judge, host: str, port: int) -> None:
+def run_worker(settings: WorkerSettings, resegmenter: Resegmenter, host: str, port: int) -> None:
     """Work until SIGTERM or SIGINT. A step that is cut short is taken again by the next owner."""
     disable_created_metrics()
     # Not `asyncio.run`, which at the end waits without limit for aiokafka's tasks.
-    asyncio.new_event_loop().run_until_complete(_serve(WorkerContext(settings, judge), host, port))
+    asyncio.new_event_loop().run_until_complete(
+        _serve(WorkerContext(settings, resegmenter), host, port)
+    )
 
 
 async def _serve(context: WorkerContext, host: str, port: int) -> None:

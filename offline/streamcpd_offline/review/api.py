@@ -9,11 +9,11 @@ import msgspec
 
 from streamcpd.errors import InputError
 from streamcpd.web import assets
-from streamcpd_offline.review.alerts import Spot
-from streamcpd_offline.review.background import Background
+from streamcpd_offline.review.alerts import Position
+from streamcpd_offline.review.background import BackgroundTask
 from streamcpd_offline.review.export import EXPORTS
 from streamcpd_offline.review.journal import Reply
-from streamcpd_offline.review.presenting import state, subject
+from streamcpd_offline.review.page_data import state, subject
 from streamcpd_offline.review.review import Review
 
 _OWN_FILES = ("index.html", "review.css", "review.js", "plots.js")
@@ -42,6 +42,7 @@ def refusal(status: int, message: str) -> Response:
 
 class _Query(msgspec.Struct):
     track: int | None = None
+    """The number of a series."""
     row: int = 1
     channel: int | None = None
 
@@ -60,7 +61,7 @@ class _Answer(_Undo):
 class Api:
     """Any number of threads may call it. Bad requests raise `InputError`."""
 
-    def __init__(self, review: Review, publisher: Background | None = None) -> None:
+    def __init__(self, review: Review, publisher: BackgroundTask | None = None) -> None:
         self._review, self._publisher = review, publisher
         self._lock = threading.Lock()
 
@@ -75,16 +76,18 @@ class Api:
             query = msgspec.convert(parameters, _Query, strict=False)
         except msgspec.ValidationError as error:
             raise InputError(f"the address is malformed: {error}") from error
-        spot = self._review.checked(Spot(query.track or 0, query.row))
+        position = self._review.checked(Position(query.track or 0, query.row))
         if name == "column":
-            return Response(self._column(spot.track, query.channel), "application/octet-stream")
+            return Response(
+                self._column(position.series_id, query.channel), "application/octet-stream"
+            )
         with self._lock:
             if name in EXPORTS:
                 return Response(EXPORTS[name](self._review), content_type, download=name)
             if name == "state":
                 return _json(state(self._review, query.track, self._publisher))
             if name == "subject":
-                return _json(subject(self._review, spot))
+                return _json(subject(self._review, position))
         return refusal(404, f"there is no {name!r} here")
 
     def post(self, name: str, body: bytes) -> Response:
@@ -98,15 +101,15 @@ class Api:
             if request.revision != self._review.journal.revision:
                 return refusal(409, "The review has moved on in another tab; this is where it is.")
             if isinstance(request, _Answer):
-                spot = Spot(request.track, request.row)
-                self._review.answer(spot, request.reply, request.location)
+                position = Position(request.track, request.row)
+                self._review.answer(position, request.reply, request.location)
             else:
                 self._review.undo()
             return _json(state(self._review, None, self._publisher))
 
-    def _column(self, track: int, channel: int | None) -> bytes:
+    def _column(self, series_id: int, channel: int | None) -> bytes:
         """One channel's values, or else the times, as 64-bit floats."""
-        series = self._review.tracks[track].series
+        series = self._review.series[series_id].readings
         if channel is not None and not 0 <= channel < len(series.channels):
             raise InputError(f"there is no channel {channel}; give 0 to {len(series.channels) - 1}")
         return (series.times if channel is None else series.values[:, channel]).tobytes()

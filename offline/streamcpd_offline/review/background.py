@@ -8,7 +8,7 @@ from streamcpd.errors import StreamcpdError
 _RETRY_SECONDS = 5
 
 
-class Background:
+class BackgroundTask:
     """Runs `work` in a thread after each `request`. Requests made meanwhile share one more run.
 
     Work that fails is tried again until it succeeds.

@@ -11,7 +11,7 @@ import msgspec
 from streamcpd.change import Change
 from streamcpd.report.files import inert
 from streamcpd_offline.review.review import Review, Status
-from streamcpd_offline.review.track import DETECTOR
+from streamcpd_offline.review.series import DETECTOR
 
 _COLUMNS = ("stream", "channel", "index", "time", "status", "kind", "confidence", "summary", "id")
 _FIGURES = [(side, figure) for side in ("before", "after") for figure in ("mean", "std", "slope")]
@@ -24,7 +24,7 @@ def changes(review: Review) -> Iterator[tuple[Change, Status]]:
         for row, certainty in zip(rows, review.certainty(number, rows), strict=True):
             if (status := marks[row]) != "rejected":
                 confidence = 1.0 if status == "confirmed" else min(certainty, 0.99)
-                change = review.tracks[number].describe(row, rows, confidence)
+                change = review.series[number].describe(row, rows, confidence)
                 yield msgspec.structs.replace(change, muted=status == "muted"), status
 
 

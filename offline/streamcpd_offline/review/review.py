@@ -9,18 +9,18 @@ from streamcpd.change import Change
 from streamcpd.engine.muting import Feedback
 from streamcpd.errors import InputError
 from streamcpd_offline.icpd import ICPD
-from streamcpd_offline.review.alerts import Alerts, Spot
-from streamcpd_offline.review.background import Background
+from streamcpd_offline.review.alerts import Alerts, Position
+from streamcpd_offline.review.answers import effective_answers, to_feedback
+from streamcpd_offline.review.background import BackgroundTask
 from streamcpd_offline.review.journal import Answer, Journal, Reply
-from streamcpd_offline.review.lessons import learn, standing
-from streamcpd_offline.review.track import Track
+from streamcpd_offline.review.series import ReviewSeries
 
 Reason = Literal["uncertain", "unfamiliar", "long shot"]
 Status = Literal["confirmed", "rejected", "candidate", "muted"]
 
 
 class Question(NamedTuple):
-    spot: Spot
+    position: Position
     reason: Reason
 
 
@@ -28,8 +28,8 @@ class Step(NamedTuple):
     """An answer, and where it lies in the series at hand."""
 
     answer: Answer
-    asked: Spot
-    placed: Spot
+    asked: Position
+    placed: Position
 
 
 class Review:
@@ -41,39 +41,39 @@ class Review:
 
     def __init__(
         self,
-        tracks: Sequence[Track],
+        all_series: Sequence[ReviewSeries],
         method: ICPD,
         alerts: Alerts,
         journal: Journal,
         about_alerts: bool = False,
         earlier: Feedback | None = None,
     ) -> None:
-        self.tracks, self.alerts, self.journal = tracks, alerts, journal
+        self.series, self.alerts, self.journal = all_series, alerts, journal
         self.window = method.window
         self.listeners: list[Callable[[], None]] = []
         """Called after each answer and each undo."""
         self.steps: list[Step] = []
         self._about_alerts, self._earlier = about_alerts, earlier
         self._muted: set[str] = set()
-        self._session = method.start(*(track.series.values for track in tracks))
+        self._session = method.start(*(series.readings.values for series in all_series))
         self._session.auto_retrain = False
         self._resume()
         self._learn()
-        self.learner = Background(self._learn)
+        self.learner = BackgroundTask(self._learn)
         self.question = self._choose()
 
-    def answer(self, spot: Spot, reply: Reply, row: int | None = None) -> None:
-        """Judge `spot`, which need not be the question. A yes may move the change to `row`."""
-        placed = spot._replace(row=row) if reply == "yes" and row is not None else spot
-        track = self.tracks[self.checked(spot).track]
-        change = self.describe(self.checked(placed), instead_of=spot.row)
-        alerts = self.judged_alerts(spot) or self.judged_alerts(placed)
-        index, time = track.first_index + spot.row, track.time(spot.row)
+    def answer(self, position: Position, reply: Reply, row: int | None = None) -> None:
+        """Judge `position`, which need not be the question. A yes may move the change to `row`."""
+        placed = position._replace(row=row) if reply == "yes" and row is not None else position
+        series = self.series[self.checked(position).series_id]
+        change = self.describe(self.checked(placed), instead_of=position.row)
+        alerts = self.judged_alerts(position) or self.judged_alerts(placed)
+        index, time = series.first_index + position.row, series.time(position.row)
         answer = Answer(self.journal.next_number, reply, index, time, change, alerts)
         self.journal.add(answer)
-        self._take(Step(answer, spot, placed))
+        self._apply(Step(answer, position, placed))
         self.question = self._choose()
-        self._announce()
+        self._notify()
 
     def undo(self) -> None:
         """Take back the last answer, and ask about its row again."""
@@ -82,22 +82,27 @@ class Review:
         self.journal.undo(self.steps[-1].answer)
         self._session.undo()
         self.question = Question(self.steps.pop().asked, "uncertain")
-        self._announce()
+        self._notify()
 
-    def checked(self, spot: Spot) -> Spot:
-        if not 0 <= spot.track < len(self.tracks):
-            raise InputError(f"there is no series {spot.track}; give 0 to {len(self.tracks) - 1}")
-        track = self.tracks[spot.track]
-        if not 0 < spot.row < len(track):
+    def checked(self, position: Position) -> Position:
+        if not 0 <= position.series_id < len(self.series):
             raise InputError(
-                f"row {spot.row} is outside {track.name}; "
-                f"a change can begin at rows 1 to {len(track) - 1}"
+                f"there is no series {position.series_id}; give 0 to {len(self.series) - 1}"
             )
-        return spot
+        series = self.series[position.series_id]
+        if not 0 < position.row < len(series):
+            raise InputError(
+                f"row {position.row} is outside {series.name}; "
+                f"a change can begin at rows 1 to {len(series) - 1}"
+            )
+        return position
 
     def marks(self) -> list[dict[int, Status]]:
-        """For each track, the segmentation as it stands, and the rows that were rejected."""
-        steps, candidates = self._standing(), np.sort(self._session.candidates).astype(np.int64)
+        """For each series, the segmentation as it stands, and the rows that were rejected."""
+        steps, candidates = (
+            self._effective_steps(),
+            np.sort(self._session.candidates).astype(np.int64),
+        )
         offsets, judged = self._session.offsets, _alert_ids(step.answer for step in steps)
         marks: list[dict[int, Status]] = []
         for number, own in enumerate(
@@ -105,65 +110,71 @@ class Review:
         ):
             rows = own - offsets[number]
             if self._about_alerts:
-                rows = self.alerts.without(number, rows)
+                rows = self.alerts.rows_without_alert(number, rows)
             marks.append(dict.fromkeys(rows.tolist(), "candidate"))
         if self._about_alerts:
             # An alert stands for the candidate near it, and stays in sight until it is judged.
-            for (track, row), alert in zip(self.alerts.spots, self.alerts.changes, strict=True):
+            for (series_id, row), alert in zip(
+                self.alerts.positions, self.alerts.changes, strict=True
+            ):
                 if alert.id not in judged:
-                    marks[track][row] = "muted" if alert.id in self._muted else "candidate"
-        for answer, _, (track, row) in steps:
-            marks[track][row] = "confirmed" if answer.reply == "yes" else "rejected"
+                    marks[series_id][row] = "muted" if alert.id in self._muted else "candidate"
+        for answer, _, (series_id, row) in steps:
+            marks[series_id][row] = "confirmed" if answer.reply == "yes" else "rejected"
         return marks
 
-    def describe(self, spot: Spot, instead_of: int | None = None) -> Change:
-        others = sorted(self.marks()[spot.track].keys() - {instead_of})
-        return self.tracks[spot.track].describe(spot.row, others)
+    def describe(self, position: Position, instead_of: int | None = None) -> Change:
+        others = sorted(self.marks()[position.series_id].keys() - {instead_of})
+        return self.series[position.series_id].describe(position.row, others)
 
-    def certainty(self, track: int, rows: Iterable[int]) -> list[float]:
-        return self._session.certainty(self._index(Spot(track, row)) for row in rows).tolist()
+    def certainty(self, series_id: int, rows: Iterable[int]) -> list[float]:
+        return self._session.certainty(
+            self._index(Position(series_id, row)) for row in rows
+        ).tolist()
 
-    def judged_alerts(self, spot: Spot) -> tuple[Change, ...]:
-        """The alerts that an answer about `spot` would judge."""
-        for step in self._standing():
-            if step.placed == spot:
+    def judged_alerts(self, position: Position) -> tuple[Change, ...]:
+        """The alerts that an answer about `position` would judge."""
+        for step in self._effective_steps():
+            if step.placed == position:
                 return step.answer.alerts
-        judged = _alert_ids(step.answer for step in self._standing())
-        return tuple(alert for _, alert in self.alerts.near(spot, leave=judged))
+        judged = _alert_ids(step.answer for step in self._effective_steps())
+        return tuple(alert for _, alert in self.alerts.near(position, exclude=judged))
 
     def feedback(self) -> Feedback:
         """What the answers teach, on top of the `earlier` feedback."""
-        return learn(self.journal.answers, self._earlier)
+        return to_feedback(self.journal.answers, self._earlier)
 
-    def _standing(self) -> list[Step]:
+    def _effective_steps(self) -> list[Step]:
         steps = {step.answer.number: step for step in self.steps}
-        return [steps[answer.number] for answer in standing(step.answer for step in self.steps)]
+        return [
+            steps[answer.number] for answer in effective_answers(step.answer for step in self.steps)
+        ]
 
     def _choose(self) -> Question | None:
         seen = _alert_ids(step.answer for step in self.steps)
         query = self._session.next_query()
         uncertain = query in self._session.candidates
         unfamiliar_is_due = self._about_alerts and not (uncertain and len(self.steps) % 2)
-        if unfamiliar_is_due and (spot := self.alerts.least_familiar(seen)):
-            return Question(spot, "unfamiliar")
+        if unfamiliar_is_due and (position := self.alerts.least_familiar(seen)):
+            return Question(position, "unfamiliar")
         if query is None:
             return None
-        spot = Spot(*self._session.locate(query))
-        near = self.alerts.near(spot, leave=seen) if self._about_alerts else []
-        return Question(near[0][0] if near else spot, "uncertain" if uncertain else "long shot")
+        position = Position(*self._session.locate(query))
+        near = self.alerts.near(position, exclude=seen) if self._about_alerts else []
+        return Question(near[0][0] if near else position, "uncertain" if uncertain else "long shot")
 
     def _resume(self) -> None:
         """Answers about other series or other times stay in the journal, unused."""
-        numbers = {track.key: number for number, track in enumerate(self.tracks)}
+        numbers = {series.key: number for number, series in enumerate(self.series)}
         for answer in self.journal.answers:
             change = answer.change
             if (number := numbers.get((change.stream, change.channel))) is not None:
-                asked = self.tracks[number].find(answer.index, answer.time)
-                placed = self.tracks[number].find(change.index, change.time)
+                asked = self.series[number].find(answer.index, answer.time)
+                placed = self.series[number].find(change.index, change.time)
                 if asked and placed:
-                    self._take(Step(answer, Spot(number, asked), Spot(number, placed)))
+                    self._apply(Step(answer, Position(number, asked), Position(number, placed)))
 
-    def _take(self, step: Step) -> None:
+    def _apply(self, step: Step) -> None:
         self.steps.append(step)
         if step.answer.reply == "skip":
             self._session.skip(self._index(step.asked))
@@ -171,10 +182,10 @@ class Review:
             location = self._index(step.placed) if step.answer.reply == "yes" else None
             self._session.answer(self._index(step.asked), location)
 
-    def _index(self, spot: Spot) -> int:
-        return self._session.offsets[spot.track] + spot.row
+    def _index(self, position: Position) -> int:
+        return self._session.offsets[position.series_id] + position.row
 
-    def _announce(self) -> None:
+    def _notify(self) -> None:
         for listener in (self.learner.request, *self.listeners):
             listener()
 

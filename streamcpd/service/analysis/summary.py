@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from streamcpd.engine.engine import Engine
-from streamcpd.incidents.silence import LEAST_VALUES, silences
+from streamcpd.incidents.silence import MIN_VALUES, silences
 from streamcpd.service.analysis.activity import activity_of
 from streamcpd.service.analysis.results import SensorStatus, SensorSummary, State
 from streamcpd.service.state import Entry
@@ -26,7 +26,7 @@ def summarise_sensors(
         else:
             state = "warming" if engine.warming(name) else "watched"
             getattr(summary, state).append(name)
-        if entry.rows >= LEAST_VALUES:
+        if entry.rows >= MIN_VALUES:
             summary.silences += found
         status = SensorStatus(name, state, entry.seen, entry.rows, channels.copy(), entry.step)
         summary.sensors.append(status)

@@ -14,7 +14,7 @@ from streamcpd.service.commands import Command
 from streamcpd.service.kafka.connection import Connection, close_quietly
 from streamcpd.service.settings import group_topics
 
-_PATIENCE = 30
+_KAFKA_TIMEOUT = 30
 _LONGEST_MUTE = 3653 * 86_400
 
 
@@ -59,7 +59,7 @@ async def _send(connection: Connection, group: str, command: Command) -> int:
     topic = group_topics(group).commands
     producer = connection.producer(client_id="streamcpd", acks="all")
     try:
-        async with asyncio.timeout(_PATIENCE):
+        async with asyncio.timeout(_KAFKA_TIMEOUT):
             await producer.start()
             sent = await producer.send_and_wait(topic, command.sealed(), command.key, partition=0)
         return sent.offset

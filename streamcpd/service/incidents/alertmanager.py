@@ -10,8 +10,8 @@ from streamcpd._common.text import printable
 from streamcpd.change import seconds, stamp
 from streamcpd.incidents.incident import Incident, Page
 
-_MOST_LABEL_CHARACTERS = 200
-_MOST_NAMES_BYTES = 20_000
+_MAX_LABEL_CHARACTERS = 200
+_MAX_NAMES_BYTES = 20_000
 # An outage of the service must not look like the end of its incidents.
 _FIRING_SECONDS = 7 * 86_400
 # Alertmanager ignores an earlier end that is in its own future, as it would be if its clock lagged.
@@ -24,8 +24,8 @@ def labels(group: str, incident: Incident, number: int, page: Page) -> dict[str,
         "incident": incident.id,
         "page": str(number),
         "severity": page.severity,
-        "sensor": printable(page.lead[:_MOST_LABEL_CHARACTERS]),
-        "site": printable((incident.site or "")[:_MOST_LABEL_CHARACTERS]),
+        "sensor": printable(page.lead[:_MAX_LABEL_CHARACTERS]),
+        "site": printable((incident.site or "")[:_MAX_LABEL_CHARACTERS]),
     }
 
 
@@ -60,7 +60,7 @@ def _listed(sensors: list[str]) -> str:
     names: list[str] = []
     size = 0
     for name in map(printable, sensors):
-        if (size := size + len(name.encode()) + 2) > _MOST_NAMES_BYTES:
+        if (size := size + len(name.encode()) + 2) > _MAX_NAMES_BYTES:
             return f"{', '.join(names)} and {len(sensors) - len(names):,} more"
         names.append(name)
     return ", ".join(names)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from streamcpd.service.incidents.reports import Report
 
-_LEAST_LAG = 60.0
+_MIN_LAG = 60.0
 _WATCH_SECONDS = 30.0
-_MOST_DRIFT = 0.2  # of the time that has passed
+_MAX_DRIFT = 0.2  # of the time that has passed
 
 
 class _Sighting(NamedTuple):
@@ -37,10 +37,10 @@ class ClockLags:
 
     def _note(self, sensor: str, heard: float, lag: float) -> None:
         earlier = self._lagging.get(sensor)
-        if not lag > _LEAST_LAG:
+        if not lag > _MIN_LAG:
             self._lagging.pop(sensor, None)
         elif not earlier:
             self._lagging[sensor] = _Sighting(heard, lag, is_steady=False)
         elif (passed := heard - earlier.heard) >= _WATCH_SECONDS:
-            is_steady = abs(lag - earlier.lag) < _MOST_DRIFT * passed
+            is_steady = abs(lag - earlier.lag) < _MAX_DRIFT * passed
             self._lagging[sensor] = _Sighting(heard, lag, is_steady)

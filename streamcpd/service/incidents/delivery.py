@@ -29,7 +29,7 @@ _TRIES_IN_A_ROW = 5
 _TRIES_OF_A_BAD_BODY = 3
 _GIVE_UP_SECONDS = 86_400
 _REFRESH_SECONDS, _REFRESH_INCIDENTS = 60, 20
-_MOST_WEBHOOK_BYTES = 1_000_000  # what nginx accepts by default
+_MAX_WEBHOOK_BYTES = 1_000_000  # what nginx accepts by default
 
 
 class Delivery:
@@ -63,7 +63,7 @@ class Delivery:
     async def _send(self, notification: Notification) -> None:
         incident = notification.incident
         headers = {"Idempotency-Key": f"{incident.id}-{incident.revision}"}
-        await self._post(incident.to_json(_MOST_WEBHOOK_BYTES), headers)
+        await self._post(incident.to_json(_MAX_WEBHOOK_BYTES), headers)
 
     def _is_due(self, notification: Notification) -> bool:
         return True

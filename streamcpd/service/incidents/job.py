@@ -15,7 +15,7 @@ import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.change import Change
-from streamcpd.incidents.incident import Tracked
+from streamcpd.incidents.incident import IncidentState
 from streamcpd.incidents.mutes import muted_patterns
 from streamcpd.incidents.tracker import Revision, Tracker
 from streamcpd.service.incidents.clocks import ClockLags
@@ -43,15 +43,15 @@ from streamcpd.service.settings import INCIDENTS, group_topics
 _TICK = 0.1
 _QUIET_SECONDS = 5  # between commits that publish nothing
 _LAST_POST_SECONDS = 2
-_MOST_RECORD_BYTES = 1 << 20
+_MAX_RECORD_BYTES = 1 << 20
 _RECORD_OVERHEAD = 1000
 
 
 class IncidentJob(Job):
-    def __init__(self, context: Context, metrics: IncidentMetrics, link_base: str) -> None:
+    def __init__(self, context: Context, metrics: IncidentMetrics, base_url: str) -> None:
         super().__init__(context, TopicPartition(INCIDENTS, 0), 1)
         self.log = About(logging.getLogger(__name__), {"job": "incidents"})
-        self.incident_metrics, self.link_base = metrics, link_base
+        self.incident_metrics, self.base_url = metrics, base_url
 
     async def work(self, ownership: Ownership) -> None:
         settings, topics = self.settings, group_topics(self.settings.group)
@@ -59,7 +59,7 @@ class IncidentJob(Job):
         async with asyncio.timeout(patience):
             await ensure_topic(ownership.admin, topics.incidents, create=settings.create_topics)
             configs = await topic_configs(ownership.admin, topics.incidents)
-        limit = min(int(configs.get("max.message.bytes", _MOST_RECORD_BYTES)), _MOST_RECORD_BYTES)
+        limit = min(int(configs.get("max.message.bytes", _MAX_RECORD_BYTES)), _MAX_RECORD_BYTES)
         progress = self.read_stored(ownership.store, PROGRESS, Progress) or Progress()
         async with (
             Tail(connection, settings.alerts_topic, patience, progress.offsets) as alerts,
@@ -84,15 +84,15 @@ class _Session:
     """The job's work from one claim to the next failure."""
 
     def __init__(
-        self, job: IncidentJob, ownership: Ownership, progress: Progress, most_bytes: int
+        self, job: IncidentJob, ownership: Ownership, progress: Progress, max_bytes: int
     ) -> None:
         self._job, self._context, self._metrics = job, job.context, job.incident_metrics
-        self._ownership, self._most_bytes = ownership, most_bytes
+        self._ownership, self._max_bytes = ownership, max_bytes
         self._stored, self._stored_at = progress, 0.0
         self._commands_done = progress.commands_done
         self._reports, self._lags = Reports(), ClockLags()
-        incidents = job.read_stored_all(ownership.store, INCIDENT, Tracked)
-        self._tracker = Tracker(job.context.settings.incidents, incidents, job.link_base)
+        incidents = job.read_stored_all(ownership.store, INCIDENT, IncidentState)
+        self._tracker = Tracker(job.context.settings.incidents, incidents, job.base_url)
         self._open = {each.incident.id: each for each in self._tracker.published(is_open=True)}
         self._resolved = {r.incident.id: r for r in self._tracker.published(is_open=False)}
         receivers = {receiver.name for receiver in job.settings.receivers}
@@ -158,7 +158,7 @@ class _Session:
     ) -> None:
         now, stored = time.time(), self._stored
         windows = self._context.settings.incidents.maintenance
-        progress = Progress(dict(offsets), self._commands_done, self._job.link_base, windows)
+        progress = Progress(dict(offsets), self._commands_done, self._job.base_url, windows)
         new = self._outbox.prepare(revisions, now)
         notifications = self._outbox.take_changed() | {each.number: each for each in new}
         is_steered = (progress.commands_done, windows) != (stored.commands_done, stored.maintenance)
@@ -169,7 +169,7 @@ class _Session:
             return
         topic = group_topics(self._job.settings.group).incidents
         records = [
-            *(Outgoing(topic, i.id.encode(), i.to_json(self._most_bytes)) for i, _ in revisions),
+            *(Outgoing(topic, i.id.encode(), i.to_json(self._max_bytes)) for i, _ in revisions),
             *self._stored_anew(INCIDENT, self._tracker.take_changed()),
             *self._stored_anew(NOTIFICATION, notifications),
             *self._ownership.store.put(PROGRESS, progress),

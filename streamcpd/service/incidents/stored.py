@@ -12,7 +12,7 @@ class Progress(msgspec.Struct):
     offsets: dict[int, int] = {}
     """The next offset of each partition of the alerts topic."""
     commands_done: int = 0
-    link_base: str | None = None
+    base_url: str | None = msgspec.field(default=None, name="link_base")
     """This and `maintenance` are for readers, who do not have the service's settings."""
     maintenance: tuple[Window, ...] = ()
 

@@ -24,9 +24,9 @@ _TROUBLE_PAUSE, _REFUSAL_PAUSE = 1, 60
 _STOP_SECONDS = 5
 
 
-async def serve_incidents(context: Context, metrics: IncidentMetrics, link_base: str) -> None:
+async def serve_incidents(context: Context, metrics: IncidentMetrics, base_url: str) -> None:
     """Work until `context.stopping` is set."""
-    track = partial(_track_while_first, metrics=metrics, link_base=link_base)
+    track = partial(_track_while_first, metrics=metrics, base_url=base_url)
     tracking, *others = (
         asyncio.create_task(_keep_up(context, work)) for work in (track, _follow_commands, _report)
     )
@@ -67,11 +67,11 @@ async def _keep_up(context: Context, work: Callable[[Context], Awaitable[None]])
             await asyncio.sleep(_TROUBLE_PAUSE)
 
 
-async def _track_while_first(context: Context, metrics: IncidentMetrics, link_base: str) -> None:
+async def _track_while_first(context: Context, metrics: IncidentMetrics, base_url: str) -> None:
     while not context.stopping.is_set():
         if context.has_first_partition:
             await _ensure(context, group_topics(context.settings.group).sensors)
-            job = asyncio.create_task(IncidentJob(context, metrics, link_base).run())
+            job = asyncio.create_task(IncidentJob(context, metrics, base_url).run())
             try:
                 while context.has_first_partition and not job.done():
                     await asyncio.wait([job], timeout=_TICK)

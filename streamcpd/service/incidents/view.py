@@ -11,7 +11,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd._common.text import matches
 from streamcpd.change import Stamp, stamp
-from streamcpd.incidents.incident import Incident, Tracked
+from streamcpd.incidents.incident import Incident, IncidentState
 from streamcpd.incidents.mutes import muted_patterns, muted_until
 from streamcpd.service.analysis.results import State
 from streamcpd.service.commands import CommandLog
@@ -22,7 +22,7 @@ from streamcpd.service.kafka.connection import Connection
 from streamcpd.service.kafka.tail import Tail
 from streamcpd.service.settings import group_topics
 
-_PATIENCE = 30
+_KAFKA_TIMEOUT = 30
 _POLL_SECONDS = 0.1
 
 
@@ -47,7 +47,7 @@ class GroupView:
         self._tails: dict[str, Tail] = {}
         self.reports, self.commands, self._progress = Reports(), CommandLog(), Progress()
         self.records_read = 0
-        self._tracked: dict[str, Tracked] = {}
+        self._tracked: dict[str, IncidentState] = {}
         self._published: dict[str, Incident] = {}
 
     async def __aenter__(self) -> Self:
@@ -77,7 +77,7 @@ class GroupView:
             self._read_state(False), self._read_reports(False), self._read_commands(False)
         )
 
-    def known_incidents(self) -> list[tuple[Incident, Tracked]]:
+    def known_incidents(self) -> list[tuple[Incident, IncidentState]]:
         """This and the next two tell of what has been read so far."""
         return [(self._published[name], self._tracked[name]) for name in self._in_order()]
 
@@ -149,17 +149,17 @@ class GroupView:
         store = Store(TopicPartition(topic, 0), 0, {k: v for k, v in latest.items() if v})
         self._progress = store.take(PROGRESS, Progress) or self._progress
         for name in {name_of(key) for key in latest}:
-            tracked = store.take(name, Tracked) if name.startswith(INCIDENT) else None
+            tracked = store.take(name, IncidentState) if name.startswith(INCIDENT) else None
             if tracked and tracked.revision:
                 self._tracked[name] = tracked
-                self._published[name] = tracked.public(self._progress.link_base)
+                self._published[name] = tracked.public(self._progress.base_url)
             elif name in self._tracked:
                 del self._tracked[name], self._published[name]
 
     async def _read(self, topic: str, asks: bool) -> list[ConsumerRecord]:
-        async with asyncio.timeout(_PATIENCE):
+        async with asyncio.timeout(_KAFKA_TIMEOUT):
             if topic not in self._tails:
-                tail = Tail(self._connection, topic, _PATIENCE)
+                tail = Tail(self._connection, topic, _KAFKA_TIMEOUT)
                 self._tails[topic] = await self._stack.enter_async_context(tail)
                 asks = True
             tail = self._tails[topic]

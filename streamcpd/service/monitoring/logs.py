@@ -9,7 +9,7 @@ from typing import Any
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 _REPEAT_SECONDS = 10
-_MOST_EVENTS = 1000
+_MAX_EVENTS = 1000
 
 
 class About(logging.LoggerAdapter):
@@ -53,7 +53,7 @@ class _Repeats(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.levelno < logging.WARNING:
             return True
-        if len(self._last) > _MOST_EVENTS:
+        if len(self._last) > _MAX_EVENTS:
             self._last.clear()
         event = (str(record.msg), vars(record).get("topic"), vars(record).get("partition"))
         shown, held = self._last.get(event, (-_REPEAT_SECONDS, 0))

@@ -12,7 +12,7 @@ from streamcpd.service.settings import ServiceSettings
 log = logging.getLogger(__name__)
 
 _LISTING_SHARE = 0.02  # of the time, at most, goes to listing the cluster for a pattern
-_MOST_LISTING_PAUSE = 60
+_MAX_LISTING_PAUSE = 60
 
 
 class InputTopics:
@@ -42,7 +42,7 @@ class InputTopics:
         began = time.monotonic()
         self._matches = list(filter(self._settings.reads, await partition_counts(admin)))
         pause = (time.monotonic() - began) / _LISTING_SHARE
-        self._next_listing = began + min(pause, _MOST_LISTING_PAUSE)
+        self._next_listing = began + min(pause, _MAX_LISTING_PAUSE)
 
     async def _rekeyed_size(self, admin: Admin, size_if_new: int) -> int:
         """It never grows by itself, since that would move sensors away from their states."""

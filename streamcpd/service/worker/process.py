@@ -17,7 +17,7 @@ from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.warm_up import WarmUp
 from streamcpd.service.archive.folder import Folder
 from streamcpd.service.excerpts.sending import send_excerpts
-from streamcpd.service.incidents.link import IncidentPage, link_base
+from streamcpd.service.incidents.incident_page import IncidentPage, base_url
 from streamcpd.service.incidents.metrics import IncidentMetrics
 from streamcpd.service.incidents.tasks import serve_incidents
 from streamcpd.service.jobs.context import Context
@@ -37,7 +37,7 @@ _CLOSING_SECONDS = 1
 
 
 @dataclass(frozen=True)
-class Launch:
+class ProcessOptions:
     """All that a worker's process needs."""
 
     settings: ServiceSettings
@@ -49,11 +49,11 @@ class Launch:
     """Reads the logs to warm up from."""
     reread: Reread | None = None
     """Reads the settings again, for SIGHUP."""
-    link_base: str | None = None
+    base_url: str | None = None
     """Where links lead, if not to this process's own port."""
 
 
-def run_worker(launch: Launch, on_serving: Callable[[int], None] | None = None) -> None:
+def run_worker(options: ProcessOptions, on_serving: Callable[[int], None] | None = None) -> None:
     """Work until SIGTERM or SIGINT. `on_serving` is told the port of the endpoints."""
     disable_created_metrics()
     # A batch is many short-lived objects, and a commit many short turns of the event loop.
@@ -61,11 +61,11 @@ def run_worker(launch: Launch, on_serving: Callable[[int], None] | None = None) 
     sys.setswitchinterval(0.001)
     loop = asyncio.new_event_loop()
     # Not `asyncio.run`, which at the end waits without limit for aiokafka's tasks.
-    loop.run_until_complete(_serve(launch, on_serving))
+    loop.run_until_complete(_serve(options, on_serving))
 
 
-async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> None:
-    settings = launch.settings
+async def _serve(options: ProcessOptions, on_serving: Callable[[int], None] | None) -> None:
+    settings = options.settings
     metrics = Metrics(settings.named_sensors, settings.max_sensors)
     context = Context(settings, metrics)
     member, watchdog = Member(context), Watchdog(context.engine_thread, settings.stall_timeout)
@@ -73,17 +73,17 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
         asyncio.get_running_loop().add_signal_handler(number, context.stopping.set)
 
     def reload() -> None:
-        context.settings = reloaded(context.settings, launch.reread) or context.settings
+        context.settings = reloaded(context.settings, options.reread) or context.settings
 
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload)
 
     def unready() -> str:
         return member.unready() if start.done() else "starting"
 
-    start = asyncio.create_task(_start(launch, context))
+    start = asyncio.create_task(_start(options, context))
     incident_metrics = IncidentMetrics(context, metrics.registry)
     probes = Probes(metrics.registry, watchdog.unhealthy, unready, IncidentPage(settings))
-    with serving(launch.metrics_host, launch.metrics_port, probes) as port:
+    with serving(options.metrics_host, options.metrics_port, probes) as port:
         if on_serving:
             on_serving(port)
         stop = asyncio.create_task(context.stopping.wait())
@@ -94,7 +94,7 @@ async def _serve(launch: Launch, on_serving: Callable[[int], None] | None) -> No
             log.info("started", extra={"group": settings.group, "metrics_port": port})
             watching = asyncio.create_task(watchdog.run())
             sending = asyncio.create_task(send_excerpts(context))
-            links = launch.link_base or link_base(settings, launch.metrics_host, port)
+            links = options.base_url or base_url(settings, options.metrics_host, port)
             await _work(context, member, serve_incidents(context, incident_metrics, links))
             watching.cancel()
             sending.cancel()
@@ -112,8 +112,8 @@ async def _work(context: Context, member: Member, incidents: Coroutine[None, Non
             raise outcome
 
 
-async def _start(launch: Launch, context: Context) -> None:
-    settings = launch.settings
+async def _start(options: ProcessOptions, context: Context) -> None:
+    settings = options.settings
     # Wrong settings are told before anything is waited for.
     MessageDecoder(settings.messages)
     engine = Engine(settings.engine, keep=lambda _: None)
@@ -122,7 +122,7 @@ async def _start(launch: Launch, context: Context) -> None:
     if folder:
         await _claim_archive(folder, settings)
     await in_thread(engine.prepare)  # Compiling later would hold a partition's alerts up.
-    if past := launch.past:
+    if past := options.past:
         context.warm_up = await in_thread(lambda: WarmUp(settings.engine, past()))
         log.info("warmed up", extra={"sensors": len(context.warm_up)})
     gc.collect()

@@ -19,28 +19,28 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streamcpd._common.processes import on_parent_exit
 from streamcpd.errors import InputError, StreamcpdError
-from streamcpd.service.incidents.link import IncidentPage, link_base
+from streamcpd.service.incidents.incident_page import IncidentPage, base_url
 from streamcpd.service.monitoring.endpoints import Probes, serving
 from streamcpd.service.monitoring.logs import set_up_logs
-from streamcpd.service.worker.process import STOP_SIGNALS, Launch, run_worker
+from streamcpd.service.worker.process import STOP_SIGNALS, ProcessOptions, run_worker
 from streamcpd.service.worker.reloading import reloaded
 
 log = logging.getLogger(__name__)
 
 _SPAWN = multiprocessing.get_context("spawn")
-_LEAST_LIFE = 5.0  # seconds between the starts of one worker
+_MIN_LIFE = 5.0  # seconds between the starts of one worker
 
 
 class _Child:
-    def __init__(self, launch: Launch, number: int) -> None:
+    def __init__(self, options: ProcessOptions, number: int) -> None:
         self.number = number
         self._port = _SPAWN.RawValue("i", 0)
-        self.start(launch)
+        self.start(options)
 
-    def start(self, launch: Launch) -> None:
+    def start(self, options: ProcessOptions) -> None:
         self._port.value, self.started, self.must_reload = 0, time.monotonic(), False
-        launch = replace(launch, metrics_host="127.0.0.1", metrics_port=0)
-        self.process = _SPAWN.Process(target=_work, args=(launch, self.number, self._port))
+        options = replace(options, metrics_host="127.0.0.1", metrics_port=0)
+        self.process = _SPAWN.Process(target=_work, args=(options, self.number, self._port))
         self.process.start()
 
     def pass_reload_on(self) -> None:
@@ -96,36 +96,39 @@ class _Family:
         return "; ".join(f"worker {n}: {text.strip()}" for n, at, text in answers if at not in fine)
 
 
-def supervise(launch: Launch, workers: int) -> int:
+def supervise(options: ProcessOptions, workers: int) -> int:
     """Keep `workers` running until SIGTERM or SIGINT, and return the exit code."""
     # A copy, since a connection that has been used cannot be sent to another process.
-    asyncio.run(replace(launch.settings.connection).check())
+    asyncio.run(replace(options.settings.connection).check())
     stopping, family, registry = threading.Event(), _Family(), CollectorRegistry()
     registry.register(family)
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stopping.set())
     hung_up = threading.Event()
     signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
-    probes = Probes(registry, family.unhealthy, family.unready, IncidentPage(launch.settings))
-    with serving(launch.metrics_host, launch.metrics_port, probes) as port:
-        links = launch.link_base or link_base(launch.settings, launch.metrics_host, port)
-        launch = replace(launch, link_base=links)
-        family.children = [_Child(launch, number) for number in range(workers)]
+    probes = Probes(registry, family.unhealthy, family.unready, IncidentPage(options.settings))
+    with serving(options.metrics_host, options.metrics_port, probes) as port:
+        links = options.base_url or base_url(options.settings, options.metrics_host, port)
+        options = replace(options, base_url=links)
+        family.children = [_Child(options, number) for number in range(workers)]
         log.info("supervising", extra={"workers": workers, "metrics_port": port})
         try:
-            return _tend(family.children, launch, stopping, hung_up)
+            return _tend(family.children, options, stopping, hung_up)
         finally:
-            _stop(family.children, launch.settings.stop_timeout + 15)
+            _stop(family.children, options.settings.stop_timeout + 15)
 
 
 def _tend(
-    children: list[_Child], launch: Launch, stopping: threading.Event, hung_up: threading.Event
+    children: list[_Child],
+    options: ProcessOptions,
+    stopping: threading.Event,
+    hung_up: threading.Event,
 ) -> int:
     while not stopping.is_set():
         if hung_up.is_set():
             hung_up.clear()
-            if settings := reloaded(launch.settings, launch.reread):
-                launch = replace(launch, settings=settings)  # for workers that start again
+            if settings := reloaded(options.settings, options.reread):
+                options = replace(options, settings=settings)  # for workers that start again
                 for child in children:
                     child.must_reload = True
         for child in children:
@@ -133,10 +136,10 @@ def _tend(
             code = child.process.exitcode
             if code == InputError.exit_code:
                 return code
-            if code is not None and time.monotonic() - child.started > _LEAST_LIFE:
+            if code is not None and time.monotonic() - child.started > _MIN_LIFE:
                 facts = {"worker": child.number, "exit_code": code}
                 log.error("a worker has ended; starting it again", extra=facts)
-                child.start(launch)
+                child.start(options)
         time.sleep(0.1)
     return 0
 
@@ -150,11 +153,11 @@ def _stop(children: list[_Child], seconds: float) -> None:
         child.process.kill()
 
 
-def _work(launch: Launch, number: int, port: Any) -> None:
-    set_up_logs(launch.log_format, launch.log_level, worker=number, pid=os.getpid())
+def _work(options: ProcessOptions, number: int, port: Any) -> None:
+    set_up_logs(options.log_format, options.log_level, worker=number, pid=os.getpid())
     on_parent_exit(lambda: os.kill(os.getpid(), signal.SIGTERM))
     try:
-        run_worker(launch, on_serving=lambda chosen: setattr(port, "value", chosen))
+        run_worker(options, on_serving=lambda chosen: setattr(port, "value", chosen))
     except StreamcpdError as error:
         log.critical(str(error))
         sys.exit(error.exit_code)

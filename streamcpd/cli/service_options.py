@@ -8,9 +8,14 @@ import click
 import msgspec
 
 from streamcpd._common.durations import duration_with_unit
-from streamcpd.cli.connecting import connection
-from streamcpd.cli.detecting import Command, engine_settings
-from streamcpd.cli.grouping import Duration, duration_option, grouping_options, incident_settings
+from streamcpd.cli.engine_options import Command, engine_settings
+from streamcpd.cli.incident_options import (
+    Duration,
+    duration_option,
+    grouping_options,
+    incident_settings,
+)
+from streamcpd.cli.kafka_options import connection
 from streamcpd.cli.reading import MESSAGE_FIELDS, naming_option
 from streamcpd.errors import InputError
 from streamcpd.readings.options import MessageFormat, MessageOptions

@@ -15,7 +15,7 @@ from streamcpd.service.settings import ServiceSettings
 _QUEUE_SECONDS = 10
 
 
-def link_base(settings: ServiceSettings, host: str, port: int) -> str:
+def base_url(settings: ServiceSettings, host: str, port: int) -> str:
     """What comes before `/incidents/ID`, for a worker that serves on `host` and `port`."""
     host = socket.gethostname() if host in ("", "0.0.0.0", "::") else host
     own = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -20,19 +20,19 @@ Key = tuple[str, str | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
-    """A *row* is a position in `series`; an *index* is what alerts call that row."""
+class ReviewSeries:
+    """A *row* is a position in `readings`; an *index* is what alerts call that row."""
 
-    series: Series
+    readings: Series
     joint: bool = False
     first_index: int = 0
 
     def __len__(self) -> int:
-        return len(self.series.times)
+        return len(self.readings.times)
 
     @property
     def key(self) -> Key:
-        return self.series.sensor, None if self.joint else self.series.channels[0]
+        return self.readings.sensor, None if self.joint else self.readings.channels[0]
 
     @property
     def name(self) -> str:
@@ -41,7 +41,7 @@ class Track:
     @cached_property
     def filled(self) -> Ints:
         """The rows that have a reading. A window counts only those."""
-        return np.flatnonzero(np.isfinite(self.series.values).any(axis=1))
+        return np.flatnonzero(np.isfinite(self.readings.values).any(axis=1))
 
     def around(self, row: int, readings: int) -> tuple[int, int]:
         """The rows that lie `readings` before and after `row`, as far as the series goes."""
@@ -50,7 +50,7 @@ class Track:
         return min(int(first), row), max(int(last), row)
 
     def time(self, row: int) -> Stamp:
-        return stamp(self.series.times[row], self.series.clock)
+        return stamp(self.readings.times[row], self.readings.clock)
 
     def find(self, index: int, time: Stamp) -> int | None:
         """The row with this time. The index only tells apart rows that share one."""
@@ -58,7 +58,7 @@ class Track:
         if 0 < row < len(self) and self.time(row) == time:
             return row
         (seconds,), _ = as_stamps([time], 1)
-        rows = np.flatnonzero(self.series.times[1:] == seconds) + 1
+        rows = np.flatnonzero(self.readings.times[1:] == seconds) + 1
         return int(rows[np.abs(rows - row).argmin()]) if len(rows) else None
 
     def describe(self, row: int, others: Sequence[int] | Ints, confidence: float = 1.0) -> Change:
@@ -67,7 +67,7 @@ class Track:
         before, after = np.searchsorted(others, [first, last + 1])
         start = int(others[before - 1]) if before else 0
         stop = int(others[after]) if after < len(others) else len(self)
-        whole = self.series
+        whole = self.readings
         part = replace(whole, times=whole.times[start:stop], values=whole.values[start:stop])
         split = Segmentation(stop - start, [Split(row - start, confidence)])
         return to_changes(part, split, DETECTOR, self.joint, self.first_index + start)[0]

@@ -13,8 +13,8 @@ from streamcpd.change import Change
 from streamcpd.errors import InputError
 from streamcpd.readings.encodings import MOSTLY_UTF8, marked_encoding
 from streamcpd.readings.instants import InstantReader
-from streamcpd_offline.review.alerts import Spot, locate
-from streamcpd_offline.review.track import Track
+from streamcpd_offline.review.alerts import Position, locate
+from streamcpd_offline.review.series import ReviewSeries
 
 _ALIASES = {"sensor": "stream", "row": "index", "timestamp": "time"}
 _TITLE_LINES = 10
@@ -33,18 +33,20 @@ def read_alerts(path: Path) -> list[Change]:
     return alerts
 
 
-def read_spots(path: Path, tracks: Sequence[Track], timezone: str | None = None) -> list[Spot]:
+def read_positions(
+    path: Path, all_series: Sequence[ReviewSeries], timezone: str | None = None
+) -> list[Position]:
     """Read alerts, a table with an `index` or a `time` column, or one of those a line."""
     lines = _lines(path)
     if lines and lines[0][1].lstrip().startswith("{"):
-        if found := locate(tracks, read_alerts(path)):
-            return [spot for spot, _ in found]
+        if found := locate(all_series, read_alerts(path)):
+            return [position for position, _ in found]
         raise InputError(f"no alert in {path} is on these sensors and times; give the log it is of")
     reader = InstantReader(timezone=timezone)
     return [
-        spot
+        position
         for number, entry in _entries(lines)
-        for spot in _spots(entry, tracks, reader, f"line {number} of {path}")
+        for position in _positions(entry, all_series, reader, f"line {number} of {path}")
     ]
 
 
@@ -75,33 +77,36 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip().removeprefix("'") for cell in row]  # as the export guards formulas
 
 
-def _spots(
-    entry: dict[str, str], tracks: Sequence[Track], reader: InstantReader, where: str
-) -> list[Spot]:
+def _positions(
+    entry: dict[str, str], all_series: Sequence[ReviewSeries], reader: InstantReader, where: str
+) -> list[Position]:
     """An entry that names no sensor, or no channel, is for all of them."""
     sensor, channel = entry.get("stream"), entry.get("channel")
     named = [
-        (number, track)
-        for number, track in enumerate(tracks)
-        if _may_mean(sensor, [track.series.sensor]) and _may_mean(channel, track.series.channels)
+        (number, series)
+        for number, series in enumerate(all_series)
+        if _may_mean(sensor, [series.readings.sensor])
+        and _may_mean(channel, series.readings.channels)
     ]
     if not named:
         name = " ".join(filter(None, (sensor, channel)))
         raise InputError(f"{where} is about {name!r}, which is not under review; mend or delete it")
     try:
-        spots = [Spot(number, _row(entry, track, reader)) for number, track in named]
+        positions = [Position(number, _row(entry, series, reader)) for number, series in named]
     except (ValueError, OverflowError) as error:
         raise InputError(
             f"{where} gives neither a row nor a time; write a whole number, or a time such as "
             "2026-03-01T10:00:00Z, alone or under the heading index or time"
         ) from error
-    if inside := [spot for spot in spots if 0 < spot.row < len(tracks[spot.track])]:
+    if inside := [
+        position for position in positions if 0 < position.row < len(all_series[position.series_id])
+    ]:
         return inside
-    track = named[0][1]
+    series = named[0][1]
     raise InputError(
-        f"{where} is outside {track.name}, where a change can begin at rows "
-        f"{track.first_index + 1} to {track.first_index + len(track) - 1} "
-        f"({track.time(1)} to {track.time(-1)}); mend or delete it"
+        f"{where} is outside {series.name}, where a change can begin at rows "
+        f"{series.first_index + 1} to {series.first_index + len(series) - 1} "
+        f"({series.time(1)} to {series.time(-1)}); mend or delete it"
     )
 
 
@@ -110,8 +115,8 @@ def _may_mean(cell: str | None, names: Sequence[str]) -> bool:
     return not cell or cell in names or cell in map(printable, names)
 
 
-def _row(entry: dict[str, str], track: Track, reader: InstantReader) -> int:
+def _row(entry: dict[str, str], series: ReviewSeries, reader: InstantReader) -> int:
     if entry.get("index"):
-        return int(entry["index"].removesuffix(".0")) - track.first_index
+        return int(entry["index"].removesuffix(".0")) - series.first_index
     seconds, _ = reader.read(entry.get("time", ""))
-    return int(np.searchsorted(np.maximum.accumulate(track.series.times), seconds))
+    return int(np.searchsorted(np.maximum.accumulate(series.readings.times), seconds))

@@ -1,4 +1,4 @@
-"""The options that share a command's work among cores, or move it to a Dask cluster."""
+"""The options that shard a command's work among cores, or move it to a Dask cluster."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -14,7 +14,7 @@ from streamcpd.errors import InputError
 if TYPE_CHECKING:
     from streamcpd.cli.display import Display
     from streamcpd.cluster.jobs import Job
-    from streamcpd.cluster.shares import Share
+    from streamcpd.cluster.shards import Shard
 
 scheduler_option = click.option(
     "--scheduler",
@@ -25,7 +25,7 @@ threads_option = click.option(
     "--threads",
     type=click.IntRange(1, 256),
     metavar="N",
-    help="Cores to share the work among. The results are the same.  [default: all]",
+    help="Cores to shard the work among. The results are the same.  [default: all]",
 )
 
 
@@ -70,12 +70,12 @@ def replay_on_cluster(
 
 
 def _with_progress(
-    shares: Sequence["Share"], results: Iterable[tuple["Share", Any]]
-) -> Iterator[tuple["Share", Any]]:
+    shards: Sequence["Shard"], results: Iterable[tuple["Shard", Any]]
+) -> Iterator[tuple["Shard", Any]]:
     from streamcpd.cli.display import TaskProgress
 
-    sizes = [share.values for share in shares]
-    with closing(TaskProgress(sizes, "finished {} of {} shares")) as progress:
-        for share, result in results:
-            with progress.past(share.values):
-                yield share, result
+    sizes = [shard.values for shard in shards]
+    with closing(TaskProgress(sizes, "finished {} of {} shards")) as progress:
+        for shard, result in results:
+            with progress.past(shard.values):
+                yield shard, result

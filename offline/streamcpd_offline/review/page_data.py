@@ -4,19 +4,19 @@ from collections import Counter
 from typing import Any
 
 from streamcpd.change import Change
-from streamcpd_offline.review.alerts import Spot
-from streamcpd_offline.review.background import Background
+from streamcpd_offline.review.alerts import Position
+from streamcpd_offline.review.background import BackgroundTask
 from streamcpd_offline.review.review import Review, Step
 
 _CONTEXT = 5  # windows on each side of a question
 _RECENT = 6
 
 
-def state(review: Review, shown: int | None, publisher: Background | None) -> dict[str, Any]:
-    """The marks are those of the track `shown`, or else of the question's."""
+def state(review: Review, shown: int | None, publisher: BackgroundTask | None) -> dict[str, Any]:
+    """The marks are those of the series `shown`, or else of the question's."""
     question, marks = review.question, review.marks()
     if shown is None:
-        shown = question.spot.track if question else 0
+        shown = question.position.series_id if question else 0
     return {
         "revision": review.journal.revision,
         "answersFile": str(review.journal.path),
@@ -27,34 +27,39 @@ def state(review: Review, shown: int | None, publisher: Background | None) -> di
         "problem": review.learner.problem,
         "tracks": [
             {
-                "sensor": track.series.sensor,
-                "channels": track.series.channels,
-                "rows": len(track),
-                "clock": track.series.clock,
-                "firstIndex": track.first_index,
+                "sensor": series.readings.sensor,
+                "channels": series.readings.channels,
+                "rows": len(series),
+                "clock": series.readings.clock,
+                "firstIndex": series.first_index,
                 "counts": Counter(own.values()),
             }
-            for track, own in zip(review.tracks, marks, strict=True)
+            for series, own in zip(review.series, marks, strict=True)
         ],
         "shown": shown,
         "marks": sorted(marks[shown].items()),
-        "question": question and subject(review, question.spot) | {"reason": question.reason},
+        "question": question and subject(review, question.position) | {"reason": question.reason},
         "recent": [_step(step) for step in reversed(review.steps[-_RECENT:])],
     }
 
 
-def subject(review: Review, spot: Spot) -> dict[str, Any]:
+def subject(review: Review, position: Position) -> dict[str, Any]:
     """What there is to say about one row: in an alert's own words, if one was raised there."""
-    alerts = review.judged_alerts(spot)
-    change = alerts[0] if alerts else review.describe(spot)
+    alerts = review.judged_alerts(position)
+    change = alerts[0] if alerts else review.describe(position)
     return {
-        **spot._asdict(),
-        "context": review.tracks[spot.track].around(spot.row, _CONTEXT * review.window),
+        **_fields(position),
+        "context": review.series[position.series_id].around(position.row, _CONTEXT * review.window),
         "summary": change.summary,
         "kind": change.kind,
         "channels": _channels(change),
         "alerts": alerts,
     }
+
+
+def _fields(position: Position) -> dict[str, int]:
+    """The page's API calls a series a track."""
+    return {"track": position.series_id, "row": position.row}
 
 
 def _channels(change: Change) -> tuple[str | None, ...]:
@@ -64,7 +69,7 @@ def _channels(change: Change) -> tuple[str | None, ...]:
 def _step(step: Step) -> dict[str, Any]:
     answer = step.answer
     return {
-        **step.placed._asdict(),
+        **_fields(step.placed),
         "reply": answer.reply,
         "moved": step.placed.row - step.asked.row,
         "time": answer.change.time,

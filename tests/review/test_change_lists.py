@@ -1,10 +1,10 @@
 import pytest
 
 from streamcpd.errors import InputError
-from streamcpd_offline.review.alerts import Spot
+from streamcpd_offline.review.alerts import Position
+from streamcpd_offline.review.change_lists import read_alerts, read_positions
 from streamcpd_offline.review.export import as_alerts, as_csv
-from streamcpd_offline.review.lists import read_alerts, read_spots
-from tests.review.support import CHANGES, alerts, track
+from tests.review.support import CHANGES, alerts, review_series
 
 
 @pytest.mark.parametrize(
@@ -21,15 +21,18 @@ from tests.review.support import CHANGES, alerts, track
 )
 def test_a_list_as_people_write_it(tmp_path, content):
     (tmp_path / "list").write_bytes(content)
-    assert read_spots(tmp_path / "list", [track()]) == [Spot(0, 300), Spot(0, 600)]
+    assert read_positions(tmp_path / "list", [review_series()]) == [
+        Position(0, 300),
+        Position(0, 600),
+    ]
 
 
 @pytest.mark.parametrize("export", [as_alerts, as_csv])
 def test_an_export_can_start_the_next_review(tmp_path, reopen, export):
-    tracks = [track(), track("=1+1\u202e", "a\nb")]
-    (tmp_path / "list").write_bytes(export(reopen(tracks, alerts(tracks[1]))))
-    assert read_spots(tmp_path / "list", tracks) == [Spot(1, row) for row in CHANGES]
-    assert len(reopen(tracks, [], start=str(tmp_path / "list")).marks()[1]) == len(CHANGES)
+    all_series = [review_series(), review_series("=1+1\u202e", "a\nb")]
+    (tmp_path / "list").write_bytes(export(reopen(all_series, alerts(all_series[1]))))
+    assert read_positions(tmp_path / "list", all_series) == [Position(1, row) for row in CHANGES]
+    assert len(reopen(all_series, [], start=str(tmp_path / "list")).marks()[1]) == len(CHANGES)
 
 
 @pytest.mark.parametrize(
@@ -45,12 +48,14 @@ def test_an_export_can_start_the_next_review(tmp_path, reopen, export):
 def test_a_bad_list_is_explained(tmp_path, content, message):
     (tmp_path / "list").write_text(content)
     with pytest.raises(InputError, match=message):
-        read_spots(tmp_path / "list", [track()])
+        read_positions(tmp_path / "list", [review_series()])
 
 
 def test_local_times_are_in_the_zone_of_the_log(tmp_path):
     (tmp_path / "list").write_text("2026-03-01 11:05")
-    assert read_spots(tmp_path / "list", [track()], "Europe/Berlin") == [Spot(0, 300)]
+    assert read_positions(tmp_path / "list", [review_series()], "Europe/Berlin") == [
+        Position(0, 300)
+    ]
 
 
 def test_a_missing_file_is_explained(tmp_path):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamcpd._common.durations import duration_with_unit
-from streamcpd.cli.detecting import Command
+from streamcpd.cli.engine_options import Command
 from streamcpd.errors import InputError
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 import msgspec
 
-from streamcpd.cli.detecting import Command
+from streamcpd.cli.engine_options import Command
 from streamcpd.engine.settings import SensorRules
 from streamcpd.errors import InputError
 from streamcpd.incidents.mutes import Window

@@ -7,7 +7,7 @@ import click
 import msgspec
 
 from streamcpd._common.durations import format_duration, parse_duration
-from streamcpd.cli.detecting import Command
+from streamcpd.cli.engine_options import Command
 from streamcpd.errors import InputError
 from streamcpd.incidents.mutes import Window
 from streamcpd.incidents.settings import IncidentSettings

@@ -8,7 +8,7 @@ from streamcpd_offline.review.journal import Answer
 from streamcpd_offline.verdicts import Verdict
 
 
-def standing(answers: Iterable[Answer]) -> list[Answer]:
+def effective_answers(answers: Iterable[Answer]) -> list[Answer]:
     """Each yes and no that a later answer about the same row has not replaced."""
     by_row: dict[tuple[str, str | None, int], Answer] = {}
     for answer in answers:
@@ -19,10 +19,10 @@ def standing(answers: Iterable[Answer]) -> list[Answer]:
     return sorted(by_row.values(), key=lambda answer: answer.number)
 
 
-def learn(answers: Iterable[Answer], earlier: Feedback | None = None) -> Feedback:
+def to_feedback(answers: Iterable[Answer], earlier: Feedback | None = None) -> Feedback:
     judged: dict[str, tuple[Change, str]] = {
         change.id: (change, answer.reply)
-        for answer in standing(answers)
+        for answer in effective_answers(answers)
         for change in (answer.change, *answer.alerts)
     }
     learned = Feedback.learn(
@@ -32,18 +32,20 @@ def learn(answers: Iterable[Answer], earlier: Feedback | None = None) -> Feedbac
     return earlier.joined(learned) if earlier else learned
 
 
-def verdicts(answers: Iterable[Answer], given: Iterable[Answer]) -> list[Verdict]:
+def to_verdicts(answers: Iterable[Answer], given: Iterable[Answer]) -> list[Verdict]:
     """One for each alert that was ever judged in `given`; withdrawn, unless `answers` uphold it."""
     latest = {
         alert.id: Verdict.on(alert, "withdrawn", "engineer")
         for answer in given
-        for alert in _subjects(answer)
+        for alert in _alerts_judged(answer)
     }
-    latest |= {each.alert_id: each for answer in standing(answers) for each in _verdicts(answer)}
+    latest |= {
+        each.alert_id: each for answer in effective_answers(answers) for each in _verdicts(answer)
+    }
     return list(latest.values())
 
 
-def _subjects(answer: Answer) -> tuple[Change, ...]:
+def _alerts_judged(answer: Answer) -> tuple[Change, ...]:
     if answer.reply == "skip":
         return ()
     return answer.alerts or ((answer.change,) if answer.reply == "yes" else ())
@@ -51,7 +53,7 @@ def _subjects(answer: Answer) -> tuple[Change, ...]:
 
 def _verdicts(answer: Answer) -> Iterator[Verdict]:
     change = answer.change
-    for alert in _subjects(answer):
+    for alert in _alerts_judged(answer):
         if answer.reply == "no":
             yield Verdict.on(alert, "retracted", "engineer")
         elif not answer.alerts:

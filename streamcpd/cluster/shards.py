@@ -1,4 +1,4 @@
-"""A job's sensors, divided into shares of like size that read as few files as they can."""
+"""A job's sensors, divided into shards of like size that read as few files as they can."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from streamcpd.readings.files.sources.paths import Input
 from streamcpd.service.archive.folder import File
 
-_SHARES_A_THREAD = 4
+_SHARDS_PER_THREAD = 4
 
 
 class Part(NamedTuple):
@@ -32,7 +32,7 @@ class Source:
 
 
 class Limits(NamedTuple):
-    """Of one share, unless a single sensor exceeds them."""
+    """Of one shard, unless a single sensor exceeds them."""
 
     values: int
     sensors: int
@@ -41,21 +41,21 @@ class Limits(NamedTuple):
 STREAMING = Limits(values=200_000_000, sensors=1000)
 """Memory holds only the detectors' states. The values bound what a lost worker must do again."""
 WHOLE_SERIES = Limits(values=2_000_000, sensors=10_000)
-"""Memory holds all the share's readings."""
+"""Memory holds all the shard's readings."""
 
 
 @dataclass
-class Share:
+class Shard:
     parts: set[Part] = field(default_factory=set)
     sensors: list[str] = field(default_factory=list)
     values: int = 0
 
 
-def divide(sources: Iterable[Source], threads: int, limits: Limits) -> list[Share]:
+def divide(sources: Iterable[Source], threads: int, limits: Limits) -> list[Shard]:
     """The largest come first, so that the workers finish together."""
     groups = _by_sources(sources)
     total = sum(sum(values.values()) for values in groups.values())
-    usual = min(ceil(total / (_SHARES_A_THREAD * threads)), limits.values)
+    usual = min(ceil(total / (_SHARDS_PER_THREAD * threads)), limits.values)
     pieces = []
     for own, values in groups.items():
         parts = {part for source in own for part in source.parts}
@@ -64,7 +64,7 @@ def divide(sources: Iterable[Source], threads: int, limits: Limits) -> list[Shar
         most = min(ceil(total / threads), limits.values) if is_text else usual
         count = max(ceil(sum(values.values()) / max(most, 1)), ceil(len(values) / limits.sensors))
         pieces += _split(parts, values, min(count, len(values)))
-    pieces.sort(key=lambda share: -share.values)
+    pieces.sort(key=lambda shard: -shard.values)
     return list(_packed(pieces, Limits(usual, limits.sensors)))
 
 
@@ -80,9 +80,9 @@ def _by_sources(sources: Iterable[Source]) -> dict[tuple[Source, ...], dict[str,
     return groups
 
 
-def _split(parts: set[Part], values: Mapping[str, int], count: int) -> list[Share]:
+def _split(parts: set[Part], values: Mapping[str, int], count: int) -> list[Shard]:
     """Give each sensor, largest first, to the piece with the least so far (Graham's LPT rule)."""
-    pieces, loads = [Share(parts) for _ in range(count)], [(0, at) for at in range(count)]
+    pieces, loads = [Shard(parts) for _ in range(count)], [(0, at) for at in range(count)]
     for sensor in sorted(values, key=lambda name: (-values[name], name)):
         piece = pieces[at := loads[0][1]]
         piece.sensors.append(sensor)
@@ -91,7 +91,7 @@ def _split(parts: set[Part], values: Mapping[str, int], count: int) -> list[Shar
     return [piece for piece in pieces if piece.sensors]
 
 
-def _packed(pieces: Iterable[Share], limits: Limits) -> Iterator[Share]:
+def _packed(pieces: Iterable[Shard], limits: Limits) -> Iterator[Shard]:
     held = None
     for piece in pieces:
         if held is None:
@@ -104,6 +104,6 @@ def _packed(pieces: Iterable[Share], limits: Limits) -> Iterator[Share]:
             held = piece
         else:
             sensors, values = held.sensors + piece.sensors, held.values + piece.values
-            held = Share(held.parts | piece.parts, sensors, values)
+            held = Shard(held.parts | piece.parts, sensors, values)
     if held:
         yield held

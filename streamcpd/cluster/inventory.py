@@ -1,4 +1,4 @@
-"""Which files hold which sensors. The files are listed here, and the workers look into them."""
+"""Which files hold which sensors. The files are listed here, and the workers summary into them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +15,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from streamcpd._common.phrases import listed
 from streamcpd.cluster.client import Cluster
 from streamcpd.cluster.reading import archive_lines
-from streamcpd.cluster.shares import Part, Source
+from streamcpd.cluster.shards import Part, Source
 from streamcpd.errors import InputError
 from streamcpd.readings.files.log import Log
 from streamcpd.readings.files.parsers.detection import open_log
@@ -29,11 +29,11 @@ from streamcpd.service.archive.reader import Archive
 
 Item = TypeVar("Item")
 
-_MOST_FILES_A_TASK = 32
+_MAX_FILES_A_TASK = 32
 _BYTES_A_VALUE = 10  # of a log that has not been read
 
 
-def survey_archive(
+def archive_sources(
     cluster: Cluster, location: str, options: ReadOptions, first_rank: int
 ) -> list[Source]:
     """A source for each partition, whose name ends its files' names."""
@@ -45,7 +45,7 @@ def survey_archive(
     sources = {part: source for source in partitions.values() for part in source.parts}
     threads = cluster.threads
     tasks = [chunk for own in partitions.values() for chunk in _chunks(own.parts, threads)]
-    for parts, counts in cluster.map("survey", partial(_count_lines, options), tasks):
+    for parts, counts in cluster.map("inventory", partial(_count_lines, options), tasks):
         values = sources[parts[0]].values
         for sensor, count in counts.items():
             values[sensor] = values.get(sensor, 0) + count
@@ -60,8 +60,8 @@ def _count_lines(options: ReadOptions, parts: Sequence[Part]) -> Counter[str]:
 
 
 @dataclass
-class _Look:
-    """What a look into one log shows."""
+class _LogSummary:
+    """What a summary into one log shows."""
 
     file: Input
     keyed: bool
@@ -72,7 +72,7 @@ class _Look:
     values: Counter[str] = field(default_factory=Counter)
 
 
-def survey_logs(
+def log_sources(
     cluster: Cluster,
     locations: Sequence[str],
     options: ReadOptions,
@@ -81,19 +81,21 @@ def survey_logs(
 ) -> tuple[list[Source], ReadOptions]:
     """A source for each set of logs with sensors in common, and the options to read any of them."""
     inputs = [_for_workers(each) for each in find_inputs(locations, note)]
-    look_into = partial(_look_into, replace(options, sensor=(), since=None, until=None))
+    summarise = partial(_summarise, replace(options, sensor=(), since=None, until=None))
     try:
-        surveys = cluster.map("survey", look_into, _chunks(inputs, cluster.threads))
-        looks = _in_reading_order(inputs, [look for _, own in surveys for look in own], options)
+        results = cluster.map("inventory", summarise, _chunks(inputs, cluster.threads))
+        summaries = _in_reading_order(
+            inputs, [summary for _, own in results for summary in own], options
+        )
     except InputError:
         # A log may make sense only beside the others, as when they show its order of day and month.
-        ((_, looks),) = cluster.map("survey", look_into, [inputs])
-    if len(orders := {look.date_order for look in looks} - {None}) == 1:
+        ((_, summaries),) = cluster.map("inventory", summarise, [inputs])
+    if len(orders := {summary.date_order for summary in summaries} - {None}) == 1:
         options = replace(options, date_order=orders.pop())
-    opened = {look.file for look in looks if look.values}
+    opened = {summary.file for summary in summaries if summary.values}
     if left_out := [str(each.path) for each in inputs if each not in opened]:
         note(f"left out {listed(left_out)}, for want of readings that no other file has")
-    return list(_connected(looks, first_rank)), options
+    return list(_connected(summaries, first_rank)), options
 
 
 def _for_workers(file: Input) -> Input:
@@ -102,20 +104,22 @@ def _for_workers(file: Input) -> Input:
     return file._replace(path=file.path.absolute(), parts=tuple(map(Path.absolute, file.parts)))
 
 
-class _Surveyor(Observer):
+class _LogScanner(Observer):
     """Reads through only the logs that name their own sensors."""
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__()
-        self.looks: list[_Look] = []
+        self.summaries: list[_LogSummary] = []
         self._options = options
 
     def wants(self, file: Input, log: Log) -> bool:
         borrows = bool(log.date_order) and not file.parts and self._has_ambiguous_dates(file)
-        self.looks.append(look := _Look(file, log.keyed, log.early_time, log.date_order, borrows))
+        self.summaries.append(
+            summary := _LogSummary(file, log.keyed, log.early_time, log.date_order, borrows)
+        )
         if not log.keyed:
             size = sum(path.stat().st_size for path in file.parts or [file.path])
-            look.values[self._options.name or file.name] = size // _BYTES_A_VALUE
+            summary.values[self._options.name or file.name] = size // _BYTES_A_VALUE
         return log.keyed
 
     def _has_ambiguous_dates(self, file: Input) -> bool:
@@ -126,40 +130,48 @@ class _Surveyor(Observer):
         return False
 
 
-def _look_into(options: ReadOptions, inputs: Sequence[Input]) -> list[_Look]:
-    surveyor = _Surveyor(options)
-    for readings in read(inputs, options, surveyor):
+def _summarise(options: ReadOptions, inputs: Sequence[Input]) -> list[_LogSummary]:
+    scanner = _LogScanner(options)
+    for readings in read(inputs, options, scanner):
         owners = readings.row_sensors[readings.cell_rows]
         counts = np.bincount(owners, minlength=len(readings.sensors)).tolist()
-        surveyor.looks[-1].values.update(dict(zip(readings.sensors, counts, strict=True)))
-    return surveyor.looks
+        scanner.summaries[-1].values.update(dict(zip(readings.sensors, counts, strict=True)))
+    return scanner.summaries
 
 
-def _in_reading_order(inputs: list[Input], looks: list[_Look], options: ReadOptions) -> list[_Look]:
+def _in_reading_order(
+    inputs: list[Input], summaries: list[_LogSummary], options: ReadOptions
+) -> list[_LogSummary]:
     """As the reader takes them: last, and by their times, those that may share a sensor."""
-    by_file, namesakes = {look.file: look for look in looks}, Counter(each.name for each in inputs)
+    by_file, name_counts = (
+        {summary.file: summary for summary in summaries},
+        Counter(each.name for each in inputs),
+    )
     shared = {
-        look.file: look.early_time
-        for look in looks
-        if look.keyed or look.borrows_date_order or options.name or namesakes[look.file.name] > 1
+        summary.file: summary.early_time
+        for summary in summaries
+        if summary.keyed
+        or summary.borrows_date_order
+        or options.name
+        or name_counts[summary.file.name] > 1
     }
     alone = [each for each in inputs if each in by_file and each not in shared]
     return [by_file[each] for each in (*alone, *in_time_order(shared))]
 
 
-def _connected(looks: list[_Look], first_rank: int) -> Iterator[Source]:
-    groups = DisjointSet(range(len(looks)))
+def _connected(summaries: list[_LogSummary], first_rank: int) -> Iterator[Source]:
+    groups = DisjointSet(range(len(summaries)))
     first_holder: dict[str, int] = {}
-    for at, look in enumerate(looks):
-        for sensor in look.values:
+    for at, summary in enumerate(summaries):
+        for sensor in summary.values:
             groups.merge(at, first_holder.setdefault(sensor, at))
     for group in map(sorted, groups.subsets()):
         values: Counter[str] = Counter()
         for at in group:
-            values.update(looks[at].values)
-        yield Source([Part(first_rank + at, looks[at].file) for at in group], values)
+            values.update(summaries[at].values)
+        yield Source([Part(first_rank + at, summaries[at].file) for at in group], values)
 
 
 def _chunks(items: Sequence[Item], threads: int) -> list[Sequence[Item]]:
-    size = min(ceil(len(items) / (2 * threads)), _MOST_FILES_A_TASK)
+    size = min(ceil(len(items) / (2 * threads)), _MAX_FILES_A_TASK)
     return [items[start : start + size] for start in range(0, len(items), size)]

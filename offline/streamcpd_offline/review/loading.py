@@ -18,10 +18,10 @@ from streamcpd_offline.icpd import ICPD
 from streamcpd_offline.icpd.corpus import largest_window
 from streamcpd_offline.icpd.starts import START_NAMES, Start
 from streamcpd_offline.review.alerts import Alerts
+from streamcpd_offline.review.change_lists import read_positions
 from streamcpd_offline.review.journal import Journal
-from streamcpd_offline.review.lists import read_spots
 from streamcpd_offline.review.review import Review
-from streamcpd_offline.review.track import Track
+from streamcpd_offline.review.series import ReviewSeries
 
 ALERTS = "alerts"
 
@@ -31,7 +31,7 @@ def load(
     settings: EngineSettings,
     alerts: list[Change] | None = None,
     first_indices: Mapping[str, int] = {},
-) -> tuple[list[Track], list[Change]]:
+) -> tuple[list[ReviewSeries], list[Change]]:
     """The series, and the alerts on them: those given, or else those that a replay raises.
 
     `first_indices` has the sensors whose rows do not begin at 0, by the time `batches` ends.
@@ -39,16 +39,16 @@ def load(
     batches = list(batches)
     if alerts is None:
         alerts = list(chain.from_iterable(ShardedEngine(settings, 1).run(batches, first_indices)))
-    tracks = [
-        Track(subject, settings.joint, first_indices.get(series.sensor, 0))
+    all_series = [
+        ReviewSeries(part, settings.joint, first_indices.get(series.sensor, 0))
         for series in gather(batches)
-        for subject in subjects(series, settings.joint)
+        for part in subjects(series, settings.joint)
     ]
-    return tracks, alerts
+    return all_series, alerts
 
 
 def open_review(
-    tracks: Sequence[Track],
+    all_series: Sequence[ReviewSeries],
     raised: Sequence[Change],
     journal: Journal,
     *,
@@ -60,18 +60,20 @@ def open_review(
     note: Callable[[str], None] = lambda message: None,
 ) -> Review:
     """`start` is `ALERTS`, the name of a method, or a file. `note` hears of what is left out."""
-    if not tracks:
+    if not all_series:
         raise InputError("there are no readings to review; name a numeric column with --value")
-    window = window or _usual_window(tracks)
-    tracks = _long_enough(tracks, window, note)
-    alerts = Alerts(tracks, raised, window)
+    window = window or _usual_window(all_series)
+    all_series = _long_enough(all_series, window, note)
+    alerts = Alerts(all_series, raised, window)
     if raised and not alerts:
         note(f"none of the {len(raised)} alerts is on these sensors and times")
     if start == ALERTS and not alerts:
         note("there are no alerts to start from, so the review starts from GLR")
         start = "glr"
-    method = ICPD(window, _initial(start, tracks, alerts, timezone), retrain_every)
-    review = Review(tracks, method, alerts, journal, about_alerts=start == ALERTS, earlier=earlier)
+    method = ICPD(window, _initial(start, all_series, alerts, timezone), retrain_every)
+    review = Review(
+        all_series, method, alerts, journal, about_alerts=start == ALERTS, earlier=earlier
+    )
     if unused := len(journal.answers) - len(review.steps):
         note(
             f"{unused} of the answers in {journal.path} are about other sensors, channels or "
@@ -90,21 +92,27 @@ def _is_method(start: str) -> bool:
     return start in START_NAMES or start.startswith("river:")
 
 
-def _initial(start: str, tracks: Sequence[Track], alerts: Alerts, timezone: str | None) -> Start:
+def _initial(
+    start: str, all_series: Sequence[ReviewSeries], alerts: Alerts, timezone: str | None
+) -> Start:
     if _is_method(start):
         return start
-    spots = alerts.spots if start == ALERTS else read_spots(Path(start), tracks, timezone)
-    offsets = np.cumsum([0, *map(len, tracks)])
-    return [int(offsets[track]) + row for track, row in spots]
+    positions = (
+        alerts.positions if start == ALERTS else read_positions(Path(start), all_series, timezone)
+    )
+    offsets = np.cumsum([0, *map(len, all_series)])
+    return [int(offsets[series_id]) + row for series_id, row in positions]
 
 
-def _usual_window(tracks: Sequence[Track]) -> int:
+def _usual_window(all_series: Sequence[ReviewSeries]) -> int:
     """The paper's 40, or less where a series would then hold only a few windows."""
-    return int(np.clip(np.median([len(track.filled) for track in tracks]) // 50, 5, 40))
+    return int(np.clip(np.median([len(series.filled) for series in all_series]) // 50, 5, 40))
 
 
-def _long_enough(tracks: Sequence[Track], window: int, note: Callable[[str], None]) -> list[Track]:
-    longest = max(tracks, key=lambda track: len(track.filled))
+def _long_enough(
+    all_series: Sequence[ReviewSeries], window: int, note: Callable[[str], None]
+) -> list[ReviewSeries]:
+    longest = max(all_series, key=lambda series: len(series.filled))
     if window > (most := largest_window(len(longest.filled))):
         mend = f"give --window {most} or less" if most >= 2 else "give a longer log"
         raise InputError(
@@ -112,8 +120,8 @@ def _long_enough(tracks: Sequence[Track], window: int, note: Callable[[str], Non
             f"{len(longest.filled)} readings and needs a whole window on each side of a change; "
             f"{mend}"
         )
-    short = [track for track in tracks if window > largest_window(len(track.filled))]
+    short = [series for series in all_series if window > largest_window(len(series.filled))]
     if short:
-        names = ", ".join(repr(track.name) for track in short[:5])
+        names = ", ".join(repr(series.name) for series in short[:5])
         note(f"left out {len(short)} series too short for a window of {window}, such as {names}")
-    return [track for track in tracks if track not in short]
+    return [series for series in all_series if series not in short]

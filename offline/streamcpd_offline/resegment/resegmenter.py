@@ -1,7 +1,7 @@
-"""One step of the work: segment a sensor's next stretch, and judge the alerts in it.
+"""One step of the work: segment a sensor's next stretch, and decide on the alerts in it.
 
 A step's outcome depends only on the archive, the alerts and the progress before it, so a step
-that was lost in a crash is simply taken again.
+that was not_archived in a crash is simply taken again.
 """
 
 from collections.abc import Sequence
@@ -19,16 +19,16 @@ from streamcpd.engine.settings import EngineSettings
 from streamcpd.readings.series import Series
 from streamcpd.service.archive.reader import Archive, Extent
 from streamcpd_offline.alerts import subjects, to_changes
-from streamcpd_offline.resegment.matching import REACH, not_yet_known, settle
+from streamcpd_offline.resegment.matching import MATCH_DISTANCE, decide, without_known
 from streamcpd_offline.resegment.progress import Finding, Progress
 from streamcpd_offline.segmentation import Segmenter
 from streamcpd_offline.verdicts import Verdict
 
 # The fewest rows that must follow before an alert is retracted or a change is called missed.
-LEAST_HINDSIGHT = 30
+MIN_LOOKAHEAD = 30
 _REMEMBERED_FINDINGS = 200
 # How near, in rows, the joint segmentation must put a change that one channel shows.
-_AGREEMENT = 30
+_JOINT_TOLERANCE = 30
 
 
 class Step(NamedTuple):
@@ -41,7 +41,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judge:
+class Resegmenter:
     archive: Archive
     method: Segmenter
     method_name: str
@@ -59,18 +59,20 @@ class Judge:
         """Take the next stretch or, if it has not closed, what there is of it."""
         progress, closed = deepcopy(before), self.has_closed(before, extent)
         start = max(progress.settled, extent.start)
-        border = start + self.stretch if closed else max(start, extent.stop - LEAST_HINDSIGHT)
+        border = start + self.stretch if closed else max(start, extent.stop - MIN_LOOKAHEAD)
         stop = border + self.overlap if closed else extent.stop
         series, rows = self.archive.series(sensor, start - self.overlap, stop)
-        sighted = not_yet_known(self._changes(series, rows, self.live.joint), progress.findings)
-        earliest = max(start - REACH, progress.horizon)
-        changes = [change for change in sighted if change.index >= earliest]
+        unknown = without_known(self._changes(series, rows, self.live.joint), progress.findings)
+        earliest = max(start - MATCH_DISTANCE, progress.horizon)
+        changes = [change for change in unknown if change.index >= earliest]
         new = [Finding(c.id, c.channel, c.index, c.time) for c in changes]
 
-        in_view, ahead, lost = _sort_out(alerts, progress, extent, range(start, stop), rows)
-        verdicts, undecided = settle(in_view, [*progress.findings, *new], border, closed)
+        in_window, ahead, not_archived = _classify(
+            alerts, progress, extent, range(start, stop), rows
+        )
+        verdicts, undecided = decide(in_window, [*progress.findings, *new], border, closed)
         unclaimed = {each.id: each for each in new if each.index < border and not each.claims}
-        for change in self._worth_an_alert([c for c in changes if c.id in unclaimed], series, rows):
+        for change in self._reportable([c for c in changes if c.id in unclaimed], series, rows):
             unclaimed[change.id].missed = True
             verdicts.append(self._missed(change))
 
@@ -78,14 +80,14 @@ class Judge:
         progress.settled, progress.origin = border, (extent.start, extent.first_time)
         progress.flushed = progress.flushed if closed else stop
         verdicts.sort(key=lambda verdict: verdict.index)
-        return Step(progress, verdicts, undecided + ahead, lost, border - start)
+        return Step(progress, verdicts, undecided + ahead, not_archived, border - start)
 
     def _changes(self, series: Series, rows: Ints, joint: bool) -> list[Change]:
         if not series.channels:
             return []
         if not series.clock and np.array_equal(series.times, np.arange(len(rows))):
             series = replace(series, times=rows.astype(np.float64))  # rows without a time
-        series = _with_holes(series, rows)
+        series = _with_gaps(series, rows)
         return [
             change
             for subject in subjects(series, joint)
@@ -98,15 +100,17 @@ class Judge:
             )
         ]
 
-    def _worth_an_alert(self, changes: list[Change], series: Series, rows: Ints) -> list[Change]:
+    def _reportable(self, changes: list[Change], series: Series, rows: Ints) -> list[Change]:
         """Each channel is one more chance of a false find, so the sensor as a whole must agree."""
-        changes = list(filter(self._matters, changes))
+        changes = list(filter(self._passes_rules, changes))
         if self.live.joint or len(series.channels) == 1 or not changes:
             return changes
         together = [change.index for change in self._changes(series, rows, joint=True)]
-        return [c for c in changes if any(abs(c.index - row) <= _AGREEMENT for row in together)]
+        return [
+            c for c in changes if any(abs(c.index - row) <= _JOINT_TOLERANCE for row in together)
+        ]
 
-    def _matters(self, change: Change) -> bool:
+    def _passes_rules(self, change: Change) -> bool:
         rules = self.live.rules_for(change.stream, change.channels or (change.channel or "",))
         return rules.admit(change)
 
@@ -115,39 +119,39 @@ class Judge:
         return Verdict.on(change, "missed", "resegment", change.summary)
 
 
-def begin(extent: Extent, row: int) -> Progress:
+def initial_progress(extent: Extent, row: int) -> Progress:
     """The progress on a sensor that is to be judged from `row` on."""
     return Progress(origin=(extent.start, extent.first_time), settled=row, horizon=row)
 
 
-def has_begun_again(progress: Progress, extent: Extent) -> bool:
+def was_renumbered(progress: Progress, extent: Extent) -> bool:
     """Whether the service has forgotten the sensor, and is numbering its rows afresh."""
     row, time = progress.origin
     same_time = np.array_equal(time, extent.first_time, equal_nan=True)
     return extent.start < row or (extent.start == row and not same_time)
 
 
-class _Sorted(NamedTuple):
-    in_view: list[Change]
+class _AlertGroups(NamedTuple):
+    in_window: list[Change]
     ahead: list[Change]
-    lost: list[Change]
+    not_archived: list[Change]
 
 
-def _sort_out(
+def _classify(
     alerts: Sequence[Change], progress: Progress, extent: Extent, fresh: range, rows: Ints
-) -> _Sorted:
+) -> _AlertGroups:
     """An alert about settled rows is still in view, since the findings there are remembered."""
-    groups, held = _Sorted([], [], []), set(rows.tolist())
+    groups, held = _AlertGroups([], [], []), set(rows.tolist())
     for alert in {alert.id: alert for alert in alerts}.values():
         (time,), _ = as_stamps([alert.time], 1)
-        of_earlier_life = time < extent.first_time <= extent.last_time
-        if alert.index < max(progress.horizon, extent.start) or of_earlier_life:
-            groups.lost.append(alert)
+        predates_renumbering = time < extent.first_time <= extent.last_time
+        if alert.index < max(progress.horizon, extent.start) or predates_renumbering:
+            groups.not_archived.append(alert)
         elif alert.index >= fresh.stop:
             groups.ahead.append(alert)
         else:
-            in_view = alert.index < fresh.start or alert.index in held
-            (groups.in_view if in_view else groups.lost).append(alert)
+            in_window = alert.index < fresh.start or alert.index in held
+            (groups.in_window if in_window else groups.not_archived).append(alert)
     return groups
 
 
@@ -158,7 +162,7 @@ def _remember(progress: Progress, new: list[Finding]) -> None:
     progress.findings = findings[-_REMEMBERED_FINDINGS:]
 
 
-def _with_holes(series: Series, rows: Ints) -> Series:
+def _with_gaps(series: Series, rows: Ints) -> Series:
     """Put gaps where the archive lacks rows, so that the others keep their indices."""
     count = rows[-1] - rows[0] + 1
     times, values = np.full(count, np.nan), np.full((count, len(series.channels)), np.nan)

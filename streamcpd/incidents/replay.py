@@ -29,19 +29,24 @@ def past_incidents(
 ) -> list[Incident]:
     """The last revision of each incident up to `end`. Alerts and gaps may be in any order."""
     # Plain counts are another axis, on which maintenance windows mean nothing.
-    counted, dated = _Player(msgspec.structs.replace(settings, maintenance=())), _Player(settings)
+    counted, dated = (
+        _Simulation(msgspec.structs.replace(settings, maintenance=())),
+        _Simulation(settings),
+    )
     for alert in alerts:
-        player = dated if isinstance(alert.time, str) else counted
-        player.events.append(_Event(found_at(alert), partial(player.tracker.add_alert, alert)))
+        simulation = dated if isinstance(alert.time, str) else counted
+        simulation.events.append(
+            _Event(found_at(alert), partial(simulation.tracker.add_alert, alert))
+        )
     for silence, found, ended in gaps:
         dated.events.append(_Event(found, partial(dated.tracker.add_silence, silence)))
         if ended is not None:
             ending = partial(dated.tracker.end_silence, silence.sensor, silence.channel)
             dated.events.append(_Event(ended, ending))
-    return dated.play(end) + counted.play(-math.inf)
+    return dated.run(end) + counted.run(-math.inf)
 
 
-class _Player:
+class _Simulation:
     def __init__(self, settings: IncidentSettings) -> None:
         self.tracker = Tracker(settings)
         self.events: list[_Event] = []
@@ -49,7 +54,7 @@ class _Player:
         self._unmuting = math.inf
         self._latest: dict[str, Incident] = {}
 
-    def play(self, end: float) -> list[Incident]:
+    def run(self, end: float) -> list[Incident]:
         if not self.events:
             return []
         for time, happen in sorted(self.events, key=lambda event: event.time):
@@ -57,7 +62,7 @@ class _Player:
             happen(time)
             self._move_to(time)
         self._run_until(end := max(end, time))
-        while waits := [i.news_due for i in self.tracker.incidents.values() if i.news_due]:
+        while waits := [i.publish_due for i in self.tracker.incidents.values() if i.publish_due]:
             self._run_until(end := max(end, *waits))
         return list(self._latest.values())
 
