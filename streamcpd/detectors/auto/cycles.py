@@ -64,11 +64,13 @@ def realign(channel: Record, length: int) -> bool:
 def recent(channel: Record, signal: int) -> tuple[Floats, Floats]:
     """The ticks and values of a signal's latest readings, oldest first."""
     windows = channel.windows[signal]
-    ages = np.arange(min(windows.count, window.RECENT), 0, -1)
-    return (
-        channel.ticks[(channel.count - ages) % window.RECENT],
-        windows.recent[(windows.count - ages) % window.RECENT],
-    )
+    kept = min(windows.count, window.RECENT)
+    return _latest(channel.ticks, channel.count, kept), _latest(windows.recent, windows.count, kept)
+
+
+def _latest(ring: Floats, count: int, kept: int) -> Floats:
+    oldest = count % len(ring)
+    return np.concatenate((ring[oldest:], ring[:oldest]))[len(ring) - kept :]
 
 
 def _restart_models(channel: Record) -> None:

@@ -115,7 +115,7 @@ def _learn(
 ) -> None:
     channel.ticks[channel.count % window.RECENT] = channel.tick
     channel.count += 1
-    if settings.motifs:
+    if settings.motifs and settings.wants_info:
         _match_shape(channel, tuning, every, _dithered(channel, column))
     residual, residuals = channel.value - channel.cycles, channel.windows[RESIDUAL]
     is_known = channel.last_unknown < channel.count

@@ -3,6 +3,8 @@
 Time is in ticks, which are usual steps between readings.
 """
 
+import numpy as np
+
 from streamcpd._jit.decorators import inlined, jit, pasted
 from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Record
@@ -24,9 +26,22 @@ def in_use(model: Record) -> list[Record]:
     return [model.cycles[c] for c, knots in enumerate(model.cycles["knots"].tolist()) if knots]
 
 
+@jit
 def values_at(model: Record, ticks: Floats) -> Floats:
     """The sum of the cycles."""
-    return sum((cycles.values_at(cycle, ticks) for cycle in in_use(model)), 0 * ticks)
+    values = np.empty(len(ticks))
+    for i, tick in enumerate(ticks):
+        values[i] = value_at(model, tick)
+    return values
+
+
+@inlined
+def value_at(model: Record, tick: float) -> float:
+    total = 0.0
+    for c in range(MOST_CYCLES):
+        if model.cycles[c].knots:
+            total += cycles.value_at(model.cycles[c], tick)
+    return total
 
 
 @inlined

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcpd._jit.decorators import inlined, jit, pasted
 from streamcpd.arrays import Floats, Floats32, Record
@@ -11,7 +10,7 @@ from streamcpd.detectors.preprocessing.despike import despike
 from streamcpd.detectors.preprocessing.line import Line
 from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal.cycle import MOST_KNOTS
-from streamcpd.detectors.seasonal.folding import Fold, refine
+from streamcpd.detectors.seasonal.folding import Fold, lagged_product, refine
 
 _CLEAR_PEAK = 5.5  # standard errors
 _ORDER = 10
@@ -100,28 +99,66 @@ def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
     heights[int(len(values) / _LEAST_TURNS) :] = 0
     if not heights.any():
         return None
-    values, present = values.copy(), np.isfinite(values)
     if level == 0:
+        values, present = values.copy(), np.isfinite(values)
         values[present] = despike(values[present], floor)
     folds = [refine(values, lag) for lag in candidates(heights)]
-    unit = Line.through(values[present], values[present]).std or 1.0
+    known = values[np.isfinite(values)]
+    unit = Line.through(known, known).std or 1.0
     floor = floor / unit**2 + 1e-8
-    without = _log_likelihood(values[present] / unit, floor)
-    gains = [_log_likelihood((values - f.others)[present] / unit, floor) - without for f in folds]
-    enough = max(_LEAST_GAIN, _LEAST_GAIN_A_BIN * present.sum())
-    return folds[int(np.argmax(gains))] if max(gains) > enough else None
+    without = _log_likelihood(values, unit, floor)
+    gains = [_log_likelihood(values - fold.others, unit, floor) - without for fold in folds]
+    enough = max(_LEAST_GAIN, _LEAST_GAIN_A_BIN * len(known))
+    return folds[gains.index(max(gains))] if max(gains) > enough else None
 
 
 def candidates(heights: Floats) -> list[int]:
     """The highest peak, the first high one and, as noise alone can raise that, the next."""
-    high, lags = np.flatnonzero(heights > 0.6 * heights.max()), {int(heights.argmax())}
-    for first in (high[0], *high[high > 4][:1]):
-        lags.add(int(first + heights[first : first + first // 3 + 1].argmax()))
+    highest = int(heights.argmax())
+    high, lags = (heights > 0.6 * heights[highest]).nonzero()[0].tolist(), {highest}
+    for first in (high[0], *[lag for lag in high if lag > 4][:1]):
+        lags.add(first + int(heights[first : first + first // 3 + 1].argmax()))
     return sorted(lags)
 
 
-def _log_likelihood(values: Floats, floor: float) -> float:
-    """Of the best autoregression, up to a constant. It fits a mere resonance as a cycle does."""
-    lagged = sliding_window_view(values - values.mean(), min(_ORDER, len(values) // 8) + 1)
-    products = lagged.T @ lagged + len(lagged) * floor * np.eye(lagged.shape[1])
-    return float(0.5 * len(values) * np.log(np.linalg.inv(products)[-1, -1]))
+@jit
+def _log_likelihood(values: Floats, unit: float, floor: float) -> float:
+    """Of the least-squares autoregression, up to a constant: -n/2 log(residual sum of squares).
+
+    An autoregression fits a mere resonance as well as a cycle does. The residual sum is the last
+    pivot in the Gaussian elimination of the lagged products.
+    """
+    centred = _centred(values, unit)
+    order = min(_ORDER, len(centred) // 8)
+    products = _lagged_products(centred, order, floor)
+    for pivot in range(order):
+        for row in range(pivot + 1, order + 1):
+            for column in range(row, order + 1):
+                share = products[pivot, row] / products[pivot, pivot]
+                products[row, column] -= share * products[pivot, column]
+    return -0.5 * len(centred) * math.log(products[order, order])
+
+
+@inlined
+def _centred(values: Floats, unit: float) -> Floats:
+    """The values that are not NaN, less their mean, in `unit`."""
+    kept, count, total = np.empty(len(values)), 0, 0.0
+    for value in values:
+        if value == value:
+            kept[count], count, total = value / unit, count + 1, total + value / unit
+    for i in range(count):
+        kept[i] -= total / count
+    return kept[:count]
+
+
+@inlined
+def _lagged_products(values: Floats, order: int, floor: float) -> Floats:
+    """The upper triangle of XᵀX + n floor I, where the n rows of X are `order + 1` values each."""
+    rows, products = len(values) - order, np.zeros((order + 1, order + 1))
+    for lag in range(order + 1):
+        total = lagged_product(values, lag, rows) + (0.0 if lag else rows * floor)
+        products[0, lag] = total
+        for i in range(order - lag):  # each next sum gains one term and loses one
+            total += values[rows + i] * values[rows + i + lag] - values[i] * values[i + lag]
+            products[i + 1, i + 1 + lag] = total
+    return products

@@ -21,19 +21,20 @@ def revise(model: Record, step: float, floor: float) -> bool:
 
     `step` is the seconds in a tick, and `floor` the variance of the readings' rounding.
     """
-    due, model.due = model.due, 0
+    due, model.due = int(model.due), 0
     for cycle in in_use(model):
         if in_python(cycles.is_harmful)(cycle):
             _add_to_histories(model, cycle, 1)
             cycle.knots = 0
             model.histories[cycle.level].refusals += 1
             return True
-    free = [cycle for cycle in model.cycles if not cycle.knots]
-    for level, history in enumerate(model.histories if free else ()):
+    knots = model.cycles["knots"].tolist()
+    for level in range(bins.LEVELS if 0 in knots else 0):
         if due >> level & 1:
+            history, free = model.histories[level], model.cycles[knots.index(0)]
             fold = best_fold(bins.read(history, bins.LENGTH), level, floor / bins.WIDTHS[level])
             if fold and not _is_staircase(history, fold) and _is_new(model, level, fold):
-                _add(model, free[0], *_in_days(model, step, *_sharpened(model, level, fold)), floor)
+                _add(model, free, *_in_days(model, step, *_sharpened(model, level, fold)), floor)
                 return True
             history.refusals += 1
     return False

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from streamcpd._jit.decorators import in_python, jit
 from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.seasonal import cycle as cycles
-from streamcpd.detectors.seasonal.model import in_use
+from streamcpd.detectors.seasonal.model import in_use, value_at
 
 HOUR, _DAY = 3600.0, 86400.0
 _BETWEEN_CLOCK_CHANGES = 30 * _DAY
+_PHASES, _CLOCK_CHANGES = np.linspace(0, 1, 400), np.linspace(-HOUR, HOUR, 9)  # shifts to try
 _UNEXPLAINED = 0.25  # the share of the residuals' mean square that a shift may leave
 
 
@@ -17,25 +19,20 @@ def realign(model: Record, step: float, ticks: Floats, residuals: Floats, length
     `step` is the seconds in a tick.
     """
     used = in_use(model)
-    longest, now = max(map(cycles.period, used)), ticks[-1]
-    gaps = np.flatnonzero(np.diff(ticks) > max(longest, 30))
+    periods = [in_python(cycles.period)(cycle) for cycle in used]
+    longest, now = max(periods), ticks[-1]
+    gaps = (ticks[1:] - ticks[:-1] > max(longest, 30)).nonzero()[0]
     may_change_clock = (
         not model.clock_change or (now - model.clock_change) * step > _BETWEEN_CLOCK_CHANGES
     )
     if len(gaps):
-        start, shifts = gaps[-1] + 1, np.linspace(0, longest, 400)
-    elif may_change_clock and any(calendar_period(cycles.period(c) * step) for c in used):
-        start, shifts = max(len(ticks) - length, 0), np.linspace(-HOUR, HOUR, 9) / step
+        start, shifts = gaps[-1] + 1, _PHASES * longest
+    elif may_change_clock and any(calendar_period(period * step) for period in periods):
+        start, shifts = max(len(ticks) - length, 0), _CLOCK_CHANGES / step
     else:
         return False
-    ticks, residuals = ticks[start:], residuals[start:]
-    moved = (ticks + shifts[:, None]).ravel()
-    gains = sum(
-        cycles.values_at(cycle, moved).reshape(len(shifts), -1) - cycles.values_at(cycle, ticks)
-        for cycle in used
-    )
-    misfits = np.mean((residuals - gains) ** 2, axis=1)
-    if misfits.min() > _UNEXPLAINED * np.mean(residuals**2):
+    misfits = _misfits(model, ticks[start:], residuals[start:], shifts)
+    if misfits.min() > _UNEXPLAINED * (residuals[start:] @ residuals[start:]):
         return False
     # A sharp edge that is late fits every shift long enough, and a clock moves by the whole hour.
     fitting = np.flatnonzero(misfits <= 1.2 * misfits.min())
@@ -48,6 +45,17 @@ def realign(model: Record, step: float, ticks: Floats, residuals: Floats, length
         ) = 0
     model.clock_change = model.clock_change if len(gaps) else now
     return True
+
+
+@jit
+def _misfits(model: Record, ticks: Floats, residuals: Floats, shifts: Floats) -> Floats:
+    """For each shift of the cycles, the sum of the squared residuals that it would leave."""
+    misfits = np.zeros(len(shifts))
+    for i, tick in enumerate(ticks):
+        reading = residuals[i] + value_at(model, tick)
+        for k, shift in enumerate(shifts):
+            misfits[k] += (reading - value_at(model, tick + shift)) ** 2
+    return misfits
 
 
 def calendar_period(seconds: float) -> float:
