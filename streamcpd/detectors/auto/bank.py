@@ -13,11 +13,12 @@ from streamcpd.detectors.auto.joint import SENSOR
 from streamcpd.detectors.auto.merging import decide_jointly
 from streamcpd.detectors.auto.migration import migrate, read_first_version
 from streamcpd.detectors.auto.models import Models
+from streamcpd.detectors.auto.motifs import MOTIFS
 from streamcpd.detectors.auto.pairs import PAIR, pairings
 from streamcpd.detectors.auto.scan import PARTS, SETTINGS, scan
 from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.bank import Alarm, Bank
-from streamcpd.detectors.pipeline.table import Table
+from streamcpd.detectors.pipeline.table import Table, size_error
 from streamcpd.detectors.rules import Rules
 
 _NO_FORECASTS = np.zeros((0, 0, 3))
@@ -35,6 +36,8 @@ class AutoBank(Bank):
         self._settings = Table(SETTINGS)
         self.channels = Table((CHANNEL, (width,)))
         self._tables = self.channels, Table(SENSOR), Table((PAIR, (max(len(self._pairings), 1),)))
+        # A new shape is only ever info, so only the slots that ask for info have this state.
+        self._motifs = Table((MOTIFS, (width,)))
         self.forecasts = _NO_FORECASTS
 
     def record(self, readings: int) -> Floats:
@@ -58,23 +61,33 @@ class AutoBank(Bank):
     def reset(self, slot: int) -> None:
         for table in *self._tables, self._settings:
             table.reset(slot)
+        self.channels.rows["width"][slot] = self.width
         self.set_rules(slot, Rules())
 
     def set_rules(self, slot: int, rules: Rules) -> None:
         every = rules.false_alarm_every or self._false_alarm_every
         wants_info = rules.min_severity == "info" or "routine" in self._without or self.width > 1
-        self._settings.rows[slot] = every, wants_info, *(p not in self._without for p in PARTS)
+        is_on = {part: part not in self._without for part in PARTS}
+        is_on["motifs"] &= wants_info
+        if is_on["motifs"] and not self._has_motifs(slot):
+            self._motifs.reset(slot)
+        self._settings.rows[slot] = every, wants_info, *is_on.values()
 
     def dump(self, slot: int) -> bytes:
-        return b"".join(table.dump(slot) for table in self._tables)
+        motifs = [self._motifs] if self._has_motifs(slot) else []
+        return b"".join(table.dump(slot) for table in (*self._tables, *motifs))
 
     def load(self, slot: int, data: bytes) -> None:
-        channels, sensors, pairs = self._tables
-        last = len(data) - pairs.row_size
-        first = last - sensors.row_size
-        channels.load(slot, data[:first])
-        sensors.load(slot, data[first:last])
-        pairs.load(slot, data[last:])
+        size = sum(table.row_size for table in self._tables)
+        if len(data) == size + self._motifs.row_size and self._has_motifs(slot):
+            self._motifs.load(slot, data[size:])
+        elif len(data) not in (size, size + self._motifs.row_size):
+            raise size_error(len(data), size)
+        start = 0
+        for table in self._tables:
+            table.load(slot, data[start : start + table.row_size])
+            start += table.row_size
+        self.channels.rows["width"][slot] = self.width
 
     def upgrade(self, data: bytes, version: int) -> bytes:
         if version == self.version:
@@ -93,8 +106,11 @@ class AutoBank(Bank):
             start = alarm.position + 1
         self.set_rules(0, Rules())
 
+    def _has_motifs(self, slot: int) -> bool:
+        return bool(self._settings.rows["motifs"][slot])
+
     def _arguments(self) -> tuple[Any, Models, Records, Ints]:
-        tables = self._settings.rows, *(table.rows for table in self._tables)
+        tables = self._settings.rows, *(table.rows for table in self._tables), self._motifs.rows
         return tables, self._models, self._constants, self._pairings
 
     def _decide(self, position: int, slot: int) -> Alarm | None:

@@ -5,7 +5,6 @@ from streamcpd.detectors.auto.charts import CHART, CHARTS
 from streamcpd.detectors.auto.extremes import EXTREMES
 from streamcpd.detectors.auto.faults import FAULT, MOST_FAULTS
 from streamcpd.detectors.auto.models import EVIDENCE, RUN_LENGTHS, SLOW_SCALES, SLOW_WINDOW
-from streamcpd.detectors.auto.motifs import MOTIFS
 from streamcpd.detectors.auto.occupancy import OCCUPANCY
 from streamcpd.detectors.auto.windows import RECENT, WINDOWS
 from streamcpd.detectors.bocpd.units import CLOCK
@@ -46,7 +45,6 @@ CHANNEL = layout(
     # Did the process change?
     run_lengths=RUN_LENGTHS,
     slow_windows=(SLOW_WINDOW, len(SLOW_SCALES)),
-    motifs=MOTIFS,
     evidence=(EVIDENCE, ADAGA + len(SLOW_SCALES)),
     changes_in_readings="f8",  # GP-BOCPD's count, kept while it reads residuals
     # Is that unusual for this sensor?

@@ -55,10 +55,10 @@ FIRST = np.searchsorted(
 CHART = layout(
     limit=LIMIT,
     value="f8",  # negated on the low side, so that every limit is an upper one
-    score="f8",  # the excess over the limit, in margins: 1 is an alert
     # An excursion lasts from the first reading above the limit until a window below it.
     since="i8",  # 0 for none
     last_above="i8",
     reported="f8",  # the largest value that the last alert covers
+    score="f4",  # the excess over the limit, in margins: 1 is an alert
     explained="?",  # whether the excursion belongs to an alert that was already raised
 )

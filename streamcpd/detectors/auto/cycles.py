@@ -9,7 +9,7 @@ from streamcpd.detectors.auto.channel import ADAGA, BOCPD
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL, SIGNAL
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal import selection, shifts
-from streamcpd.detectors.seasonal.model import in_use, values_at
+from streamcpd.detectors.seasonal.model import in_use
 
 _TRIFLE = 0.05  # of the usual move: no cycle is asked to predict more closely
 
@@ -51,8 +51,7 @@ def realign(channel: Record, length: int) -> bool:
     """
     ticks, values = recent(channel, RAW)
     typical = channel.charts[NUMBER[RESIDUAL, LEVEL, 1, HIGH]].limit.typical
-    residuals = values - values_at(channel.seasonal, ticks) - typical
-    if not shifts.realign(channel.seasonal, channel.clock["unit"], ticks, residuals, length):
+    if not shifts.realign(channel.seasonal, channel.clock["unit"], ticks, values - typical, length):
         return False
     charts = channel.charts
     for field in "since", "explained", "score":

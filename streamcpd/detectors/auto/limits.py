@@ -13,18 +13,19 @@ FAMILIAR = 4  # occurrences
 MEMORY = 20_000  # readings; a longer history gives no more certainty, since peaks decay
 _LONGEST_HALF_LIFE = 1e6  # it grows with the history, or a daily job at 1 Hz would stay news
 _YOUNG_BLOCKS = 16  # a short history is cut into this many blocks
-_MEMORY = 32  # blocks behind the running means
+_MEAN_BLOCKS = 32  # blocks behind the running means
+_MOST_SEEN = 2**30
 
 LIMIT = layout(
     peaks=("f8", FAMILIAR),  # the largest block maxima, descending
-    blocks="i8",
-    seen="i8",  # readings behind the closed blocks
     typical="f8",  # running mean of the statistic
     typical_peak="f8",  # running mean of the block maxima
     # The open block.
     peak="f8",
     total="f8",
-    count="i8",
+    count="i2",
+    blocks="i2",  # closed ones, up to `FAMILIAR`
+    seen="i4",  # readings behind the closed blocks, up to `_MOST_SEEN`
 )
 
 
@@ -54,15 +55,16 @@ def close_block(limit: Record, hop: int, half_life: float, is_typical: bool) -> 
     """Enter the block's maximum among the peaks, which all decay toward the typical value."""
     readings, peak, mean = limit.count * hop, limit.peak, limit.total / limit.count
     kept = 0.5 ** (readings / max(half_life, min(limit.seen, _LONGEST_HALF_LIFE)))
-    for rank in range(min(limit.blocks, FAMILIAR)):
+    for rank in range(limit.blocks):
         old = limit.typical + (limit.peaks[rank] - limit.typical) * kept
         limit.peaks[rank], peak = max(old, peak), min(old, peak)
     if limit.blocks < FAMILIAR:
         limit.peaks[limit.blocks] = peak
-    limit.blocks, limit.seen = limit.blocks + 1, limit.seen + readings
+    limit.blocks = min(limit.blocks + 1, FAMILIAR)
+    limit.seen = min(limit.seen + readings, _MOST_SEEN)
     if is_typical:
-        cap = limit.peaks[min(limit.blocks, FAMILIAR) - 1]
-        share = min(max(readings / limit.seen, 1 / _MEMORY), 1.0)
+        cap = limit.peaks[limit.blocks - 1]
+        share = min(max(readings / limit.seen, 1 / _MEAN_BLOCKS), 1.0)
         limit.typical = min(limit.typical + share * (min(mean, cap) - limit.typical), cap)
         typical_peak = limit.typical_peak + share * (min(limit.peak, cap) - limit.typical_peak)
         limit.typical_peak = min(typical_peak, cap)

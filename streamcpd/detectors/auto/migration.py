@@ -13,9 +13,10 @@ from streamcpd.detectors.auto import cycles
 from streamcpd.detectors.auto.channel import BOCPD
 from streamcpd.detectors.auto.pairs import pairings
 from streamcpd.detectors.bocpd.units import KEPT
+from streamcpd.detectors.pipeline.table import size_error
 from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal import model as seasonal
-from streamcpd.errors import StateError
+from streamcpd.detectors.seasonal.cycle import set_profile
 
 if TYPE_CHECKING:
     from streamcpd.detectors.auto.bank import AutoBank
@@ -40,7 +41,7 @@ _HISTORY = _fields(
     count=(3096, "<f8"),
     closed=(3104, "<i8"),
     search_at=(3112, "<i8"),
-    refusals=(3120, "<i8"),
+    failures=(3120, "<i8"),
 )
 _CYCLE = _fields(
     2048,
@@ -48,7 +49,6 @@ _CYCLE = _fields(
     level=(8, "<i8"),
     profile=(16, ("<f4", 384)),
     visits=(1552, ("u1", 384)),
-    roughness=(1936, "<f8"),
     anchor=(1944, "<f8"),
     phase=(1952, "<f8"),
     rate=(1960, "<f8"),
@@ -72,10 +72,7 @@ _CHANNEL = _fields(
 def read_first_version(data: bytes, width: int) -> np.ndarray:
     size = _HEAD_BYTES + width * _CHANNEL.itemsize + max(len(pairings(width)), 1) * _PAIR_BYTES
     if len(data) != size:
-        raise StateError(
-            f"a stored state has {len(data)} bytes where these settings need {size}; "
-            "restore it with the settings that made it"
-        )
+        raise size_error(len(data), size)
     return np.frombuffer(data, _CHANNEL, width, _HEAD_BYTES)
 
 
@@ -87,8 +84,10 @@ def migrate(old: Record, bank: "AutoBank") -> Record:
     times, values = old["times"][places], old["values"][places]
     early_times = early_values = np.zeros(0)
     if old["step"]:
-        _copy(old["cycles"], channel.seasonal.cycles)
-        _copy(old["histories"], channel.seasonal.histories)
+        for source, cycle in zip(old["cycles"], channel.seasonal.cycles, strict=True):
+            _copy_cycle(source, cycle)
+        for source, history in zip(old["histories"], channel.seasonal.histories, strict=True):
+            _copy_history(source, history)
         ticks, early_values = _earlier(
             channel.seasonal, (times - old["origin"]) / old["step"], values
         )
@@ -109,8 +108,21 @@ def migrate(old: Record, bank: "AutoBank") -> Record:
     return channel
 
 
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for name in source.dtype.names or ():
+def _copy_cycle(source: Record, cycle: Record) -> None:
+    _copy(source, cycle, but="profile")
+    if source["knots"]:
+        set_profile(cycle, source["profile"][: source["knots"]].astype(float))
+
+
+def _copy_history(source: Record, history: Record) -> None:
+    _copy(source, history, but="moves")
+    ages = np.arange(min(source["closed"], bins.LENGTH), 0, -1)
+    moves = source["moves"][(source["open_bin"] - ages) % bins.LENGTH].astype(float)
+    bins.rewrite(history, np.where(np.isnan(moves), np.nan, np.nancumsum(moves)), source["last"])
+
+
+def _copy(source: Record, target: Record, but: str) -> None:
+    for name in set(source.dtype.names) - {but}:
         target[name] = source[name]
 
 

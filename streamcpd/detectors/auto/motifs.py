@@ -6,6 +6,7 @@ no change that may lie anywhere; after one, it lies on the new side far more oft
 
 import numpy as np
 
+from streamcpd._jit import bfloat16
 from streamcpd._jit.decorators import inlined, jit, pasted
 from streamcpd._jit.fastmath import log
 from streamcpd._jit.records import layout
@@ -26,7 +27,7 @@ MOTIFS = layout(
     count="i8",
     unit="f8",
     last="f8",
-    moves=("f4", _LENGTH + _MOTIF),  # a ring, with its head repeated at its end
+    moves=(bfloat16.DTYPE, _LENGTH + _MOTIF),  # a ring, with its head repeated at its end
     start_rows=("i8", _BLOCKS),
     logs=("f8", _BLOCKS),  # log odds of a change at the start of each block
     found=("f8", _BANDS),
@@ -42,7 +43,7 @@ def take(motifs: Record, row: int, value: float, unit: float) -> None:
     if not motifs.count or not 1e-6 < unit / motifs.unit < 1e6:
         motifs.count, motifs.unit, motifs.last = 0, unit, value
     place = motifs.count % _LENGTH
-    motifs.moves[place] = min(max((value - motifs.last) / motifs.unit, -1e15), 1e15)
+    motifs.moves[place] = bfloat16.pack(min(max((value - motifs.last) / motifs.unit, -1e15), 1e15))
     if place < _MOTIF:
         motifs.moves[_LENGTH + place] = motifs.moves[place]
     if place % _MOTIF == 0:
@@ -58,13 +59,15 @@ def take(motifs: Record, row: int, value: float, unit: float) -> None:
 def _nearest(motifs: Record, blocks: int) -> int:
     """How many whole blocks lie between the latest and the block where its neighbour starts."""
     latest, size = (motifs.count - _MOTIF) % _LENGTH, blocks * _MOTIF
-    likeness = np.empty(size, np.float32)
+    likeness, moves = np.empty(size, np.float32), np.empty(size + _MOTIF, np.float32)
+    for i in range(len(moves)):
+        moves[i] = bfloat16.unpack(motifs.moves[i])
     for start in range(size):
         # By angle alone: otherwise a quiet stretch would be everybody's neighbour.
         product, energy = np.float32(0), np.float32(1e-30)
         for k in range(_MOTIF):
-            move = motifs.moves[np.uint64(start + k)]
-            product += move * motifs.moves[np.uint64(latest + k)]
+            move = moves[np.uint64(start + k)]
+            product += move * moves[np.uint64(latest + k)]
             energy += move * move
         likeness[start] = product * abs(product / energy)
     for overlap in range(-_MOTIF + 1, _MOTIF):

@@ -2,6 +2,7 @@
 
 import math
 
+from streamcpd._jit.borrowing import borrowed
 from streamcpd._jit.decorators import inlined, jit, pasted
 from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Ints, Record, Records
@@ -32,7 +33,7 @@ _WARM_UP = 24  # rows in which the filter only learns the units; more for severa
 
 @jit
 def scan(
-    tables: tuple[Records, Records, Records, Records],
+    tables: tuple[Records, Records, Records, Records, Records],
     shared: Models,
     tuning: Records,
     pairings: Ints,
@@ -44,20 +45,23 @@ def scan(
 
     Unless it is empty, `forecasts` gets each cell's expected value, deviation and score.
     """
-    (all_settings, groups, sensors, pairs), (slots, times, values) = tables, batch
+    all_settings, groups, sensors, pairs, all_motifs = borrowed(tables)
+    slots, times, values = borrowed(batch)
+    shared, tuning, pairings, forecasts = borrowed((shared, tuning, pairings, forecasts))
     for i in range(start, len(slots)):
         slot, waiting, step = slots[i], False, 0.0
         settings, group = all_settings[slot], groups[slot]
         every = settings.false_alarm_every * len(group)
         for column in range(len(group)):
-            group[column].width = len(group)
             step = _deseasonalise(group[column], column, times[i], values[i, column])
         if settings.run_lengths:
             _filter(group, shared, tuning[0], every, step)
         for column in range(len(group)):
             channel = group[column]
             if channel.value == channel.value:
-                _learn(channel, shared, tuning[0], settings, every, column)
+                _learn(channel, shared, tuning[0], settings, every)
+                if settings.motifs:
+                    _match_shape(channel, all_motifs[slot, column], tuning[0], every, column)
             waiting |= _needs_decision(channel, settings)
             if len(forecasts):
                 _record(channel, forecasts[i, column])
@@ -110,13 +114,9 @@ def _filter(group: Records, shared: Models, tuning: Record, every: float, step: 
 
 
 @pasted
-def _learn(
-    channel: Record, shared: Models, tuning: Record, settings: Record, every: float, column: int
-) -> None:
+def _learn(channel: Record, shared: Models, tuning: Record, settings: Record, every: float) -> None:
     channel.ticks[channel.count % window.RECENT] = channel.tick
     channel.count += 1
-    if settings.motifs and settings.wants_info:
-        _match_shape(channel, tuning, every, _dithered(channel, column))
     residual, residuals = channel.value - channel.cycles, channel.windows[RESIDUAL]
     is_known = channel.last_unknown < channel.count
     # Where the cycles are not known, recent residuals repeat, which keeps their level and noise.
@@ -143,10 +143,10 @@ def _for_cycles(channel: Record, residual: float, is_known: bool) -> float:
 
 
 @pasted
-def _match_shape(channel: Record, tuning: Record, every: float, value: float) -> None:
-    state, unit = channel.motifs, channel.quantisation.resolution
-    if unit:
-        motifs.take(state, channel.rows - 1, value, unit)
+def _match_shape(channel: Record, state: Record, tuning: Record, every: float, column: int) -> None:
+    if channel.quantisation.resolution:
+        value = _dithered(channel, column)
+        motifs.take(state, channel.rows - 1, value, channel.quantisation.resolution)
     if state.best > math.log(every) + tuning.shape_margin:
         state.count, state.best = 0, 0.0
         _note(channel, tuning, SHAPE, state.best_row)

@@ -7,21 +7,23 @@ import math
 
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.records import layout
-from streamcpd.arrays import Record
+from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.preprocessing.despike import LONGEST_GLITCH
 
 SCALES = 5
 BLOCKS = LONGEST_GLITCH + 1  # in a window
 RECENT = 64
 _MADS = 5.0  # a reading this many median absolute deviations out is a glitch
-_KEPT = 16  # blocks: two windows, rounded up to a power of two
-_VALUE, _MOVE, _ROOT_MOVE = range(3)  # y, |Δy| and √|Δy|
+_GAP = 2  # readings between the two windows of scale 0, in which a step may take place
 
 WINDOWS = layout(
     count="i8",
     recent=("f8", RECENT),  # a ring of the readings as they came
     clipped="f8",  # the last reading
-    means=("f8", (3, SCALES, _KEPT)),  # rings of block means, without glitches
+    # Block means without glitches, newest first: of y, of |Δy| and of √|Δy|.
+    levels=("f8", (SCALES, 2 * BLOCKS + _GAP)),
+    moves=("f8", (SCALES, BLOCKS)),
+    root_moves=("f8", (SCALES, BLOCKS)),
 )
 
 
@@ -50,21 +52,28 @@ def push(windows: Record, value: float, usual_move: float, span: float) -> int:
     """
     windows.recent[windows.count & (RECENT - 1)] = level = clipped = value
     windows.count += 1
-    place = (windows.count - 1) & (_KEPT - 1)
-    last = windows.means[_VALUE, 0, (place - 1) & (_KEPT - 1)]
+    last = windows.levels[0, 0]
     if not abs(value - last) <= usual_move:
         is_lone = last == reading(windows, 1)
         level, clipped = _hampel(windows, value, usual_move, 0.0 if is_lone else span / 2)
     move, windows.clipped = abs(clipped - windows.clipped) * (windows.count > 1), clipped
-    windows.means[_VALUE, 0, place], windows.means[_MOVE, 0, place] = level, move
-    windows.means[_ROOT_MOVE, 0, place] = math.sqrt(move)
-    closed = 1
+    closed, root_move = 0, math.sqrt(move)
     while closed < SCALES and windows.count & (block_size(closed) - 1) == 0:
-        place = ((windows.count >> 2 * closed) - 1) & (_KEPT - 1)
-        for quantity in range(3):
-            windows.means[quantity, closed, place] = _mean(windows, quantity, closed - 1, 0, 4)
+        level = _shift_in(windows.levels[closed], level)
+        move = _shift_in(windows.moves[closed], move)
+        root_move = _shift_in(windows.root_moves[closed], root_move)
         closed += 1
     return closed
+
+
+@inlined
+def _shift_in(means: Floats, newest: float) -> float:
+    """Add a block, and return the mean of the newest four, which is a block of the next scale."""
+    total, carried = 0.0, newest
+    for age in range(len(means)):
+        total += carried if age < 4 else 0.0
+        means[age], carried = carried, means[age]
+    return total / 4
 
 
 @jit
@@ -99,40 +108,40 @@ def _offset(windows: Record, age: int, origin: float, of_sizes: bool) -> float:
 
 
 @inlined
-def _mean(windows: Record, quantity: int, scale: int, age: int, blocks: int) -> float:
-    newest, total = (windows.count >> 2 * scale) - 1 - age, 0.0
-    for block in range(blocks):
-        total += windows.means[quantity, scale, (newest - block) & (_KEPT - 1)]
-    return total / blocks
+def _window_mean(means: Floats, age: int) -> float:
+    total = 0.0
+    for block in range(BLOCKS):
+        total += means[age + block]
+    return total / BLOCKS
 
 
 @inlined
 def level(windows: Record, scale: int) -> float:
-    return _mean(windows, _VALUE, scale, 0, BLOCKS)
+    return _window_mean(windows.levels[scale], 0)
 
 
 @inlined
 def level_before(windows: Record, scale: int) -> float:
-    """The mean of the window before. At scale 0 two readings between them are left for the move."""
-    return _mean(windows, _VALUE, scale, BLOCKS + 2 * (scale == 0), BLOCKS)
+    """The mean of the window before the latest."""
+    return _window_mean(windows.levels[scale], BLOCKS + _GAP * (scale == 0))
 
 
 @inlined
 def last_block(windows: Record, scale: int) -> float:
-    return _mean(windows, _VALUE, scale, 0, 1)
+    return windows.levels[scale, 0]
 
 
 @inlined
 def variation(windows: Record, scale: int) -> float:
     """The mean of |Δy|, which counts every swing and switch."""
-    return _mean(windows, _MOVE, scale, 0, BLOCKS)
+    return _window_mean(windows.moves[scale], 0)
 
 
 @inlined
 def noise(windows: Record, scale: int) -> float:
     """The squared mean of √|Δy|, in which a few large moves count for little (Cressie and
     Hawkins, 1980)."""
-    return _mean(windows, _ROOT_MOVE, scale, 0, BLOCKS) ** 2
+    return _window_mean(windows.root_moves[scale], 0) ** 2
 
 
 @inlined
@@ -140,8 +149,8 @@ def noise_without_step(windows: Record, scale: int) -> float:
     """The same without the noisiest block, which may only hold the edge of a step."""
     largest = 0.0
     for age in range(BLOCKS):
-        largest = max(largest, _mean(windows, _ROOT_MOVE, scale, age, 1))
-    return ((BLOCKS * _mean(windows, _ROOT_MOVE, scale, 0, BLOCKS) - largest) / (BLOCKS - 1)) ** 2
+        largest = max(largest, windows.root_moves[scale, age])
+    return ((BLOCKS * _window_mean(windows.root_moves[scale], 0) - largest) / (BLOCKS - 1)) ** 2
 
 
 @inlined

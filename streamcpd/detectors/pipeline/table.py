@@ -27,10 +27,7 @@ class Table:
 
     def load(self, slot: int, data: bytes) -> None:
         if len(data) != self.row_size:
-            raise StateError(
-                f"a stored state has {len(data)} bytes where these settings need "
-                f"{self.row_size}; restore it with the settings that made it"
-            )
+            raise size_error(len(data), self.row_size)
         self._bytes(slot)[:] = np.frombuffer(data, np.uint8)
 
     def _bytes(self, slot: int) -> Records:
@@ -43,3 +40,10 @@ class Table:
             grown = np.zeros(shape, self.rows.dtype)
             grown[: len(self.rows)] = self.rows
             self.rows = grown
+
+
+def size_error(found: int, needed: int) -> StateError:
+    return StateError(
+        f"a stored state has {found} bytes where these settings need {needed}; "
+        "restore it with the settings that made it"
+    )

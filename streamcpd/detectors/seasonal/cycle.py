@@ -7,16 +7,19 @@ import numpy as np
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.records import layout
 from streamcpd.arrays import Floats, Record
+from streamcpd.detectors.preprocessing.quantisation import dither
 from streamcpd.detectors.seasonal import bins
 
 MOST_KNOTS = bins.LENGTH // 2
 _MOST_VISITS = 24
+_PEAK, _LIMIT = 2**13, 2**15 - 1  # in `unit`: the largest knot of a new profile, and of any
 
 CYCLE = layout(
     knots="i8",  # 0 for a place not in use
     level="i8",  # of the history that it learns from
-    profile=("f4", MOST_KNOTS),
+    profile=("i2", MOST_KNOTS),  # fixed point, in `unit`
     visits=("u1", MOST_KNOTS),
+    unit="f8",
     roughness="f8",  # mean squared curvature of `profile`
     # The phase, in knots, is `phase + rate * (tick - anchor)`.
     anchor="f8",
@@ -51,26 +54,18 @@ def locate(cycle: Record, tick: float) -> tuple[int, int, float]:
 @inlined
 def value_at(cycle: Record, tick: float) -> float:
     left, right, share = locate(cycle, tick)
-    return cycle.profile[left] + share * (cycle.profile[right] - cycle.profile[left])
-
-
-@jit
-def values_at(cycle: Record, ticks: Floats) -> Floats:
-    values = np.empty(len(ticks))
-    for i, tick in enumerate(ticks):
-        values[i] = value_at(cycle, tick)
-    return values
+    return cycle.unit * ((1 - share) * cycle.profile[left] + share * cycle.profile[right])
 
 
 @inlined
 def _curvature(cycle: Record, knot: int) -> float:
     before = knot - 1 if knot else cycle.knots - 1
     after = knot + 1 if knot + 1 < cycle.knots else 0
-    return float(cycle.profile[before]) - 2 * cycle.profile[knot] + cycle.profile[after]
+    return cycle.unit * (cycle.profile[before] - 2 * cycle.profile[knot] + cycle.profile[after])
 
 
-@jit
-def is_unsure(cycle: Record, tick: float) -> bool:
+@inlined
+def is_unknown(cycle: Record, tick: float) -> bool:
     """Whether `tick` falls on a part not yet seen, or on an edge sharper than the table."""
     left, right, share = locate(cycle, tick)
     if not cycle.visits[left if share < 0.5 else right]:
@@ -89,12 +84,36 @@ def is_harmful(cycle: Record) -> bool:
 
 
 def has_edges(profile: Floats, noise: float) -> bool:
-    moves = np.abs(np.diff(profile, append=profile[0]))
-    return bool(moves.max() > 5 * max(moves.mean(), noise**0.5))
+    moves = np.abs(profile - np.concatenate((profile[1:], profile[:1])))
+    return bool(moves.max() > 5 * max(moves.sum() / len(moves), noise**0.5))
+
+
+def set_profile(cycle: Record, profile: Floats) -> None:
+    cycle.knots, cycle.unit = len(profile), np.abs(profile).max() / _PEAK or 1.0
+    cycle.profile[: len(profile)] = np.round(profile / cycle.unit)
+    _measure_roughness(cycle)
+
+
+@inlined
+def _add_to_knot(cycle: Record, knot: int, amount: float, tick: float) -> None:
+    """With stochastic rounding, so that amounts under one unit are not lost."""
+    value = cycle.profile[knot] + amount / cycle.unit + dither(int(tick), knot)
+    cycle.profile[knot] = round(min(max(value, -_LIMIT), _LIMIT))
+
+
+@inlined
+def _keep_headroom(cycle: Record) -> None:
+    largest = 0
+    for knot in range(cycle.knots):
+        largest = max(largest, abs(cycle.profile[knot]))
+    if largest > 2 * _PEAK:
+        cycle.unit *= 2
+        for knot in range(cycle.knots):
+            cycle.profile[knot] //= 2
 
 
 @jit
-def measure_roughness(cycle: Record) -> None:
+def _measure_roughness(cycle: Record) -> None:
     total = 0.0
     for knot in range(cycle.knots):
         total += _curvature(cycle, knot) ** 2
@@ -146,27 +165,26 @@ def learn(cycle: Record, history: Record) -> bool:
     """
     width = bins.WIDTHS[cycle.level]
     span = period(cycle) / width
-    reach = int(span / 2) + 2
-    stop = history.open_bin - reach
+    half = int(span / 2) + 2
+    stop = history.open_bin - half
     oldest = history.open_bin - min(history.closed, bins.LENGTH)
-    start = max(cycle.learned_to, oldest + reach)
+    start = max(cycle.learned_to, oldest + half)
     if stop - start < max(cycle.knots // 4, 16):
         return False
-    values = bins.read(history, stop - start + 2 * reach)
+    values = bins.read(history, stop - start + 2 * half)
     rest = detrended(values, span)
     for number in range(start, stop):
-        i, tick = number - start + reach, bins.bin_tick(number, width)
+        i, tick = number - start + half, bins.bin_tick(number, width)
         if rest[i] == rest[i]:
             _learn(cycle, tick, rest[i])
-            _assess(cycle, tick, width, values[i] - values[i - 1])
+            _compare_moves(cycle, tick, width, values[i] - values[i - 1])
     cycle.learned_to = stop
-    measure_roughness(cycle)
+    _keep_headroom(cycle)
+    _measure_roughness(cycle)
     if cycle.lag_bins < max(cycle.knots, 32):
         return False
-    return (
-        abs(_lock_phase(cycle, bins.bin_tick(history.open_bin, width), cycle.lag_bins * width))
-        > 0.4
-    )
+    now = bins.bin_tick(history.open_bin, width)
+    return abs(_lock_phase(cycle, now, cycle.lag_bins * width)) > 0.4
 
 
 @jit
@@ -184,12 +202,12 @@ def _learn(cycle: Record, tick: float, error: float) -> None:
         cycle.noise += (min(error**2, 9 * cycle.noise) - cycle.noise) / max(cycle.knots, 64)
     cycle.lag_bins += 1
     cycle.visits[nearest] = min(cycle.visits[nearest] + 1, _MOST_VISITS)
-    cycle.profile[left] += (1 - share) * error / max(cycle.visits[left], 1)
-    cycle.profile[right] += share * error / max(cycle.visits[right], 1)
+    _add_to_knot(cycle, left, (1 - share) * error / max(cycle.visits[left], 1), tick)
+    _add_to_knot(cycle, right, share * error / max(cycle.visits[right], 1), tick)
 
 
 @jit
-def _assess(cycle: Record, tick: float, width: float, move: float) -> None:
+def _compare_moves(cycle: Record, tick: float, width: float, move: float) -> None:
     if move == move:
         own = value_at(cycle, tick) - value_at(cycle, tick - width)
         share = 1 / max(2 * cycle.knots, 128)
@@ -199,9 +217,13 @@ def _assess(cycle: Record, tick: float, width: float, move: float) -> None:
 
 @jit
 def _lock_phase(cycle: Record, now: float, elapsed: float) -> float:
-    """Make up a clear lag by running faster for a while, so that the prediction never jumps."""
-    lag, clearness = 0.0, cycle.lag_sum**2 / (cycle.noise * cycle.lag_weight + 1e-300)
-    if clearness > 4 and cycle.lag_weight:
+    """A second-order phase-locked loop. It returns the lag, in knots, if that is significant.
+
+    The least-squares lag is Σ error·slope / Σ slope². It is made up by a change of rate, so that
+    the prediction never jumps.
+    """
+    lag, z_squared = 0.0, cycle.lag_sum**2 / (cycle.noise * cycle.lag_weight + 1e-300)
+    if z_squared > 4 and cycle.lag_weight:
         lag = min(max(cycle.lag_sum / cycle.lag_weight, -cycle.knots / 8), cycle.knots / 8)
     cycle.phase = (cycle.phase + cycle.rate * (now - cycle.anchor)) % cycle.knots
     cycle.anchor = now

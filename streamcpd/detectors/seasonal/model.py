@@ -51,7 +51,7 @@ def predict(model: Record, tick: float) -> tuple[float, bool]:
     for c in range(MOST_CYCLES):
         if model.cycles[c].knots:
             total += cycles.value_at(model.cycles[c], tick)
-            known &= not cycles.is_unsure(model.cycles[c], tick)
+            known &= not cycles.is_unknown(model.cycles[c], tick)
     return total, known
 
 
@@ -67,7 +67,7 @@ def learn(model: Record, tick: float, residual: float) -> None:
                 model.due |= (cycles.learn(cycle, history) or cycles.is_harmful(cycle)) << level
         if history.closed >= max(history.search_at, 48):
             # Searches back off while they fail, as they do for ever on most sensors.
-            pause = min(history.closed // 4, bins.LENGTH // 2) << min(history.refusals, 3)
+            pause = min(history.closed // 4, bins.LENGTH // 2) << min(history.failures, 3)
             history.search_at = history.closed + pause
             model.due |= periods.has_peak(history, level) << level
 
