@@ -23,7 +23,7 @@ SEEDS = range(100, 105)  # the defaults were set on seeds 0 to 2
 HEALTHY_ROWS, SETTLED = 20_000, 4_000
 
 # For holding sets out: the constants that move the figures most, and the rate to choose them for.
-GRID = {"margin": (2.2, 3.0, 4.0), "level_floor": (0.1, 0.2, 0.4), "least_share": (0.25, 0.5)}
+GRID = {"margin": (2.2, 3.0, 4.0), "level_floor": (0.1, 0.2, 0.4), "min_margin_share": (0.25, 0.5)}
 MOST_ALERTS = 8.0
 _COUNTS = "false_alerts", "normal_readings", "events", "caught", "chance"
 

@@ -11,7 +11,8 @@ def _strip(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         array = context.make_array(kind)(context, builder, value)
         array.meminfo = array.meminfo.type(None)
         return array._getvalue()
-    for place, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+    members: Any = kind if isinstance(kind, types.BaseTuple) else ()
+    for place, member in enumerate(members):
         stripped = _strip(context, builder, member, builder.extract_value(value, place))
         value = builder.insert_value(value, stripped, place)
     return value

@@ -31,12 +31,12 @@ class Alarm(NamedTuple):
     correlations: tuple[float, float] | None = None
     """Before and after, where the change is in how the first two of `moved` go together."""
     severity: Severity = "warning"
-    reach: int = 0
+    lookback: int = 0
     """With no `length`, the change began within this many readings. 0 is since the last one."""
     seasonal: Callable[[Floats], Floats] | None = None
     """What cycles add to the first of `moved`, at given times before the latest reading."""
     in_spread: bool = False
-    """Whether the start within `reach` may be that of a change of spread."""
+    """Whether the start within `lookback` may be that of a change of spread."""
     dwell: bool = False
     """Whether the change is that a familiar state has lasted too long."""
     fault: int | None = None

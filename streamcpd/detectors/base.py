@@ -33,7 +33,7 @@ from streamcpd.detectors.rules import Rules
 from streamcpd.errors import InputError, StateError, unknown
 
 _MAGIC, _VERSION = b"SCPD", 1
-_MANY_OUT_OF_LINE = 20  # readings of one call, if they are also a tenth of it
+_MANY_OUT_OF_ORDER = 20  # readings of one call, if they are also a tenth of it
 
 
 class _Saved(msgspec.Struct):
@@ -51,7 +51,32 @@ class _Saved(msgspec.Struct):
 
 
 class ChangeDetector(DriftDetector):
-    """A subclass stores its constructor's arguments, and provides `name` and `new_bank`."""
+    """The base of all online detectors: a river drift detector that dates and describes changes.
+
+    A subclass stores its constructor's arguments, and provides `name` and `new_bank`.
+
+    Parameters
+    ----------
+    rules
+        Which changes are reported.
+    name
+        The sensor's name, which each change carries as `stream`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> values = np.random.default_rng(0).normal(20, 0.5, 400) + 3 * (np.arange(400) >= 250)
+    >>> detector = Detector()
+    >>> len(detector.update_many(values[:200]))
+    0
+    >>> detector = ChangeDetector.from_bytes(detector.to_bytes())
+    >>> for value in values[200:]:
+    ...     detector.update(value)
+    ...     if detector.drift_detected:
+    ...         print(detector.change.index)
+    250
+    """
 
     def __init__(self, rules: Rules | None = None, name: str = "") -> None:
         super().__init__()
@@ -87,9 +112,14 @@ class ChangeDetector(DriftDetector):
         return {name: getattr(self, name) for name in names if name not in ("rules", "name")}
 
     def update(self, x: Any, time: Any = None) -> None:
-        """Take one reading: a number, one for each channel, or a dict of them by name.
+        """Take one reading. Afterwards `change` is what it revealed, or None.
 
-        None and NaN are gaps.
+        Parameters
+        ----------
+        x
+            A number, one for each channel, or a dict of them by name. None and NaN are gaps.
+        time
+            A number or a datetime. Without one, readings are one step apart.
         """
         change = self._stepper.take(x, time) if self._stepper else UNUSUAL
         if change is not UNUSUAL:
@@ -103,11 +133,20 @@ class ChangeDetector(DriftDetector):
             self._update_slowly(as_samples([x], None if time is None else [time]))
 
     def update_many(self, values: ArrayLike, times: ArrayLike | None = None) -> Changes:
-        """Take readings, and return the changes that they reveal.
+        """Take many readings. The result is the same as from `update` on each, and comes sooner.
 
-        `values` has shape (n,) or (n, channels), or is a series or a frame of one sensor. `times`
-        are numbers or datetimes. Without them, a frame's index or time column gives the times, or
-        else the readings are one step apart.
+        Parameters
+        ----------
+        values
+            An array of shape (n,) or (n, channels), or a series or a frame of one sensor.
+        times
+            Numbers or datetimes. Without them, a frame's index or time column gives the times, or
+            else the readings are one step apart.
+
+        Returns
+        -------
+        Changes
+            A list of the changes that the readings reveal.
         """
         samples = as_samples(values, times).oldest_first().aligned(self.channels)
         return Changes(self._feed(samples), samples.origin)
@@ -117,6 +156,16 @@ class ChangeDetector(DriftDetector):
 
         The band's width is learned from the readings that are traced. A detector that makes no
         forecasts, as ADAGA and river's, gives NaN.
+
+        Parameters
+        ----------
+        values, times
+            As for `update_many`.
+
+        Returns
+        -------
+        Trace
+            For each reading the expected value, a 99% band and a score; and the changes.
         """
         given = as_samples(values, times)
         samples = given.oldest_first().aligned(self.channels)
@@ -127,10 +176,10 @@ class ChangeDetector(DriftDetector):
             if self._pipeline and usable.any()
             else None
         )
-        tape = record(int(usable.sum())) if record else np.nan
+        recorded = record(int(usable.sum())) if record else np.nan
         try:
             changes = self._feed(samples)
-            forecasts[usable] = tape
+            forecasts[usable] = recorded
         finally:
             if record:
                 record(0)
@@ -157,6 +206,13 @@ class ChangeDetector(DriftDetector):
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
+        """Restore a detector, which goes on exactly as the saved one would have.
+
+        Parameters
+        ----------
+        data
+            What `to_bytes` returned, in this release or an earlier one.
+        """
         saved = unseal(_MAGIC, _VERSION, data, _Saved, "a saved detector")
         detector = make_detector(saved.name, saved.settings)
         if not isinstance(detector, cls):
@@ -189,8 +245,8 @@ class ChangeDetector(DriftDetector):
         measured, own_time = split_reading(reading)
         time = own_time if time is None else time
         channels = self.channels or tuple(measured)
-        for stranger in measured.keys() - channels:
-            raise unknown("channel (the first reading names them all)", stranger, channels)
+        for other in measured.keys() - channels:
+            raise unknown("channel (the first reading names them all)", other, channels)
         row = [measured.get(name) for name in channels]
         try:
             if self._stepper:
@@ -213,7 +269,7 @@ class ChangeDetector(DriftDetector):
         usable = self._admit(samples)
         slots = np.zeros(len(table), np.int64)
         indices, stamps, placed = place(self._timeline.rows, slots, samples.stamps, self._oddities)
-        if (skipped := int(np.isnan(placed).sum())) >= max(_MANY_OUT_OF_LINE, len(table) / 10):
+        if (skipped := int(np.isnan(placed).sum())) >= max(_MANY_OUT_OF_ORDER, len(table) / 10):
             warnings.warn(
                 f"{skipped:,} of {len(table):,} readings are out of time order and were not "
                 "analysed; sort them, or for several sensors use streamcpd.detect",

@@ -9,13 +9,13 @@ from streamcpd.detectors.bank import Alarm
 from streamcpd.detectors.seasonal import model as seasonal
 
 
-def new_alarm(channel: Record, severity: Severity, score: float, reach: int) -> Alarm:
+def new_alarm(channel: Record, severity: Severity, score: float, lookback: int) -> Alarm:
     since_alert = int(channel.rows - channel.last_alert_row)
-    has_cycle = channel.period and not channel.has_missed
+    has_cycle = channel.period and not channel.is_cycle_suspended
     cycle = partial(_seasonal_before, channel) if has_cycle else None
     confidence = 1 - 0.05 ** max(score, 1.0)
-    reach = min(as_rows(channel, reach), since_alert + window.BLOCKS - 1)
-    return Alarm(0, 0, confidence, severity=severity, reach=reach, seasonal=cycle)
+    lookback = min(as_rows(channel, lookback), since_alert + window.BLOCKS - 1)
+    return Alarm(0, 0, confidence, severity=severity, lookback=lookback, seasonal=cycle)
 
 
 def as_rows(channel: Record, readings: int) -> int:

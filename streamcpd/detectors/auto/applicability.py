@@ -18,7 +18,7 @@ from streamcpd.detectors.auto.charts import (
     STATISTIC,
 )
 from streamcpd.detectors.auto.limits import FAMILIAR
-from streamcpd.detectors.auto.usual import switches, width
+from streamcpd.detectors.auto.usual_range import switches, width
 from streamcpd.detectors.auto.windows import BLOCKS
 
 
@@ -41,15 +41,15 @@ def applies(channel: Record, tuning: Record, number: int) -> bool:
         is_known = limit.seen / (2 * FAMILIAR) > limits.bound(limit) > BLOCKS
         return is_known and switches(channel, tuning)
     if statistic == FLAT or (statistic == NOISE and SIDE[number] == LOW):
-        # A sensor at its ceiling is calm, and so are residuals that were filled in.
-        last_calm = max(channel.extremes.last_saturated, channel.last_unknown * is_residual)
-        return channel.count - last_calm >= size
+        # A saturated sensor has no noise, and nor have residuals that were filled in.
+        last_noiseless = max(channel.extremes.last_saturated, channel.last_unknown * is_residual)
+        return channel.count - last_noiseless >= size
     return True
 
 
 @inlined
 def _was_predicted(channel: Record, tuning: Record, number: int) -> bool:
-    """Whether a switch is the cycles' own. Two turns find a cycle; two more make it familiar."""
+    """Whether the cycles predicted this switch. They must have done so for two turns."""
     residuals, scale = channel.windows[RESIDUAL], SCALE[number]
     needed = max(2 * channel.period, 3 * window.window_size(scale))
     if not channel.period or residuals.count < needed:
@@ -64,4 +64,4 @@ def _cycles_help(channel: Record, tuning: Record, number: int) -> bool:
     is_noise = STATISTIC[number] == NOISE
     statistic, scale = (MOVE, 0) if is_noise else (STATISTIC[number], SCALE[number])
     most = tuning.cycle_gain * width(channel, RAW, statistic, scale)
-    return channel.is_cycle_proved > 0 and width(channel, RESIDUAL, statistic, scale) < most
+    return channel.is_cycle_valid > 0 and width(channel, RESIDUAL, statistic, scale) < most

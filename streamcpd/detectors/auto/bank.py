@@ -10,7 +10,7 @@ from streamcpd.arrays import Floats, Ints, Records
 from streamcpd.detectors.auto.channel import CHANNEL
 from streamcpd.detectors.auto.decisions import decide
 from streamcpd.detectors.auto.joint import SENSOR
-from streamcpd.detectors.auto.merging import decide_jointly
+from streamcpd.detectors.auto.joint_decisions import decide_jointly
 from streamcpd.detectors.auto.migration import migrate, read_first_version
 from streamcpd.detectors.auto.models import Models
 from streamcpd.detectors.auto.motifs import MOTIFS

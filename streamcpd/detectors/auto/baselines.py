@@ -1,4 +1,4 @@
-"""For a new fault: what must come back, and to what, for it to be undone."""
+"""Opening a fault: which statistic must return, and to what baseline, for its all-clear."""
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from streamcpd.detectors.auto.charts import (
     VARIATION,
 )
 from streamcpd.detectors.auto.faults import LEAST_HOLD, MOST_FAULTS
+from streamcpd.detectors.auto.usual_range import usual_levels
 
 _CLEAR_JUMP = 4  # mean moves; the end of a smaller jump shows only in a longer window
 _LEAST_FOR_SLOPE = 1000  # readings; fewer may be a few steps in one direction
@@ -31,11 +32,11 @@ _LEAST_FOR_SLOPE = 1000  # readings; fewer may be a few steps in one direction
 
 def add_fault(channel: Record, number: int) -> None:
     """Note what must come back: the level before a move, or a statistic's typical value."""
-    if channel.standing == MOST_FAULTS:
+    if channel.open_faults == MOST_FAULTS:
         channel.faults[1:-1] = channel.faults[2:]  # the first holds the level to return to
-        channel.standing -= 1
-    fault = channel.faults[channel.standing]
-    channel.standing += 1
+        channel.open_faults -= 1
+    fault = channel.faults[channel.open_faults]
+    channel.open_faults += 1
     scores = channel.charts["score"] * (STATISTIC <= MOVE)
     if STATISTIC[number] in (VARIATION, NOISE) and scores.max() > 0.5:
         number = int(scores.argmax())
@@ -51,17 +52,17 @@ def add_fault(channel: Record, number: int) -> None:
     fault.mean_before = _limit(channel, RAW, LEVEL, 1, HIGH).typical
     fault.span = _width(channel, int(SIGNAL[number]), 0)
     if STATISTIC[number] in (LEVEL, MOVE, GAP):
-        _watch_level(channel, fault, number)
+        _track_level(channel, fault, number)
     else:
-        faults.watch_statistic(channel, fault, number)
-    if fault.is_in_cycle:  # a cycle that has stopped meets its old self for part of each turn
+        faults.track_statistic(channel, fault, number)
+    if fault.is_in_cycle:  # a stopped cycle still matches its profile for part of each turn
         fault.hold = max(fault.hold, channel.period + 5 * LEAST_HOLD)
 
 
-def _watch_level(channel: Record, fault: Record, number: int) -> None:
+def _track_level(channel: Record, fault: Record, number: int) -> None:
     signal, statistic, scale, side = CHARTS[number]
     is_unexpected = abs(jump(channel, RESIDUAL)) > abs(jump(channel, RAW)) / 4
-    is_unexpected |= channel.is_cycle_proved and channel.count - channel.last_unknown < LEAST_HOLD
+    is_unexpected |= channel.is_cycle_valid and channel.count - channel.last_unknown < LEAST_HOLD
     is_steadier = _width(channel, RESIDUAL, 1) < _width(channel, RAW, 1)
     size = in_python(window.window_size)(scale)
     if signal == RAW and channel.period and is_unexpected and is_steadier and scale < 2:
@@ -94,10 +95,8 @@ def _limit(channel: Record, signal: int, statistic: int, scale: int, side: int) 
 
 def _width(channel: Record, signal: int, scale: int) -> float:
     """From the lowest usual level to the highest; infinite while they are not known."""
-    width = sum(
-        in_python(limits.bound)(_limit(channel, signal, LEVEL, scale, s)) for s in (HIGH, LOW)
-    )
-    return max(width, 0.0) if width == width else np.inf
+    low, high = usual_levels(channel, signal, scale)
+    return max(high - low, 0.0) if high - low == high - low else np.inf
 
 
 def _steady_slope(channel: Record) -> float:

@@ -18,30 +18,28 @@ QUEUED, RECOVERY = -1, -2
 
 CHANNEL = layout(
     rows="i8",  # of the series, with a value in this channel or without
-    width="i8",  # channels that are watched jointly, with this one
+    width="i8",  # the number of channels in the series
     count="i8",  # readings of this channel
     clock=CLOCK,
     tick="f8",  # the time, in usual steps
     ticks=("f8", RECENT),  # a ring, by `count`
     last_outage="i8",  # the first reading after it; a move across an outage is no jump
     quantisation=QUANTISATION,
-    # The latest reading; what the cycles add to it; the same, or 0 while they keep missing; and
-    # the rest, which the models read: dithered, or NaN if not known.
-    value="f8",
-    cycles="f8",
-    removed="f8",
-    residual="f8",
+    value="f8",  # the latest reading
+    cycles="f8",  # its seasonal part
+    removed="f8",  # the same, or 0 while the cycles are suspended
+    residual="f8",  # the dithered value less `removed`, for the models; NaN where that is unknown
     # The forecast of the latest reading, and its error in those deviations; NaN if there is none.
     expected="f8",
     deviation="f8",
     innovation="f8",
     seasonal=SEASONAL,
     period="f8",  # of the longest cycle, in readings; 0 if there is none
-    last_unknown="i8",  # the last reading for which they were not known
-    proving_from="i8",  # the reading since which the cycles have held
-    misses="i8",  # readings in a row that they have not foretold
-    has_missed="i8",  # whether they missed a switch, and have not been proved since
-    is_cycle_proved="i8",
+    last_unknown="i8",  # the last reading at a phase where a cycle is not known
+    validation_start="i8",  # the reading since which the cycles have predicted well
+    misses="i8",  # readings in a row that they have mispredicted
+    is_cycle_suspended="i8",  # from a mispredicted switch until they are valid
+    is_cycle_valid="i8",
     # Did the process change?
     run_lengths=RUN_LENGTHS,
     slow_windows=(SLOW_WINDOW, len(SLOW_SCALES)),
@@ -55,7 +53,7 @@ CHANNEL = layout(
     level_variance="f8",  # kept only where channels are watched jointly
     # What has been reported.
     faults=(FAULT, MOST_FAULTS),
-    standing="i8",  # faults
+    open_faults="i8",  # how many of them are in use
     last_alert="i8",  # the reading of the last warning, critical alert or all-clear
     last_alert_row="i8",
     is_alerting="?",  # whether that was no all-clear

@@ -1,4 +1,4 @@
-"""What a channel does when its cycles change, or slip in phase."""
+"""What a channel does when its cycles change, or shift in phase."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal import selection, shifts
 from streamcpd.detectors.seasonal.model import in_use
 
-_TRIFLE = 0.05  # of the usual move: no cycle is asked to predict more closely
+_NEGLIGIBLE = 0.05  # of the usual move: no cycle is asked to predict more closely
 
 
 def revise(channel: Record) -> None:
@@ -24,15 +24,19 @@ def revise(channel: Record) -> None:
         channel.seasonal.due = 0
         return
     roughness = window.variation(channel.windows[RAW], 1)
-    floor = channel.quantisation.resolution**2 / 12 + (_TRIFLE * roughness) ** 2
+    floor = channel.quantisation.resolution**2 / 12 + (_NEGLIGIBLE * roughness) ** 2
     if not selection.revise(channel.seasonal, channel.clock["unit"], floor):
         return
-    _watch_faults_in_readings(channel)
+    _chart_faults_in_readings(channel)
     if not channel.period:
         channel.changes_in_readings = channel.evidence[BOCPD].changes
     measure_period(channel)
     channel.charts[SIGNAL == RESIDUAL] = 0
-    channel.proving_from, channel.is_cycle_proved, channel.has_missed = channel.count, False, False
+    channel.validation_start, channel.is_cycle_valid, channel.is_cycle_suspended = (
+        channel.count,
+        False,
+        False,
+    )
     channel.evidence[BOCPD] = channel.evidence[ADAGA:] = 0
     channel.evidence[BOCPD].changes = 0.0 if channel.period else channel.changes_in_readings
     _restart_models(channel)
@@ -79,11 +83,11 @@ def _restart_models(channel: Record) -> None:
         channel.trigger = 0
 
 
-def _watch_faults_in_readings(channel: Record) -> None:
+def _chart_faults_in_readings(channel: Record) -> None:
     """A fault in the old residuals is undone when the mean over a turn is back where it was."""
     scale = next((s for s in range(1, window.SCALES) if 5 * 4**s >= channel.period), 4)
     number = NUMBER[RAW, LEVEL, scale, HIGH]
-    for fault in channel.faults[: channel.standing]:
+    for fault in channel.faults[: channel.open_faults]:
         if SIGNAL[fault.chart] == RESIDUAL:
             fault.chart, fault.baseline = number, fault.mean_before
             fault.size, fault.tolerance = 0.0, np.inf

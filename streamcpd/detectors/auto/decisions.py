@@ -16,7 +16,6 @@ from streamcpd.detectors.auto.charts import (
     FLAT,
     HIGH,
     LEVEL,
-    LOW,
     MOVE,
     NOISE,
     NUMBER,
@@ -29,8 +28,9 @@ from streamcpd.detectors.auto.charts import (
 )
 from streamcpd.detectors.auto.faults import LEAST_HOLD
 from streamcpd.detectors.auto.info import info, note_recovery
-from streamcpd.detectors.auto.monitoring import has_jumped, reach
+from streamcpd.detectors.auto.monitoring import has_jumped, lookback
 from streamcpd.detectors.auto.tuning import Tuning
+from streamcpd.detectors.auto.usual_range import usual_levels
 from streamcpd.detectors.bank import Alarm
 from streamcpd.detectors.pipeline import history
 from streamcpd.detectors.seasonal import model as seasonal
@@ -50,7 +50,7 @@ def decide(channel: Record, tuning: Tuning) -> Alarm | None:
 
 
 def _respond(channel: Record, number: int, tuning: Tuning) -> Alarm | None:
-    """To a chart that has passed its margin; to a critical level alone if `number` is -1."""
+    """Decide on chart `number`, which has passed its margin; on a critical level if it is -1."""
     if number >= 0 and STATISTIC[number] <= MOVE and not channel.is_critical:
         if (place := _undone_by_move(channel, number, tuning)) is not None:
             _expect_return(channel, channel.faults[place], number)
@@ -61,33 +61,33 @@ def _respond(channel: Record, number: int, tuning: Tuning) -> Alarm | None:
             note_recovery(channel, number)
             return None
     is_only_in_residuals = number >= 0 and SIGNAL[number] == RESIDUAL and not channel.is_critical
-    if is_only_in_residuals and channel.charts["score"][SIGNAL == RAW].max() < tuning.novel:
+    if is_only_in_residuals and channel.charts["score"][SIGNAL == RAW].max() < tuning.info_score:
         length = in_python(window.window_size)(int(SCALE[number]))
         if cycles.realign(channel, length):
-            return new_alarm(channel, "info", 1.0, reach=2 * length)._replace(kind="dynamics")
+            return new_alarm(channel, "info", 1.0, lookback=2 * length)._replace(kind="dynamics")
     return _fault(channel, number, tuning)
 
 
 def _undone_by_move(channel: Record, number: int, tuning: Tuning) -> int | None:
     """The place of the oldest fault whose level this move has brought back, or is bringing back."""
     _, _, scale, side = CHARTS[number]
-    way = 1 - 2 * side
-    for place, fault in enumerate(channel.faults[: channel.standing]):
+    sign = 1 - 2 * side
+    for place, fault in enumerate(channel.faults[: channel.open_faults]):
         windows = channel.windows[SIGNAL[fault.chart]]
-        ahead = way * (fault.baseline - window.level_before(windows, scale))
-        near = tuning.return_share * max(fault.size, ahead)
+        distance = sign * (fault.baseline - window.level_before(windows, scale))
+        near = tuning.return_share * max(fault.size, distance)
         if STATISTIC[fault.chart] != LEVEL:
             continue
-        if ahead < near / 2 and channel.rows - fault.key > window.RECENT:  # it was back already
-            near = in_python(faults.near)(fault, tuning.return_share)
+        if distance < near / 2 and channel.rows - fault.key > window.RECENT:  # it was back already
+            near = in_python(faults.return_band)(fault, tuning.return_share)
         level = window.level(windows, 0)
-        left = way * (fault.baseline - level)
-        goes_on = (
-            way * (in_python(window.reading)(windows, 0) - level)
+        left = sign * (fault.baseline - level)
+        continues = (
+            sign * (in_python(window.reading)(windows, 0) - level)
             > abs(level - window.level_before(windows, scale)) / 10
         )
         settled = abs(fault.baseline - window.level(windows, min(scale, 1)))
-        if min(abs(left), settled) < near or (left > 0 and goes_on and ahead > fault.size / 2):
+        if min(abs(left), settled) < near or (left > 0 and continues and distance > fault.size / 2):
             return place
     return None
 
@@ -105,10 +105,7 @@ def _is_recovery(channel: Record, number: int) -> bool:
     """Whether a move led from beyond the usual levels back among them. That is no new fault."""
     signal, _, scale, side = CHARTS[number]
     windows = channel.windows[signal]
-    low, high = (
-        sign * in_python(limits.bound)(channel.charts[NUMBER[signal, LEVEL, scale, each]].limit)
-        for sign, each in ((-1, LOW), (1, HIGH))
-    )
+    low, high = usual_levels(channel, signal, scale)
     was, level = window.level_before(windows, scale), window.level(windows, scale)
     beyond = low - was if side == HIGH else was - high
     return bool(low <= level <= high and beyond > abs(level - was) / 4)
@@ -120,40 +117,40 @@ def _fault(channel: Record, number: int, tuning: Tuning) -> Alarm:
     is_outside = outside > window.BLOCKS // 2  # a chart may be quicker than the range by a reading
     is_critical = bool(channel.is_critical or is_outside)
     is_drift = is_critical and not is_outside and not in_python(has_jumped)(channel, RAW)
-    is_worse = (is_drift or outside > window.BLOCKS) and channel.is_alerting and channel.standing
-    knows_range = channel.count >= tuning.settling
+    is_worse = (is_drift or outside > window.BLOCKS) and channel.is_alerting and channel.open_faults
+    is_warmed_up = channel.count >= tuning.warm_up
     alarm = _dated(
-        channel, number, is_drift, "critical" if is_critical and knows_range else "warning"
+        channel, number, is_drift, "critical" if is_critical and is_warmed_up else "warning"
     )
-    pace = _pace(channel)
-    extremes.note_alert(channel.extremes, tuning, channel.count, channel.value, pace, is_critical)
+    slope = _current_slope(channel)
+    extremes.note_alert(channel.extremes, tuning, channel.count, channel.value, slope, is_critical)
     if not is_worse:
         of_range = NUMBER[RAW, LEVEL, 1, HIGH] if is_drift else NUMBER[RAW, MOVE, 0, HIGH]
         add_fault(channel, number if number >= 0 else of_range)
     note_alert(channel, is_alerting=True)
-    return alarm._replace(fault=int(channel.faults[channel.standing - 1].key))
+    return alarm._replace(fault=int(channel.faults[channel.open_faults - 1].key))
 
 
-def _pace(channel: Record) -> float:
-    """The move a reading, if the last five readings are still on their way; else 0."""
+def _current_slope(channel: Record) -> float:
+    """The slope per reading, if the last five readings still move one way; else 0."""
     _, values = cycles.recent(channel, RAW)
-    pace = jump(channel, RAW) / (window.BLOCKS + 2)
-    last = values[-window.BLOCKS :] * np.sign(pace)
+    slope = jump(channel, RAW) / (window.BLOCKS + 2)
+    last = values[-window.BLOCKS :] * np.sign(slope)
     net, travel = last[-1] - last[0], np.abs(np.diff(last)).sum()
-    return float(pace) if net > max(abs(pace), travel / 2) else 0.0
+    return float(slope) if net > max(abs(slope), travel / 2) else 0.0
 
 
 def _dated(channel: Record, number: int, is_drift: bool, severity: Severity) -> Alarm:
     """The fault's alarm, with its onset if that is known, and else how far back to look for it."""
     if number < 0:
         back = int(channel.count - channel.last_alert) if is_drift else 2 * window.RECENT
-        alarm = new_alarm(channel, severity, 2.0, reach=2 * back)
+        alarm = new_alarm(channel, severity, 2.0, lookback=2 * back)
         return alarm._replace(kind="trend" if is_drift else None)
     chart, (_, statistic, scale, _) = channel.charts[number], CHARTS[number]
-    back = reach(channel, number) + int(channel.count - chart.since)
-    alarm = new_alarm(channel, severity, float(chart.score), reach=2 * back)
+    back = lookback(channel, number) + int(channel.count - chart.since)
+    alarm = new_alarm(channel, severity, float(chart.score), lookback=2 * back)
     if statistic in (DWELL, FLAT):
-        length = as_rows(channel, reach(channel, number))
+        length = as_rows(channel, lookback(channel, number))
         return alarm._replace(length=length, dwell=statistic == DWELL)
     alarm = alarm._replace(in_spread=statistic in (VARIATION, NOISE) or _is_noisy(channel, number))
     if is_drift:
@@ -168,11 +165,11 @@ def _dated(channel: Record, number: int, is_drift: bool, severity: Severity) -> 
 
 
 def _is_noisy(channel: Record, number: int) -> bool:
-    """Whether the last few readings went to and fro far more than is usual."""
+    """Whether the last few readings oscillated far more than is usual."""
     _, values = cycles.recent(channel, SIGNAL[number])
     values, noise = values[-LEAST_HOLD:], channel.charts[NUMBER[SIGNAL[number], NOISE, 1, HIGH]]
-    to_and_fro = (np.abs(np.diff(values)).sum() - np.ptp(values)) / (LEAST_HOLD - 2)
-    return bool(to_and_fro > 1.5 * in_python(limits.bound)(noise.limit))
+    oscillation = (np.abs(np.diff(values)).sum() - np.ptp(values)) / (LEAST_HOLD - 2)
+    return bool(oscillation > 1.5 * in_python(limits.bound)(noise.limit))
 
 
 def _all_clear(channel: Record, place: int) -> Alarm:
@@ -180,9 +177,9 @@ def _all_clear(channel: Record, place: int) -> Alarm:
     fault = channel.faults[place]
     size = in_python(window.window_size)(int(SCALE[fault.chart]))
     waited = int(channel.count - fault.last_away) + size
-    later = tuple(channel.faults["key"][place + 1 : channel.standing].tolist())
-    alarm = new_alarm(channel, "warning", 1.0, reach=max(2 * waited, history.RECENT))
-    channel.standing = place
+    later = tuple(channel.faults["key"][place + 1 : channel.open_faults].tolist())
+    alarm = new_alarm(channel, "warning", 1.0, lookback=max(2 * waited, history.RECENT))
+    channel.open_faults = place
     note_alert(channel, is_alerting=False)
     return alarm._replace(
         fault=int(fault.key),
@@ -193,7 +190,7 @@ def _all_clear(channel: Record, place: int) -> Alarm:
 
 
 def note_alert(channel: Record, is_alerting: bool) -> None:
-    """Whatever shows in the charts now belongs to this alert."""
+    """Mark every excursion that is under way as explained by this alert."""
     channel.last_alert, channel.last_alert_row = channel.count, channel.rows
     channel.is_alerting, channel.is_critical = is_alerting, False
     if channel.charts["since"][SIGNAL == RESIDUAL].any():

@@ -15,7 +15,7 @@ class Detector(ChangeDetector):
 
     Cycles, ramps, wandering, glitches, rounding and gaps are normal. Each change has a severity
     from the sensor's own past, and a fault gets an all-clear when it is undone. A reading costs
-    constant time, and a channel about 59 KB.
+    constant time, and a channel 39 KB.
 
     Parameters
     ----------

@@ -10,13 +10,18 @@ from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.auto.windows import BLOCKS
 
 _LEAST_READINGS = 24
-_YOUNG = 50  # readings at which the range is taken to be half of what it will become
-_YOUNG_FOR_DRIFT = 1000  # the same for a drift, since a wandering sensor shows its range slowly
+_HALF_RANGE = 50  # readings at which the range is taken to be half of its final width
+_HALF_RANGE_FOR_DRIFT = (
+    1000  # the same for a drift, since a wandering sensor shows its range slowly
+)
 _COPIES, _INTERVAL = 5, 16  # the oldest copy of the range is 64 to 80 readings old
 _LAG = _COPIES * _INTERVAL
 _LONGEST_WAIT = 40  # readings for a reported move to end, so that its second alert is its last
-_PAUSE, _LONGEST_MOVE = 8, 100  # readings without a record, and in all, that end a reported move
-_DRIFT_PAUSE = 256  # readings without a record that end a reported drift
+_PAUSE, _LONGEST_MOVE = (
+    8,
+    100,
+)  # readings without a new extreme, and in all, that end a reported move
+_DRIFT_PAUSE = 256  # readings without a new extreme that end a reported drift
 
 # The range as it is, a slow copy for drifts, and delayed copies for steps and runaways.
 _NOW, _SLOW, _NEWEST = range(3)
@@ -26,9 +31,9 @@ EXTREMES = layout(
     ranges=("f8", (_OLDEST + 1, 2)),  # the lowest and the highest reading
     next_copy="i8",
     side="i8",  # of the range, on which the last alert's move lay: 1 for the highest
-    last_record="i8",  # on that side
+    last_extreme="i8",  # on that side
     moving_until="i8",  # the latest end of a reported move; 0 once it has ended
-    continuation="f8",  # widths that it would go in `_LAG` readings, at the pace that was reported
+    continuation="f8",  # widths that it would go in `_LAG` readings, at the slope that was reported
     is_reported="?",  # whether a drift that goes on has had its critical alert
     outside="i8",  # readings in a row that are far outside the oldest copy
     drifted="i8",  # and outside the slow one
@@ -44,16 +49,16 @@ def observe(
     """Test a reading, and widen the range to its `level`, which is the same but for a glitch."""
     for each in range(_OLDEST + 1 if count == 1 else 0):
         state.ranges[each, 0] = state.ranges[each, 1] = value
-    widths = tuning.critical * (1 + _YOUNG / count) + state.continuation
+    widths = tuning.critical * (1 + _HALF_RANGE / count) + state.continuation
     far = count > _LEAST_READINGS and _is_beyond(state, _OLDEST, value, widths)
     state.outside = state.outside + 1 if far else 0
     _widen(state, count, level, is_repeat)
-    state.is_reported &= count < state.last_record + _DRIFT_PAUSE
-    if state.is_reported or state.moving_until or count < tuning.settling:
+    state.is_reported &= count < state.last_extreme + _DRIFT_PAUSE
+    if state.is_reported or state.moving_until or count < tuning.warm_up:
         _copy(state, _NOW, _SLOW)
-    widths = tuning.critical / 2 * (1 + (_YOUNG_FOR_DRIFT / count) ** 2)
+    widths = tuning.critical / 2 * (1 + (_HALF_RANGE_FOR_DRIFT / count) ** 2)
     state.drifted = state.drifted + 1 if _is_beyond(state, _SLOW, value, widths) else 0
-    if state.moving_until and count >= min(state.moving_until, state.last_record + _PAUSE):
+    if state.moving_until and count >= min(state.moving_until, state.last_extreme + _PAUSE):
         for each in range(_OLDEST + 1 if state.continuation and not state.outside else 0):
             _copy(state, _NOW, each)
         state.moving_until = state.continuation = 0
@@ -90,7 +95,7 @@ def _widen(state: Record, count: int, value: float, is_repeat: bool) -> None:
             state.last_saturated = count if state.visits[side] else state.last_saturated
         elif (value > extreme) == side:
             state.ranges[_NOW, side], state.visits[side] = value, 0
-            state.last_record = count if side == state.side else state.last_record
+            state.last_extreme = count if side == state.side else state.last_extreme
 
 
 @inlined
@@ -106,14 +111,14 @@ def _copy(state: Record, source: int, target: int) -> None:
 
 
 def note_alert(
-    state: Record, tuning: Tuning, count: int, level: float, pace: float, is_critical: bool
+    state: Record, tuning: Tuning, count: int, level: float, slope: float, is_critical: bool
 ) -> None:
-    """Take all readings so far as known. A move that goes on at this `pace` is the same fault."""
+    """Widen every copy to all readings so far. A move that keeps this `slope` is the same fault."""
     low, high = min(state.ranges[_NOW, 0], level), max(state.ranges[_NOW, 1], level)
     state.ranges[:] = low, high
     side = int(level > (low + high) / 2)
     state.is_reported, state.side = is_critical or (state.is_reported and side == state.side), side
-    state.moving_until, state.last_record = count + _LONGEST_MOVE, count
-    ahead = max(pace if side else -pace, 0.0) * _LAG / (high - low or 1.0)
+    state.moving_until, state.last_extreme = count + _LONGEST_MOVE, count
+    ahead = max(slope if side else -slope, 0.0) * _LAG / (high - low or 1.0)
     state.continuation = min(ahead, tuning.escalation - tuning.critical)
     state.next_copy = state.outside = state.drifted = 0

@@ -1,4 +1,4 @@
-"""Faults that stand, each with the test of whether it has been undone."""
+"""Open faults, each with the test of whether it has been undone."""
 
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.records import layout
@@ -23,14 +23,14 @@ from streamcpd.detectors.auto.charts import (
 
 MOST_FAULTS = 4
 _ABNORMAL = 1.25  # times the limit, which healthy noise passes now and then
-_NOISE_REACH = 10  # mean moves
+_NOISE_PEAK = 10  # the largest departure that noise can make, in mean moves
 LEAST_HOLD = 8  # readings for which a fault must stay undone
 
 FAULT = layout(
     key="i8",  # the row of its alert
     chart="i8",  # whose statistic must come back
     baseline="f8",
-    slope="f8",  # of the baseline, a reading
+    slope="f8",  # of the baseline, per reading
     is_in_cycle="?",  # whether only the residuals showed it
     mean_before="f8",  # of the readings, in case the cycles change
     span="f8",  # of the usual levels
@@ -52,7 +52,7 @@ def departure(channel: Record, fault: Record) -> float:
 
 
 @inlined
-def near(fault: Record, share: float) -> float:
+def return_band(fault: Record, share: float) -> float:
     """The departure within which a fault is undone. A level must also make up most of its step."""
     if STATISTIC[fault.chart] == LEVEL:
         return min(share * fault.size, fault.tolerance + share**3 * fault.size)
@@ -66,14 +66,14 @@ def first_undone(channel: Record, share: float, elapsed: int) -> int:
     `elapsed` readings have passed since the last call.
     """
     noisy = _abnormal_noise(channel)
-    if channel.standing and not channel.faults[channel.standing - 1].is_in_cycle:
-        _reclassify(channel, channel.faults[channel.standing - 1], noisy, share)
-    for place in range(channel.standing):
+    if channel.open_faults and not channel.faults[channel.open_faults - 1].is_in_cycle:
+        _reclassify(channel, channel.faults[channel.open_faults - 1], noisy, share)
+    for place in range(channel.open_faults):
         fault = channel.faults[place]
         fault.baseline += fault.slope * elapsed
         away = departure(channel, fault)
-        fault.size = max(fault.size, away * (place == channel.standing - 1))
-        is_away = away > near(fault, share) or _shows_at_next_scale(channel, fault)
+        fault.size = max(fault.size, away * (place == channel.open_faults - 1))
+        is_away = away > return_band(fault, share) or _shows_at_next_scale(channel, fault)
         is_away |= _only_passes(channel, fault)
         if is_away or _is_under_level_fault(channel, place, share):
             fault.last_away = channel.count
@@ -95,10 +95,10 @@ def _only_passes(channel: Record, fault: Record) -> bool:
 def _is_under_level_fault(channel: Record, place: int, share: float) -> bool:
     """Normal noise says nothing of a later fault in the level, which its all-clear would undo."""
     is_under = False
-    for later in range(place + 1, channel.standing):
+    for later in range(place + 1, channel.open_faults):
         fault = channel.faults[later]
         if STATISTIC[fault.chart] == LEVEL:
-            is_under |= departure(channel, fault) > near(fault, share)
+            is_under |= departure(channel, fault) > return_band(fault, share)
     return is_under and STATISTIC[channel.faults[place].chart] != LEVEL
 
 
@@ -119,9 +119,9 @@ def _abnormal_noise(channel: Record) -> int:
 def _reclassify(channel: Record, fault: Record, noisy: int, share: float) -> None:
     """A fault may show first in one statistic, and then last in another."""
     if STATISTIC[fault.chart] == LEVEL:
-        is_back = departure(channel, fault) < near(fault, share)
+        is_back = departure(channel, fault) < return_band(fault, share)
         if is_back and noisy >= 0 and _could_be_noise(channel, fault, noisy):
-            watch_statistic(channel, fault, noisy)
+            track_statistic(channel, fault, noisy)
         return
     for side in range(2):
         number = NUMBER[RAW, LEVEL, 1, side]
@@ -135,11 +135,11 @@ def _could_be_noise(channel: Record, fault: Record, number: int) -> bool:
     """Whether the noise has outlasted a step's two edges, and could have made the departure."""
     chart = channel.charts[number]
     has_lasted = chart.explained and channel.count - chart.since > 3 * window.window_size(1)
-    return has_lasted and (SIDE[number] == LOW or fault.size < _NOISE_REACH * chart.value)
+    return has_lasted and (SIDE[number] == LOW or fault.size < _NOISE_PEAK * chart.value)
 
 
 @jit
-def watch_statistic(channel: Record, fault: Record, number: int) -> None:
+def track_statistic(channel: Record, fault: Record, number: int) -> None:
     """Let `fault` be undone when this chart is back within its present limit."""
     limit = channel.charts[number].limit
     fault.chart, fault.baseline, fault.slope, fault.size = number, limit.typical, 0.0, 0.0

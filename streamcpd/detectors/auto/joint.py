@@ -1,4 +1,4 @@
-"""Changes that no one channel shows: a small shift in many, or a new correlation."""
+"""Changes that no single channel shows: a small shift in many, or a new correlation."""
 
 import math
 
@@ -29,7 +29,7 @@ SENSOR = layout(
 
 
 @jit
-def weigh(
+def update(
     sensor: Record, group: Records, pairs: Records, pairings: Ints, tuning: Record, every: float
 ) -> bool:
     """Take in the row that the channels have just had, and return whether it needs a decision."""
@@ -37,7 +37,7 @@ def weigh(
     sensor.pair = 0
     for p in range(len(pairings)):
         one, other = group[pairings[p, 0]], group[pairings[p, 1]]
-        pairwise.weigh(pairs[p], row, one.innovation, other.innovation)
+        pairwise.update(pairs[p], row, one.innovation, other.innovation)
         if pairs[p].best > threshold:
             sensor.pair, threshold = 1 + p, pairs[p].best
     if (row + 1) % window.block_size(SHIFT_SCALE) == 0:

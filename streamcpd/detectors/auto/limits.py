@@ -11,8 +11,8 @@ from streamcpd.arrays import Record
 
 FAMILIAR = 4  # occurrences
 MEMORY = 20_000  # readings; a longer history gives no more certainty, since peaks decay
-_LONGEST_HALF_LIFE = 1e6  # it grows with the history, or a daily job at 1 Hz would stay news
-_YOUNG_BLOCKS = 16  # a short history is cut into this many blocks
+_LONGEST_HALF_LIFE = 1e6  # it grows with the history, or a daily job at 1 Hz would always alert
+_FEWEST_BLOCKS = 16  # a short history is cut into this many blocks
 _MEAN_BLOCKS = 32  # blocks behind the running means
 _MOST_SEEN = 2**30
 
@@ -47,7 +47,7 @@ def add(limit: Record, value: float, hop: int, longest_block: float) -> bool:
     limit.total += value
     limit.count += 1
     readings = limit.count * hop
-    return readings >= longest_block or readings * _YOUNG_BLOCKS >= limit.seen
+    return readings >= longest_block or readings * _FEWEST_BLOCKS >= limit.seen
 
 
 @jit
@@ -84,7 +84,8 @@ def extrapolation(limit: Record, window: int, every: float) -> float:
     """The tail scales from the limit to a level that is passed once in `every` readings.
 
     In an exponential tail a return level grows with the logarithm of its period (Coles, 2001).
-    The limit's own period is a quarter of the history, so a short history needs a wider margin.
+    The result is log(every / window) / (2 log(1 + seen / (4 window))). The limit's own period
+    is a quarter of the history, so a short history needs a wider margin.
     """
     history = math.log1p(min(limit.seen, MEMORY) / (FAMILIAR * window))
     return math.log(max(every / window, math.e)) / (2 * history)

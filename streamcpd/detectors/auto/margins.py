@@ -27,12 +27,12 @@ from streamcpd.detectors.auto.charts import (
     VARIATION,
 )
 from streamcpd.detectors.auto.models import LONGEST_WINDOW, SLOW_SCALES
-from streamcpd.detectors.auto.usual import bound, plot_height, width
+from streamcpd.detectors.auto.usual_range import bound, visible_span, width
 from streamcpd.detectors.auto.windows import BLOCKS
 from streamcpd.detectors.preprocessing.quantisation import PRECISION
 
 _CYCLE_ERROR = 0.04  # spans; a learned cycle's own error does not average out
-_MOST_FOR_A_JUMP = 2.5  # extrapolation, since the model has vouched for a young stream's jump
+_MOST_FOR_A_JUMP = 2.5  # the extrapolation for an early jump, which GP-BOCPD has confirmed
 _LEAST_DWELL = 50  # readings
 
 
@@ -43,42 +43,48 @@ def margin(channel: Record, tuning: Record, every: float, number: int) -> float:
         return math.inf
     limit, statistic, scale = channel.charts[number].limit, STATISTIC[number], SCALE[number]
     extrapolation = limits.extrapolation(limit, window.window_size(scale), every)
-    is_young_level = statistic == LEVEL and limit.seen < tuning.block
-    extrapolation = min(extrapolation, _MOST_FOR_A_JUMP) if is_young_level else extrapolation
-    spread = tuning.margin * extrapolation**tuning.youth * limits.tail_scale(limit, tuning.tail)
+    is_early_level = statistic == LEVEL and limit.seen < tuning.block
+    extrapolation = min(extrapolation, _MOST_FOR_A_JUMP) if is_early_level else extrapolation
+    spread = (
+        tuning.margin
+        * extrapolation**tuning.extrapolation_power
+        * limits.tail_scale(limit, tuning.tail)
+    )
     if statistic == FLAT:
         return spread + BLOCKS - 2
     if statistic == DWELL:
         return tuning.short_tail * spread + _LEAST_DWELL
-    doubt = 1.0 if statistic == GAP else _doubt(channel, tuning, number)
-    share = tuning.least_share + (1 - tuning.least_share) * doubt
-    if is_young_level and (doubt == 1 or not _began_with_jump(channel, number)):
+    discount = 1.0 if statistic == GAP else _discount(channel, tuning, number)
+    share = tuning.min_margin_share + (1 - tuning.min_margin_share) * discount
+    if is_early_level and (discount == 1 or not _began_with_jump(channel, number)):
         return math.inf  # a smooth sensor has not yet shown its range
     if statistic == NOISE and SIDE[number] == LOW:  # it is a logarithm, so it has no floor in spans
         return share * (tuning.short_tail * spread + 0.1)
-    plain, lesser = _floors(channel, tuning, number)
-    total = share * (spread + lesser) + (1.0 if statistic == VARIATION else doubt) * plain
+    of_span, of_rounding = _floors(channel, tuning, number)
+    total = share * (spread + of_rounding) + (1.0 if statistic == VARIATION else discount) * of_span
     if SIGNAL[number] == RESIDUAL and statistic == LEVEL and scale >= 2:
-        total += _CYCLE_ERROR * plot_height(channel, RAW)
-    if doubt == 1:  # what the joint model has not found must stand out among all its channels
+        total += _CYCLE_ERROR * visible_span(channel, RAW)
+    if discount == 1:  # what the joint model has not found must stand out among all its channels
         total *= math.sqrt(channel.width)
-    if statistic == MOVE and scale == 2 and doubt < 1:
-        total = min(total, _large_move(channel, tuning, number, extrapolation) + share * lesser)
+    if statistic == MOVE and scale == 2 and discount < 1:
+        total = min(
+            total, _large_move(channel, tuning, number, extrapolation) + share * of_rounding
+        )
     return _in_more_noise(channel, number, total) if statistic <= MOVE else total
 
 
 @inlined
-def _doubt(channel: Record, tuning: Record, number: int) -> float:
-    """1, or less while the model for the chart's time scale has a new change."""
-    statistic, scale, doubt = STATISTIC[number], SCALE[number], 1.0
+def _discount(channel: Record, tuning: Record, number: int) -> float:
+    """The factor d in the margin: under 1 while the model for this time scale has a new change."""
+    statistic, scale, discount = STATISTIC[number], SCALE[number], 1.0
     is_slow = statistic <= MOVE and scale >= SLOW_SCALES[0]
     for i in range(len(SLOW_SCALES) if is_slow else 0):
         if _confirms(channel, ADAGA + i, LONGEST_WINDOW * window.block_size(SLOW_SCALES[i])):
-            doubt = min(doubt, tuning.most_doubt * channel.evidence[ADAGA + i].doubt)
+            discount = min(discount, tuning.max_discount * channel.evidence[ADAGA + i].discount)
     if not is_slow and _confirms(channel, BOCPD, window.RECENT):
-        doubt = tuning.most_doubt * channel.evidence[BOCPD].doubt
+        discount = tuning.max_discount * channel.evidence[BOCPD].discount
     is_burst = statistic > MOVE and scale == 1
-    return max(doubt, tuning.least_doubt) if is_slow or is_burst else doubt
+    return max(discount, tuning.min_discount) if is_slow or is_burst else discount
 
 
 @inlined
@@ -104,27 +110,27 @@ def _confirms(channel: Record, model: int, readings: int) -> bool:
 
 @inlined
 def _floors(channel: Record, tuning: Record, number: int) -> tuple[float, float]:
-    """What is too small to see beside the span; and beside the rounding and a recent fault."""
+    """Two least margins: a share of the span; and the rounding plus a share of a recent fault."""
     statistic, hop = STATISTIC[number], window.block_size(SCALE[number])
-    plain = tuning.level_floor * hop**-0.25
+    of_span = tuning.level_floor * hop**-0.25
     fault = tuning.fault_floor * _recent_fault(channel, tuning)
     if statistic == VARIATION:
-        plain, fault = tuning.travel_floor / (BLOCKS * hop), 4 * fault / (BLOCKS * hop)
+        of_span, fault = tuning.travel_floor / (BLOCKS * hop), 4 * fault / (BLOCKS * hop)
     elif statistic == NOISE:
-        plain, fault = tuning.level_floor / 3, fault / 3  # noise fills three times its mean move
+        of_span, fault = tuning.level_floor / 3, fault / 3  # noise fills three times its mean move
     elif statistic == GAP:
-        plain = tuning.level_floor
+        of_span = tuning.level_floor
     rounding = channel.quantisation.resolution / math.sqrt(hop)
     if hop == 1 and SIGNAL[number] == RAW:  # five in a row may be what single readings often are
         rounding += 2 * channel.charts[NUMBER[RAW, VARIATION, 1, HIGH]].limit.typical
     rounding += PRECISION * abs(channel.quantisation.last) + 1e-300
-    return plain * plot_height(channel, SIGNAL[number]), rounding + fault
+    return of_span * visible_span(channel, SIGNAL[number]), rounding + fault
 
 
 @inlined
 def _recent_fault(channel: Record, tuning: Record) -> float:
     size = 0.0
-    for place in range(channel.standing):
+    for place in range(channel.open_faults):
         fault = channel.faults[place]
         if STATISTIC[fault.chart] == LEVEL:
             age = channel.rows - fault.key
@@ -148,7 +154,11 @@ def _in_more_noise(channel: Record, number: int, margin: float) -> float:
         channel.charts[NUMBER[SIGNAL[number], NOISE, 1, HIGH]],
         channel.charts[number].limit,
     )
-    if not noise.explained or channel.count - noise.since <= 2 * BLOCKS or noise.limit.typical <= 0:
+    if (
+        not noise.exof_spaned
+        or channel.count - noise.since <= 2 * BLOCKS
+        or noise.limit.typical <= 0
+    ):
         return margin
     ratio = max(noise.value / limits.bound(noise.limit), 1.0)
     return margin * ratio + 2 * (ratio - 1) * (limits.bound(limit) - limit.typical)

@@ -102,7 +102,7 @@ def migrate(old: Record, bank: "AutoBank") -> Record:
     bank.learn(early_times, early_values, without=("cycles", "run_lengths", "windows", "motifs"))
     bank.learn(times, values, without=("cycles",))
     # Their alerts were not raised by this state, so nothing is left to clear.
-    channel.standing = channel.info_onset = 0
+    channel.open_faults = channel.info_onset = 0
     evidence = channel.evidence[BOCPD]
     evidence.changes = max(evidence.changes * channel.count / max(len(times), 1), old["changes"])
     return channel
@@ -134,7 +134,7 @@ def _set_clock(channel: Record, old: Record, time: float) -> None:
 
 
 def _earlier(model: Record, ticks: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """A likeness of the readings before these, from the means of 4 and of 16.
+    """A surrogate for the readings before these, from the means of 4 and of 16.
 
     Each mean gets the cycles, and the scatter that the known readings have within such a block.
     """
@@ -150,9 +150,9 @@ def _earlier(model: Record, ticks: Floats, values: Floats) -> tuple[Floats, Floa
         blocks = residuals[: len(residuals) // width * width].reshape(-1, width)
         scatter = np.resize(blocks - blocks.mean(axis=1, keepdims=True), (len(means), width))
         own = (history.open_bin - len(means)) * width + np.arange(len(means) * float(width))
-        likeness = (means[:, None] + scatter).ravel() + seasonal.values_at(model, own)
-        kept = (own < end) & np.isfinite(likeness)
+        surrogate = (means[:, None] + scatter).ravel() + seasonal.values_at(model, own)
+        kept = (own < end) & np.isfinite(surrogate)
         all_ticks.insert(0, own[kept])
-        all_values.insert(0, likeness[kept])
+        all_values.insert(0, surrogate[kept])
         end = min(end, own[0])
     return np.concatenate(all_ticks), np.concatenate(all_values)

@@ -35,8 +35,8 @@ _LINE = incremental.Layout(trend=1.0, first=2, size=2)  # the linear kernel
 EVIDENCE = layout(
     found="i8",  # the reading that showed it; 0 for none
     onset="i8",  # its first row
-    changes="f8",  # lately
-    doubt="f8",  # from 0 for a model that seldom finds a change here, to 1
+    changes="f8",  # a count that decays over `_MEMORY` readings
+    discount="f8",  # of its evidence: from 0 where the model seldom finds a change, to 1
 )
 RUN_LENGTHS = layout(
     series=bocpd.series_dtype(RUNS),
@@ -118,9 +118,12 @@ def test_mean(state: Record, features: Floats, mean: float) -> bool:
 
 
 @jit
-def note_change(evidence: Record, count: int, onset: int, doubt_scale: float) -> None:
-    """Record a change, which is trusted less the more often the model has found one."""
+def record_change(evidence: Record, count: int, onset: int, discount_scale: float) -> None:
+    """Record a change, with discount = min(log(1 + c) / discount_scale, 1).
+
+    c is the model's changes per 10,000 readings, not counting the first three.
+    """
     evidence.changes *= math.exp(-(count - evidence.found) / _MEMORY)
     rate = max(evidence.changes + 1 - FAMILIAR, 0.0) / min(count, _MEMORY)
-    evidence.doubt = min(math.log1p(1e4 * rate) / doubt_scale, 1.0)
+    evidence.discount = min(math.log1p(1e4 * rate) / discount_scale, 1.0)
     evidence.found, evidence.onset, evidence.changes = count, onset, evidence.changes + 1

@@ -1,4 +1,4 @@
-"""The control charts at work: each statistic is scored against its limit, and then learned."""
+"""Updating the control charts: each statistic is scored against its limit, which then learns it."""
 
 import math
 
@@ -27,12 +27,12 @@ from streamcpd.detectors.auto.charts import (
 )
 from streamcpd.detectors.auto.limits import FAMILIAR
 from streamcpd.detectors.auto.margins import margin
-from streamcpd.detectors.auto.usual import usual_levels
+from streamcpd.detectors.auto.usual_range import usual_levels
 from streamcpd.detectors.auto.windows import BLOCKS, SCALES
 
-_EXCURSION = 0.02  # the score at which one begins
+_EXCURSION = 0.02  # the score at which an excursion begins
 _USUAL_MOVE = 4.0  # times the limit of the noise
-_PLAIN = 3.0  # a score that no other chart's excursion explains
+_LARGE_SCORE = 3.0  # a score that no other chart's excursion explains
 
 
 @jit
@@ -41,7 +41,7 @@ def monitor(channel: Record, tuning: Record, every: float, value: float, residua
     is_repeat, channel.trigger = channel.quantisation.repeats > 0, 0
     occupancy.observe(channel.occupancy, channel.count, value)
     for signal in range(2 if channel.period else 1):
-        low, high = usual_levels(channel, signal)
+        low, high = usual_levels(channel, signal, 0)
         noise = limits.bound(channel.charts[NUMBER[signal, NOISE, 1, HIGH]].limit)
         usual_move = _USUAL_MOVE * noise + 1.5 * channel.quantisation.resolution
         own = residual if signal else value
@@ -53,7 +53,7 @@ def monitor(channel: Record, tuning: Record, every: float, value: float, residua
             _sample_occupancy(channel, value, low, high)
         for number in range(FIRST[signal, 0], FIRST[signal, closed]):
             _update(channel, tuning, every, number)
-    if channel.standing and channel.count % window.block_size(1) == 0:
+    if channel.open_faults and channel.count % window.block_size(1) == 0:
         channel.undone = 1 + faults.first_undone(channel, tuning.return_share, window.block_size(1))
     channel.is_critical = extremes.is_critical(channel.extremes)
 
@@ -62,7 +62,7 @@ def monitor(channel: Record, tuning: Record, every: float, value: float, residua
 def _sample_occupancy(channel: Record, value: float, low: float, high: float) -> None:
     occupancy.measure_gap(channel.occupancy, channel.count, value, low < value < high)
     if occupancy.recentre(channel.occupancy, low, high) or low != low:
-        for side in range(2):  # dwells about another level are no guide
+        for side in range(2):  # dwell times about the old mid-range no longer apply
             forget(channel.charts[NUMBER[RAW, DWELL, 1, side]])
 
 
@@ -114,7 +114,7 @@ def _close_block(channel: Record, tuning: Record, number: int) -> None:
     """A fault counts as one occurrence, until it has lasted long enough to be the new normal."""
     chart = channel.charts[number]
     age = channel.count - chart.since
-    if chart.explained and age < min(tuning.settling, chart.limit.seen / 2):
+    if chart.explained and age < min(tuning.warm_up, chart.limit.seen / 2):
         return
     opposite = NUMBER[SIGNAL[number], STATISTIC[number], SCALE[number], 1 - SIDE[number]]
     is_typical = opposite < 0 or not channel.charts[opposite].explained
@@ -149,7 +149,7 @@ def has_jumped(channel: Record, signal: int) -> bool:
 
 
 @jit
-def reach(channel: Record, number: int) -> int:
+def lookback(channel: Record, number: int) -> int:
     """How many readings back the evidence of a chart goes."""
     statistic, size = STATISTIC[number], window.window_size(SCALE[number])
     if statistic == DWELL or statistic == FLAT:  # noqa: SIM109 (numba)
@@ -172,13 +172,15 @@ def _is_worse(channel: Record, tuning: Record, number: int) -> bool:
 def _is_explained(channel: Record, tuning: Record, number: int) -> bool:
     """Whether an excursion only shows again what the last alert reported."""
     signal, statistic, side = SIGNAL[number], STATISTIC[number], SIDE[number]
-    chart, start = channel.charts[number], channel.count - reach(channel, number)
+    chart, start = channel.charts[number], channel.count - lookback(channel, number)
     if not channel.is_alerting:  # an all-clear explains only the windows that reach back past it
         return channel.last_alert > 0 and start < channel.last_alert
     if statistic != DWELL and statistic != FLAT:
         start -= channel.count - chart.since
     is_frozen = channel.count - channel.quantisation.repeats < channel.last_alert
-    misfits = channel.standing > 0 and channel.faults[max(channel.standing - 1, 0)].is_in_cycle
+    misfits = (
+        channel.open_faults > 0 and channel.faults[max(channel.open_faults - 1, 0)].is_in_cycle
+    )
     misfits &= channel.count - channel.last_alert < FAMILIAR * max(channel.period, tuning.block)
     if (
         chart.explained
@@ -187,7 +189,12 @@ def _is_explained(channel: Record, tuning: Record, number: int) -> bool:
         or (misfits and signal == RESIDUAL)
     ):
         return True
-    if statistic != LEVEL and statistic != MOVE and statistic != DWELL and chart.score > _PLAIN:
+    if (
+        statistic != LEVEL
+        and statistic != MOVE
+        and statistic != DWELL
+        and chart.score > _LARGE_SCORE
+    ):
         return False
     if statistic == MOVE:
         coarser = NUMBER[signal, MOVE, SCALE[number] + 1, side]

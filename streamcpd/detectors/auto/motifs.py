@@ -1,7 +1,9 @@
-"""A run-length filter on shape: after a change, new stretches resemble only one another.
+"""A nearest-neighbour test for a change of shape, after FLOSS (Gharghabi et al., 2019).
 
-Every `_MOTIF` readings, the latest stretch finds its nearest neighbour in the regime so far. With
-no change that may lie anywhere; after one, it lies on the new side far more often than by chance.
+Every `_MOTIF` readings, the latest subsequence finds its nearest neighbour in the regime so far.
+With no change that may lie anywhere; after one, it mostly lies on the new side. For each possible
+onset, with a share p of the past after it, the log odds gain log(R / (1 + (R - 1) p)) if the
+neighbour is on the new side, and log(1 / (1 + (R - 1) p)) if not. R is `_ODDS_RATIO`.
 """
 
 import numpy as np
@@ -16,8 +18,8 @@ _MOTIF = 16
 _BLOCKS = 96
 _LENGTH = _MOTIF * _BLOCKS
 _SHORTEST_SIDE = 4  # blocks
-_PULL = 8.0  # how much a change multiplies the odds of a neighbour on the new side
-_CALM = 5.0
+_ODDS_RATIO = 8.0  # how much a change multiplies the odds of a neighbour on the new side
+_NO_CHANGE = 5.0  # log odds under which the usual distances are learned
 
 # Some healthy sensors favour certain distances, which is learned for bands of blocks.
 _BAND = np.log2(np.arange(_BLOCKS) + 1.0).astype(np.int64)
@@ -29,7 +31,7 @@ MOTIFS = layout(
     last="f8",
     moves=(bfloat16.DTYPE, _LENGTH + _MOTIF),  # a ring, with its head repeated at its end
     start_rows=("i8", _BLOCKS),
-    logs=("f8", _BLOCKS),  # log odds of a change at the start of each block
+    log_odds=("f8", _BLOCKS),  # of a change at the start of each block
     found=("f8", _BANDS),
     expected=("f8", _BANDS),
     best="f8",
@@ -38,7 +40,7 @@ MOTIFS = layout(
 
 
 @pasted
-def take(motifs: Record, row: int, value: float, unit: float) -> None:
+def update(motifs: Record, row: int, value: float, unit: float) -> None:
     """Take in a reading. `unit` is any size typical of the sensor's moves."""
     if not motifs.count or not 1e-6 < unit / motifs.unit < 1e6:
         motifs.count, motifs.unit, motifs.last = 0, unit, value
@@ -47,32 +49,32 @@ def take(motifs: Record, row: int, value: float, unit: float) -> None:
     if place < _MOTIF:
         motifs.moves[_LENGTH + place] = motifs.moves[place]
     if place % _MOTIF == 0:
-        motifs.start_rows[place // _MOTIF], motifs.logs[place // _MOTIF] = row, 0.0
+        motifs.start_rows[place // _MOTIF], motifs.log_odds[place // _MOTIF] = row, 0.0
     motifs.last = value
     motifs.count += 1
     blocks = min(motifs.count // _MOTIF, _BLOCKS)
     if motifs.count % _MOTIF == 0 and blocks > _SHORTEST_SIDE:
-        _weigh(motifs, blocks, _nearest(motifs, blocks))
+        _update_odds(motifs, blocks, _nearest(motifs, blocks))
 
 
 @jit
 def _nearest(motifs: Record, blocks: int) -> int:
     """How many whole blocks lie between the latest and the block where its neighbour starts."""
     latest, size = (motifs.count - _MOTIF) % _LENGTH, blocks * _MOTIF
-    likeness, moves = np.empty(size, np.float32), np.empty(size + _MOTIF, np.float32)
+    similarity, moves = np.empty(size, np.float32), np.empty(size + _MOTIF, np.float32)
     for i in range(len(moves)):
         moves[i] = bfloat16.unpack(motifs.moves[i])
     for start in range(size):
-        # By angle alone: otherwise a quiet stretch would be everybody's neighbour.
+        # Cosine similarity: by distance, a quiet subsequence would be the neighbour of all.
         product, energy = np.float32(0), np.float32(1e-30)
         for k in range(_MOTIF):
             move = moves[np.uint64(start + k)]
             product += move * moves[np.uint64(latest + k)]
             energy += move * move
-        likeness[start] = product * abs(product / energy)
+        similarity[start] = product * abs(product / energy)
     for overlap in range(-_MOTIF + 1, _MOTIF):
-        likeness[(latest + overlap) % size] = -1.0
-    nearest = _first_largest(likeness.view(np.int32))
+        similarity[(latest + overlap) % size] = -1.0
+    nearest = _first_largest(similarity.view(np.int32))
     return max((latest - nearest) % size // _MOTIF - 1, 0)
 
 
@@ -86,26 +88,26 @@ def _first_largest(bits: np.ndarray) -> int:
 
 
 @jit
-def _weigh(motifs: Record, blocks: int, neighbour: int) -> None:
+def _update_odds(motifs: Record, blocks: int, neighbour: int) -> None:
     gains, total = np.empty(_BLOCKS), 0.0
     for age in range(blocks - 2):
-        total += _favour(motifs, _BAND[age])
+        total += _prior_weight(motifs, _BAND[age])
         gains[age] = total
     for age in range(blocks - _SHORTEST_SIDE):
-        pull = _PULL if neighbour <= age else 1.0
-        gains[age] = log(pull / (1 + (_PULL - 1) * gains[age] / total))
+        ratio = _ODDS_RATIO if neighbour <= age else 1.0
+        gains[age] = log(ratio / (1 + (_ODDS_RATIO - 1) * gains[age] / total))
     motifs.best, block = 0.0, (motifs.count // _MOTIF - 3) % _BLOCKS
     for age in range(blocks - _SHORTEST_SIDE):
-        motifs.logs[block] += gains[age]
-        if motifs.logs[block] > motifs.best:
-            motifs.best, motifs.best_row = motifs.logs[block], motifs.start_rows[block]
+        motifs.log_odds[block] += gains[age]
+        if motifs.log_odds[block] > motifs.best:
+            motifs.best, motifs.best_row = motifs.log_odds[block], motifs.start_rows[block]
         block = block - 1 if block else _BLOCKS - 1
-    if motifs.best < _CALM:
+    if motifs.best < _NO_CHANGE:
         _learn(motifs, blocks - 2, neighbour)
 
 
 @inlined
-def _favour(motifs: Record, band: int) -> float:
+def _prior_weight(motifs: Record, band: int) -> float:
     return max((motifs.found[band] + 2) / (motifs.expected[band] + 2), 1.0)
 
 

@@ -54,7 +54,7 @@ def recent_range(state: Record, count: int) -> float:
 
 @inlined
 def measure_gap(state: Record, count: int, value: float, is_within: bool) -> None:
-    """How far the last five such readings have all been from every sample."""
+    """Set `gap`: the least distance of the last five readings given here from any sample."""
     nearest = abs(value - state.samples[0])
     for i in range(min(state.sampled, _SAMPLES)):
         distance = abs(value - state.samples[i])

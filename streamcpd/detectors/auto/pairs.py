@@ -1,6 +1,7 @@
-"""A run-length filter on the correlation of two channels' scores.
+"""CUSUM tests (Page, 1954) for a new correlation between two channels' innovations x and y.
 
-It looks only at the direction of each pair of scores, so a change in their size does not move it.
+The statistic is the agreement a = 2xy / (x² + y²), which no change in their size moves. For normal
+x and y with correlation r, its density is proportional to √(1 - r²) / (1 - r a).
 """
 
 import math
@@ -15,13 +16,13 @@ _NEIGHBOURS = 12  # with more channels than this, each is paired with the next f
 _SHIFTS = np.tanh(np.array([-1.5, -0.6, 0.6, 1.5]))  # of Fisher's z
 _COUNT = len(_SHIFTS)
 _LEAST_READINGS = 100
-_CALM = 6.0
+_NO_CHANGE = 6.0
 
 PAIR = layout(
     count="f8",
     agreement="f8",  # running mean
-    correlation="f8",  # as it stood at the last calm moment
-    logs=("f8", _COUNT),
+    correlation="f8",  # as it was when no CUSUM was above `_NO_CHANGE`
+    cusums=("f8", _COUNT),
     # Of each alternative's most probable run.
     agreements=("f8", _COUNT),
     lengths=("f8", _COUNT),
@@ -37,7 +38,7 @@ def pairings(width: int) -> Ints:
 
 
 @jit
-def weigh(pair: Record, row: int, one: float, other: float) -> None:
+def update(pair: Record, row: int, one: float, other: float) -> None:
     if not one**2 + other**2 > 0:
         return
     agreement = 2 * one * other / (one**2 + other**2)
@@ -47,22 +48,22 @@ def weigh(pair: Record, row: int, one: float, other: float) -> None:
         ratio = (
             math.sqrt((1 - new**2) / (1 - old**2)) * (1 - old * agreement) / (1 - new * agreement)
         )
-        if pair.logs[k] == 0:
+        if pair.cusums[k] == 0:
             pair.agreements[k], pair.lengths[k], pair.start_rows[k] = 0.0, 0.0, row
         pair.agreements[k] += agreement
         pair.lengths[k] += 1
-        pair.logs[k] = max(pair.logs[k] + math.log(ratio), 0.0)
-        if pair.logs[k] > pair.best:
-            pair.best, pair.best_row = pair.logs[k], pair.start_rows[k]
+        pair.cusums[k] = max(pair.cusums[k] + math.log(ratio), 0.0)
+        if pair.cusums[k] > pair.best:
+            pair.best, pair.best_row = pair.cusums[k], pair.start_rows[k]
     pair.count = min(pair.count + 1, 2000.0)
     pair.agreement += (agreement - pair.agreement) / pair.count
-    if pair.best < _CALM:
+    if pair.best < _NO_CHANGE:
         pair.correlation = _bounded(correlation(pair.agreement))
 
 
 @inlined
 def correlation(agreement: float) -> float:
-    """That of two normal variables whose mean agreement this is."""
+    """r = 2a / (1 + a²), for a mean agreement a of two normal variables."""
     return 2 * agreement / (1 + agreement**2)
 
 

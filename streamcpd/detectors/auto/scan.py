@@ -10,10 +10,10 @@ from streamcpd.detectors.auto import joint, models, motifs
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD, QUEUED, SHAPE
 from streamcpd.detectors.auto.charts import LEVEL, RAW, RESIDUAL
+from streamcpd.detectors.auto.cycle_validation import validate_cycles
 from streamcpd.detectors.auto.models import SLOW_SCALES, Models
 from streamcpd.detectors.auto.monitoring import has_jumped, monitor
-from streamcpd.detectors.auto.proving import check_cycles
-from streamcpd.detectors.auto.usual import width
+from streamcpd.detectors.auto.usual_range import width
 from streamcpd.detectors.bocpd import units
 from streamcpd.detectors.preprocessing import quantisation
 from streamcpd.detectors.seasonal import model as seasonal
@@ -25,7 +25,7 @@ SETTINGS = layout(false_alarm_every="f8", wants_info="?", **dict.fromkeys(PARTS,
 
 INFO_DELAY = 32  # rows from its onset in which a model's change may yet become a warning
 
-_FAR = 3  # spans
+_GLITCH = 3  # spans from the clipped reading
 _LARGEST_VALUE = 1e100
 SHORTEST_CHANGE = 5
 _WARM_UP = 24  # rows in which the filter only learns the units; more for several channels
@@ -64,9 +64,9 @@ def scan(
                     _match_shape(channel, all_motifs[slot, column], tuning[0], every, column)
             waiting |= _needs_decision(channel, settings)
             if len(forecasts):
-                _record(channel, forecasts[i, column])
+                _record_forecast(channel, forecasts[i, column])
         if len(pairings):
-            waiting |= joint.weigh(sensors[slot], group, pairs[slot], pairings, tuning[0], every)
+            waiting |= joint.update(sensors[slot], group, pairs[slot], pairings, tuning[0], every)
         if waiting:
             return i
     return len(slots)
@@ -85,9 +85,9 @@ def _deseasonalise(channel: Record, column: int, time: float, value: float) -> f
         value = quantisation.observe(channel.quantisation, value)
     channel.value = value
     channel.last_unknown = channel.last_unknown if is_known else channel.count + 1
-    channel.removed = 0.0 if channel.has_missed else channel.cycles
+    channel.removed = 0.0 if channel.is_cycle_suspended else channel.cycles
     channel.residual = _dithered(channel, column) - channel.removed
-    channel.residual = channel.residual if is_known or channel.has_missed else math.nan
+    channel.residual = channel.residual if is_known or channel.is_cycle_suspended else math.nan
     channel.expected = channel.deviation = channel.innovation = math.nan
     return step
 
@@ -102,15 +102,15 @@ def _dithered(channel: Record, column: int) -> float:
 def _filter(group: Records, shared: Models, tuning: Record, every: float, step: float) -> None:
     rows = group[0].rows
     # A short history cannot show that changes are rare, so it starts from a higher hazard.
-    young = tuning.settling * len(group) ** 2  # channels that go together overstate the odds
-    every = min(every, young * (1 + (rows / tuning.settling) ** 4))
-    # The odds of a change are proportional to the hazard, so the threshold can stand in for it.
+    initial = tuning.warm_up * len(group) ** 2  # correlated channels overstate the odds
+    every = min(every, initial * (1 + (rows / tuning.warm_up) ** 4))
+    # The odds of a change are proportional to the hazard, so the threshold is scaled in its place.
     odds = models.ODDS * every * models.HAZARD
     length = models.filter_row(group, shared, step, min(odds / (1 + odds), 1 - 1e-9))
     is_found = length > 0 and rows - length >= _WARM_UP + _WARM_UP // 3 * (len(group) - 1)
     for column in range(len(group) if is_found else 0):
         if group[column].count:
-            _note(group[column], tuning, BOCPD, rows - length)
+            _record_change(group[column], tuning, BOCPD, rows - length)
 
 
 @pasted
@@ -125,7 +125,7 @@ def _learn(channel: Record, shared: Models, tuning: Record, settings: Record, ev
     if settings.cycles:
         seasonal.learn(channel.seasonal, channel.tick, _for_cycles(channel, residual, is_known))
     if channel.period:
-        check_cycles(channel, tuning)
+        validate_cycles(channel, tuning)
     if channel.period and has_jumped(channel, RESIDUAL):
         seasonal.skip_step(channel.seasonal)
     if settings.windows:
@@ -138,7 +138,7 @@ def _for_cycles(channel: Record, residual: float, is_known: bool) -> float:
     if is_known and channel.period:
         return channel.windows[RESIDUAL].clipped
     clipped, span = channel.windows[RAW].clipped, width(channel, RAW, LEVEL, 0)
-    is_glitch = abs(channel.value - clipped) > _FAR * max(span, 0.0) > 0 and channel.period
+    is_glitch = abs(channel.value - clipped) > _GLITCH * max(span, 0.0) > 0 and channel.period
     return clipped - channel.cycles if is_glitch else residual
 
 
@@ -146,28 +146,30 @@ def _for_cycles(channel: Record, residual: float, is_known: bool) -> float:
 def _match_shape(channel: Record, state: Record, tuning: Record, every: float, column: int) -> None:
     if channel.quantisation.resolution:
         value = _dithered(channel, column)
-        motifs.take(state, channel.rows - 1, value, channel.quantisation.resolution)
+        motifs.update(state, channel.rows - 1, value, channel.quantisation.resolution)
     if state.best > math.log(every) + tuning.shape_margin:
         state.count, state.best = 0, 0.0
-        _note(channel, tuning, SHAPE, state.best_row)
+        _record_change(channel, tuning, SHAPE, state.best_row)
 
 
 @pasted
 def _test_means(channel: Record, shared: Models, tuning: Record) -> None:
-    windows = channel.windows[RESIDUAL if channel.period and not channel.has_missed else RAW]
+    windows = channel.windows[
+        RESIDUAL if channel.period and not channel.is_cycle_suspended else RAW
+    ]
     for i in range(len(SLOW_SCALES)):
         size = window.block_size(SLOW_SCALES[i])
         if windows.count & (size - 1) == 0:
             mean = window.last_block(windows, SLOW_SCALES[i])
             if models.test_mean(channel.slow_windows[i], shared.features, mean):
-                _note(channel, tuning, ADAGA + i, channel.rows - models.SUBWINDOW * size)
+                _record_change(channel, tuning, ADAGA + i, channel.rows - models.SUBWINDOW * size)
 
 
 @jit
-def _note(channel: Record, tuning: Record, model: int, onset: int) -> None:
+def _record_change(channel: Record, tuning: Record, model: int, onset: int) -> None:
     """Keep a model's change as evidence, and as an info alert unless an alert has covered it."""
     evidence = channel.evidence[model]
-    models.note_change(evidence, channel.count, onset, tuning.doubt_scale)
+    models.record_change(evidence, channel.count, onset, tuning.discount_scale)
     if onset < channel.last_alert_row + SHORTEST_CHANGE * (channel.last_alert > 0):
         return
     # A new shape is found only once, and seldom, so it displaces whatever waits.
@@ -199,7 +201,7 @@ def next_info(channel: Record) -> None:
 
 
 @jit
-def _record(channel: Record, forecast: Floats) -> None:
+def _record_forecast(channel: Record, forecast: Floats) -> None:
     forecast[0], forecast[1], forecast[2] = channel.expected, channel.deviation, 0.0
     for number in range(len(channel.charts)):
         forecast[2] = max(forecast[2], channel.charts[number].score)

@@ -16,14 +16,14 @@ class Tuning(NamedTuple):
     block: float = 230
     """Readings. Four blocks pass before a drift can raise its own limit."""
     half_life: float = 70_000
-    """Readings in which an old maximum decays halfway. Shorter ones made seasons news."""
-    settling: float = 300
-    """Readings for which a stream is young, and for which a fault counts as one occurrence."""
+    """Readings in which an old maximum decays halfway. With fewer, each season alerts anew."""
+    warm_up: float = 300
+    """Readings that a new stream takes to warm up, and for which a fault is one occurrence."""
 
     # How far past its limit a statistic must go, in tail scales.
     margin: float = 3.0
     """Trades false alerts against faint faults."""
-    youth: float = 0.85
+    extrapolation_power: float = 0.85
     """The power of the extrapolation. Under 1, since most tails are lighter than exponential."""
     tail: float = 0.65
     """The weight of block maxima in the tail scale. They show bursts that a mean does not."""
@@ -40,17 +40,17 @@ class Tuning(NamedTuple):
     fault_memory: float = 1600
     """Readings over which that fades by a factor of e."""
     large_move: float = 0.45
-    """A lasting move is plain if it is this share of the span, and this share past its limit."""
+    """A lasting move alerts if it is this share of the span, and this share past its limit."""
 
     # What a model's change does to the margin.
-    least_share: float = 0.25
+    min_margin_share: float = 0.25
     """The share of the margin that is left where the model has seldom found a change."""
-    most_doubt: float = 0.7
-    """Even a model that finds changes all the time narrows the margin a little."""
-    least_doubt: float = 0.25
-    """For a trend or a burst of noise, since wandering and heavy tails fool the models too."""
-    doubt_scale: float = 4.3
-    """The log of the changes per 10,000 readings at which doubt is complete."""
+    max_discount: float = 0.7
+    """Under 1, so that even a model that often finds changes narrows the margin a little."""
+    min_discount: float = 0.25
+    """For a trend or a burst of noise, which wandering and heavy tails resemble to the models."""
+    discount_scale: float = 4.3
+    """The log of the changes per 10,000 readings at which the discount is largest."""
 
     # When a kind of chart applies.
     cycle_gain: float = 0.4
@@ -67,14 +67,14 @@ class Tuning(NamedTuple):
     """A fault is undone when no more than this share of it is left."""
 
     # Which of the models' changes are info.
-    novel: float = 0.3
+    info_score: float = 0.3
     """The score that some chart must have, for a change that is not clear by itself."""
-    clear: float = 3.5
+    info_step: float = 3.5
     """Deviations of both sides, from which a step is info however common it is."""
-    clear_noise: float = 2.25
+    info_noise_ratio: float = 2.25
     """The same for a change in noise, as a ratio."""
     shape_margin: float = 4.0
-    """Log odds beyond log N for a new shape, which pay for neighbours that are not independent."""
+    """Log odds beyond log N for a new shape, since the neighbours are not independent."""
     pair_margin: float = 10.0
     """The same for a new correlation."""
 

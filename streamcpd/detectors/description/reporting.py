@@ -101,10 +101,10 @@ def _onset(past: Past, regime_start: int, alarm: Alarm, seasonal: Floats | None)
     count = past.ordinals[-1] + 1
     if alarm.length:
         onset = int(np.searchsorted(past.ordinals, count - alarm.length))
-    elif alarm.reach:
-        earliest = np.searchsorted(past.ordinals, count - alarm.reach)
+    elif alarm.lookback:
+        earliest = np.searchsorted(past.ordinals, count - alarm.lookback)
         start = max(
-            np.searchsorted(past.ordinals, count - 2 * alarm.reach - 20),
+            np.searchsorted(past.ordinals, count - 2 * alarm.lookback - 20),
             min(regime_start, earliest),
         )
         column = past.values[:, alarm.moved[0] if alarm.moved else 0]

@@ -1,4 +1,4 @@
-"""The rules at work on one series: a change waits out its least duration, and any cool-down."""
+"""The rules applied to one series' changes: their least duration, and the cool-down between them."""
 
 from collections.abc import Collection, Sequence
 
@@ -9,8 +9,8 @@ from streamcpd.change import Change, seconds, stamp
 from streamcpd.detectors.pipeline.history import Past
 from streamcpd.detectors.rules import Rules, rows_and_seconds
 
-_MOST_STANDING = 8
-_GLIMPSE = 5  # readings whose median shows where the sensor stands
+_MOST_OPEN = 8
+_LATEST = 5  # readings whose median is the sensor's present level
 
 
 class RuleFilter(msgspec.Struct):
@@ -25,7 +25,7 @@ class RuleFilter(msgspec.Struct):
     """No alert is raised while stamps are in this range."""
     fault: int | None = None
     """The detector's number for the fault that `held` reports."""
-    standing: dict[int, Change] = {}
+    open_faults: dict[int, Change] = {}
     """By those numbers, the first alert of each fault that has not been undone."""
 
     def offer(self, change: Change, rules: Rules, fault: int | None = None) -> None:
@@ -61,15 +61,15 @@ class RuleFilter(msgspec.Struct):
 
     def note_reported(self, change: Change) -> None:
         if self.fault is not None:
-            self.standing.setdefault(self.fault, change)
-        if len(self.standing) > _MOST_STANDING:
-            del self.standing[sorted(self.standing)[1]]  # the first's all-clear covers it
+            self.open_faults.setdefault(self.fault, change)
+        if len(self.open_faults) > _MOST_OPEN:
+            del self.open_faults[sorted(self.open_faults)[1]]  # the first's all-clear covers it
 
     def clear(self, faults: Collection[int]) -> Change | None:
         """Forget these faults, and return the first of their alerts that was reported."""
         if self.fault in faults:
             self.held, self.due = None, None
-        undone = [self.standing.pop(each) for each in sorted(faults) if each in self.standing]
+        undone = [self.open_faults.pop(each) for each in sorted(faults) if each in self.open_faults]
         return undone[0] if undone else None
 
 
@@ -84,12 +84,12 @@ def _undoes(change: Change, earlier: Change) -> bool:
 
 
 def _has_returned(change: Change, past: Past, channels: Sequence[str]) -> bool:
-    """Whether a step has plainly been taken back, though the detector has not yet said so."""
+    """Whether a step has clearly been reversed, though the detector has not yet said so."""
     values = past.values[:, channels.index(change.channels[0]) if change.channels else 0]
     old, new = (values[np.isfinite(values) & side] for side in _sides(past, change))
-    if change.kind != "level" or min(len(old), len(new)) < _GLIMPSE:
+    if change.kind != "level" or min(len(old), len(new)) < _LATEST:
         return False
-    was, now = change.before.mean, float(np.median(new[-_GLIMPSE:]))
+    was, now = change.before.mean, float(np.median(new[-_LATEST:]))
     size = abs(change.after.mean - was)
     # On a cycle or a ramp the old readings spread widely, and the bare values say nothing.
     return bool(old[-50:].std() < size / 3 and abs(now - was) < size / 3)

@@ -12,7 +12,7 @@ from streamcpd.detectors.seasonal import bins, periods
 from streamcpd.detectors.seasonal import cycle as cycles
 
 MOST_CYCLES = 3
-MAY_HAVE_SLIPPED = 1 << bins.LEVELS  # a further bit of `due`
+MAY_HAVE_SHIFTED = 1 << bins.LEVELS  # a further bit of `due`
 
 SEASONAL = layout(
     histories=(bins.HISTORY, bins.LEVELS),
@@ -82,7 +82,7 @@ def skip_step(model: Record) -> None:
 
 
 @jit
-def give_up(model: Record) -> None:
+def drop_cycles(model: Record) -> None:
     """Have the cycles dropped, as if they had done harm."""
     for c in range(MOST_CYCLES):
         model.cycles[c].moves_with, model.cycles[c].moves_without = 1.0, 0.0

@@ -14,7 +14,7 @@ from streamcpd.detectors.seasonal.folding import Fold, lagged_product, refine
 
 _CLEAR_PEAK = 5.5  # standard errors
 _ORDER = 10
-_VECTOR = 64  # sums run to a multiple of this, which leaves the processor no odd terms
+_VECTOR = 64  # sums are padded to a multiple of this, so that they need no scalar remainder loop
 _LEAST_GAIN, _LEAST_GAIN_A_BIN = 12.0, 0.04  # nats
 _LEAST_TURNS = 1.8
 
@@ -93,9 +93,9 @@ def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
     `values` are at most `bins.LENGTH` evenly spaced means, or at `level` 0 single readings, with
     NaN for gaps. `floor` is the variance of their rounding, below which no prediction is better.
     """
-    # A short history has few lags to be lucky at, so a lower peak is worth a try.
-    faint = _CLEAR_PEAK + 0.75 * math.log(len(values) / bins.LENGTH)
-    heights = peaks(values, shortest_period(level), faint)
+    # A short history has fewer lags that could peak by chance, so its threshold is lower.
+    threshold = _CLEAR_PEAK + 0.75 * math.log(len(values) / bins.LENGTH)
+    heights = peaks(values, shortest_period(level), threshold)
     heights[int(len(values) / _LEAST_TURNS) :] = 0
     if not heights.any():
         return None

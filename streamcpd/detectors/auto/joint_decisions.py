@@ -28,10 +28,10 @@ def decide_jointly(
         alarm = faults[column]._replace(moved=_moved(group, [column, *faults]))
         return _unless_reported(sensor, group, alarm)
     for column, alarm in alarms.items():
-        if alarm.undoes and not _stands(group, alarm.fault):
+        if alarm.undoes and not _is_open(group, alarm.fault):
             sensor.last_alert_row, sensor.last_severity = rows, 0
             return alarm._replace(moved=(column,))
-    if alarm := _new_correlation(sensor, pairs, pairings, rows, tuning) or _thin_shift(
+    if alarm := _new_correlation(sensor, pairs, pairings, rows, tuning) or _joint_shift(
         sensor, group
     ):
         if alarm.severity != "info":
@@ -48,18 +48,18 @@ def decide_jointly(
 def _unless_reported(sensor: Record, group: Records, alarm: Alarm) -> Alarm | None:
     """A fault that began with the last alert's, and is no more severe, becomes part of that one."""
     rows, severity = int(group[0].rows), SEVERITIES.index(alarm.severity)
-    onset = rows - (alarm.length or alarm.reach // 2)
+    onset = rows - (alarm.length or alarm.lookback // 2)
     if onset <= sensor.last_alert_row + _SAME_EVENT and severity <= sensor.last_severity:
         keys = group["faults"]["key"]
         keys[keys == rows] = sensor.last_fault
         return None
     since_alert = rows - int(sensor.last_alert_row)
     sensor.last_alert_row, sensor.last_severity, sensor.last_fault = rows, severity, rows
-    return alarm._replace(reach=min(alarm.reach, since_alert + window.BLOCKS - 1))
+    return alarm._replace(lookback=min(alarm.lookback, since_alert + window.BLOCKS - 1))
 
 
-def _stands(group: Records, key: int | None) -> bool:
-    return any(key in channel.faults["key"][: channel.standing] for channel in group)
+def _is_open(group: Records, key: int | None) -> bool:
+    return any(key in channel.faults["key"][: channel.open_faults] for channel in group)
 
 
 def _moved(group: Records, columns: list[int]) -> tuple[int, ...]:
@@ -72,7 +72,7 @@ def _moved(group: Records, columns: list[int]) -> tuple[int, ...]:
     return tuple(dict.fromkeys(columns + others))
 
 
-def _thin_shift(sensor: Record, group: Records) -> Alarm | None:
+def _joint_shift(sensor: Record, group: Records) -> Alarm | None:
     if not sensor.shift_is_new:
         return None
     sensor.shift_is_new = False
@@ -80,7 +80,7 @@ def _thin_shift(sensor: Record, group: Records) -> Alarm | None:
     moved = tuple(int(c) for c in np.argsort(-shifts, kind="stable") if shifts[c] > 0.5)
     for column in moved:
         note_alert(group[column], is_alerting=True)
-    return Alarm(0, 0, 0.95, "level", moved, reach=4 * window.window_size(joint.SHIFT_SCALE))
+    return Alarm(0, 0, 0.95, "level", moved, lookback=4 * window.window_size(joint.SHIFT_SCALE))
 
 
 def _new_correlation(
@@ -90,11 +90,11 @@ def _new_correlation(
     if not sensor.pair:
         return None
     pair, columns = pairs[sensor.pair - 1], tuple(pairings[sensor.pair - 1].tolist())
-    winner, onset = pair.logs.argmax(), int(pair.best_row)
+    winner, onset = pair.cusums.argmax(), int(pair.best_row)
     after = in_python(correlation)(pair.agreements[winner] / pair.lengths[winner])
     alarm = Alarm(
         0, rows - onset, 0.95, "dynamics", columns, None, (float(pair.correlation), after)
     )
     pairs[: len(pairings)][np.isin(pairings, columns).any(axis=1)] = 0
-    in_python(models.note_change)(sensor.correlations, rows, onset, tuning.doubt_scale)
-    return alarm._replace(severity="info" if sensor.correlations.doubt else "warning")
+    in_python(models.record_change)(sensor.correlations, rows, onset, tuning.discount_scale)
+    return alarm._replace(severity="info" if sensor.correlations.discount else "warning")

@@ -1,4 +1,4 @@
-"""What a channel's limits say of its ordinary operation."""
+"""A channel's range in ordinary operation, as its control limits give it."""
 
 from streamcpd._jit.decorators import inlined
 from streamcpd.arrays import Record
@@ -7,9 +7,9 @@ from streamcpd.detectors.auto.charts import HIGH, LEVEL, LOW, MOVE, NOISE, NUMBE
 
 
 @inlined
-def usual_levels(channel: Record, signal: int) -> tuple[float, float]:
-    """The lowest and the highest level that `signal` is familiar with holding; NaN at first."""
-    return -bound(channel, signal, LEVEL, 0, LOW), bound(channel, signal, LEVEL, 0, HIGH)
+def usual_levels(channel: Record, signal: int, scale: int) -> tuple[float, float]:
+    """The lower and the upper control limit of the level; NaN at first."""
+    return -bound(channel, signal, LEVEL, scale, LOW), bound(channel, signal, LEVEL, scale, HIGH)
 
 
 @inlined
@@ -34,8 +34,8 @@ def switches(channel: Record, tuning: Record) -> bool:
 
 
 @inlined
-def plot_height(channel: Record, signal: int) -> float:
-    """The height of the signal's plot, in ordinary operation."""
+def visible_span(channel: Record, signal: int) -> float:
+    """The span that a plot of the signal's recent, ordinary operation would have."""
     recent = occupancy.recent_range(channel.occupancy, channel.count)
     span = min(max(width(channel, RAW, LEVEL, 0), 0.0), recent)
     return min(span, max(width(channel, RESIDUAL, LEVEL, 0), span / 10)) if signal else span
