@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
@@ -37,7 +38,7 @@ class _AliasImporter:
         names = vars(import_module(tables()["modules"][module.__name__]))
         vars(module).update({name: names[name] for name in names if not name.startswith("__")})
         for old, new in tables()["names"].get(module.__name__, {}).items():
-            setattr(module, old, names[new])
+            setattr(module, old, resolve_name(new) if ":" in new else names[new])
 
 
 def install() -> None:

@@ -1,4 +1,4 @@
-"""The rules applied to one series' changes: their least duration, and the cool-down between them."""
+"""The rules applied to one series: a least duration for each change, and a cool-down."""
 
 from collections.abc import Collection, Sequence
 
