@@ -154,11 +154,7 @@ def _in_more_noise(channel: Record, number: int, margin: float) -> float:
         channel.charts[NUMBER[SIGNAL[number], NOISE, 1, HIGH]],
         channel.charts[number].limit,
     )
-    if (
-        not noise.exof_spaned
-        or channel.count - noise.since <= 2 * BLOCKS
-        or noise.limit.typical <= 0
-    ):
+    if not noise.explained or channel.count - noise.since <= 2 * BLOCKS or noise.limit.typical <= 0:
         return margin
     ratio = max(noise.value / limits.bound(noise.limit), 1.0)
     return margin * ratio + 2 * (ratio - 1) * (limits.bound(limit) - limit.typical)

@@ -39,9 +39,9 @@ EVIDENCE = layout(
     discount="f8",  # of its evidence: from 0 where the model seldom finds a change, to 1
 )
 RUN_LENGTHS = layout(
-    series=bocpd.series_dtype(RUNS),
-    mixture=mixture_dtype(*_SHAPE),
     memory=_REGRESSOR.memory_dtype(RUNS),
+    mixture=mixture_dtype(*_SHAPE),
+    series=bocpd.series_dtype(RUNS),
 )
 SLOW_WINDOW = layout(
     head=adaga.HEAD,
@@ -69,13 +69,15 @@ class Models(NamedTuple):
 
 
 @jit
-def filter_row(group: Records, models: Models, step: float, threshold: float) -> int:
+def filter_row(
+    group: Records, models: Models, step: float, threshold: float, forecasts: bool
+) -> int:
     """Advance GP-BOCPD by each channel's `residual`. The channels share one run length.
 
     Return the length of a new run that has `threshold` of the probability, or 0.
     """
     series, scratch, prior = group[0].run_lengths.series, models.scratch[0], models.prior
-    first, end, leader = bocpd.open_runs(series, models.plan)
+    first, end, map_run = bocpd.open_runs(series, models.plan)
     for column in range(len(group)):
         channel = group[column]
         state, is_new = channel.run_lengths, not channel.run_lengths.mixture.adaptive
@@ -83,8 +85,9 @@ def filter_row(group: Records, models: Models, step: float, threshold: float) ->
             state.mixture.adaptive, state.mixture.scale = 1, 1.0
         restarted = (0, RUNS) if is_new else (first, end)
         bocpd.predict(models.regressor, prior, state, scratch, restarted[0], restarted[1], step)
-        _forecast(channel, scratch, prior, leader)
-        bocpd.update(models.regressor, prior, series, state, scratch, leader, channel.residual)
+        if forecasts:
+            _forecast(channel, scratch, prior, map_run)
+        bocpd.update(models.regressor, prior, series, state, scratch, map_run, channel.residual)
     return bocpd.conclude(series, models.plan, threshold)[1]
 
 

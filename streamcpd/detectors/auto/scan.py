@@ -55,7 +55,7 @@ def scan(
         for column in range(len(group)):
             step = _deseasonalise(group[column], column, times[i], values[i, column])
         if settings.run_lengths:
-            _filter(group, shared, tuning[0], every, step)
+            _filter(group, shared, tuning[0], every, step, len(forecasts) + len(pairings) > 0)
         for column in range(len(group)):
             channel = group[column]
             if channel.value == channel.value:
@@ -99,14 +99,16 @@ def _dithered(channel: Record, column: int) -> float:
 
 
 @pasted
-def _filter(group: Records, shared: Models, tuning: Record, every: float, step: float) -> None:
+def _filter(
+    group: Records, shared: Models, tuning: Record, every: float, step: float, forecasts: bool
+) -> None:
     rows = group[0].rows
     # A short history cannot show that changes are rare, so it starts from a higher hazard.
     initial = tuning.warm_up * len(group) ** 2  # correlated channels overstate the odds
     every = min(every, initial * (1 + (rows / tuning.warm_up) ** 4))
     # The odds of a change are proportional to the hazard, so the threshold is scaled in its place.
     odds = models.ODDS * every * models.HAZARD
-    length = models.filter_row(group, shared, step, min(odds / (1 + odds), 1 - 1e-9))
+    length = models.filter_row(group, shared, step, min(odds / (1 + odds), 1 - 1e-9), forecasts)
     is_found = length > 0 and rows - length >= _WARM_UP + _WARM_UP // 3 * (len(group) - 1)
     for column in range(len(group) if is_found else 0):
         if group[column].count:

@@ -14,7 +14,7 @@ from streamcpd._jit.decorators import inlined
 from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.bocpd.mixture import shape_of
 from streamcpd.gp import statespace
-from streamcpd.gp.statespace import BELIEF_SIZE, FAMILIES, Belief, Transition
+from streamcpd.gp.statespace import BELIEF_SIZE, FAMILIES, MATERN12, Belief, Transition
 
 # A family, its lengthscale, and the signal's share in the variance of a step between readings.
 GridPoint = tuple[str, float, float]
@@ -52,26 +52,27 @@ class KalmanGrid(NamedTuple):
     def begin_run(self, memory: Record, run: int) -> None:
         for component in range(len(self.points)):
             family, lengthscale, signal = _process(self.points, component)
-            _put(memory, component, run, statespace.prior(family, lengthscale, signal, self.level))
+            prior = statespace.prior(family, lengthscale, signal, self.level)
+            _put(memory, component, run, prior, True)
 
     def predict_runs(self, memory: Record, mixture: Record, scratch: Record, step: float) -> None:
         components, runs = shape_of(mixture)
         for component in range(components):
             transition = _transition(self.points, component, step)
             noise = self.points[component, _NOISE]
-            for run in range(runs):
-                belief = statespace.predict(_get(memory, component, run), transition)
-                _put(memory, component, run, belief)
-                mean, variance = statespace.predict_reading(belief, noise)
-                scratch.mean[component, run], scratch.variance[component, run] = mean, variance
+            if self.points[component, _FAMILY] == MATERN12:
+                transition = transition[0], 0.0, 0.0, 0.0, transition[4], 0.0, 0.0
+                _predict(memory, scratch, component, runs, transition, noise, False)
+            else:
+                _predict(memory, scratch, component, runs, transition, noise, True)
 
     def update_runs(self, memory: Record, mixture: Record, scratch: Record, value: float) -> None:
         components, runs = shape_of(mixture)
         for component in range(components):
-            for run in range(runs):
-                error, precision = scratch.error[component, run], scratch.precision[component, run]
-                belief = statespace.update(_get(memory, component, run), error, precision)
-                _put(memory, component, run, belief)
+            if self.points[component, _FAMILY] == MATERN12:
+                _update(memory, scratch, component, runs, False)
+            else:
+                _update(memory, scratch, component, runs, True)
 
 
 def kalman_grid(grid: Sequence[GridPoint], noise: float, level: float) -> KalmanGrid:
@@ -115,15 +116,46 @@ def _transition(points: Floats, row: int, step: float) -> Transition:
     return a[0], a[1], a[2], a[3], a[4], a[5], a[6]
 
 
-@inlined
-def _get(memory: Record, g: int, k: int) -> Belief:
-    b = memory.beliefs
-    means = b[0, g, k], b[1, g, k], b[2, g, k]
-    return (*means, b[3, g, k], b[4, g, k], b[5, g, k], b[6, g, k], b[7, g, k], b[8, g, k])
+# A Matérn 1/2 signal has no rate. With `has_rate` a constant, the compiler drops those terms.
 
 
 @inlined
-def _put(memory: Record, g: int, k: int, belief: Belief) -> None:
+def _predict(
+    memory: Record,
+    scratch: Record,
+    component: int,
+    runs: int,
+    transition: Transition,
+    noise: float,
+    has_rate: bool,
+) -> None:
+    for run in range(runs):
+        belief = statespace.predict(_get(memory, component, run, has_rate), transition)
+        _put(memory, component, run, belief, has_rate)
+        mean, variance = statespace.predict_reading(belief, noise)
+        scratch.mean[component, run], scratch.variance[component, run] = mean, variance
+
+
+@inlined
+def _update(memory: Record, scratch: Record, component: int, runs: int, has_rate: bool) -> None:
+    for run in range(runs):
+        error, precision = scratch.error[component, run], scratch.precision[component, run]
+        belief = statespace.update(_get(memory, component, run, has_rate), error, precision)
+        _put(memory, component, run, belief, has_rate)
+
+
+@inlined
+def _get(memory: Record, g: int, k: int, has_rate: bool) -> Belief:
     b = memory.beliefs
-    b[0, g, k], b[1, g, k], b[2, g, k] = belief[:3]
-    b[3, g, k], b[4, g, k], b[5, g, k], b[6, g, k], b[7, g, k], b[8, g, k] = belief[3:]
+    level, signal, ll, ls, ss = b[0, g, k], b[1, g, k], b[3, g, k], b[4, g, k], b[6, g, k]
+    if has_rate:
+        return level, signal, b[2, g, k], ll, ls, b[5, g, k], ss, b[7, g, k], b[8, g, k]
+    return level, signal, 0.0, ll, ls, 0.0, ss, 0.0, 0.0
+
+
+@inlined
+def _put(memory: Record, g: int, k: int, belief: Belief, has_rate: bool) -> None:
+    b, (level, signal, rate, ll, ls, lr, ss, sr, rr) = memory.beliefs, belief
+    b[0, g, k], b[1, g, k], b[3, g, k], b[4, g, k], b[6, g, k] = level, signal, ll, ls, ss
+    if has_rate:
+        b[2, g, k], b[5, g, k], b[7, g, k], b[8, g, k] = rate, lr, sr, rr
