@@ -15,22 +15,22 @@ from streamcpd.report.posterior import plot_posterior
 
 STUDENT = {"predictive": "student"}
 AS_PAPER = {"kernel": "rbf", "predictive": "gaussian"}
-# The data, the method, its model and settings, the paper's NLL and MSE, and the target.
+# The data, the method, its model and settings, and the paper's NLL and MSE.
 ROWS = [
-    ("Nile", "GPTS-CP", "gpts", {}, 1.19, 0.583, "1.15 to 1.23"),
-    ("Nile", "ARGP-CP", "argp", {}, 1.15, 0.553, "1.11 to 1.19"),
-    ("Nile", "NSGP, grid", "nsgp", {}, 1.15, 0.585, "1.11 to 1.19"),
-    ("Nile", "NSGP, RBF and Gaussian", "nsgp", AS_PAPER, 1.15, 0.585, "1.11 to 1.19"),
-    ("Nile", "GPTS-CP, Student-t", "gpts", STUDENT, "", "", ""),
-    ("Bee", "GPTS-CP", "gpts", {}, 4.54, 3.13, ""),
-    ("Bee", "ARGP-CP", "argp", {}, 4.07, 2.62, "at most 4.22"),
-    ("Bee", "NSGP, HMC", "nsgp", {"inference": "hmc"}, 4.19, 3.17, "at most 4.40"),
-    ("Bee", "ARGP-CP, Student-t", "argp", STUDENT, "", "", ""),
-    ("Snow", "GPTS-CP", "gpts", {}, 1.17, 0.689, ""),
-    ("Snow", "ARGP-CP", "argp", {}, -0.604, 0.750, ""),
-    ("Snow", "NSGP, grid", "nsgp", {}, -1.98, 0.618, "below 0 and GPTS-CP"),
-    ("Snow", "NSGP, `noise_floor=0.05`", "nsgp", {"noise_floor": 0.05}, "", "", ""),
-    ("Portfolios", "NSGP, grid", "nsgp", {}, "", "", "runs"),
+    ("Nile", "GPTS-CP", "gpts", {}, 1.19, 0.583),
+    ("Nile", "ARGP-CP", "argp", {}, 1.15, 0.553),
+    ("Nile", "NSGP, grid", "nsgp", {}, 1.15, 0.585),
+    ("Nile", "NSGP, RBF and Gaussian", "nsgp", AS_PAPER, 1.15, 0.585),
+    ("Nile", "GPTS-CP, Student-t", "gpts", STUDENT, "", ""),
+    ("Bee", "GPTS-CP", "gpts", {}, 4.54, 3.13),
+    ("Bee", "ARGP-CP", "argp", {}, 4.07, 2.62),
+    ("Bee", "NSGP, HMC", "nsgp", {"inference": "hmc"}, 4.19, 3.17),
+    ("Bee", "ARGP-CP, Student-t", "argp", STUDENT, "", ""),
+    ("Snow", "GPTS-CP", "gpts", {}, 1.17, 0.689),
+    ("Snow", "ARGP-CP", "argp", {}, -0.604, 0.750),
+    ("Snow", "NSGP, grid", "nsgp", {}, -1.98, 0.618),
+    ("Snow", "NSGP, `noise_floor=0.05`", "nsgp", {"noise_floor": 0.05}, "", ""),
+    ("Portfolios", "NSGP, grid", "nsgp", {}, "", ""),
 ]
 
 
@@ -77,7 +77,7 @@ def draw(data, times, trace, folder):
 
 
 def measure(only, plots):
-    for data, method, model, settings, papers_nll, papers_mse, target in ROWS:
+    for data, method, model, settings, papers_nll, papers_mse in ROWS:
         if only and data not in only:
             continue
         times, arguments = DATA[data]()
@@ -85,7 +85,7 @@ def measure(only, plots):
         if plots and method == "NSGP, grid" and data != "Snow":
             draw(data, times, fitted.detector().trace(arguments["values"]), plots)
         nll, mse = ("{:.3f} ± {:.3f}".format(*each) for each in (fitted.test_nll, fitted.test_mse))
-        yield data, method, nll, papers_nll, target, mse, papers_mse
+        yield data, method, nll, papers_nll, mse, papers_mse
 
 
 def main():
@@ -93,7 +93,7 @@ def main():
     parser.add_argument("--only", action="append", choices=DATA)
     parser.add_argument("--plots", type=Path, help="draw the Nile and the portfolios into it")
     options = parser.parse_args()
-    header = "Data", "Method", "NLL", "Paper", "Target", "MSE", "Paper"
+    header = "Data", "Method", "NLL", "Paper", "MSE", "Paper"
     print_table(header, measure(options.only, options.plots), "GP-BOCPD's Table 1")
 
 

@@ -12,26 +12,26 @@ from benchmarks.support import print_table
 
 RATES = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2)
 RATE = 1.5  # questions for each true change, at which the paper reports
-# The paper's F1, and our target.
+# The paper's F1.
 PAPER = {
-    "jumping mean": (0.994, 0.98),
-    "scaling variance": (0.966, 0.95),
-    "changing coefficients": (0.978, 0.94),
-    "Gaussian mixture": (1.0, 0.98),
-    "honeybee": (0.919, 0.89),
-    "BabyECG": (0.689, 0.65),
-    "UCI-HAR": (0.867, ""),
+    "jumping mean": 0.994,
+    "scaling variance": 0.966,
+    "changing coefficients": 0.978,
+    "Gaussian mixture": 1.0,
+    "honeybee": 0.919,
+    "BabyECG": 0.689,
+    "UCI-HAR": 0.867,
 }
 
 
 def from_glr(seed, plot):
     curves, rows = {}, []
-    for name, (paper, target) in PAPER.items():
+    for name, paper in PAPER.items():
         window, labelled = data_set(name, seed)
         curve = curves[name] = learning_curve(labelled, window, RATES if plot else (0, RATE))
         scores = curve[0].corrected, *curve[RATE], paper
-        rows.append([name, window, *(f"{score:.3f}" for score in scores), target])
-    header = ["Data", "Window", "GLR", "ICPD", "Corrected", "The paper's ICPD", "Target"]
+        rows.append([name, window, *(f"{score:.3f}" for score in scores)])
+    header = ["Data", "Window", "GLR", "ICPD", "Corrected", "The paper's ICPD"]
     print_table(header, rows, "ICPD's F1, starting from glr")
     if plot:
         draw(curves, plot)

@@ -9,7 +9,7 @@ from scipy import signal, stats
 from sklearn.svm import OneClassSVM
 
 from streamcpd_offline.icpd.features import window_differences
-from streamcpd_offline.icpd.scoring import closeness
+from streamcpd_offline.icpd.scoring import relative_scores
 from streamcpd_offline.icpd.starts import glr, rulsif
 from streamcpd_offline.icpd.windows import peaks, smooth
 
@@ -64,7 +64,7 @@ def test_closeness_is_the_score_of_scikit_learn():
     training, points = np.random.default_rng(0).normal(size=(2, 700, 3))
     svm = OneClassSVM(gamma=2.5, nu=0.001, tol=1e-5).fit(training)
     expected = svm.score_samples(points) / svm.offset_
-    np.testing.assert_allclose(closeness(svm, points), expected, atol=1e-4)
+    np.testing.assert_allclose(relative_scores(svm, points), expected, atol=1e-4)
 
 
 def test_glr_is_the_likelihood_ratio_of_least_squares_fits():

@@ -4,11 +4,11 @@ from scipy.signal import lfilter
 
 from benchmarks.feeds import generate
 from benchmarks.labelled import mean_scores
+from streamcpd.detectors.preprocessing.order_statistics import quantile
 from streamcpd_offline import AutoSegmenter
 from streamcpd_offline.auto.cycles import find_period
-from streamcpd_offline.auto.ranks import quantile
-from streamcpd_offline.auto.scan import NOISES, split_gains
-from streamcpd_offline.auto.shapes import _surplus
+from streamcpd_offline.auto.scan import NOISE_MODELS, split_gains
+from streamcpd_offline.auto.subsequences import _excess_edges
 from tests.support import public_data
 
 T = np.arange(3000)
@@ -22,8 +22,8 @@ def changes(x, times=None, **settings):
     return AutoSegmenter(**settings).segment(x, times).change_points
 
 
-def wander(memory):
-    return lfilter([1], [1, -memory], NOISE)
+def wander(rho):
+    return lfilter([1], [1, -rho], NOISE)
 
 
 FAULTS = {
@@ -91,7 +91,7 @@ def test_a_trend_in_a_wandering_channel_beside_a_steady_one():
     assert changes(x) == pytest.approx([1900], abs=100)
 
 
-def test_a_change_of_shape_is_found_once_in_a_series_of_several_pages():
+def test_a_change_of_shape_is_found_once_in_a_series_of_several_chunks():
     t = np.arange(20_000)
     x = np.sin(t / 2) + 0.4 * np.sin(t + 2.5 * (t >= 10_000))
     x += np.random.default_rng(0).normal(0, 0.1, len(t))
@@ -117,15 +117,15 @@ def test_a_real_machines_wandering_temperature_has_no_period():
     assert find_period(np.genfromtxt(log, delimiter=",", skip_header=1)[:, 1]) == 0
 
 
-@pytest.mark.parametrize("noise", NOISES[:, None])
+@pytest.mark.parametrize("noise", NOISE_MODELS[:, None])
 def test_the_filter_gives_the_dense_likelihood_ratio(noise):
     ticks = np.delete(np.arange(44.0), [9, 20, 21, 22])
     x = NOISE[:40] + 0.2 * np.abs(ticks - 25)
-    memory, share, _ = noise[0]
+    rho, share, _ = noise[0]
 
     def fit(part):
         t = ticks[part]
-        covariance = share * memory ** np.abs(t[:, None] - t) + (1 - share) * np.eye(len(t))
+        covariance = share * rho ** np.abs(t[:, None] - t) + (1 - share) * np.eye(len(t))
         white = np.linalg.solve(np.linalg.cholesky(covariance), np.c_[t**0, t, x[part]])
         return np.array(
             [
@@ -175,6 +175,6 @@ def test_the_surplus_of_edges_matches_the_matrix_of_all_pairs():
     for _ in range(2):
         means = surplus.sum(axis=1) / apart.sum(axis=1)
         surplus = (surplus - means[:, None] - means + means.mean()) * apart
-    to_earlier, by_chance = _surplus(edges, len(blocks))
+    to_earlier, null_sd = _excess_edges(edges, len(blocks))
     assert to_earlier == pytest.approx(np.tril(surplus).sum(axis=1))
-    assert by_chance == pytest.approx(np.sqrt(2 * np.sum(surplus**2)))
+    assert null_sd == pytest.approx(np.sqrt(2 * np.sum(surplus**2)))

@@ -39,7 +39,7 @@ def test_one_regime_matches_the_definition(case):
             values, cov=covariance(kernel, times, point, np.ones(ROWS))
         )
 
-    value, gradient = NativeEngine(kernel).likelihood(times, values).single(regime)
+    value, gradient = NativeEngine(kernel).likelihood(times, values).without_change(regime)
     assert value == pytest.approx(definition(regime), abs=1e-8)
     assert gradient == pytest.approx(approx_fprime(regime, definition, 1e-7), rel=1e-3, abs=1e-3)
 
@@ -58,7 +58,7 @@ def test_a_change_matches_the_definition(case, steepness):
 
     point = np.append(regimes, [0.3, np.log(steepness)])
     likelihood = NativeEngine(kernel).likelihood(times, values)
-    value, gradient = likelihood.changing(regimes, 0.3, steepness)
+    value, gradient = likelihood.with_change(regimes, 0.3, steepness)
     assert value == pytest.approx(definition(point), abs=1e-8)
     assert gradient == pytest.approx(approx_fprime(point, definition, 1e-7), rel=1e-3, abs=1e-3)
 
@@ -72,7 +72,7 @@ def test_innovations_and_draws_follow_the_cholesky_factor(case, direction):
     errors, variances = likelihood.innovations(regime)
     assert variances == pytest.approx(root.diagonal() ** 2)
     assert errors / np.sqrt(variances) == pytest.approx(shocks)
-    assert likelihood.draw(regime, shocks) == pytest.approx(root @ shocks)
+    assert likelihood.sample(regime, shocks) == pytest.approx(root @ shocks)
 
 
 @pytest.mark.parametrize("even", [True, False])
@@ -87,8 +87,8 @@ def test_a_smooth_signal_needs_no_whole_factor(monkeypatch, name, noise, even):
     likelihood = NativeEngine(kernel).likelihood(times, values)
     with monkeypatch.context() as patched:
         patched.setattr(DenseLikelihood, "_solve_thin", lambda *_: None)
-        value, gradient = likelihood.changing(regimes, 0.1, 40.0)
+        value, gradient = likelihood.with_change(regimes, 0.1, 40.0)
     monkeypatch.delattr(DenseLikelihood, "_solve_whole")
-    thin_value, thin_gradient = likelihood.changing(regimes, 0.1, 40.0)
+    thin_value, thin_gradient = likelihood.with_change(regimes, 0.1, 40.0)
     assert thin_value == pytest.approx(value, rel=1e-8, abs=1e-6)
     assert thin_gradient == pytest.approx(gradient, rel=1e-5, abs=1e-5)

@@ -23,8 +23,8 @@ def test_the_engines_agree_on_the_likelihood(name):
         values = rng.normal(size=len(times))
         ours, theirs = (engine.likelihood(times, values) for engine in engines)
         for ask in (
-            lambda likelihood: likelihood.single(regimes[0]),
-            lambda likelihood: likelihood.changing(regimes, 0.4, 1.5),
+            lambda likelihood: likelihood.without_change(regimes[0]),
+            lambda likelihood: likelihood.with_change(regimes, 0.4, 1.5),
             lambda likelihood: likelihood.innovations(regimes[1]),
         ):
             assert np.hstack(ask(ours)) == pytest.approx(np.hstack(ask(theirs)), rel=1e-6, abs=1e-6)
@@ -34,7 +34,7 @@ def test_the_engines_agree_where_the_native_one_takes_a_thin_factor():
     kernel, times = as_kernel("rbf"), np.arange(400.0)
     values, regimes = STEP.repeat(8), np.log([[1, 30, 0.5], [2, 5000, 0.1]])
     ours, theirs = (
-        np.hstack(engine.likelihood(times, values).changing(regimes, 200.3, 0.3))
+        np.hstack(engine.likelihood(times, values).with_change(regimes, 200.3, 0.3))
         for engine in (NativeEngine(kernel), make_gpflow_engine(kernel))
     )
     assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-6)

@@ -1,4 +1,8 @@
-"""Finding a cycle in evenly spaced readings, which may have NaN, and taking it out."""
+"""Finds and removes a cycle in evenly spaced readings, which may have NaN.
+
+`find_long_period` uses the live detector's search, `streamcpd.detectors.seasonal`. `find_period`
+does not: that search can return a multiple of the period, and lowers F1 on SKAB by 0.009.
+"""
 
 import math
 
@@ -11,15 +15,16 @@ from streamcpd.detectors.seasonal import periods
 from streamcpd.detectors.seasonal.folding import refine
 
 _LEAST_CYCLES = 6
-_LEAST_LIKENESS = 0.2
-_CHANCE_LIKENESS = 1.2  # over the root of the number of cycles
+_MIN_SIMILARITY = 0.2
+_NULL_SIMILARITY = 1.2  # a peak must exceed this over √(number of cycles)
 _FEWEST_CYCLES = 2.8
 _DAY, _HOURS = 86_400, 24
-_MEANS, _FAINT_PEAK = 192, 3.0  # in which a long period is looked for; in standard errors
-_MOST_MISS = 0.5
-_SPOILED_BY_A_STEP = 4  # hours
-_PHASES = 96  # of a rough pattern
-_NEIGHBOURS = 3  # cycles on each side from which a cycle's pattern is taken
+_BLOCKS = 192  # means in which a long period is sought
+_MIN_PEAK = 3.0  # of their autocorrelation, in standard errors
+_MAX_RELATIVE_ERROR = 0.5
+_HOURS_OF_A_STEP = 4  # hourly differences that one step can disturb
+_PHASES = 96  # of the coarse profile
+_NEIGHBOURS = 3  # cycles on each side that estimate a cycle's profile
 
 
 def find_period(readings: Floats) -> int:
@@ -27,54 +32,58 @@ def find_period(readings: Floats) -> int:
     longest = len(readings) // _LEAST_CYCLES
     if longest < 4:
         return 0
-    likeness = _likeness(readings, 2 * longest + longest // 2 + 2)
+    similarity = _yin_similarity(readings, 2 * longest + longest // 2 + 2)
     lags = np.arange(2, longest + 1)
-    peaks = lags[(likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])]
-    # The fewer the cycles, the more alike they can be by chance.
-    peaks = peaks[likeness[peaks] > _CHANCE_LIKENESS * np.sqrt(peaks / len(readings))]
-    best = likeness[peaks].max(initial=0)
-    if best < max(_LEAST_LIKENESS, 4 / np.sqrt(len(readings))):
+    peaks = lags[
+        (similarity[lags] > similarity[lags - 1]) & (similarity[lags] >= similarity[lags + 1])
+    ]
+    # With few cycles, noise alone gives a higher similarity.
+    peaks = peaks[similarity[peaks] > _NULL_SIMILARITY * np.sqrt(peaks / len(readings))]
+    best = similarity[peaks].max(initial=0)
+    if best < max(_MIN_SIMILARITY, 4 / np.sqrt(len(readings))):
         return 0
-    first = peaks[likeness[peaks] >= 0.9 * best][0]
-    period = int(first + likeness[first : first + first // 4 + 1].argmax())
-    # Readings that merely wander may come back once, but seldom twice.
-    again = likeness[2 * period - 1 : 2 * period + 2].max(initial=0)
-    return period if again > 0.4 * likeness[period] else 0
+    first = peaks[similarity[peaks] >= 0.9 * best][0]
+    period = int(first + similarity[first : first + first // 4 + 1].argmax())
+    # A random walk may give one peak, but seldom another at twice the lag.
+    again = similarity[2 * period - 1 : 2 * period + 2].max(initial=0)
+    return period if again > 0.4 * similarity[period] else 0
 
 
 def find_long_period(readings: Floats, seconds: float) -> int:
-    """A period that comes only three to six times in `seconds`, or else 0.
+    """A period that repeats only three to six times in `seconds`, or 0.
 
-    So few turns may be alike by chance, so they must be nearly the same. The candidates are a day
-    and what the live detector would try.
+    So few cycles can be similar by chance, so they must match closely. The candidates are a day,
+    and the periods that the live detector's search proposes.
     """
-    width = math.ceil(len(readings) / _MEANS)
+    width = math.ceil(len(readings) / _BLOCKS)
     means = _block_means(readings, width)
-    if np.isfinite(means).sum() < _MEANS / 2:
+    if np.isfinite(means).sum() < _BLOCKS / 2:
         return 0
     day = _DAY * (len(readings) - 1) / (seconds or 1)
-    heights = periods.peaks(means, periods.shortest_period(1), _FAINT_PEAK)
+    heights = periods.peaks(means, periods.shortest_period(1), _MIN_PEAK)
     lags = periods.candidates(heights) if heights.any() else []
     for period in day, *(width * refine(means, lag).period for lag in lags):
         is_few = _FEWEST_CYCLES <= len(readings) / period < _LEAST_CYCLES
-        # A day is likely enough to be excused one step. Other periods fit a few steps by chance.
-        if is_few and _repeats(readings, period, _SPOILED_BY_A_STEP * (period == day)):
+        # A day is likely a priori, so it may contain a step. Other periods fit steps by chance.
+        if is_few and _repeats(readings, period, _HOURS_OF_A_STEP * (period == day)):
             return round(period)
     return 0
 
 
-def _repeats(readings: Floats, period: float, excused: int) -> bool:
-    """Whether each hour's move, if the period were a day, is much as it was a period before.
+def _repeats(readings: Floats, period: float, trimmed: int) -> bool:
+    """Whether the differences of 24 block means a period match those one period earlier.
 
-    The `excused` largest misses do not count.
+    The `trimmed` largest errors are left out.
     """
     places = np.flatnonzero(np.isfinite(readings))
     hours = (places * _HOURS / period).astype(np.int64)
     counts = np.bincount(hours)
     moves = np.diff(np.bincount(hours, readings[places]) / np.where(counts, counts, np.nan))
-    misses, moves = moves[_HOURS:] - moves[:-_HOURS], moves - np.nanmedian(moves)
-    squares = np.sort(misses[np.isfinite(misses)] ** 2)[::-1][excused:]
-    return len(squares) >= _HOURS and bool(squares.mean() < _MOST_MISS**2 * np.nanmean(moves**2))
+    errors, moves = moves[_HOURS:] - moves[:-_HOURS], moves - np.nanmedian(moves)
+    squares = np.sort(errors[np.isfinite(errors)] ** 2)[::-1][trimmed:]
+    return len(squares) >= _HOURS and bool(
+        squares.mean() < _MAX_RELATIVE_ERROR**2 * np.nanmean(moves**2)
+    )
 
 
 def has_few_cycles(count: int, period: int) -> bool:
@@ -87,10 +96,10 @@ def _block_means(readings: Floats, width: int) -> Floats:
     return np.where(counts, np.nansum(blocks, axis=1) / np.maximum(counts, 1), np.nan)
 
 
-def _likeness(readings: Floats, lags: int) -> Floats:
-    """For each lag, how far its mean squared difference is below those of shorter lags: 0 to 1.
+def _yin_similarity(readings: Floats, lags: int) -> Floats:
+    """1 - d(τ) / mean(d(1), ..., d(τ)), where d(τ) is the mean squared difference at lag τ.
 
-    This is the measure of the YIN pitch estimator (de Cheveigné and Kawahara, 2002).
+    This is one minus the normalised difference function of YIN (de Cheveigné and Kawahara, 2002).
     """
     known = np.isfinite(readings)
     places = np.flatnonzero(known)
@@ -103,25 +112,27 @@ def _likeness(readings: Floats, lags: int) -> Floats:
     return np.concatenate([[0.0], 1 - differences * np.arange(1, lags) / np.cumsum(differences)])
 
 
-def cycle(readings: Floats, period: int) -> Floats:
-    """What each reading owes to the cycle: the median of its phase in the cycles round it.
+def seasonal_component(readings: Floats, period: int) -> Floats:
+    """For each reading, the median of the detrended values at its phase in nearby cycles.
 
-    The level is taken out first, so that a step stays sharp when the cycle is subtracted. A
-    reading's own cycle has a vote only where there are too few others to outvote one that is odd.
+    Detrending first keeps a step sharp when the result is subtracted. The reading's own cycle is
+    included only when there are too few others for a robust median.
     """
     few = has_few_cycles(len(readings), period)
-    level = _sharp_level if few else _level
-    swings = np.pad(
+    level = _moving_median if few else _moving_mean
+    detrended = np.pad(
         readings - level(readings, period), _NEIGHBOURS * period, constant_values=np.nan
     )
-    starts = [turn * period for turn in range(2 * _NEIGHBOURS + 1) if few or turn != _NEIGHBOURS]
-    peers = np.sort([swings[start : start + len(readings)] for start in starts], axis=0)
-    count, places = np.isfinite(peers).sum(axis=0), np.arange(len(readings))
-    return (peers[(count - 1) // 2, places] + peers[count // 2, places]) / 2
+    starts = [
+        offset * period for offset in range(2 * _NEIGHBOURS + 1) if few or offset != _NEIGHBOURS
+    ]
+    same_phase = np.sort([detrended[start : start + len(readings)] for start in starts], axis=0)
+    count, places = np.isfinite(same_phase).sum(axis=0), np.arange(len(readings))
+    return (same_phase[(count - 1) // 2, places] + same_phase[count // 2, places]) / 2
 
 
-def _level(readings: Floats, period: int) -> Floats:
-    """The mean of the period round each reading. Part of a period would be biased."""
+def _moving_mean(readings: Floats, period: int) -> Floats:
+    """The centred mean over one period. Incomplete periods are biased, and so interpolated."""
     known = np.isfinite(readings)
     sums, counts = (np.cumsum(np.append(0, each)) for each in (np.nan_to_num(readings), known))
     sums, counts = sums[period:] - sums[:-period], counts[period:] - counts[:-period]
@@ -130,10 +141,11 @@ def _level(readings: Floats, period: int) -> Floats:
     return np.interp(np.arange(len(readings)), centres, sums[whole] / counts[whole])
 
 
-def _sharp_level(readings: Floats, period: int) -> Floats:
-    """A level that keeps its steps. With few cycles, a smeared step would spoil the pattern.
+def _moving_median(readings: Floats, period: int) -> Floats:
+    """A trend that keeps steps sharp. With few cycles, a smoothed step would bias the profile.
 
-    A rough pattern is the sum of each phase's median move, to which one step is an outlier.
+    It is a median filter of the block means less a coarse profile. That profile is the cumulative
+    sum of each phase's median difference, which is robust to one step.
     """
     places, known = np.arange(len(readings)), np.isfinite(readings)
     filled, phases = np.interp(places, places[known], readings[known]), min(_PHASES, period)

@@ -1,7 +1,8 @@
-"""From a score for the splits of any stretch to a set of changes.
+"""From a score for the splits of any interval to a set of changes.
 
-Many changes together look like wandering noise, so a strict search from the top would stop at
-once. Instead candidates are proposed freely, and each must then stand between its neighbours.
+Many changes together resemble autocorrelated noise, so strict binary segmentation would stop at
+once. Instead, candidates are proposed at a lower threshold, and then pruned by backward
+elimination, where each is tested between its neighbours.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,10 +14,10 @@ import numpy as np
 from streamcpd.arrays import Floats, Ints
 
 Score = Callable[[int, int], Floats]
-"""From a stretch's start and stop to the score of a split at each, where 1 is enough."""
+"""From an interval's start and stop to the score of a split at each row. A change needs 1."""
 
 _ENOUGH_TO_PROPOSE = 0.7
-_ALWAYS_HALVED = 1 << 15  # peeling changes off a longer stretch one by one would be quadratic
+_ALWAYS_HALVED = 1 << 15  # rows; splitting a longer interval at each change could cost O(n²)
 _MOST_MOVES = 4
 
 
@@ -24,7 +25,7 @@ class Finding(NamedTuple):
     row: int
     score: float
     moved: tuple[int, ...] = ()
-    """The channels that gave the score, most first."""
+    """The channels that contribute to the score, the strongest first."""
 
 
 class Findings(NamedTuple):
@@ -35,19 +36,19 @@ class Findings(NamedTuple):
 
 
 def propose(score: Score, count: int, shortest_halved: int) -> set[int]:
-    """Binary segmentation that also looks in the halves of a stretch with no split."""
-    found, stretches = set(), [(0, count)]
-    while stretches:
-        start, stop = stretches.pop()
+    """Binary segmentation that also searches the two halves of an interval without a split."""
+    found, intervals = set(), [(0, count)]
+    while intervals:
+        start, stop = intervals.pop()
         scores = score(start, stop)
         split = start + int(scores.argmax())
         if passed := scores.max() >= _ENOUGH_TO_PROPOSE:
             found.add(split)
         if passed and stop - start < _ALWAYS_HALVED:
-            stretches += [(start, split), (split, stop)]
+            intervals += [(start, split), (split, stop)]
         elif stop - start >= shortest_halved:
             middle, overlap = (start + stop) // 2, min((stop - start) // 16, 256)
-            stretches += [(start, middle + overlap), (middle - overlap, stop)]
+            intervals += [(start, middle + overlap), (middle - overlap, stop)]
     return found
 
 

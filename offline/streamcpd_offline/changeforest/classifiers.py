@@ -10,8 +10,8 @@ from scipy.ndimage import maximum_filter1d
 
 from streamcpd.arrays import Floats
 from streamcpd_offline.changeforest.dependence import Dependence
-from streamcpd_offline.changeforest.draws import states
-from streamcpd_offline.changeforest.trees import VOTE, Shape, binned, vote
+from streamcpd_offline.changeforest.rng import seed_states
+from streamcpd_offline.changeforest.trees import VOTE, TreeSettings, binned, out_of_bag_votes
 
 _ROWS_WORTH_A_THREAD = 200
 _MOST_NEIGHBOURS_SEARCHED = 4096
@@ -43,13 +43,15 @@ def forest(
     pool: Executor,
 ) -> Fit:
     bins = binned(values)
-    shape = Shape(depth, features or isqrt(len(bins)), *dependence)
-    shares = min(threads, trees, 1 + len(values) // _ROWS_WORTH_A_THREAD)
+    settings = TreeSettings(depth, features or isqrt(len(bins)), *dependence)
+    tasks = min(threads, trees, 1 + len(values) // _ROWS_WORTH_A_THREAD)
 
     def fit(split: int) -> Prediction:
-        own, *others = np.array_split(states(trees, seed), shares)
-        pending = [pool.submit(vote, bins, split, shape, seeds) for seeds in others]
-        votes = vote(bins, split, shape, own) + sum(each.result() for each in pending)
+        own, *others = np.array_split(seed_states(trees, seed), tasks)
+        pending = [pool.submit(out_of_bag_votes, bins, split, settings, seeds) for seeds in others]
+        votes = out_of_bag_votes(bins, split, settings, own) + sum(
+            each.result() for each in pending
+        )
         full = np.maximum(votes[:, 0], 1) * VOTE
         return Prediction(votes[:, 1] / full, votes[:, 2] / full)
 
@@ -57,35 +59,35 @@ def forest(
 
 
 def neighbours(values: Floats, dependence: Dependence, seed: int) -> Fit:
-    """The nearest square root of the rows. A long segment is searched through a sample."""
+    """k nearest neighbours with k = √n. A long segment is searched through a random sample."""
     rng, rows = np.random.default_rng(seed), np.arange(len(values))
-    known = np.sort(rng.permutation(len(values))[:_MOST_NEIGHBOURS_SEARCHED])
-    reach = min(dependence.block // 2, (len(values) - 1) // 4)
-    near_start = np.searchsorted(known, rows - reach)
-    near_stop = np.searchsorted(known, rows + reach, side="right")
-    count = isqrt(len(known))
+    sample = np.sort(rng.permutation(len(values))[:_MOST_NEIGHBOURS_SEARCHED])
+    radius = min(dependence.block // 2, (len(values) - 1) // 4)
+    near_start = np.searchsorted(sample, rows - radius)
+    near_stop = np.searchsorted(sample, rows + radius, side="right")
+    count = isqrt(len(sample))
     centred = values - values.mean(axis=0)
     # Ties would go to the earlier row, and so look like a change.
     centred += rng.normal(0, 1e-5, values.shape)
-    references = centred[known]
+    references = centred[sample]
     half_norms = (references**2).sum(axis=1) / 2
     nearest = np.empty((len(values), count), np.int16)
-    for part in np.array_split(rows, 1 + len(values) * len(known) // _DISTANCES_AT_ONCE):
+    for part in np.array_split(rows, 1 + len(values) * len(sample) // _DISTANCES_AT_ONCE):
         distances = half_norms - centred[part] @ references.T
-        distances[np.abs(part[:, None] - known) <= reach] = np.inf
+        distances[np.abs(part[:, None] - sample) <= radius] = np.inf
         nearest[part] = np.argpartition(distances, count - 1)[:, :count]
 
     def fit(split: int) -> Prediction:
-        first_after = np.searchsorted(known, split)
+        first_after = np.searchsorted(sample, split)
         near_after = np.maximum(near_stop, first_after) - np.maximum(near_start, first_after)
-        prior = (len(known) - first_after - near_after) / (len(known) - (near_stop - near_start))
+        prior = (len(sample) - first_after - near_after) / (len(sample) - (near_stop - near_start))
         return Prediction((nearest >= first_after).mean(axis=1), prior)
 
     return fit
 
 
 def cross_fitted(values: Floats, dependence: Dependence, seed: int, *, model: Any) -> Fit:
-    """A scikit-learn classifier. The folds take turns block by block, so each has both labels."""
+    """A scikit-learn classifier. The folds are interleaved by block, so each has both labels."""
     rows = np.arange(len(values))
     folds = rows // dependence.block % _FOLDS
 
@@ -96,7 +98,7 @@ def cross_fitted(values: Floats, dependence: Dependence, seed: int, *, model: An
             held = folds == fold
             training = ~maximum_filter1d(held, 2 * dependence.guard + 1)
             if 2 <= labels[training].sum() <= training.sum() - 2:
-                fitted = _fresh(model, seed).fit(values[training], labels[training])
+                fitted = _seeded_clone(model, seed).fit(values[training], labels[training])
                 probability[held] = fitted.predict_proba(values[held])[:, 1]
                 prior[held] = labels[training].mean()
         return Prediction(probability, prior)
@@ -104,7 +106,7 @@ def cross_fitted(values: Floats, dependence: Dependence, seed: int, *, model: An
     return fit
 
 
-def _fresh(model: Any, seed: int) -> Any:
+def _seeded_clone(model: Any, seed: int) -> Any:
     """An unfitted copy that is repeatable and gives probabilities."""
     from sklearn.base import clone
     from sklearn.calibration import CalibratedClassifierCV

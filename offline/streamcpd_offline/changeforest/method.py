@@ -1,4 +1,4 @@
-"""changeforest as users meet it: its settings, and the parts put together."""
+"""`ChangeForest`, which checks the settings and assembles the search."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -17,43 +17,55 @@ from streamcpd.report.evidence import Curve
 from streamcpd_offline.base import BaseSegmenter
 from streamcpd_offline.changeforest import classifiers
 from streamcpd_offline.changeforest.dependence import INDEPENDENT, Dependence, windowed
-from streamcpd_offline.changeforest.partition import divide, refine, seeded_intervals
+from streamcpd_offline.changeforest.partition import binary_segmentation, refine, seeded_intervals
 from streamcpd_offline.changeforest.search import Candidate, MeanSearch, Search, TwoStepSearch
 from streamcpd_offline.inputs import Prepared
 from streamcpd_offline.known_count import exactly
 from streamcpd_offline.segmentation import Segmentation, Split
 
 _SHORTEST_SEEDED = 20
-_DONORS = 25  # readings on each side that a gap is filled from, at least
+_IMPUTATION_RADIUS = 25  # readings on each side that a gap is filled from, at least
 
 
 class ChangeForest(BaseSegmenter):
-    """Finds any change of distribution, by how well a classifier tells before from after.
+    """Find any change of distribution, by how well a classifier separates before from after.
 
-    Rows are taken as independent unless `time_series` is set, which sensors need. Units do not
-    matter, and with the forest the time is near-linear in the rows. The method is that of
-    Londschien, Bühlmann and Kovács, "Random Forests for Change Point Detection" (2023).
+    Rows are assumed independent unless `time_series` is set, which real sensors need. Units and
+    times do not matter. With the forest, the cost is near-linear in the rows. Each split's
+    `details` holds its `gain` and `p_value`.
 
     Parameters
     ----------
     classifier
-        "forest", "knn", "mean", or a scikit-learn classifier, which is cross-fitted.
+        `"forest"`, `"knn"`, `"mean"` (a Gaussian test of the mean), or an instance of a
+        scikit-learn classifier, which is cross-fitted.
     segmentation
-        "binary", or "seeded", which is slower and finds short segments in long ones.
+        `"binary"`, or `"seeded"`, which also tries a grid of intervals. That finds short segments
+        inside long ones, and is many times slower.
     min_relative_length
         The shortest segment, as a share of the rows.
-    significance, permutations
-        Of the test of each split.
+    significance
+        The level of each split's permutation test.
+    permutations
+        The number of permutations in that test, at least 19.
     refine
-        Place and test each change again between its neighbours. The paper does not.
-    time_series, window
-        Classify windows of rows, and test by blocks. The window follows the length by default.
-    trees, depth, features
-        Of the forest. Each node tries the square root of the features by default.
-    seed, threads
-        The result depends on the seed, and never on the threads (all cores by default).
+        Locate and test each change again between its neighbours. The paper does not.
+    time_series
+        Allow for autocorrelation: classify features of windows, and permute blocks of rows.
+    window
+        With `time_series`, the rows in a window. The default is 1% of the rows, from 2 to 32.
+    trees
+        The number of trees in the forest.
+    depth
+        The maximum depth of a tree.
+    features
+        The features tried at each node. The default is the square root of their number.
+    seed
+        For the bootstrap and the permutations.
+    threads
+        The threads that grow trees; all usable cores by default. The result does not depend on it.
     n_changes
-        The number of changes, if it is known: the strongest so many, significant or not.
+        The number of changes, if it is known. The strongest are returned, significant or not.
 
     Examples
     --------
@@ -61,6 +73,10 @@ class ChangeForest(BaseSegmenter):
     >>> x[250:] += 3
     >>> ChangeForest().segment(x).change_points
     [250]
+
+    References
+    ----------
+    Londschien, Bühlmann and Kovács (2023). Random Forests for Change Point Detection. JMLR 24.
     """
 
     name = "changeforest"
@@ -104,7 +120,7 @@ class ChangeForest(BaseSegmenter):
 
     def _find(self, series: Prepared) -> Segmentation:
         """Only the order of the rows counts."""
-        series = _whole_rows(series)
+        series = _complete_rows(series)
         count = len(series.values)
         if count < 2 * (self.window or 2):
             return series.result()
@@ -115,7 +131,7 @@ class ChangeForest(BaseSegmenter):
         threads = self.threads or usable_cores()
         with ThreadPoolExecutor(threads) as pool:
             search = cache(self._search(values, dependence, margin, pool, threads))
-            found = divide(search, count, margin, self.significance, seeded)
+            found = binary_segmentation(search, count, margin, self.significance, seeded)
             if self.refine:
                 found = refine(search, found, count, self.significance)
             if self.n_changes is not None:
@@ -126,7 +142,7 @@ class ChangeForest(BaseSegmenter):
 
     def _features(self, series: Prepared) -> tuple[Floats, Dependence]:
         if not self.time_series:
-            return _in_noise_units(_redrawn(series.values, self.seed)), INDEPENDENT
+            return _in_noise_units(_imputed(series.values, self.seed)), INDEPENDENT
         values = _in_noise_units(series.filled())
         features, dependence = windowed(values, self.window)
         return values if self.classifier == "mean" else _in_noise_units(features), dependence
@@ -170,8 +186,8 @@ def _checked_classifier(classifier: Any) -> Any:
     return classifier
 
 
-def _whole_rows(series: Prepared) -> Prepared:
-    """Leave out the rows with gaps, unless most have one: a classifier can spot any filling."""
+def _complete_rows(series: Prepared) -> Prepared:
+    """Drop the rows with gaps, unless most have one. A classifier can detect imputed values."""
     whole = np.isfinite(series.values).all(axis=1)
     if 2 * whole.sum() < len(series.rows):
         return series
@@ -180,20 +196,22 @@ def _whole_rows(series: Prepared) -> Prepared:
     )
 
 
-def _redrawn(values: Floats, seed: int) -> Floats:
-    """Fill each gap with a random nearby reading. Repeating the last would tie rows together."""
+def _imputed(values: Floats, seed: int) -> Floats:
+    """Fill each gap with a random nearby reading. Repeating the last would make rows dependent."""
     rng, values = np.random.default_rng(seed), values.copy()
     for column in values.T:
         gaps, known = np.flatnonzero(np.isnan(column)), np.flatnonzero(~np.isnan(column))
         places = np.searchsorted(known, gaps)
-        reach = np.maximum(np.bincount(places)[places], _DONORS)
-        donors = rng.integers(np.maximum(places - reach, 0), np.minimum(places + reach, len(known)))
+        radius = np.maximum(np.bincount(places)[places], _IMPUTATION_RADIUS)
+        donors = rng.integers(
+            np.maximum(places - radius, 0), np.minimum(places + radius, len(known))
+        )
         column[gaps] = column[known[donors]]
     return values
 
 
 def _in_noise_units(values: Floats) -> Floats:
-    """Centre each column, and divide it by the size of its steps, which few changes touch."""
+    """Centre each column, and divide it by its noise, estimated from first differences."""
     values = values / np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny)
     noise = np.sqrt(np.mean(np.diff(values, axis=0) ** 2, axis=0) / 2)
     return (values - values.mean(axis=0)) / np.where(noise > 0, noise, 1)

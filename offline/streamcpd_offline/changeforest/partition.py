@@ -11,7 +11,7 @@ Interval = tuple[int, int]
 
 _DECAY = 2**-0.5
 # A change that passed once is dropped only if it fails the second test by this factor.
-_BENEFIT_OF_DOUBT = 5
+_RETEST_FACTOR = 5
 
 
 def seeded_intervals(count: int, shortest: int) -> Iterator[Interval]:
@@ -23,7 +23,7 @@ def seeded_intervals(count: int, shortest: int) -> Iterator[Interval]:
         length *= _DECAY
 
 
-def divide(
+def binary_segmentation(
     search: Search, count: int, margin: int, significance: float, seeded: Sequence[Interval] = ()
 ) -> list[Candidate]:
     """Binary segmentation. With `seeded` intervals, those inside a segment compete to split it."""
@@ -33,7 +33,7 @@ def divide(
         if stop - start < 2 * margin:
             continue
         candidates = [search(start, stop)]
-        # The best of many intervals is held to a stricter test.
+        # Bonferroni's correction for the number of intervals.
         for inner in (search(a, b) for a, b in seeded if start <= a and b <= stop):
             candidates.append(inner._replace(p_value=inner.p_value * len(seeded)))
         if passed := [each for each in candidates if each.p_value <= significance]:
@@ -46,13 +46,13 @@ def divide(
 def refine(
     search: Search, found: Sequence[Candidate], count: int, significance: float
 ) -> list[Candidate]:
-    """Place and test each change again between its neighbours, where no other confuses it."""
+    """Locate and test each change again on the segment between its two neighbours."""
     kept: list[Candidate] = []
     stops = [*(each.row for each in found[1:]), count]
     for candidate, stop in zip(found, stops, strict=False):
         again = search(kept[-1].row if kept else 0, stop)
         if again.p_value <= significance:
             kept.append(again)
-        elif again.p_value <= _BENEFIT_OF_DOUBT * significance:
+        elif again.p_value <= _RETEST_FACTOR * significance:
             kept.append(candidate)
     return kept

@@ -4,21 +4,23 @@ import numpy as np
 
 from streamcpd._jit.decorators import jit
 from streamcpd.arrays import Floats
-from streamcpd_offline.changeforest.draws import State, below, states
+from streamcpd_offline.changeforest.rng import State, random_below, seed_states
 
 
 def p_value(ratios: Floats, margin: int, block: int, permutations: int, seed: int) -> float:
-    """How often chance gives as high a gain. `ratios` is (guesses, 2, rows): before, after.
+    """The permutation p-value of the highest gain. `ratios` is (guesses, 2, rows): before, after.
 
-    Blocks of rows move as one. When no permutation comes near, a Gumbel law fitted to them says
-    how far out the gain lies.
+    Blocks of rows are permuted as units. If no permutation reaches the observed gain, the p-value
+    is the tail of a Gumbel distribution, fitted to the permuted gains by its moments.
     """
     starts = np.arange(0, ratios.shape[2], block)
     steps = np.ascontiguousarray(np.add.reduceat(ratios[:, 0] - ratios[:, 1], starts, axis=1).T)
     margin = max(margin // block, 1)
     if len(steps) < 2 * margin:
         return 1.0
-    gains = _highest_gains(steps, ratios[:, 1].sum(axis=1), margin, permutations, states(1, seed))
+    gains = _highest_gains(
+        steps, ratios[:, 1].sum(axis=1), margin, permutations, seed_states(1, seed)
+    )
     observed, permuted = gains[0], gains[1:]
     as_high = int(np.sum(permuted >= observed - 1e-9 * (1 + abs(observed))))
     counted = (1 + as_high) / (1 + permutations)
@@ -45,6 +47,6 @@ def _highest_gains(
                     best = gain
         highest[trial] = best
         for place in range(len(order) - 1, 0, -1):
-            other = below(state, place + 1)
+            other = random_below(state, place + 1)
             order[place], order[other] = order[other], order[place]
     return highest

@@ -12,7 +12,7 @@ from streamcpd_offline.changeforest.classifiers import Fit, Prediction
 from streamcpd_offline.changeforest.dependence import Dependence
 from streamcpd_offline.changeforest.permutation import p_value
 
-# No row can count against a split by more than the logarithm of this.
+# The paper's η, which bounds each row's log ratio below: log((1 - η) ratio + η).
 _FLOOR = np.exp(-6)
 
 
@@ -35,6 +35,8 @@ Search = Callable[[int, int], Candidate]
 
 @dataclass(frozen=True)
 class TwoStepSearch:
+    """Fit at the three quartiles, and then once more at the split that those fits prefer."""
+
     values: Floats
     classifier: Callable[[Floats, Dependence, int], Fit]
     dependence: Dependence
@@ -50,8 +52,8 @@ class TwoStepSearch:
         first = np.array(list(tried.values()))
         guess = _peak(approximate_gains(first).max(axis=0), margin)
         gains = approximate_gains(tried[guess] if guess in tried else log_ratios(fit(guess)))
-        chance = p_value(first, margin, self.dependence.block, self.permutations, self.seed)
-        return Candidate(start, stop, start + _peak(gains, margin), chance, gains)
+        significance = p_value(first, margin, self.dependence.block, self.permutations, self.seed)
+        return Candidate(start, stop, start + _peak(gains, margin), significance, gains)
 
 
 def log_ratios(prediction: Prediction) -> Floats:
@@ -89,7 +91,7 @@ class MeanSearch:
 
 
 def _whitener(values: Floats, block: int) -> Floats:
-    """From the differences of block means, which a few changes hardly touch."""
+    """Estimate the noise covariance from differences of block means, which is robust to steps."""
     block = min(block, len(values) // 2)
     means = values[: len(values) // block * block].reshape(-1, block, values.shape[1]).mean(axis=1)
     steps = np.diff(means, axis=0)

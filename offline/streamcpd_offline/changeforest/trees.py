@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Ints
-from streamcpd_offline.changeforest.draws import State, below
+from streamcpd_offline.changeforest.rng import State, random_below
 
 Bins = NDArray[np.uint8]
 Rows = NDArray[np.uint32]
@@ -25,7 +25,7 @@ VOTE = 1 << 24
 trailing_zeros: Any = numbers.trailing_zeros
 
 
-class Shape(NamedTuple):
+class TreeSettings(NamedTuple):
     depth: int
     features: int
     """Tried at each node."""
@@ -45,7 +45,7 @@ def binned(values: Floats) -> Bins:
 
 
 @jit
-def vote(bins: Bins, split: int, shape: Shape, seeds: State) -> Ints:
+def out_of_bag_votes(bins: Bins, split: int, settings: TreeSettings, seeds: State) -> Ints:
     """Grow a tree for each seed, to tell the rows from `split` on from those before.
 
     For each row, return three sums over the trees that left it out: their count, their
@@ -54,33 +54,33 @@ def vote(bins: Bins, split: int, shape: Shape, seeds: State) -> Ints:
     count = bins.shape[1]
     votes = np.zeros((count, 3), np.int64)
     bags = np.empty(count, np.int64)
-    inside, outside = np.empty(count, np.uint32), np.empty(count, np.uint32)
+    in_bag, out_of_bag = np.empty(count, np.uint32), np.empty(count, np.uint32)
     for tree in range(len(seeds)):
         state = seeds[tree : tree + 1]
-        whole = _draw(bags, split, shape.block, state)
-        kept, left_out = _sort_out(bags, shape.guard, inside, outside)
-        for row in outside[:left_out]:
+        whole = _bootstrap(bags, split, settings.block, state)
+        kept, left_out = _split_by_bag(bags, settings.guard, in_bag, out_of_bag)
+        for row in out_of_bag[:left_out]:
             votes[row, 0] += 1
-            votes[row, 2] += _share(whole)
-        _grow(bins, bags, whole, inside[:kept], outside[:left_out], shape, state, votes)
+            votes[row, 2] += _label_share(whole)
+        _grow(bins, bags, whole, in_bag[:kept], out_of_bag[:left_out], settings, state, votes)
     return votes
 
 
 @inlined
-def _share(bag: int) -> int:
+def _label_share(bag: int) -> int:
     return int((bag >> 32) / (bag & _LOW) * VOTE)
 
 
 @jit
-def _draw(bags: Ints, split: int, block: int, state: State) -> int:
+def _bootstrap(bags: Ints, split: int, block: int, state: State) -> int:
     """Fill `bags` with a bootstrap sample of blocks, and return their sum."""
     for row in range(len(bags)):
         bags[row] = 0
-    shift = below(state, block)
+    shift = random_below(state, block)
     blocks = (len(bags) + shift + block - 1) // block
     whole = 0
     for _ in range(blocks):
-        first = below(state, blocks) * block - shift
+        first = random_below(state, blocks) * block - shift
         for row in range(max(first, 0), min(first + block, len(bags))):
             bag = 1 + (int(row >= split) << 32)
             bags[row] += bag
@@ -89,17 +89,17 @@ def _draw(bags: Ints, split: int, block: int, state: State) -> int:
 
 
 @jit
-def _sort_out(bags: Ints, guard: int, inside: Rows, outside: Rows) -> tuple[int, int]:
+def _split_by_bag(bags: Ints, guard: int, in_bag: Rows, out_of_bag: Rows) -> tuple[int, int]:
     kept = left_out = 0
     last_kept = -2 * guard - 1
     for ahead in range(len(bags) + guard):
         if ahead < len(bags):
-            inside[kept] = ahead
+            in_bag[kept] = ahead
             drawn = bags[ahead] > 0
             kept += drawn
             last_kept = ahead if drawn else last_kept
         if ahead >= guard:
-            outside[left_out] = ahead - guard
+            out_of_bag[left_out] = ahead - guard
             left_out += ahead - last_kept > 2 * guard
     return kept, left_out
 
@@ -109,30 +109,30 @@ def _grow(
     bins: Bins,
     bags: Ints,
     whole: int,
-    inside: Rows,
-    outside: Rows,
-    shape: Shape,
+    in_bag: Rows,
+    out_of_bag: Rows,
+    settings: TreeSettings,
     state: State,
     votes: Ints,
 ) -> None:
     histogram, order = np.zeros(BINS, np.int64), np.arange(len(bins))
-    nodes = [(0, len(inside), 0, len(outside), whole, 0)]
+    nodes = [(0, len(in_bag), 0, len(out_of_bag), whole, 0)]
     while nodes:
         start, stop, out_start, out_stop, bag, depth = nodes.pop()
-        rows, strangers = inside[start:stop], outside[out_start:out_stop]
+        rows, held_out = in_bag[start:stop], out_of_bag[out_start:out_stop]
         weight, ones = bag & _LOW, bag >> 32
         feature, last_bin, left = -1, 0, 0
-        if len(strangers) and depth < shape.depth and weight > 2 and 0 < ones < weight:
+        if len(held_out) and depth < settings.depth and weight > 2 and 0 < ones < weight:
             feature, last_bin, left = _best_cut(
-                bins, bags, rows, bag, shape.features, order, histogram, state
+                bins, bags, rows, bag, settings.features, order, histogram, state
             )
         if feature < 0:
-            prediction = _share(bag)
-            for row in strangers:
+            prediction = _label_share(bag)
+            for row in held_out:
                 votes[row, 1] += prediction
             continue
         middle = start + _partition(rows, bins[feature], last_bin)
-        out_middle = out_start + _partition(strangers, bins[feature], last_bin)
+        out_middle = out_start + _partition(held_out, bins[feature], last_bin)
         nodes.append((start, middle, out_start, out_middle, left, depth + 1))
         nodes.append((middle, stop, out_middle, out_stop, bag - left, depth + 1))
 
@@ -153,7 +153,7 @@ def _best_cut(
     for tried in range(len(order)):
         if tried >= features and best_gain > 0:
             break
-        pick = tried + below(state, len(order) - tried)
+        pick = tried + random_below(state, len(order) - tried)
         order[tried], order[pick] = order[pick], order[tried]
         gain, last_bin, left = _cut(bins[order[tried]], bags, rows, bag, histogram)
         if gain > best_gain:

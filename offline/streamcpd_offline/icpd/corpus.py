@@ -13,10 +13,10 @@ _LARGEST = 1e9  # in units of noise; its square must fit a 32-bit float
 
 
 class Corpus:
-    """Callers count in *indices*: the rows of all series, one series after another.
+    """The standardised series and their features, with a map between two numberings of rows.
 
-    The arithmetic counts in *places*, which leave out empty rows and put a window of room between
-    series, so that no neighbourhood reaches from one into the next.
+    An *index* counts the rows of all series, one series after another. A *position* skips empty
+    rows and leaves a gap of one window between series, so that no window spans two of them.
     """
 
     def __init__(self, tables: Sequence[Floats], window: int) -> None:
@@ -30,28 +30,30 @@ class Corpus:
         counts = [len(rows) for rows, _ in self.series]
         pieces = zip(self.series, self.offsets, strict=False)
         self._indices = np.concatenate([rows + offset for (rows, _), offset in pieces])
-        self._places = np.arange(sum(counts)) + window * np.repeat(np.arange(len(counts)), counts)
-        self.size = int(self._places[-1]) + 1
-        by_series = np.split(self._places, np.cumsum(counts)[:-1])
-        self.featured = np.concatenate([own[window : 1 - window] for own in by_series])
-        """The place of each row of `features`."""
+        self._positions = np.arange(sum(counts)) + window * np.repeat(
+            np.arange(len(counts)), counts
+        )
+        self.size = int(self._positions[-1]) + 1
+        by_series = np.split(self._positions, np.cumsum(counts)[:-1])
+        self.feature_positions = np.concatenate([own[window : 1 - window] for own in by_series])
+        """The position of each row of `features`."""
         self.features = np.concatenate([self._features(values) for _, values in self.series])
 
-    def places(self, indices: Iterable[int]) -> Ints:
+    def positions(self, indices: Iterable[int]) -> Ints:
         """An empty row stands for the next reading of its series, or else the last."""
         wanted = np.fromiter(indices, np.int64)
         ends = self.offsets[np.searchsorted(self.offsets, wanted, side="right")]
         following, last = np.searchsorted(self._indices, [wanted, ends]) - [[0], [1]]
-        return self._places[np.minimum(following, last)]
+        return self._positions[np.minimum(following, last)]
 
-    def indices(self, places: Ints) -> Ints:
-        return self._indices[np.searchsorted(self._places, places)]
+    def indices(self, positions: Ints) -> Ints:
+        return self._indices[np.searchsorted(self._positions, positions)]
 
     def near(self, indices: Iterable[int]) -> Bools:
-        """For each place, whether it is within a window of one of `indices`."""
+        """For each position, whether it is within a window of one of `indices`."""
         mask = np.zeros(self.size, bool)
-        for place in self.places(indices).tolist():
-            mask[max(place - self.window, 0) : place + self.window + 1] = True
+        for position in self.positions(indices).tolist():
+            mask[max(position - self.window, 0) : position + self.window + 1] = True
         return mask
 
     def _features(self, values: Floats) -> np.ndarray:
@@ -86,6 +88,6 @@ def _standardise(table: Floats) -> tuple[Ints, Floats]:
 
 
 def _noise(values: Floats) -> float:
-    """The usual step from one reading to the next, which a few spikes do not sway."""
+    """The mean absolute step, winsorised at the 98th percentile against spikes."""
     steps = np.abs(np.diff(values))
     return float(np.minimum(steps, np.quantile(steps, 0.98)).mean() or steps.mean() or 1.0)

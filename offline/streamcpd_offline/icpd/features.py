@@ -13,8 +13,8 @@ def window_differences(values: Floats, window: int) -> Floats32:
     """Features of rows `window` to `len(values) - window`: the `STATISTICS` of each channel."""
     features = np.empty((len(values) - 2 * window + 1, values.shape[1], len(STATISTICS)), "f4")
     for channel, column in enumerate(values.T):
-        for place, statistic in enumerate(_statistics(column, window)):
-            features[:, channel, place] = statistic[window:] - statistic[:-window]
+        for position, statistic in enumerate(_statistics(column, window)):
+            features[:, channel, position] = statistic[window:] - statistic[:-window]
     return features.reshape(len(features), -1)
 
 

@@ -14,29 +14,32 @@ from streamcpd_offline.icpd.starts import Start, check_start, starting_points
 
 
 class ICPD(Estimator):
-    """Learn which changes matter by asking, after Cao, Seeuws, De Vos and Bertrand.
+    """Interactive change-point detection, which learns from a reviewer's answers.
 
-    A one-class SVM learns how the windows before and after a row differ where nothing changes.
-    What it cannot explain is a candidate, and the least certain candidate is the next question.
-    Features and retraining cost time in proportion to the number of rows.
+    A one-class SVM learns how the windows before and after a row differ where nothing changes. Its
+    outliers are the candidates, and the least certain candidate is the next question. The features
+    and each retraining cost time linear in the number of rows.
 
     Parameters
     ----------
     window
-        Rows on each side of a change that describe it. It is also the resolution: an answer
-        settles everything within a window, so keep it below the distance between changes.
+        The rows on each side of a change that describe it. An answer settles everything within a
+        window, so keep it below the distance between changes.
     initial
-        Where the starting points come from: `"glr"`, `"rulsif"`, `"tire"` (needs TensorFlow),
-        a live detector or an offline method (its name or an instance), alerts, or indices.
+        The source of the starting points: `"glr"`, `"rulsif"`, `"tire"` (which needs the `gpflow`
+        extra), a live detector or an offline method (a name or an instance), a list of alerts, or a
+        list of indices. `"auto"` is the live detector.
     retrain_every
-        Answers between one training of the SVM and the next.
-    gamma, nu
-        The SVM's kernel coefficient for one channel, and its bound on training errors.
+        The answers between two trainings of the SVM.
+    gamma
+        The coefficient of the SVM's RBF kernel. It is divided by the number of channels.
+    nu
+        The SVM's upper bound on the share of training errors.
     training_rows
         The most rows that the SVM is trained on.
     all_peaks
         Count every peak of the score as a candidate, as the paper does, and not only those outside
-        the SVM's boundary. That puts one in every few windows, changes or not.
+        the SVM's boundary. That gives one every few windows, even without changes.
 
     Examples
     --------
@@ -49,6 +52,11 @@ class ICPD(Estimator):
     ...     session.answer(query, next((c for c in (200, 400) if abs(c - query) <= 20), None))
     >>> session.change_points
     [200, 400]
+
+    References
+    ----------
+    Cao, Seeuws, De Vos and Bertrand. A Semi-supervised Interactive Algorithm for Change Point
+    Detection.
     """
 
     def __init__(
@@ -70,7 +78,18 @@ class ICPD(Estimator):
         self.all_peaks = true_or_false("all_peaks", all_peaks)
 
     def start(self, *series: ArrayLike) -> Session:
-        """Begin to review one series or several, each (n,) or (n, channels) with NaN for gaps."""
+        """Find the starting points, and train the SVM for the first time.
+
+        Parameters
+        ----------
+        *series
+            One series or more, each of shape (n,) or (n, channels), with NaN for gaps. They share
+            one model, and each needs more than two windows of readings.
+
+        Returns
+        -------
+        Session
+        """
         if not series:
             raise InputError("there is no series to review; call start(x), or start(x1, x2)")
         corpus = Corpus([as_samples(x).values for x in series], self.window)

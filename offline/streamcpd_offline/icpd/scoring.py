@@ -24,21 +24,21 @@ class SVMSettings(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """What one round of training says of each place of a corpus."""
+    """The result of one training, for each position of a corpus."""
 
     scores: Floats
     """Smoothed. 0 on the SVM's boundary, less inside it, and 1 far outside."""
     candidates: Ints
     """The peaks of `scores`, lowest first."""
-    oddness: Floats
-    """The distance from the training rows' mean, which still ranks what the SVM has memorised."""
+    distances: Floats
+    """From the training rows' mean. Unlike the scores, these also rank the training rows."""
 
 
 def fit(corpus: Corpus, excluded: Bools, settings: SVMSettings) -> Fit:
-    """Train on the places that are not `excluded`, and score them all."""
-    from sklearn.svm import OneClassSVM  # it takes a second, which bad input need not wait for
+    """Train on the positions that are not `excluded`, and score them all."""
+    from sklearn.svm import OneClassSVM  # slow to import
 
-    normal = ~excluded[corpus.featured]
+    normal = ~excluded[corpus.feature_positions]
     training = corpus.features[_training_rows(corpus, normal, settings.training_rows)]
     centre, spread = training.mean(0, np.float64), training.std(0, np.float64) + 1e-6
     # Distances grow with the number of channels, and the paper's gamma suits one.
@@ -48,22 +48,24 @@ def fit(corpus: Corpus, excluded: Bools, settings: SVMSettings) -> Fit:
     stride = max(min(len(normal) // _SCORED_ROWS, corpus.window // 4), 1)
     scored = np.minimum(np.arange(0, len(normal), stride) + stride // 2, len(normal) - 1)
     points = (corpus.features[scored] - centre) / spread
-    outside = np.repeat(1 - closeness(svm, points), stride)[: len(normal)]
+    outside = np.repeat(1 - relative_scores(svm, points), stride)[: len(normal)]
     # Trained on all the normal rows, and not on a sample, the SVM would hold them all inside.
     outside[normal] = np.minimum(outside[normal], 0)
 
-    raw, oddness = np.zeros((2, corpus.size))
-    raw[corpus.featured] = outside
-    oddness[corpus.featured] = np.repeat(np.linalg.norm(points, axis=1), stride)[: len(normal)]
+    raw, distances = np.zeros((2, corpus.size))
+    raw[corpus.feature_positions] = outside
+    distances[corpus.feature_positions] = np.repeat(np.linalg.norm(points, axis=1), stride)[
+        : len(normal)
+    ]
     scores = smooth(raw, corpus.window)
-    tops = peaks(scores)
-    tops = tops[np.isin(tops, corpus.featured, kind="table")]
+    maxima = peaks(scores)
+    maxima = maxima[np.isin(maxima, corpus.feature_positions, kind="table")]
     if not settings.all_peaks:
-        tops = tops[scores[tops] > _OUTSIDE]
-    return Fit(scores, tops[np.argsort(scores[tops], kind="stable")], oddness)
+        maxima = maxima[scores[maxima] > _OUTSIDE]
+    return Fit(scores, maxima[np.argsort(scores[maxima], kind="stable")], distances)
 
 
-def closeness(svm: "OneClassSVM", points: Floats) -> Floats:
+def relative_scores(svm: "OneClassSVM", points: Floats) -> Floats:
     """`svm.score_samples(points) / svm.offset_`, by matrix products, which is many times faster."""
     vectors, weights = svm.support_vectors_, svm.dual_coef_[0] / svm.offset_[0]
     left = np.column_stack([points, np.square(points).sum(1), np.ones(len(points))])
@@ -80,7 +82,7 @@ def closeness(svm: "OneClassSVM", points: Floats) -> Floats:
 def _training_rows(corpus: Corpus, normal: Bools, most: int) -> Ints:
     rows = np.flatnonzero(normal)
     if len(rows) < corpus.window:
-        # The marks cover nearly everything, so the calmest rows have to stand in.
+        # Almost every row is near a change, so add the rows with the smallest features.
         sizes = np.abs(corpus.features / (corpus.features.std(0) + 1e-6)).sum(1)
         rows = np.union1d(rows, np.argsort(sizes)[: corpus.window])
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(np.int64)]

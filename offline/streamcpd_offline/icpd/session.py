@@ -20,9 +20,31 @@ class Answer(NamedTuple):
 
 
 class Session:
-    """One review. Its state depends on the answers alone, so giving them again restores it.
+    """One review, made by `ICPD.start`. Giving the same answers again restores its state.
 
     With several series, an index counts through all of them: see `offsets` and `locate`.
+
+    Parameters
+    ----------
+    corpus
+        The series and their features.
+    initial
+        The indices of the starting points.
+    svm
+        The SVM's settings.
+    retrain_every
+        The answers between two trainings.
+
+    Examples
+    --------
+    >>> from streamcpd_offline import ICPD
+    >>> session = ICPD().start(np.random.default_rng(0).normal(np.repeat([0, 4], 100)))
+    >>> session.add(100)
+    >>> session.confirmed
+    [100]
+    >>> session.undo()
+    >>> session.confirmed
+    []
     """
 
     def __init__(
@@ -39,15 +61,29 @@ class Session:
         self._trained: tuple[list[Answer], Fit] = ([], self._train([]))
 
     def next_query(self) -> int | None:
-        """The least certain candidate, or else the likeliest place for a missed change."""
+        """Choose the least certain candidate, or else the likeliest place for a missed change.
+
+        Returns
+        -------
+        int or None
+            The index to ask about, or None if nothing is left to ask.
+        """
         closed = self._covered(self.answers)
-        places = self._candidates(closed)
-        if not len(places):
-            places = self._long_shot(closed)
-        return int(self._corpus.indices(places[:1])[0]) if len(places) else None
+        positions = self._candidates(closed)
+        if not len(positions):
+            positions = self._exploratory_query(closed)
+        return int(self._corpus.indices(positions[:1])[0]) if len(positions) else None
 
     def answer(self, query: int, location: int | None) -> None:
-        """Give the index at which the change near `query` really is, or None if there is none."""
+        """Record the reviewer's answer to a query.
+
+        Parameters
+        ----------
+        query
+            The index that was asked about.
+        location
+            The true index of the change near it, or None if there is no change.
+        """
         query = self._checked("the query", query)
         location = None if location is None else self._checked("the answer", location)
         self.answers.append(Answer(query, location))
@@ -73,17 +109,29 @@ class Session:
 
     @property
     def confirmed(self) -> list[int]:
+        """The indices of the changes that the reviewer has confirmed, sorted."""
         return sorted(_confirmed(self.answers))
 
     @property
     def candidates(self) -> list[int]:
         """The changes that the SVM sees and no answer has settled, least certain first."""
-        settled = self._covered(_lessons(self.answers))
+        settled = self._covered(_decided(self.answers))
         return self._corpus.indices(self._candidates(settled)).tolist()
 
     def certainty(self, indices: Iterable[int]) -> Floats:
-        """The smoothed score at each index, from 0 to 1. It ranks, and is no probability."""
-        return np.clip(self._fit().scores[self._corpus.places(indices)], 0, 1)
+        """Score some rows by the current SVM.
+
+        Parameters
+        ----------
+        indices
+            The rows.
+
+        Returns
+        -------
+        numpy.ndarray
+            Smoothed scores from 0 to 1. They rank the rows, and are not probabilities.
+        """
+        return np.clip(self._fit().scores[self._corpus.positions(indices)], 0, 1)
 
     def locate(self, index: int) -> tuple[int, int]:
         """The number of the series that holds `index`, and the row in it."""
@@ -91,9 +139,9 @@ class Session:
         return series, index - self.offsets[series]
 
     def retrain(self) -> None:
-        """Bring the SVM up to the last full round of answers."""
-        if (lessons := self._full_rounds()) != self._trained[0]:
-            self._trained = lessons, self._train(lessons)
+        """Train the SVM on the answers up to the last multiple of `retrain_every`."""
+        if (decided := self._full_rounds()) != self._trained[0]:
+            self._trained = decided, self._train(decided)
 
     def _fit(self) -> Fit:
         if self.auto_retrain:
@@ -101,31 +149,31 @@ class Session:
         return self._trained[1]
 
     def _full_rounds(self) -> list[Answer]:
-        lessons = _lessons(self.answers.copy())
-        return lessons[: len(lessons) - len(lessons) % self._retrain_every]
+        decided = _decided(self.answers.copy())
+        return decided[: len(decided) - len(decided) % self._retrain_every]
 
-    def _train(self, lessons: Sequence[Answer]) -> Fit:
-        settled = self._covered(lessons)[self._corpus.places(self.initial)]
-        marks = [*np.compress(~settled, self.initial), *_confirmed(lessons)]
-        return fit(self._corpus, self._corpus.near(marks), self._svm)
+    def _train(self, decided: Sequence[Answer]) -> Fit:
+        settled = self._covered(decided)[self._corpus.positions(self.initial)]
+        changes = [*np.compress(~settled, self.initial), *_confirmed(decided)]
+        return fit(self._corpus, self._corpus.near(changes), self._svm)
 
     def _covered(self, answers: Sequence[Answer]) -> Bools:
-        """The places within a window of an answer: of its location if it has one."""
+        """The positions within a window of an answer: of its location if it has one."""
         queries = np.array([answer.query for answer in answers], np.int64)
-        spots = [answer.location or answer.query for answer in answers]
-        moves = np.abs(self._corpus.places(queries) - self._corpus.places(spots))
+        centres = [answer.location or answer.query for answer in answers]
+        moves = np.abs(self._corpus.positions(queries) - self._corpus.positions(centres))
         # A move beyond the window also says that there is no change at the query.
-        return self._corpus.near([*spots, *queries[moves > self._corpus.window]])
+        return self._corpus.near([*centres, *queries[moves > self._corpus.window]])
 
     def _candidates(self, closed: Bools) -> Ints:
-        places = self._fit().candidates
-        return places[~closed[places]]
+        positions = self._fit().candidates
+        return positions[~closed[positions]]
 
-    def _long_shot(self, closed: Bools) -> Ints:
-        """The open place with the most oddness round it: a wide stretch counts for more."""
-        oddness = np.where(closed, 0, self._fit().oddness)
-        best = np.argmax(smooth(oddness, self._corpus.window) * (oddness > 0), keepdims=True)
-        return best[oddness[best] > 0]
+    def _exploratory_query(self, closed: Bools) -> Ints:
+        """The unanswered position with the highest smoothed distance from the training mean."""
+        distances = np.where(closed, 0, self._fit().distances)
+        best = np.argmax(smooth(distances, self._corpus.window) * (distances > 0), keepdims=True)
+        return best[distances[best] > 0]
 
     def _checked(self, what: str, index: Any) -> int:
         if isinstance(index, bool) or not isinstance(index, Integral):
@@ -140,13 +188,13 @@ class Session:
         return int(index)
 
 
-def _lessons(answers: Iterable[Answer]) -> list[Answer]:
+def _decided(answers: Iterable[Answer]) -> list[Answer]:
     return [answer for answer in answers if not answer.skipped]
 
 
 def _confirmed(answers: Iterable[Answer]) -> set[int]:
     confirmed: set[int] = set()
-    for query, location, _ in _lessons(answers):
+    for query, location, _ in _decided(answers):
         confirmed.discard(query)  # a second answer about a confirmed change replaces the first
         if location is not None:
             confirmed.add(location)

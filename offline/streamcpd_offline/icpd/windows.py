@@ -33,12 +33,12 @@ def smooth(scores: Floats, window: int) -> Floats:
     """Average with weights `(window - |j|) / window**2`; the ends repeat their last value."""
     padded = np.pad(scores.astype(np.float64), window, mode="edge")
     once = uniform_filter1d(padded, window)
-    # A box of even width leans one way, so the second leans the other.
+    # A box of even width is half a row off centre, so shift the second one the other way.
     return uniform_filter1d(once, window, origin=window % 2 - 1)[window:-window]
 
 
 def peaks(scores: Floats) -> Ints:
-    """All local maxima. A flat top counts once, at its middle, whatever rounding did to it."""
+    """All local maxima. A plateau, to within rounding, counts once, at its middle."""
     steps = np.diff(np.round(scores / (np.abs(scores).max() or 1.0), 9))
     moves = np.flatnonzero(steps)
     turns = np.flatnonzero((steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0))

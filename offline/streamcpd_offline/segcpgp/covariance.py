@@ -1,7 +1,7 @@
-"""The covariance of a blend of processes, from a table of each one's distinct values.
+"""The covariance of a weighted sum of processes, from a table of each kernel's distinct values.
 
-`codes[i, j]` is the place in the tables of readings i and j. None stands for their distance in
-rows, which needs no look-up and so lets the loops vectorise.
+K[i, j] = Σ weights[s, i] weights[s, j] tables[s, codes[i, j]], summed over the sides s. If `codes`
+is None, the code is |i - j|, which needs no look-up and lets the loops vectorise.
 """
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd.arrays import Floats, Ints
 
-# A factor may leave this much of each reading's variance out: of the noise's, and of the signal's.
+# The pivoted factor's tolerances, relative to the noise variance and to the signal variance.
 _NEGLIGIBLE, _ROUNDING = 1e-11, 4e-15
 
 
 @jit
-def spread(tables: Floats, codes: Ints | None, weights: Floats, noise: Floats) -> Floats:
+def upper_triangle(tables: Floats, codes: Ints | None, weights: Floats, noise: Floats) -> Floats:
     """The upper triangle of the covariance."""
     count = len(noise)
     covariance = np.zeros((count, count))
@@ -25,11 +25,11 @@ def spread(tables: Floats, codes: Ints | None, weights: Floats, noise: Floats) -
 
 
 @jit
-def thin_factor(tables: Floats, codes: Ints | None, weights: Floats, most_rows: int) -> Floats:
-    """F, such that FᵀF is the signal's covariance, by Cholesky with pivots.
+def pivoted_cholesky(tables: Floats, codes: Ints | None, weights: Floats, most_rows: int) -> Floats:
+    """A low-rank F with FᵀF equal to the signal's covariance, to within rounding.
 
-    `weights` are in units of the noise. It gives up, and returns `most_rows` rows, where it
-    would need as many.
+    `weights` are in units of the noise. A result of `most_rows` rows means that the rank is too
+    high, and is incomplete.
     """
     count = weights.shape[1]
     factor, unexplained = np.empty((most_rows, count)), np.full(count, -_NEGLIGIBLE)
@@ -55,12 +55,12 @@ def thin_factor(tables: Floats, codes: Ints | None, weights: Floats, most_rows: 
 
 
 @jit
-def collect(
+def covariance_gradients(
     tables: Floats, codes: Ints | None, weights: Floats, solved: Floats, precision: Floats
 ) -> tuple[Floats, Floats]:
     """The log likelihood's derivatives by the tables and by the weights that are not 0.
 
-    It reads the upper triangle of `precision`.
+    It uses ∂L/∂K = (a aᵀ - K⁻¹) / 2, where a is `solved` and K⁻¹ is `precision`'s upper triangle.
     """
     by_tables, by_weights = np.zeros(tables.shape), np.zeros(weights.shape)
     for side in range(len(weights)):
@@ -70,11 +70,11 @@ def collect(
                 total = 0.0
                 for j in range(np.uint64(i), np.uint64(len(solved))):
                     code = _code(codes, i, j)
-                    slope = (own * solved[j] - precision[i, j]) * (0.5 if i == j else 1.0)
-                    by_tables[side, code] += slope * weight * weights[side, j]
-                    slope *= tables[side, code]
-                    by_weights[side, j] += slope * weight
-                    total += slope * weights[side, j]
+                    derivative = (own * solved[j] - precision[i, j]) * (0.5 if i == j else 1.0)
+                    by_tables[side, code] += derivative * weight * weights[side, j]
+                    derivative *= tables[side, code]
+                    by_weights[side, j] += derivative * weight
+                    total += derivative * weights[side, j]
                 by_weights[side, i] += total
     return by_tables, by_weights
 

@@ -1,4 +1,4 @@
-"""What the search needs of an engine, and the native one."""
+"""The interface between the search and an engine, and the native engine."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -10,9 +10,9 @@ from streamcpd.arrays import Floats, Ints
 from streamcpd.gp.kernels import Kernel, spectral_mixture
 from streamcpd_offline.segcpgp.dense import DenseLikelihood, EvenLikelihood
 from streamcpd_offline.segcpgp.likelihood import Likelihood
+from streamcpd_offline.segcpgp.segment import Channel, is_even
 from streamcpd_offline.segcpgp.spectrum import gaussian_mixture, periodogram
 from streamcpd_offline.segcpgp.state_space import StateSpaceLikelihood, has_state_space_form
-from streamcpd_offline.segcpgp.stretch import Channel, is_even
 
 # Where these stand after a spectral component's variance.
 _LENGTHSCALE, _PERIOD = 1, 2
@@ -30,15 +30,15 @@ class Engine(Protocol):
         ...
 
     def starts(self, channel: Channel, rng: np.random.Generator) -> list[Floats]:
-        """Guesses at the regime of `channel`."""
+        """Starting points for the optimiser, for the regime of `channel`."""
         ...
 
     def bounds(self, channel: Channel) -> Floats:
-        """The lowest regime and the highest."""
+        """The lower and the upper bound of each parameter of a regime."""
         ...
 
     def scales(self, regime: Floats, channel: Channel) -> Floats:
-        """A move in each parameter that matters about as much as doubling the noise."""
+        """Preconditioning: a step in each parameter with about the effect of doubling the noise."""
         ...
 
 
@@ -56,7 +56,7 @@ class NativeEngine:
         names = np.array([*kernel.parameter_names, "noise"])
         stationary = np.array([leaf.stationary for leaf in kernel.leaves for _ in asdict(leaf)])
         self._variances = np.char.endswith(names, ".variance") & np.append(stationary, False)
-        self._slopes = np.char.endswith(names, ".variance") & ~self._variances
+        self._linear_variances = np.char.endswith(names, ".variance") & ~self._variances
         self._lengths = np.char.endswith(names, ".lengthscale") & (names != "periodic.lengthscale")
         self._periods = np.char.endswith(names, ".period")
         self.components = np.flatnonzero(names == "spectral.variance")
@@ -73,8 +73,8 @@ class NativeEngine:
         power = max(float(np.mean(channel.values**2)), channel.least_noise)
         guess = np.ones(self.size + 1)
         guess[self._variances] = power / len(self.kernel.leaves)
-        guess[self._slopes] = power / channel.span**2
-        guess[-1] = rough_noise(channel)
+        guess[self._linear_variances] = power / channel.span**2
+        guess[-1] = estimate_noise(channel)
         spectrum = periodogram(channel) if self._periods.any() else None
         if spectrum:
             guess[self._periods] = 2 * np.pi / spectrum.frequencies[spectrum.shares.argmax()]
@@ -93,28 +93,28 @@ class NativeEngine:
     def bounds(self, channel: Channel) -> Floats:
         bounds = np.tile([[1e-2], [1e2]], self.size + 1)
         bounds[:, self._variances] = [[1e-8], [1e3]]
-        bounds[:, self._slopes] = np.array([[1e-8], [1e6]]) / channel.span**2
+        bounds[:, self._linear_variances] = np.array([[1e-8], [1e6]]) / channel.span**2
         bounds[:, self._lengths] = [[channel.step / 4], [1e3 * channel.span]]
         bounds[:, self._periods] = [[2 * channel.step], [1e3 * channel.span]]
         bounds[:, -1] = channel.least_noise, 1e3
         return np.log(bounds)
 
     def scales(self, regime: Floats, channel: Channel) -> Floats:
-        # The phase at the far end of a wave turns with its period, the more for many cycles.
-        reach = np.full(len(regime), channel.span)
+        # The likelihood's sensitivity to a period grows with the number of coherent cycles.
+        coherence = np.full(len(regime), channel.span)
         lengthscales = np.exp(regime[self.components + _LENGTHSCALE])
-        reach[self.components + _PERIOD] = np.minimum(lengthscales, channel.span)
-        return np.where(self._periods, np.minimum(np.exp(regime) / reach, 1.0), 1.0)
+        coherence[self.components + _PERIOD] = np.minimum(lengthscales, channel.span)
+        return np.where(self._periods, np.minimum(np.exp(regime) / coherence, 1.0), 1.0)
 
 
-def rough_noise(channel: Channel) -> float:
-    """A guess at the noise variance that neither a trend nor a step inflates."""
-    bends = np.median(np.diff(channel.values, 2) ** 2) / (6 * 0.455)  # the median of χ²₁
-    return max(min(bends, channel.values.var() / 2), channel.least_noise)
+def estimate_noise(channel: Channel) -> float:
+    """The noise variance from the median squared second difference, robust to trends and steps."""
+    from_differences = np.median(np.diff(channel.values, 2) ** 2) / (6 * 0.455)  # the median of χ²₁
+    return max(min(from_differences, channel.values.var() / 2), channel.least_noise)
 
 
 def _given(kernel: Kernel) -> Iterator[bool]:
     """For each parameter, whether the user chose its value, from which the search then starts."""
-    stock = len(kernel.leaves) <= 32 and kernel == spectral_mixture(len(kernel.leaves))
+    is_default = len(kernel.leaves) <= 32 and kernel == spectral_mixture(len(kernel.leaves))
     for leaf in kernel.leaves:
-        yield from (value != 1 and not stock for value in asdict(leaf).values())
+        yield from (value != 1 and not is_default for value in asdict(leaf).values())

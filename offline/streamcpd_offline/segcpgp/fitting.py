@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from streamcpd.arrays import Floats
 from streamcpd_offline.segcpgp.engine import Engine
-from streamcpd_offline.segcpgp.stretch import Channel
+from streamcpd_offline.segcpgp.segment import Channel
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -16,7 +16,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 _TOLERANCE = 0.003
 _EVALUATIONS = 120
 # The log variance under which a component is not in use.
-_DORMANT = np.log(1e-7)
+_INACTIVE = np.log(1e-7)
 
 
 class Fit(NamedTuple):
@@ -24,7 +24,7 @@ class Fit(NamedTuple):
     point: Floats
 
 
-def _attempt(objective: Objective, point: Floats) -> tuple[float, Floats]:
+def _evaluate(objective: Objective, point: Floats) -> tuple[float, Floats]:
     """Evaluate, with minus infinity where rounding has broken the covariance."""
     try:
         value, gradient = objective(point)
@@ -33,7 +33,7 @@ def _attempt(objective: Objective, point: Floats) -> tuple[float, Floats]:
     return (value, gradient) if np.isfinite(value + gradient.sum()) else (-np.inf, 0 * point)
 
 
-def climb(objective: Objective, start: Fit, bounds: Floats, scales: Floats, count: int) -> Fit:
+def maximise(objective: Objective, start: Fit, bounds: Floats, scales: Floats, count: int) -> Fit:
     """Maximise a log likelihood of `count` readings by L-BFGS-B, and return the best point met."""
     best = start
 
@@ -41,7 +41,7 @@ def climb(objective: Objective, start: Fit, bounds: Floats, scales: Floats, coun
     def loss(move: Floats) -> tuple[float, Floats]:
         nonlocal best
         point = start.point + scales * move
-        value, gradient = _attempt(objective, point)
+        value, gradient = _evaluate(objective, point)
         if value > best.value:
             best = Fit(value, point)
         return min((start.value - value) / count, 1e6), -scales * gradient / count
@@ -61,42 +61,42 @@ def climb(objective: Objective, start: Fit, bounds: Floats, scales: Floats, coun
 class Fitter:
     """Fits the model without a change to a channel, or to parts of it.
 
-    Spare spectral components lock on to noise. With `prune`, each in use costs log(readings),
-    a fit's value is net of that price, and components that do not earn it are switched off.
+    Surplus spectral components fit the noise. With `prune`, each active component has a BIC-style
+    penalty of log n, which a fit's value includes, and those that gain less are switched off.
     """
 
     def __init__(self, engine: Engine, channel: Channel, prune: bool) -> None:
         self.engine, self.channel, self.bounds = engine, channel, engine.bounds(channel)
         self._components = engine.components if prune else engine.components[:0]
-        self._price = np.log(len(channel.values))
+        self._penalty = np.log(len(channel.values))
 
-    def price(self, regimes: Floats) -> float:
-        return self._price * np.count_nonzero(regimes[..., self._components] > _DORMANT)
+    def penalty(self, regimes: Floats) -> float:
+        return self._penalty * np.count_nonzero(regimes[..., self._components] > _INACTIVE)
 
-    def fit(self, part: Channel, starts: Sequence[Floats], climbs: int = 1) -> Fit:
-        """Climb from the most likely of `starts`."""
-        objective = self.engine.likelihood(part.times, part.values).single
+    def fit(self, part: Channel, starts: Sequence[Floats], restarts: int = 1) -> Fit:
+        """Optimise from the `restarts` most likely of `starts`, and return the best fit."""
+        objective = self.engine.likelihood(part.times, part.values).without_change
 
         def improved(start: Fit) -> Fit:
             scales = self.engine.scales(start.point, part)
-            return climb(objective, start, self.bounds, scales, len(part.values))
+            return maximise(objective, start, self.bounds, scales, len(part.values))
 
         tried = [fit_at(objective, point) for point in np.clip(starts, *self.bounds)]
         fits = []
-        for start in sorted(tried, key=self._net, reverse=True)[:climbs]:
+        for start in sorted(tried, key=self._net, reverse=True)[:restarts]:
             fit = improved(start)
-            while (leaner := self._pruned(objective, fit)) is not fit:
-                fit = improved(leaner)
+            while (pruned := self._pruned(objective, fit)) is not fit:
+                fit = improved(pruned)
             fits.append(Fit(self._net(fit), fit.point))
         return max(fits, key=lambda fit: fit.value)
 
     def _net(self, fit: Fit) -> float:
-        return fit.value - self.price(fit.point)
+        return fit.value - self.penalty(fit.point)
 
     def _pruned(self, objective: Objective, fit: Fit) -> Fit:
-        """Switch off, weakest first, what does not pay. Its variance may go to the noise."""
+        """Switch off components that gain less than their penalty, the weakest first."""
         for at in self._components[np.argsort(fit.point[self._components])]:
-            if fit.point[at] > _DORMANT:
+            if fit.point[at] > _INACTIVE:
                 without, noisier = np.tile(fit.point, (2, 1))
                 without[at] = noisier[at] = self.bounds[0, at]
                 noisier[-1] = min(np.logaddexp(*fit.point[[at, -1]]), self.bounds[1, -1])
@@ -107,4 +107,4 @@ class Fitter:
 
 
 def fit_at(objective: Objective, point: Floats) -> Fit:
-    return Fit(_attempt(objective, point)[0], point)
+    return Fit(_evaluate(objective, point)[0], point)

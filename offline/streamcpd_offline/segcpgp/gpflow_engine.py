@@ -7,9 +7,9 @@ import numpy as np
 from streamcpd.arrays import Floats
 from streamcpd.errors import InputError
 from streamcpd.gp.kernels import Combination, Kernel, Sum
-from streamcpd_offline.segcpgp.engine import Engine, NativeEngine, rough_noise
+from streamcpd_offline.segcpgp.engine import Engine, NativeEngine, estimate_noise
 from streamcpd_offline.segcpgp.gpflow_models import GPflowLikelihood, Models, gpflow, is_positive
-from streamcpd_offline.segcpgp.stretch import Channel
+from streamcpd_offline.segcpgp.segment import Channel
 
 # GPflow's class for a kernel, where that is not its name with a capital.
 _CLASSES = {
@@ -42,7 +42,7 @@ class NamedKernelEngine(NativeEngine):
 
 
 class AnyKernelEngine:
-    """Knows nothing of what the parameters mean, so it searches round the values they came with."""
+    """For a user's GPflow kernel. The search starts around the kernel's current parameters."""
 
     linear_cost = False
     components = np.empty(0, np.int64)
@@ -65,7 +65,7 @@ class AnyKernelEngine:
 
     def starts(self, channel: Channel, rng: np.random.Generator) -> list[Floats]:
         moves = rng.standard_normal((_STARTS, self.size)) * np.linspace(0, 2, _STARTS)[:, None]
-        return [np.append(self._given + move, np.log(rough_noise(channel))) for move in moves]
+        return [np.append(self._given + move, np.log(estimate_noise(channel))) for move in moves]
 
     def bounds(self, channel: Channel) -> Floats:
         noise = np.log([[channel.least_noise], [1e3]])

@@ -31,7 +31,7 @@ def is_positive(parameter: Any) -> bool:
 
 
 class Models:
-    """GPflow keeps parameters and data in variables, so threads take turns."""
+    """The traced models. GPflow keeps parameters and data in variables, so calls take a lock."""
 
     def __init__(self, build: Build) -> None:
         (first, of_first), (second, of_second) = build(), build()
@@ -65,16 +65,18 @@ class GPflowLikelihood:
     times: Floats
     values: Floats
 
-    def single(self, regime: Floats) -> tuple[float, Floats]:
+    def without_change(self, regime: Floats) -> tuple[float, Floats]:
         return self._evaluate("single", regime)
 
-    def changing(self, regimes: Floats, location: float, steepness: float) -> tuple[float, Floats]:
+    def with_change(
+        self, regimes: Floats, location: float, steepness: float
+    ) -> tuple[float, Floats]:
         return self._evaluate("changing", np.append(regimes, [location, np.log(steepness)]))
 
     def innovations(self, regime: Floats) -> tuple[Floats, Floats]:
         return whiten(self._root(regime), self.values)
 
-    def draw(self, regime: Floats, shocks: Floats) -> Floats:
+    def sample(self, regime: Floats, shocks: Floats) -> Floats:
         return self._root(regime) @ shocks
 
     def _evaluate(self, name: str, point: Floats) -> tuple[float, Floats]:
@@ -101,8 +103,8 @@ def _likelihood(kernel: Any, noise: Callable[[Any], Any], parameters: Sequence[A
         data[1].assign(values)
         assigned = _assign(parameters, point)
         value = model.log_marginal_likelihood()
-        slopes = tf.gradients(value, variables, unconnected_gradients="zero")
-        return value, tf.gradients(assigned, point, slopes)[0]
+        gradients = tf.gradients(value, variables, unconnected_gradients="zero")
+        return value, tf.gradients(assigned, point, gradients)[0]
 
     return tf.function(evaluate, input_signature=[_VECTOR, _COLUMN, _COLUMN], autograph=False)
 

@@ -1,9 +1,11 @@
-"""A Kalman filter over a sum of independent processes, and its derivatives in reverse.
+"""A Kalman filter for a sum of independent processes, and its reverse-mode derivatives.
 
-Every process has a state of `ORDER` numbers, of which a reading sees the first, times a loading.
-In place of the state's covariance the filter keeps the part of the stationary covariance that
-past readings explain. That needs no process noise, and is exactly 0 for a process not yet seen.
-The belief is that matrix, with the state's mean as one more column.
+Each process has a state of `ORDER` numbers, and a reading observes the first, times a loading. In
+place of the covariance P the filter keeps P∞ - P, the part of the stationary covariance that past
+readings explain. Its time update is A (P∞ - P) Aᵀ, which needs no process noise, and it is exactly
+0 for a process not yet observed. `belief` is that matrix, with the mean as one more column.
+
+`streamcpd.gp.statespace` is 11 times faster, but has one fixed model and no derivatives.
 """
 
 from typing import NamedTuple
@@ -34,7 +36,7 @@ class System(NamedTuple):
 
 @jit
 def filter_forward(
-    system: System, values: Floats, are_shocks: bool, beliefs: Floats, gains: Floats
+    system: System, values: Floats, is_sampling: bool, beliefs: Floats, gains: Floats
 ) -> tuple[Floats, Floats]:
     """Return the predictions and their errors' variances, and fill in `beliefs` and `gains`."""
     size = gains.shape[1]
@@ -42,7 +44,7 @@ def filter_forward(
     predictions, variances = np.empty(len(values)), np.empty(len(values))
     for i in range(len(values)):
         first, end = system.active[i, 0], system.active[i, 1]
-        _carry(belief, system.transitions, system.step_codes[i], first, end)
+        _predict(belief, system.transitions, system.step_codes[i], first, end)
         prediction, variance = 0.0, system.noise[i]
         for row in range(ORDER * first, ORDER * end):
             gain = system.stationary[row // ORDER, row % ORDER] * system.loadings[i, row // ORDER]
@@ -52,7 +54,7 @@ def filter_forward(
         for process in range(first, end):
             prediction += system.loadings[i, process] * belief[ORDER * process, size]
             variance += system.loadings[i, process] * gains[i, ORDER * process]
-        error = values[i] * np.sqrt(variance) if are_shocks else values[i] - prediction
+        error = values[i] * np.sqrt(variance) if is_sampling else values[i] - prediction
         for row in range(ORDER * first, ORDER * end):
             share = gains[i, row] / variance
             for column in range(ORDER * first, ORDER * end):
@@ -76,39 +78,41 @@ def filter_backward(
     by_noise = np.empty(len(errors))
     for i in range(len(errors) - 1, -1, -1):
         first, end = system.active[i, 0], system.active[i, 1]
-        precision, pull = 1 / variances[i], errors[i] / variances[i]
-        by_error, by_variance = -pull, (pull * pull - precision) / 2
+        precision, scaled_error = 1 / variances[i], errors[i] / variances[i]
+        by_error, by_variance = -scaled_error, (scaled_error * scaled_error - precision) / 2
         for row in range(ORDER * first, ORDER * end):
-            spread = 0.0
+            weighted_gain = 0.0
             for column in range(ORDER * first, ORDER * end):
-                spread += by_belief[row, column] * gains[i, column] * precision
-            by_gain[row] = by_belief[row, size] * pull + 2 * spread
+                weighted_gain += by_belief[row, column] * gains[i, column] * precision
+            by_gain[row] = by_belief[row, size] * scaled_error + 2 * weighted_gain
             by_error += gains[i, row] * by_belief[row, size] * precision
-            by_variance -= gains[i, row] * precision * (by_belief[row, size] * pull + spread)
+            by_variance -= (
+                gains[i, row] * precision * (by_belief[row, size] * scaled_error + weighted_gain)
+            )
         by_noise[i] = by_variance
         for process in range(first, end):
             by_gain[ORDER * process] += by_variance * system.loadings[i, process]
         for process in range(first, end):
-            seen, loading = ORDER * process, system.loadings[i, process]
-            total = by_variance * gains[i, seen] - by_error * beliefs[i, seen, size]
+            observed, loading = ORDER * process, system.loadings[i, process]
+            total = by_variance * gains[i, observed] - by_error * beliefs[i, observed, size]
             for element in range(ORDER):
-                total += system.stationary[process, element] * by_gain[seen + element]
+                total += system.stationary[process, element] * by_gain[observed + element]
             for row in range(ORDER * first, ORDER * end):
-                total -= beliefs[i, seen, row] * by_gain[row]
-                by_belief[row, seen] -= by_gain[row] * loading / 2
-                by_belief[seen, row] -= by_gain[row] * loading / 2
-            by_belief[seen, size] -= by_error * loading
+                total -= beliefs[i, observed, row] * by_gain[row]
+                by_belief[row, observed] -= by_gain[row] * loading / 2
+                by_belief[observed, row] -= by_gain[row] * loading / 2
+            by_belief[observed, size] -= by_error * loading
             by_loadings[i, process] = total
         for process in range(first, end):
             by_steps[i, process] = _by_step(
                 by_belief, beliefs, i, system.drifts, process, first, end
             )
-        _carry(by_belief, transposed, system.step_codes[i], first, end)
+        _predict(by_belief, transposed, system.step_codes[i], first, end)
     return by_loadings, by_steps, by_noise
 
 
 @inlined
-def _carry(belief: Floats, transitions: Floats, step: int, first: int, end: int) -> None:
+def _predict(belief: Floats, transitions: Floats, step: int, first: int, end: int) -> None:
     """Move the mean by the transition, and the matrix by it from both sides."""
     mean = len(belief)
     for process in range(first, end):
@@ -117,17 +121,17 @@ def _carry(belief: Floats, transitions: Floats, step: int, first: int, end: int)
             j = column if column < ORDER * end else mean
             state = belief[at, j], belief[at + 1, j], belief[at + 2, j]
             for k in range(ORDER):
-                belief[at + k, j] = _times(transitions, step, process, k, state)
+                belief[at + k, j] = _row_times(transitions, step, process, k, state)
     for process in range(first, end):
         at = ORDER * process
         for row in range(ORDER * first, ORDER * end):
             state = belief[row, at], belief[row, at + 1], belief[row, at + 2]
             for k in range(ORDER):
-                belief[row, at + k] = _times(transitions, step, process, k, state)
+                belief[row, at + k] = _row_times(transitions, step, process, k, state)
 
 
 @inlined
-def _times(
+def _row_times(
     matrices: Floats, step: int, process: int, row: int, state: tuple[float, float, float]
 ) -> float:
     return (

@@ -23,11 +23,13 @@ SATURATED = 30.0
 class Likelihood(Protocol):
     """Of one channel's readings. A covariance that cannot be factored raises `LinAlgError`."""
 
-    def single(self, regime: Floats) -> tuple[float, Floats]:
+    def without_change(self, regime: Floats) -> tuple[float, Floats]:
         """The log marginal likelihood without a change, and its gradient."""
         ...
 
-    def changing(self, regimes: Floats, location: float, steepness: float) -> tuple[float, Floats]:
+    def with_change(
+        self, regimes: Floats, location: float, steepness: float
+    ) -> tuple[float, Floats]:
         """The same with a change. The gradient is by both regimes, location and log steepness."""
         ...
 
@@ -35,12 +37,12 @@ class Likelihood(Protocol):
         """Each reading's error when predicted from those before it, and that error's variance."""
         ...
 
-    def draw(self, regime: Floats, shocks: Floats) -> Floats:
+    def sample(self, regime: Floats, shocks: Floats) -> Floats:
         """The readings whose standardised innovations are `shocks`."""
         ...
 
 
-class Slopes(NamedTuple):
+class Gradients(NamedTuple):
     """A log likelihood, and its derivatives by the arguments of `Blended.blend`."""
 
     value: float
@@ -50,28 +52,32 @@ class Slopes(NamedTuple):
 
 
 class Blended(ABC):
-    """Both models as weighted sums of independent processes, which is all a solver need know."""
+    """Expresses both models as weighted sums of independent processes, for the solvers."""
 
     times: Floats
 
     @abstractmethod
-    def blend(self, log_parameters: Floats, weights: Floats, noise: Floats) -> Slopes:
+    def blend(self, log_parameters: Floats, weights: Floats, noise: Floats) -> Gradients:
         """Each process has a row of `log_parameters` and of `weights`; `noise` is by reading."""
 
-    def single(self, regime: Floats) -> tuple[float, Floats]:
+    def without_change(self, regime: Floats) -> tuple[float, Floats]:
         weights, noise = np.ones((1, len(self.times))), np.exp(regime[-1])
         found = self.blend(regime[None, :-1], weights, noise * weights[0])
         return found.value, np.append(found.by_parameters, noise * found.by_noise.sum())
 
-    def changing(self, regimes: Floats, location: float, steepness: float) -> tuple[float, Floats]:
-        reach = steepness * (self.times - location)
-        after = np.where(np.abs(reach) < SATURATED, expit(reach), reach > 0)
+    def with_change(
+        self, regimes: Floats, location: float, steepness: float
+    ) -> tuple[float, Floats]:
+        logits = steepness * (self.times - location)
+        after = np.where(np.abs(logits) < SATURATED, expit(logits), logits > 0)
         weights, noises = np.stack([1 - after, after]), np.exp(regimes[:, -1])
         found = self.blend(regimes[:, :-1], weights, noises @ weights)
         by_weights = found.by_weights + noises[:, None] * found.by_noise
-        by_reach = (by_weights[1] - by_weights[0]) * weights[0] * weights[1]
+        by_logits = (by_weights[1] - by_weights[0]) * weights[0] * weights[1]
         by_regimes = np.column_stack([found.by_parameters, noises * (weights @ found.by_noise)])
-        return found.value, np.append(by_regimes, [-steepness * by_reach.sum(), by_reach @ reach])
+        return found.value, np.append(
+            by_regimes, [-steepness * by_logits.sum(), by_logits @ logits]
+        )
 
 
 def log_density(errors: Floats, variances: Floats) -> float:

@@ -1,4 +1,4 @@
-"""The method as users meet it."""
+"""`SegCPGP`, which checks the settings and runs the test within binary segmentation."""
 
 from functools import cache, partial
 from operator import attrgetter
@@ -18,11 +18,11 @@ from streamcpd_offline.base import BaseSegmenter
 from streamcpd_offline.inputs import Prepared
 from streamcpd_offline.known_count import exactly
 from streamcpd_offline.segcpgp import significance
-from streamcpd_offline.segcpgp.changepoint import RISE
+from streamcpd_offline.segcpgp.changepoint import RISE_LOGITS
 from streamcpd_offline.segcpgp.engine import Engine, NativeEngine
 from streamcpd_offline.segcpgp.search import BestChange, Search
+from streamcpd_offline.segcpgp.segment import Segment, regularise_times, round_to_grid
 from streamcpd_offline.segcpgp.splitting import Found, best_in_windows, split
-from streamcpd_offline.segcpgp.stretch import Stretch, on_ticks, tidy
 from streamcpd_offline.segmentation import Segmentation, Split
 
 _CUBIC_WINDOW = 500
@@ -33,39 +33,46 @@ _MOST_FOR_ONE_THREAD = 1000  # readings in a test
 
 
 class SegCPGP(BaseSegmenter):
-    """Find changes by comparing a Gaussian process with one that has a changepoint kernel.
+    """Find changes by testing a Gaussian process against one with a changepoint kernel.
 
-    After Verbeek, Heskes and Shapovalova, "Offline Changepoint Detection With Gaussian Processes".
-    Each split's `details` has `statistic`, `p_value`, `interval` (first and last row), `steepness`
-    (per unit of time), `width` (the time from 10% to 90%) and `gradual`.
+    It suits up to a few thousand rows with trends or cycles, and tells how fast each change came
+    and how well it is located. A test costs O(n) for Matérn, linear and constant kernels and their
+    sums, and up to O(`window`³) for the rest. Each split's `details` holds `statistic`, `p_value`,
+    `interval` (its first and last row), `steepness`, `width` and `gradual`.
 
     Parameters
     ----------
     kernel
-        The base kernel: "sm" (a spectral mixture), "matern52", "rbf", "linear", "constant", an
-        expression such as "matern32+linear", or any GPflow kernel.
+        The base kernel: text such as `"sm"` (a spectral mixture of 4 components), `"matern52"` or
+        `"matern32+linear"`, a `Kernel`, or any GPflow kernel. Given values, as in
+        `"periodic(period=24)"`, are starting values, in the units of the times.
     level
-        A change is kept if its p-value is at most this.
-    null, draws
-        "scan" allows for the search over locations, "chi2" is the paper's test, and "calibrated"
-        simulates the fitted model up to `draws` times.
+        A change is kept if its p-value is at most this. Each true segment is tested once, so expect
+        a false change in about this share of them.
+    null
+        The null distribution. `"scan"` approximates the maximum over all locations. `"chi2"` is the
+        paper's, which ignores that search. `"calibrated"` is a parametric bootstrap.
+    draws
+        The most simulations for `"calibrated"`. It is raised to about 1 / `level` if that is more.
     engine
-        "native" or "gpflow". By default, GPflow only for its own kernels.
+        `"native"` or `"gpflow"`. By default, GPflow is used only for its own kernels.
     noise
-        "separate" for a noise variance on each side, or the paper's "shared".
+        `"separate"` for a noise variance on each side, or the paper's `"shared"`.
     prune
-        Charge for each component of a spectral mixture, and drop those not worth it.
-    restarts, seed
-        Fits of each model, from different starts.
+        Penalise each active spectral component by log n, and switch off those that gain less.
+    restarts
+        The fits of each model, from different starting values.
     min_size
-        The fewest readings between a change and the end of a stretch.
+        The fewest readings between a change and either end of the tested segment.
     margin
-        Readings on each side of a change that later tests leave out.
+        The readings on each side of a change that later tests leave out.
     window
-        The most readings in one test. By default there is no limit for Matérn, linear and
-        constant kernels, whose cost is linear, and 500 for the rest, whose cost is cubic.
+        The most readings in one test. By default there is no limit for kernels of linear cost. For
+        the rest the default is 500, and the maximum 5,000.
+    seed
+        For the starting values and the simulations.
     n_changes
-        The number of changes, if it is known: the strongest so many, significant or not.
+        The number of changes, if it is known. The strongest are returned, significant or not.
 
     Examples
     --------
@@ -73,6 +80,10 @@ class SegCPGP(BaseSegmenter):
     >>> (change,) = SegCPGP("matern52").segment(x).splits
     >>> change.index, change.details["interval"], change.details["gradual"]
     (60, [60, 60], False)
+
+    References
+    ----------
+    Verbeek, Heskes and Shapovalova. Offline Changepoint Detection With Gaussian Processes.
     """
 
     name = "segcpgp"
@@ -116,19 +127,19 @@ class SegCPGP(BaseSegmenter):
         self._given_window = window
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The default window follows the kernel, so it must not outlast a change of kernel."""
+        """The settings, with `window` as it was given, since its default depends on the kernel."""
         return super().get_params() | {"window": self._given_window}
 
     def _find(self, series: Prepared) -> Segmentation:
         rows = len(series.rows)
         if rows < 2 * self._search.min_size:
             return series.result()
-        clock, window = tidy(series.times), min(self.window or rows, rows)
+        clock, window = regularise_times(series.times), min(self.window or rows, rows)
         if not self._search.engine.linear_cost:
-            clock = on_ticks(clock)
+            clock = round_to_grid(clock)
         # The level is that of the whole series, so windows share it.
         test = partial(self._test, clock, series.values, self.level * (window / rows))
-        # On small matrices BLAS's threads only spin.
+        # On small matrices, more BLAS threads only add overhead.
         is_small = self._search.engine.linear_cost or window <= _MOST_FOR_ONE_THREAD
         with threadpool_limits(1 if is_small else None, "blas"):
             changes = split(cache(test), rows, window)
@@ -145,16 +156,16 @@ class SegCPGP(BaseSegmenter):
     ) -> Found | None:
         if stop - start < 2 * self._search.min_size:
             return None
-        stretch = Stretch.of(times[start:stop], values[start:stop])
-        if not stretch.channels:
+        segment = Segment.of(times[start:stop], values[start:stop])
+        if not segment.channels:
             return None
         rng = np.random.default_rng([self.seed, start, stop])
-        change = BestChange(self._search, stretch, rng)
+        change = BestChange(self._search, segment, rng)
         if (p_value := self._p_value(change, level, rng)) > level:
             return None
-        row, location, steepness = change.row, change.shape.location, change.shape.steepness
-        width = RISE / steepness if change.sloped else 0.0
-        begins, ends = np.searchsorted(stretch.times, [location - width, location + width])
+        row, location, steepness = change.row, change.estimate.location, change.estimate.steepness
+        width = RISE_LOGITS / steepness if change.is_gradual else 0.0
+        begins, ends = np.searchsorted(segment.times, [location - width, location + width])
         (first, last), (rows, curve) = change.interval(), change.evidence()
         return Found(
             row=start + row,

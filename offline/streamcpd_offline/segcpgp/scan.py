@@ -1,15 +1,15 @@
-"""The likelihood of a hard step at every row, from one pass each way for each regime."""
+"""The likelihood of a hard step at every row, from a forward and a backward pass per regime."""
 
 import numpy as np
 
 from streamcpd.arrays import Floats
 from streamcpd_offline.segcpgp.fitting import Fit, Fitter
 from streamcpd_offline.segcpgp.likelihood import check_positive
-from streamcpd_offline.segcpgp.stretch import FEWEST_READINGS, Channel
+from streamcpd_offline.segcpgp.segment import FEWEST_READINGS, Channel
 
 
 class ChannelScan:
-    """One channel's fits to its whole and to its parts. Every fit sharpens the scan."""
+    """One channel's fits, to all of it and to parts. Each row keeps the best fit on each side."""
 
     def __init__(self, fitter: Fitter, rows: int, restarts: int, rng: np.random.Generator) -> None:
         engine, channel = fitter.engine, fitter.channel
@@ -23,7 +23,7 @@ class ChannelScan:
         self._choices = np.zeros((2, rows), np.int64)
         starts = [start for _ in range(0, restarts, 3) for start in engine.starts(channel, rng)]
         self.whole = fitter.fit(channel, starts, restarts)
-        self._learn(self.whole.point)
+        self._add_regime(self.whole.point)
 
     @property
     def curve(self) -> Floats:
@@ -37,7 +37,7 @@ class ChannelScan:
         return before, after
 
     def refit_whole(self, starts: Floats) -> None:
-        """A poor optimum for the whole would pass for a change, so try the sides' regimes too."""
+        """Restart from the sides' regimes, since a poor local optimum would look like a change."""
         again = self.fitter.fit(self.channel, list(starts))
         self.whole = max(self.whole, again, key=lambda fit: fit.value)
 
@@ -51,12 +51,12 @@ class ChannelScan:
             return Fit(self._best[side, row], starts[0])
         starts += self._engine.starts(part, self._rng)
         fit = self.fitter.fit(part, starts)
-        self._learn(fit.point)
+        self._add_regime(fit.point)
         return fit
 
-    def _learn(self, regime: Floats) -> None:
+    def _add_regime(self, regime: Floats) -> None:
         try:
-            sums = self._sums(regime, True) - self.fitter.price(regime)
+            sums = self._sums(regime, True) - self.fitter.penalty(regime)
         except np.linalg.LinAlgError:
             return
         better = sums > self._best
@@ -66,15 +66,15 @@ class ChannelScan:
     def _sums(self, regime: Floats, rescaled: bool) -> Floats:
         """The log likelihood of the readings before each row, and of those from it on."""
         least = self.channel.least_noise / np.exp(regime[-1]) if rescaled else None
-        before = _running(*self.likelihood.innovations(regime), least)
-        after = _running(*self._reversed.innovations(regime), least)[::-1]
+        before = _prefix_likelihoods(*self.likelihood.innovations(regime), least)
+        after = _prefix_likelihoods(*self._reversed.innovations(regime), least)[::-1]
         return np.stack([before[self._counts], after[self._counts]])
 
 
-def _running(errors: Floats, variances: Floats, least_scale: float | None) -> Floats:
+def _prefix_likelihoods(errors: Floats, variances: Floats, least_scale: float | None) -> Floats:
     """The log likelihood of each prefix. With `least_scale`, each gets its own best variance."""
     check_positive(variances)
-    counts, misfit = np.arange(1, len(errors) + 1), np.cumsum(errors**2 / variances)
-    scale = np.maximum(misfit / counts, least_scale) if least_scale else 1.0
-    spread = np.cumsum(np.log(2 * np.pi * variances)) + counts * np.log(scale)
-    return np.append(0.0, -(spread + misfit / scale) / 2)
+    counts, quadratic = np.arange(1, len(errors) + 1), np.cumsum(errors**2 / variances)
+    scale = np.maximum(quadratic / counts, least_scale) if least_scale else 1.0
+    log_determinant = np.cumsum(np.log(2 * np.pi * variances)) + counts * np.log(scale)
+    return np.append(0.0, -(log_determinant + quadratic / scale) / 2)

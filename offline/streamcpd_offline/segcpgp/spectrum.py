@@ -1,14 +1,17 @@
-"""Where a spectral mixture starts: a Gaussian mixture fitted to the Lomb-Scargle periodogram."""
+"""Starting values for a spectral mixture: a Gaussian mixture fitted to the periodogram.
+
+This is the paper's initialisation. It needs the whole spectrum, and does not test for a period.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcpd.arrays import Floats
-from streamcpd_offline.segcpgp.stretch import Channel, is_even
+from streamcpd_offline.segcpgp.segment import Channel, is_even
 
 _OVERSAMPLING = 2
-_ROUNDS = 12
+_EM_ITERATIONS = 12
 
 
 class Spectrum(NamedTuple):
@@ -40,25 +43,25 @@ def gaussian_mixture(
     The frequencies are weighted by their power, where scikit-learn would need a sample of them.
     """
     frequencies, shares = spectrum
-    finest = ((frequencies[1] - frequencies[0]) / 2) ** 2
-    means = _far_apart(spectrum, components, rng)
-    weights, variances = np.ones(components), np.full(components, 16 * finest)
-    for _ in range(_ROUNDS):
-        misfit = (frequencies[:, None] - means) ** 2 / (2 * variances)
-        scores = np.log(weights / np.sqrt(variances)) - misfit
-        claims = np.exp(scores - scores.max(axis=1, keepdims=True))
-        claims *= (shares / claims.sum(axis=1))[:, None]
-        weights = claims.sum(axis=0) + 1e-12
-        means = np.maximum(frequencies @ claims / weights, frequencies[0])
-        variances = np.maximum(frequencies**2 @ claims / weights - means**2, finest)
+    min_variance = ((frequencies[1] - frequencies[0]) / 2) ** 2
+    means = _seed_means(spectrum, components, rng)
+    weights, variances = np.ones(components), np.full(components, 16 * min_variance)
+    for _ in range(_EM_ITERATIONS):
+        distances = (frequencies[:, None] - means) ** 2 / (2 * variances)
+        scores = np.log(weights / np.sqrt(variances)) - distances
+        responsibilities = np.exp(scores - scores.max(axis=1, keepdims=True))
+        responsibilities *= (shares / responsibilities.sum(axis=1))[:, None]
+        weights = responsibilities.sum(axis=0) + 1e-12
+        means = np.maximum(frequencies @ responsibilities / weights, frequencies[0])
+        variances = np.maximum(frequencies**2 @ responsibilities / weights - means**2, min_variance)
     return weights, means, np.sqrt(variances)
 
 
-def _far_apart(spectrum: Spectrum, count: int, rng: np.random.Generator) -> Floats:
-    """Draws that avoid one another, as in k-means++, so that each peak gets a component."""
-    frequencies, odds = spectrum
+def _seed_means(spectrum: Spectrum, count: int, rng: np.random.Generator) -> Floats:
+    """Sample means that are far apart, as in k-means++, so that each peak gets a component."""
+    frequencies, weights = spectrum
     drawn: list[float] = []
     for _ in range(count):
-        drawn.append(rng.choice(frequencies, p=odds / odds.sum()))
-        odds = spectrum.shares * np.abs(frequencies[:, None] - drawn).min(axis=1) + 1e-300
+        drawn.append(rng.choice(frequencies, p=weights / weights.sum()))
+        weights = spectrum.shares * np.abs(frequencies[:, None] - drawn).min(axis=1) + 1e-300
     return np.array(drawn)

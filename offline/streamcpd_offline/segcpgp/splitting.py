@@ -27,11 +27,11 @@ Test = Callable[[int, int], Found | None]
 
 def split(test: Test, rows: int, window: int) -> list[Found]:
     """All the changes, in order. No test is given more than `window` rows."""
-    return _reconsider(test, list(_sweep(test, rows, window)), rows, window)
+    return _retest(test, list(_sweep(test, rows, window)), rows, window)
 
 
 def best_in_windows(test: Test, window: int, start: int, stop: int) -> Found | None:
-    """The strongest change in a stretch of any length, from windows that overlap by half."""
+    """The strongest change in a segment of any length, from windows that overlap by half."""
     last = max(stop - window, start)
     found = (test(at, min(at + window, stop)) for at in [*range(start, last, window // 2), last])
     return max(filter(None, found), key=lambda change: change.statistic, default=None)
@@ -58,7 +58,7 @@ def _sweep(test: Test, rows: int, window: int) -> Iterator[Found]:
     yield from _bisect(test, start, rows)
 
 
-def _reconsider(test: Test, changes: list[Found], rows: int, window: int) -> list[Found]:
+def _retest(test: Test, changes: list[Found], rows: int, window: int) -> list[Found]:
     """Test each change again between its neighbours, where the model of one change holds."""
     kept: list[Found] = []
     stops = [*(change.clear_before for change in changes[1:]), rows]

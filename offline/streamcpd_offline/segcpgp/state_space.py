@@ -8,17 +8,17 @@ import numpy as np
 from streamcpd.arrays import Floats, Ints
 from streamcpd.gp.kernels import Kernel, Sum
 from streamcpd_offline.segcpgp.kalman import ORDER, System, filter_backward, filter_forward
-from streamcpd_offline.segcpgp.likelihood import Blended, Slopes, log_density
+from streamcpd_offline.segcpgp.likelihood import Blended, Gradients, log_density
 
 # The decay rate at unit lengthscale, the drift at unit rate, and the stationary covariance.
 # Derivatives are scaled by the rate, and states are padded with elements that stay at 0.
-_STILL = (0.0, -np.eye(ORDER), [1, 0, 0])
+_STATIC = (0.0, -np.eye(ORDER), [1, 0, 0])
 _FORMS = {
     "matern12": (1.0, -np.eye(ORDER), [1, 0, 0]),
     "matern32": (3**0.5, [[0, 1, 0], [-1, -2, 0], [0, 0, -1]], [1, 0, 0]),
     "matern52": (5**0.5, [[0, 1, 0], [0, 0, 1], [-1, -3, -3]], [1, 0, -1 / 3]),
-    "linear": _STILL,
-    "constant": _STILL,
+    "linear": _STATIC,
+    "constant": _STATIC,
 }
 
 
@@ -35,7 +35,7 @@ class _Processes(NamedTuple):
     stationary: Floats
     powers: Floats
     """(processes, 3, ORDER, ORDER): the series of exp(drift + I), which ends after three terms."""
-    sloped: Floats
+    is_linear: Floats
     variances: Ints
     """Positions among the flattened parameters."""
     lengthscales: Ints
@@ -49,8 +49,8 @@ def _processes(names: tuple[str, ...]) -> _Processes:
     )
     nilpotent, sizes = drifts + np.eye(ORDER), 1 + (rates > 0)
     powers = np.stack([nilpotent - drifts, nilpotent, nilpotent @ nilpotent / 2], axis=1)
-    sloped, ends = np.array([name == "linear" for name in names]), np.cumsum(sizes)
-    return _Processes(rates, drifts, stationary, powers, sloped, ends - sizes, ends - 1)
+    is_linear, ends = np.array([name == "linear" for name in names]), np.cumsum(sizes)
+    return _Processes(rates, drifts, stationary, powers, is_linear, ends - sizes, ends - 1)
 
 
 class StateSpaceLikelihood(Blended):
@@ -60,7 +60,7 @@ class StateSpaceLikelihood(Blended):
         steps = np.abs(np.diff(times, prepend=times[0]))
         self._steps, self._step_codes = np.unique(steps, return_inverse=True)
 
-    def blend(self, log_parameters: Floats, weights: Floats, noise: Floats) -> Slopes:
+    def blend(self, log_parameters: Floats, weights: Floats, noise: Floats) -> Gradients:
         processes = _processes(self._names * len(weights))
         system, amplitudes, decays = self._system(log_parameters, weights, noise)
         predictions, variances, *kept = self._filter(system, self._values, False)
@@ -71,13 +71,13 @@ class StateSpaceLikelihood(Blended):
         by_parameters[processes.variances] = np.einsum("ip,ip->p", by_loadings, system.loadings) / 2
         by_parameters[processes.lengthscales] -= decays * (self._steps[self._step_codes] @ by_steps)
         by_weights = (by_loadings * amplitudes).T.reshape(len(weights), -1, len(noise)).sum(axis=1)
-        return Slopes(value, by_parameters.reshape(log_parameters.shape), by_weights, by_noise)
+        return Gradients(value, by_parameters.reshape(log_parameters.shape), by_weights, by_noise)
 
     def innovations(self, regime: Floats) -> tuple[Floats, Floats]:
         predictions, variances, *_ = self._filter(self._single(regime), self._values, False)
         return self._values - predictions, variances
 
-    def draw(self, regime: Floats, shocks: Floats) -> Floats:
+    def sample(self, regime: Floats, shocks: Floats) -> Floats:
         predictions, variances, *_ = self._filter(self._single(regime), shocks, True)
         return predictions + np.sqrt(variances) * shocks
 
@@ -92,12 +92,12 @@ class StateSpaceLikelihood(Blended):
         terms, processes = len(self._names), _processes(self._names * len(weights))
         parameters = np.exp(log_parameters).ravel()
         decays = processes.rates / parameters[processes.lengthscales]
-        reach = np.outer(self._steps, decays)[..., None]
-        series = np.exp(-reach) * reach ** np.arange(ORDER)
+        scaled_steps = np.outer(self._steps, decays)[..., None]
+        series = np.exp(-scaled_steps) * scaled_steps ** np.arange(ORDER)
         transitions = np.einsum("spk,pkij->spij", series, processes.powers, order="C")
         amplitudes = np.sqrt(parameters[processes.variances])
         if "linear" in self._names:
-            amplitudes = amplitudes * np.where(processes.sloped, self.times[:, None], 1.0)
+            amplitudes = amplitudes * np.where(processes.is_linear, self.times[:, None], 1.0)
         active = np.empty((len(noise), 2), np.int64)
         active[:, 0] = terms * (weights[0] == 0)
         active[:, 1] = terms * (len(weights) - (weights[-1] == 0))
@@ -112,7 +112,7 @@ class StateSpaceLikelihood(Blended):
         )
         return system, amplitudes, decays
 
-    def _filter(self, system: System, values: Floats, are_shocks: bool) -> tuple[Floats, ...]:
+    def _filter(self, system: System, values: Floats, is_sampling: bool) -> tuple[Floats, ...]:
         size = system.stationary.size
         kept = np.empty((len(values), size, size + 1)), np.empty((len(values), size))
-        return *filter_forward(system, values, are_shocks, *kept), *kept
+        return *filter_forward(system, values, is_sampling, *kept), *kept

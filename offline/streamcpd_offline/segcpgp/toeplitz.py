@@ -18,18 +18,21 @@ def levinson(covariances: Floats, values: Floats) -> tuple[Floats, Floats, Float
     forward[0] = backward[-1] = 1.0
     variance = covariances[0]
     for order in range(count):
-        # The filter reversed. It grows leftwards, so that every loop runs forwards and vectorises.
-        mirror = backward[count - 1 - order :]
+        # This filter grows leftwards, so that every loop runs forwards and vectorises.
+        reversed_filter = backward[count - 1 - order :]
         if order:
-            reflection = -_dot(mirror, covariances, order + 1) / variance
+            reflection = -_dot(reversed_filter, covariances, order + 1) / variance
             variance *= 1 - reflection * reflection
             for j in range(order + 1):
-                ahead, behind = forward[j], mirror[j]
-                forward[j], mirror[j] = ahead + reflection * behind, behind + reflection * ahead
-        errors[order], variances[order] = _dot(mirror, values, order + 1), variance
-        pull = errors[order] / variance
+                ahead, behind = forward[j], reversed_filter[j]
+                forward[j], reversed_filter[j] = (
+                    ahead + reflection * behind,
+                    behind + reflection * ahead,
+                )
+        errors[order], variances[order] = _dot(reversed_filter, values, order + 1), variance
+        scaled_error = errors[order] / variance
         for j in range(order + 1):
-            solved[j] += pull * mirror[j]
+            solved[j] += scaled_error * reversed_filter[j]
     return errors, variances, solved, forward
 
 
@@ -41,13 +44,13 @@ def by_covariances(solved: Floats, error_filter: Floats, variance: float) -> Flo
     """
     count = len(solved)
     ramped = error_filter * np.arange(count)
-    slopes = np.empty(count)
+    derivatives = np.empty(count)
     for lag in range(count):
         rest, shifted = count - lag, error_filter[lag:]
         diagonal = rest * _dot(error_filter, shifted, rest) - 2 * _dot(ramped, shifted, rest)
-        slopes[lag] = _dot(solved, solved[lag:], rest) - diagonal / variance
-    slopes[0] /= 2
-    return slopes
+        derivatives[lag] = _dot(solved, solved[lag:], rest) - diagonal / variance
+    derivatives[0] /= 2
+    return derivatives
 
 
 @inlined

@@ -11,6 +11,7 @@ from streamcpd.change import Kind, Regime
 from streamcpd.detectors.description.steps import SHORTEST_TREND, Step, measure_step
 from streamcpd.detectors.description.summary import summarise
 from streamcpd.detectors.preprocessing.line import Line
+from streamcpd.detectors.preprocessing.order_statistics import median, quantile
 
 _LEAST_VARIANCE = 1e-12  # of the squared range
 _LARGEST = 1e150  # so that squares are finite
@@ -51,7 +52,7 @@ def describe(
     old, new = _sides(times, column, split)
     if kind in (None, "stuck") and _is_stuck(old, new):
         kind, seasonal = "stuck", None
-    change = _Change(times, column, split, seasonal)
+    change = _Change(old, new, None if seasonal is None else seasonal[np.isfinite(column)])
     kind = kind or change.kind(in_spread)
     before, after = regimes or change.regimes(kind)
     summary = summarise(names, kind, before, after, clock, change.is_in_cycle)
@@ -76,16 +77,18 @@ def likeliest_step(values: Floats) -> int:
 class _Side(NamedTuple):
     times: Floats
     values: Floats
+    line: Line
 
-    def line(self) -> Line:
-        return Line.through(self.times, self.values)
+    @classmethod
+    def of(cls, times: Floats, values: Floats) -> "_Side":
+        return cls(times, values, Line.through(times, values))
 
 
 def _sides(times: Floats, values: Floats, split: int) -> tuple[_Side, _Side]:
     present = np.isfinite(values)
-    times, values = times[present].astype(float), values[present].astype(float)
+    times, values = (each[present].astype(float, copy=False) for each in (times, values))
     split = int(np.count_nonzero(present[:split]))
-    return _Side(times[:split], values[:split]), _Side(times[split:], values[split:])
+    return _Side.of(times[:split], values[:split]), _Side.of(times[split:], values[split:])
 
 
 def _changed_columns(times: Floats, values: Floats, split: int) -> list[int]:
@@ -101,32 +104,35 @@ def _changed_columns(times: Floats, values: Floats, split: int) -> list[int]:
 
 def _is_stuck(old: _Side, new: _Side) -> bool:
     """Whether a varying signal became constant near its last value. A jump is a level change."""
-    if len(new.values) < 4 or len(old.values) < 4 or new.line().std:
+    if len(new.values) < 4 or len(old.values) < 4 or new.line.std:
         return False
     steps, jump = (
         np.abs(np.diff(old.values / 2)),
-        abs(new.values[0] / 2 - np.median(old.values[-4:] / 2)),
+        abs(new.values[0] / 2 - median(old.values[-4:] / 2)),
     )
-    return bool(np.mean(steps == 0) < 0.5 and jump < 10 * np.quantile(steps, 0.9))
+    return bool(np.mean(steps == 0) < 0.5 and jump < 10 * quantile(steps, 0.9))
 
 
 class _Change:
     """One column's readings around a change, without their seasonal component and linear trend."""
 
-    def __init__(self, times: Floats, column: Floats, split: int, seasonal: Floats | None) -> None:
-        cycle = np.zeros(len(column)) if seasonal is None else seasonal
-        self._readings = _sides(times, column, split)
-        self._old, self._new = old, new = _sides(
-            times, np.clip(column, -_LARGEST, _LARGEST) - cycle, split
+    def __init__(self, old: _Side, new: _Side, seasonal: Floats | None) -> None:
+        """`seasonal` has an entry for each reading of `old`, and then of `new`."""
+        self._readings, split = (old, new), len(old.values)
+        cycle = np.zeros(split + len(new.values)) if seasonal is None else seasonal
+        self._old, self._new = old, new = (
+            _adjusted(old, cycle[:split]),
+            _adjusted(new, cycle[split:]),
         )
-        self._cycle = _sides(times, np.where(np.isfinite(column), cycle, np.nan), split)[1].values
+        self._cycle = cycle[split:]
         self._step: Step | None = None
         self.is_in_cycle = False
         if len(old.values) and len(new.values):
-            self._slope = _steady_slope(old)
-            self._step = measure_step(self._detrended(old), self._detrended(new))
-            self.is_in_cycle = bool(
-                np.ptp(cycle) > max(abs(self._step.size) / 4, old.line().scatter)
+            slope, start = _steady_slope(old), new.times[0]
+            self._detrended = [side.values - slope * (side.times - start) for side in (old, new)]
+            self._step = measure_step(*self._detrended)
+            self.is_in_cycle = seasonal is not None and bool(
+                np.ptp(cycle) > max(abs(self._step.size) / 4, old.line.scatter)
             )
 
     def kind(self, in_spread: bool) -> Kind:
@@ -135,11 +141,7 @@ class _Change:
         ratios = _likelihood_ratios(self._old, self._new)
         if in_spread and len(ratios) > 1:
             return "variance" if ratios["variance"] > ratios["dynamics"] else "dynamics"
-        if (
-            self._step
-            and self._step.goes_on
-            and abs(self._step.size) > 4 * self._old.line().scatter
-        ):
+        if self._step and self._step.goes_on and abs(self._step.size) > 4 * self._old.line.scatter:
             return "trend"
         if len(self._new.values) < SHORTEST_TREND:
             ratios.pop("trend", None)
@@ -147,12 +149,12 @@ class _Change:
 
     def regimes(self, kind: Kind) -> tuple[Regime, Regime]:
         """The regimes before and after. In a cycle, both means are taken at the later phase."""
-        old, new, step = self._old.line(), self._new.line(), self._step
+        old, new, step = self._old.line, self._new.line, self._step
         if step is None:
-            return self._readings[0].line().regime(), self._readings[1].line().regime()
+            return self._readings[0].line.regime(), self._readings[1].line.regime()
         if kind == "level":
-            cycle = float(self._cycle[step.new].mean())
-            was, now = self._detrended(self._old)[step.old], self._detrended(self._new)[step.new]
+            cycle = _mean(self._cycle[step.new])
+            was, now = self._detrended[0][step.old], self._detrended[1][step.new]
             before, after = (Line.through(each, each) for each in (was, now))
             return (
                 Regime(before.mean + cycle, before.std, old.slope),
@@ -160,23 +162,28 @@ class _Change:
             )
         if kind == "trend":
             last = slice(-max(len(self._cycle) // 8, 3), None)
-            cycle = float(self._cycle[last].mean()) if self.is_in_cycle else 0.0
-            start = float(self._detrended(self._old)[step.old].mean())
-            reached = float(self._new.values[last].mean())
+            cycle = _mean(self._cycle[last]) if self.is_in_cycle else 0.0
+            start = _mean(self._detrended[0][step.old])
+            reached = _mean(self._new.values[last])
             return Regime(start + cycle, old.scatter, old.slope), Regime(
                 reached + cycle, new.scatter, new.slope
             )
-        means = [side.line().mean for side in self._readings]
+        means = [side.line.mean for side in self._readings]
         spreads = (old.scatter, new.scatter) if kind == "variance" else (old.std, new.std)
         return Regime(means[0], spreads[0], old.slope), Regime(means[1], spreads[1], new.slope)
 
-    def _detrended(self, side: _Side) -> Floats:
-        return side.values - self._slope * (side.times - self._new.times[0])
+
+def _adjusted(side: _Side, seasonal: Floats) -> _Side:
+    return _Side.of(side.times, side.values.clip(-_LARGEST, _LARGEST) - seasonal)
+
+
+def _mean(values: Floats) -> float:
+    return float(np.add.reduce(values)) / len(values)  # as `np.mean`, without its overhead
 
 
 def _steady_slope(side: _Side) -> float:
     """The slope of a line that explains most of the readings; 0 if none does."""
-    line = side.line()
+    line = side.line
     return line.slope if len(side.values) > 8 and line.scatter < line.std / 2 else 0.0
 
 
@@ -189,8 +196,8 @@ def _likelihood_ratios(old: _Side, new: _Side) -> dict[Kind, float]:
     if not len(old.values) or not len(new.values):
         return {"level": 0.0}
     unit = float(np.ptp(np.concatenate([old.values, new.values]))) or 1.0
-    old, new = (_Side(side.times, (side.values - old.values[0]) / unit) for side in (old, new))
-    line = old.line()
+    old, new = (_Side.of(side.times, (side.values - old.values[0]) / unit) for side in (old, new))
+    line = old.line
     if len(old.values) <= 4 or line.scatter**2 >= line.std**2 / 2:  # no clear slope
         line = line._replace(slope=0.0)
     old_residuals, departure = old.values - line.at(old.times), new.values - line.at(new.times)

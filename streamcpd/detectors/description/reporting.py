@@ -34,7 +34,7 @@ class Subject(NamedTuple):
 def report(detector: str, subject: Subject, history: Record, past: Past, alarm: Alarm) -> Change:
     """Date and describe `alarm`. Unless its severity is info, this starts a new regime."""
     seasonal = alarm.seasonal and alarm.seasonal(past.stamps[-1] - past.stamps)
-    first = int(np.searchsorted(past.ordinals, history["regime_start"]))
+    first = int(past.ordinals.searchsorted(history["regime_start"]))
     split = min(max(_onset(past, first, alarm, seasonal), 1), len(past.ordinals) - 1)
     first = max(min(first, split - 3), split - _CONTEXT, 0)
     # An info alert must not change the state, or enabling info would alter the other alerts.
@@ -100,21 +100,21 @@ def _onset(past: Past, regime_start: int, alarm: Alarm, seasonal: Floats | None)
     """The place in `past` of the change's first reading."""
     count = past.ordinals[-1] + 1
     if alarm.length:
-        onset = int(np.searchsorted(past.ordinals, count - alarm.length))
+        onset = int(past.ordinals.searchsorted(count - alarm.length))
     elif alarm.lookback:
-        earliest = np.searchsorted(past.ordinals, count - alarm.lookback)
+        earliest = past.ordinals.searchsorted(count - alarm.lookback)
         start = max(
-            np.searchsorted(past.ordinals, count - 2 * alarm.lookback - 20),
+            past.ordinals.searchsorted(count - 2 * alarm.lookback - 20),
             min(regime_start, earliest),
         )
-        column = past.values[:, alarm.moved[0] if alarm.moved else 0]
-        column = column if seasonal is None else column - seasonal
+        raw = past.values[:, alarm.moved[0] if alarm.moved else 0]
+        column = raw if seasonal is None else raw - seasonal
         places = start + np.flatnonzero(np.isfinite(column[start:]))
         if len(places) < 2:
             return len(column) - 1
-        first = int(np.searchsorted(places, earliest))
-        moves = np.diff(past.values[places, alarm.moved[0] if alarm.moved else 0]) != 0
-        if moves.mean() > 0.5 and not moves[-3:].any() and not alarm.undoes:  # stuck
+        first = int(places.searchsorted(earliest))
+        moves = raw[places[1:]] != raw[places[:-1]]
+        if not (alarm.undoes or moves[-3:].any()) and moves.mean() > 0.5:  # stuck
             return max(int(places[np.flatnonzero(moves)[-1] + 1]), regime_start + 1)
         onset = int(
             places[likeliest_onset(past.stamps[places], column[places], first, alarm.in_spread)]

@@ -6,6 +6,8 @@ import numpy as np
 
 from streamcpd._jit.decorators import jit
 from streamcpd.arrays import Floats
+from streamcpd.detectors.preprocessing.line import Line
+from streamcpd.detectors.preprocessing.order_statistics import median
 
 LONGEST_TRANSITION = 20
 """Readings. A move that goes on for longer is a trend."""
@@ -31,8 +33,8 @@ def measure_step(old: Floats, new: Floats) -> Step:
     """Compare the plateaus on either side of a transition. Neither side may be empty."""
     near = np.concatenate([old[-64:], new[:64]])
     # For Gaussian noise, the median absolute step is 0.6745 √2 = 0.954 standard deviations.
-    noise = float(np.median(np.abs(np.diff(near)))) / 0.954
-    direction = 1.0 if np.median(new[:8]) >= np.median(old[-8:]) else -1.0
+    noise = median(np.abs(near[1:] - near[:-1])) / 0.954
+    direction = 1.0 if median(new[:8]) >= median(old[-8:]) else -1.0
     ahead, behind = direction * np.ascontiguousarray(new), -direction * old[::-1]
     arrival = _transition_length(ahead, -behind[0], noise)
     goes_on = arrival < 0
@@ -40,13 +42,13 @@ def measure_step(old: Floats, new: Floats) -> Step:
     goes_on &= len(new) >= SHORTEST_TREND
     departure = max(_transition_length(behind, -ahead[arrival], noise), 0)
     rough_size = abs(
-        np.median(ahead[arrival : arrival + 3]) + np.median(behind[departure : departure + 3])
+        median(ahead[arrival : arrival + 3]) + median(behind[departure : departure + 3])
     )
     first = len(old) - departure - _plateau_length(behind[departure:], noise, rough_size)
     before = slice(first, len(old) - departure)
     after = slice(arrival, arrival + _plateau_length(ahead[arrival:], noise, rough_size))
-    size = float(new[after].mean() - old[before].mean())
-    scatter = max(old[before].std(), new[after].std(), noise)
+    was, now = Line.through(old[before], old[before]), Line.through(new[after], new[after])
+    size, scatter = now.mean - was.mean, max(was.std, now.std, noise)
     return Step(before, after, size, abs(size) > _CLEAR_STEP * scatter and not goes_on, goes_on)
 
 

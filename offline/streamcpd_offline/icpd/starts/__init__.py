@@ -70,7 +70,7 @@ def _detect(start: Start, values: Floats, window: int) -> tuple[Ints, Floats]:
 
 def _highest(method: Any, values: Floats, window: int) -> tuple[Ints, Floats]:
     scores = smooth(method.dissimilarity(values, window), window)
-    tops = peaks(scores)
-    if hasattr(method, "floor") and len(tops):
-        tops = tops[scores[tops] > method.floor(scores[tops], window, values.shape[1])]
-    return tops + window, scores[tops]
+    maxima = peaks(scores)
+    if hasattr(method, "floor") and len(maxima):
+        maxima = maxima[scores[maxima] > method.floor(scores[maxima], window, values.shape[1])]
+    return maxima + window, scores[maxima]

@@ -7,7 +7,7 @@ from streamcpd_offline.icpd.windows import window_means
 
 _ORDER = 2
 _PAIRS = [(i, j) for i in range(_ORDER + 1) for j in range(i, _ORDER + 1)]
-_LEAST_VARIANCE = 1e-4  # in units of the channel's noise; keeps flat stretches finite
+_LEAST_VARIANCE = 1e-4  # in units of the channel's noise; keeps the ratio finite on constant data
 _NOISE = 4  # the mean ratio without a change: one for each parameter
 
 

@@ -26,7 +26,7 @@ def dissimilarity(values: Floats, window: int) -> Floats:
         features = _invariant_features(domain.reshape(len(domain), -1).astype(np.float32))
         features = np.column_stack([smooth(column, window) for column in features.T])
         distance = np.linalg.norm(features[window:] - features[:-window], axis=1)
-        # Each domain is weighed by its own large distances, so that neither drowns the other.
+        # Each domain is scaled by its own 95th percentile, so that neither dominates.
         total += np.square(distance / (np.quantile(distance, 0.95) or 1.0))
     return np.sqrt(total)
 

@@ -1,4 +1,4 @@
-"""Order statistics. On a short series numpy's own spend ten times as long on their arguments."""
+"""Quantiles of short arrays, where numpy's own spend most of their time checking arguments."""
 
 import numpy as np
 
@@ -13,3 +13,9 @@ def quantile(values: Floats | Ints, share: float) -> float:
     if place == below:
         return float(parted[below])
     return float(parted[below] + (place - below) * (parted[below + 1 :].min() - parted[below]))
+
+
+def median(values: Floats) -> float:
+    """As `np.median`, of finite values."""
+    ordered = sorted(values.tolist())
+    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

@@ -6,9 +6,9 @@ import numpy as np
 
 from streamcpd.arrays import Floats, Ints
 
-# The least noise variance, in units of a stretch's variance.
+# The least noise variance, in units of a segment's variance.
 _NOISE_FLOOR = 1e-6
-# A channel that moves this often by whole quanta is rounded, and not a noiseless staircase.
+# With this many non-zero steps, repeated values are due to rounding, not to noiseless regimes.
 _MOVES_OF_A_ROUNDED_CHANNEL = 12
 FEWEST_READINGS = 4
 _TICKS_A_STEP = 16
@@ -33,7 +33,7 @@ class Channel(NamedTuple):
         return float(self.times[-1] - self.times[0]) + self.step
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Times are centred, and every channel is standardised. Constant channels are left out."""
 
     times: Floats
@@ -67,20 +67,20 @@ def is_even(times: Floats, tolerance: float = 1e-8) -> bool:
     return len(steps) > 0 and bool(np.ptp(steps) <= tolerance * abs(steps[0]))
 
 
-def tidy(times: Floats) -> Floats:
-    """Spread repeated stamps up to the next one, and iron out the rounding in an even clock."""
+def regularise_times(times: Floats) -> Floats:
+    """Spread repeated stamps up to the next one, and make a nearly even clock exactly even."""
     rows = np.arange(len(times), dtype=np.float64)
     stamps, firsts = np.unique(times - times[0], return_index=True)
     if len(stamps) < 2:
         return rows
-    pace = stamps[-1] / firsts[-1]
-    beyond = stamps[-1] + pace * (len(times) - firsts[-1])
-    spread = np.interp(rows, np.append(firsts, len(times)), np.append(stamps, beyond))
-    return rows * pace if is_even(spread, tolerance=1e-3) else spread
+    mean_step = stamps[-1] / firsts[-1]
+    beyond = stamps[-1] + mean_step * (len(times) - firsts[-1])
+    distinct = np.interp(rows, np.append(firsts, len(times)), np.append(stamps, beyond))
+    return rows * mean_step if is_even(distinct, tolerance=1e-3) else distinct
 
 
-def on_ticks(times: Floats) -> Floats:
-    """Round to a fine grid, on which a kernel has some n distinct lags to evaluate and not n²."""
+def round_to_grid(times: Floats) -> Floats:
+    """Round to 1/16 of a step, so that the kernel has O(n) distinct lags instead of O(n²)."""
     if is_even(times):
         return times
     tick, rows = np.median(np.diff(times)) / _TICKS_A_STEP, np.arange(len(times))

@@ -1,7 +1,7 @@
-"""Changes of shape: places that few windows reach across to find their nearest likeness.
+"""Changes of shape: splits that few nearest-neighbour edges between subsequences cross.
 
 Windows are compared as in ClaSP (Ermshaus, Schäfer and Leser, 2023). The score is an edge count
-on the graph of nearest neighbours, standardised over permutations of whole blocks of rows.
+on the nearest-neighbour graph, standardised over permutations of whole blocks of rows.
 """
 
 from collections.abc import Iterator
@@ -20,28 +20,28 @@ _LONGEST_PERIOD = 128  # a longer cycle is averaged down to this
 _QUERIES = 4  # windows of each block that look for neighbours
 _NEIGHBOURS = 3
 _SHORTEST = 5  # blocks
-# Comparing is quadratic, so a long series goes in pages of blocks, with context on each side.
-_PAGE, _CONTEXT = 480, 80
-_QUERIES_AT_ONCE = 128  # so that their likenesses stay in the cache
-_DEVIATIONS = 5.5
+# The comparison is quadratic, so a long series is cut into overlapping chunks of blocks.
+_CHUNK, _CONTEXT = 480, 80
+_QUERIES_AT_ONCE = 128  # so that their correlations stay in the cache
+_Z_THRESHOLD = 5.5
 _LEAST_SEPARATION = 0.15
 
 
-def find_shapes(channel: Channel, bar: float, seed: int) -> tuple[Findings, int]:
-    """The findings, and the rows to within which they are placed."""
-    readings, rows, period = _coarse(channel)
+def find_shape_changes(channel: Channel, threshold_scale: float, seed: int) -> tuple[Findings, int]:
+    """The changes, and the precision of their positions, in rows."""
+    readings, rows, period = _downsampled(channel)
     width = _width(readings, period)
     # Ties would go to the earlier window, and so look like a change.
     jitter = 0.01 * np.abs(np.diff(channel.readings)).mean() + 1e-6
     readings = readings + np.random.default_rng(seed).normal(0, jitter, len(readings))
     blocks = len(readings) // width - 1
-    pages = list(_pages(blocks)) if blocks >= 3 * _SHORTEST else []
-    deviations = bar * _DEVIATIONS + np.log(max(len(pages), 1))
+    chunks = list(_chunks(blocks)) if blocks >= 3 * _SHORTEST else []
+    z_threshold = threshold_scale * _Z_THRESHOLD + np.log(max(len(chunks), 1))
     changes, scores = [], np.zeros(max(blocks, 0))
-    for start, own, stop in pages:
-        likeness = _likeness(readings[start * width : (stop + 1) * width - 1], width)
-        score = partial(_scores, likeness, deviations, bar * _LEAST_SEPARATION)
-        found = prune(score, stop - start, propose(score, stop - start, _PAGE * 2))
+    for start, own, stop in chunks:
+        correlations = _correlations(readings[start * width : (stop + 1) * width - 1], width)
+        score = partial(_scores, correlations, z_threshold, threshold_scale * _LEAST_SEPARATION)
+        found = prune(score, stop - start, propose(score, stop - start, _CHUNK * 2))
         scores[own] = found.scores[own - start]
         changes += [Finding(start + c.row, c.score) for c in found.changes if start + c.row in own]
     # A window belongs to the regime that holds its middle.
@@ -50,34 +50,34 @@ def find_shapes(channel: Channel, bar: float, seed: int) -> tuple[Findings, int]
     return Findings(placed, middles, scores), int(width * (rows[-1] - rows[0]) / len(rows)) + 1
 
 
-def _coarse(channel: Channel) -> tuple[Floats, Ints, int]:
+def _downsampled(channel: Channel) -> tuple[Floats, Ints, int]:
     """Evenly spaced readings, the row of each, and their period."""
-    ticks = np.flatnonzero(np.isfinite(channel.even))
+    ticks = np.flatnonzero(np.isfinite(channel.resampled))
     rows = channel.rows[np.searchsorted(channel.ticks, ticks).clip(max=len(channel.rows) - 1)]
     factor = max(min(-(-channel.period // _LONGEST_PERIOD), len(ticks)), 1)
     groups = ticks[: len(ticks) // factor * factor].reshape(-1, factor)
     return (
-        channel.even[groups].mean(axis=1),
+        channel.resampled[groups].mean(axis=1),
         rows[::factor][: len(groups)],
         channel.period // factor,
     )
 
 
 def _width(readings: Floats, period: int) -> int:
-    """Most of the period, or of twice the median wavelength where there is no cycle."""
+    """The window: 3/4 of the period, or of twice the median wavelength if there is no cycle."""
     if not period and len(readings) > 40:
         power = np.cumsum(np.abs(fft.rfft(readings)[10:]) ** 2)
         period = 2 * len(readings) // (10 + int(np.searchsorted(power, power[-1] / 2)))
     return max(min(3 * period // 4, len(readings) // 40, _WIDEST), _NARROWEST)
 
 
-def _pages(blocks: int) -> Iterator[tuple[int, Ints, int]]:
-    """Each page's start, the blocks that it answers for, and its stop."""
-    for own in np.array_split(np.arange(blocks), -(-blocks // _PAGE)):
+def _chunks(blocks: int) -> Iterator[tuple[int, Ints, int]]:
+    """Each chunk's start, the blocks whose changes it reports, and its stop."""
+    for own in np.array_split(np.arange(blocks), -(-blocks // _CHUNK)):
         yield max(int(own[0]) - _CONTEXT, 0), own, min(int(own[-1]) + 1 + _CONTEXT, blocks)
 
 
-def _likeness(readings: Floats, width: int) -> Floats32:
+def _correlations(readings: Floats, width: int) -> Floats32:
     """(queries, blocks): each query's best correlation with a window that starts in the block."""
     windows = sliding_window_view(readings, width)
     windows = windows - windows.mean(axis=1, keepdims=True)
@@ -97,48 +97,48 @@ def _likeness(readings: Floats, width: int) -> Floats32:
 
 
 def _scores(
-    likeness: Floats32, deviations: float, separation: float, start: int, stop: int
+    correlations: Floats32, z_threshold: float, separation: float, start: int, stop: int
 ) -> Floats:
-    """A split must be unlikely by chance, and must also keep a fair share of the edges apart."""
+    """A split needs both a high z-score and a minimum share of edges kept within the sides."""
     count = stop - start
     scores = np.zeros(count + 1)
     if count < 2 * _SHORTEST:
         return scores
-    edges = _edges(likeness[start * _QUERIES : stop * _QUERIES, start:stop])
-    to_earlier, by_chance = _surplus(edges, count)
+    edges = _edges(correlations[start * _QUERIES : stop * _QUERIES, start:stop])
+    to_earlier, null_sd = _excess_edges(edges, count)
     splits = np.arange(_SHORTEST, count - _SHORTEST + 1)
     share = splits / count
     inside = np.cumsum(2 * to_earlier)[splits - 1] / (share * (1 - share))
-    scores[splits] = np.maximum(inside, 0) / max(deviations * by_chance, separation * edges.size)
+    scores[splits] = np.maximum(inside, 0) / max(z_threshold * null_sd, separation * edges.size)
     return scores
 
 
-def _edges(likeness: Floats32) -> Ints:
+def _edges(correlations: Floats32) -> Ints:
     """(2, edges): the earlier and the later block of each query and each of its neighbours."""
-    left, queries, nearest = likeness.copy(), np.arange(len(likeness)), []
+    left, queries, nearest = correlations.copy(), np.arange(len(correlations)), []
     for _ in range(_NEIGHBOURS):
         nearest.append(left.argmax(axis=1))
         left[queries, nearest[-1]] = -np.inf
     return np.sort([np.tile(queries // _QUERIES, _NEIGHBOURS), np.concatenate(nearest)], axis=0)
 
 
-def _surplus(edges: Ints, count: int) -> tuple[Floats, float]:
-    """Each block's surplus of edges with earlier ones, and the deviation of their sum by chance.
+def _excess_edges(edges: Ints, count: int) -> tuple[Floats, float]:
+    """Each block's excess of edges to earlier blocks, and the null deviation of their sum.
 
-    The surplus of two blocks that lie apart is their edges less the popularity of each. Its sums
-    need no matrix of all the pairs.
+    The excess of two non-adjacent blocks i and j is edges(i, j) - a(i) - a(j), where the additive
+    effects a are fitted by least squares. The sums are formed without the matrix of all pairs.
     """
 
     def over_partners(values: Floats) -> Floats:
         return values.sum() - np.convolve(values, np.ones(3), "same")
 
     degrees, partners = np.bincount(edges.ravel(), minlength=count), over_partners(np.ones(count))
-    popularity = np.full(count, edges.shape[1] / partners.sum())
+    effects = np.full(count, edges.shape[1] / partners.sum())
     for _ in range(2):
-        means = (degrees - over_partners(popularity)) / partners - popularity
-        popularity += means - means.mean() / 2
+        means = (degrees - over_partners(effects)) / partners - effects
+        effects += means - means.mean() / 2
     to_earlier = np.bincount(edges[1], minlength=count).astype(np.float64)
-    to_earlier[2:] -= np.arange(1, count - 1) * popularity[2:] + np.cumsum(popularity)[:-2]
+    to_earlier[2:] -= np.arange(1, count - 1) * effects[2:] + np.cumsum(effects)[:-2]
     _, repeats = np.unique(edges[0] * count + edges[1], return_counts=True)
-    explained = popularity @ (2 * degrees - partners * popularity - over_partners(popularity))
+    explained = effects @ (2 * degrees - partners * effects - over_partners(effects))
     return to_earlier, 2 * float(np.sqrt(repeats @ repeats - explained))
