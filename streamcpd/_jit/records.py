@@ -1,4 +1,8 @@
-"""Structured dtypes whose fields read as attributes, in Python as in compiled code."""
+"""Structured dtypes whose fields read as attributes, in Python as in compiled code.
+
+Passing a record from Python to a kernel formats its whole dtype as text, which takes up to 50 µs.
+A kernel that is called often therefore takes `record[None]`, an array that is a view of it.
+"""
 
 from operator import itemgetter
 from typing import Any

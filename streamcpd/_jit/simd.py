@@ -1,10 +1,12 @@
 """A SIMD vector of eight floats for compiled code.
 
-ADAGA puts one candidate model in each lane, because its matrices are so small that a loop over the
-candidates costs several times its arithmetic. A `Vector` is an LLVM vector, which compiles to the
-processor's own SIMD instructions. It supports + - * /, min, max and copysign, with another vector
-or with a scalar. `load` and `store` take a C-contiguous array whose last axis has length `LANES`,
-and a flat index over its other axes.
+ADAGA puts one candidate model in each lane and GP-BOCPD one run, because a loop over so few costs
+several times its arithmetic. A `Vector` is an LLVM vector, which compiles to the processor's own
+SIMD instructions. It supports + - * /, min, max and copysign, with another vector or with a scalar.
+A comparison gives 1.0 or 0.0 in each lane.
+
+`load` and `store` take a C-contiguous array whose last axis has length `LANES`, and a flat index
+over its other axes. `load_slice` and `store_slice` take a contiguous 1-D array of any length.
 """
 
 import math
@@ -17,8 +19,6 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from streamcpd._jit.decorators import inlined
-
 LANES = 8
 Vector: TypeAlias = Any
 
@@ -26,8 +26,6 @@ Vector: TypeAlias = Any
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_BITS = ir.VectorType(ir.IntType(64), LANES)
-_MANTISSA_BITS, _BITS_OF_ROOT_HALF = 52, 0x3FE6A09E667F3BCD
 
 
 class VectorType(types.Type):
@@ -60,6 +58,51 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
     return types.void(rows, types.intp, _TYPE), emit
 
 
+def _slice(context: Any, builder: Any, type_: Any, values: Any, start: Any) -> tuple[Any, Any, Any]:
+    """The address of `values[start]`, the count from there on, and whether that is under LANES."""
+    assert (type_.ndim, type_.layout, type_.dtype) == (1, "C", types.float64)
+    array = context.make_array(type_)(context, builder, values)
+    length, lanes = builder.extract_value(array.shape, 0), start.type(LANES)
+    left = builder.sub(length, start)
+    # The remainder lets LLVM drop the short case where the length is a constant.
+    has_remainder = cgutils.is_not_null(builder, builder.urem(length, lanes))
+    is_short = builder.and_(has_remainder, builder.icmp_signed("<", left, lanes))
+    return builder.bitcast(builder.gep(array.data, [start]), _VECTOR.as_pointer()), left, is_short
+
+
+def _copy(builder: Any, target: Any, source: Any, count: Any) -> None:
+    cgutils.raw_memcpy(builder, target, source, count, itemsize=8)
+
+
+@intrinsic
+def load_slice(_: Any, values: Any, start: Any) -> Any:
+    """`values[start : start + LANES]`, padded with -inf. `start` is a multiple of `LANES`."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        address, left, is_short = _slice(context, builder, values, *arguments)
+        padded = cgutils.alloca_once(builder, _VECTOR)
+        with builder.if_then(is_short):
+            builder.store(_VECTOR([-math.inf] * LANES), padded)
+            _copy(builder, padded, address, left)
+        return builder.load(builder.select(is_short, padded, address), align=8)
+
+    return _TYPE(values, types.intp), emit
+
+
+@intrinsic
+def store_slice(_: Any, values: Any, start: Any, value: Any) -> Any:
+    """The inverse of `load_slice`. Lanes past the end are dropped."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        address, left, is_short = _slice(context, builder, values, *arguments[:2])
+        padded = cgutils.alloca_once(builder, _VECTOR)
+        builder.store(arguments[2], builder.select(is_short, padded, address), align=8)
+        with builder.if_then(is_short):
+            _copy(builder, address, padded, left)
+
+    return types.void(values, types.intp, _TYPE), emit
+
+
 def _as_vector(context: Any, builder: Any, value: Any, type_: Any) -> Any:
     if type_ == _TYPE:
         return value
@@ -90,10 +133,15 @@ def _define(function: Callable[..., Any], instruction: Callable[..., Any]) -> No
         lower_builtin(function, *pair)(emit)
 
 
-def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Emit a call of one of LLVM's intrinsics."""
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")
     return builder.call(function, arguments)
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(symbol, a, b), _VECTOR)
 
 
 _define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
@@ -103,33 +151,49 @@ _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 
 _define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-_define(math.copysign, lambda builder, a, b: _call(builder, "copysign", a, b))
+_define(math.copysign, lambda builder, a, b: call(builder, "copysign.v8f64", _VECTOR, a, b))
+
+_define(operator.gt, _comparison(">"))
+_define(operator.ge, _comparison(">="))
+
+
+@intrinsic
+def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    """As `np.where`, for vectors or for scalars."""
+    is_vector = condition == _TYPE
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if not is_vector:
+            return builder.select(*arguments)
+        flags, *choices = (
+            _as_vector(context, builder, *pair)
+            for pair in zip(arguments, signature.args, strict=True)
+        )
+        return builder.select(builder.fcmp_ordered("!=", flags, _VECTOR(None)), *choices)
+
+    scalar = types.float64(types.boolean, types.float64, types.float64)
+    return _TYPE(condition, chosen, other) if is_vector else scalar, emit
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _TYPE(_TYPE), lambda _, builder, __, arguments: _call(builder, "sqrt", *arguments)
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return call(builder, "sqrt.v8f64", _VECTOR, *arguments)
+
+    return _TYPE(_TYPE), emit
 
 
-@intrinsic
-def _frexp(_: Any, value: Any) -> Any:
-    """The mantissa m in [√½, √2) and the integer exponent e with value = m · 2^e."""
+def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An intrinsic that combines a vector's lanes in pairs, by a function of `_define`."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits, shift = builder.bitcast(arguments[0], _BITS), _BITS(_MANTISSA_BITS)
-        exponent = builder.ashr(builder.sub(bits, _BITS(_BITS_OF_ROOT_HALF)), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _VECTOR)
-        both = mantissa, builder.sitofp(exponent, _VECTOR)
-        return context.make_tuple(builder, signature.return_type, both)
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        combine, value = context.get_function(function, _TYPE(_TYPE, _TYPE)), arguments[0]
+        for distance in 4, 2, 1:
+            order = ir.VectorType(ir.IntType(32), LANES)([i ^ distance for i in range(LANES)])
+            value = combine(builder, (value, builder.shuffle_vector(value, value, order)))
+        return builder.extract_element(value, ir.IntType(32)(0))
 
-    return types.UniTuple(_TYPE, 2)(_TYPE), emit
+    return intrinsic(lambda _, value: (types.float64(_TYPE), emit))
 
 
-@inlined
-def log(value: Vector) -> Vector:
-    """log(m · 2^e) = 2 atanh((m - 1) / (m + 1)) + e log 2. For normal floats, to 1e-10."""
-    mantissa, exponent = _frexp(value)
-    u = (mantissa - 1) / (mantissa + 1)
-    v = u * u
-    atanh = u * (1 + v * (1 / 3 + v * (1 / 5 + v * (1 / 7 + v * (1 / 9 + v * (1 / 11))))))
-    return 2 * atanh + exponent * math.log(2)
+sum_of_lanes, largest_lane, least_lane = map(_reduction, (operator.add, max, min))

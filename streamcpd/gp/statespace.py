@@ -5,7 +5,7 @@ Matérn 3/2 process, or a straight line from the start. The state is x = (level,
 rate), so H = (1, 1, 0). Transitions are exact for any time step (Hartikainen and Särkkä, 2010,
 "Kalman filtering and smoothing solutions to temporal Gaussian process regression models").
 
-The mean and covariance are a tuple of scalars, so a loop over a bank of filters vectorises.
+The mean and covariance are a tuple of scalars, or of SIMD vectors for a bank of filters.
 """
 
 import math

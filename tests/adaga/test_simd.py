@@ -4,7 +4,8 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from streamcpd._jit.simd import LANES, broadcast, load, log, sqrt, store
+from streamcpd._jit.fastmath import log
+from streamcpd._jit.simd import LANES, broadcast, load, sqrt, store
 
 
 def test_vectors_compute_as_numpy_does():

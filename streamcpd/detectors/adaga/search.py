@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd._jit.decorators import inlined, jit
-from streamcpd._jit.simd import LANES, Vector, broadcast, load, log, sqrt, store
+from streamcpd._jit.fastmath import log
+from streamcpd._jit.simd import LANES, Vector, broadcast, load, sqrt, store
 from streamcpd.arrays import Floats
 from streamcpd.detectors.adaga.window_test import LEAST_NOISE
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcpd._jit.decorators import in_python
+from streamcpd._jit.decorators import brief, in_python
 from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD
@@ -71,9 +71,12 @@ def recent(channel: Record, signal: int) -> tuple[Floats, Floats]:
     return _latest(channel.ticks, channel.count, kept), _latest(windows.recent, windows.count, kept)
 
 
+@brief
 def _latest(ring: Floats, count: int, kept: int) -> Floats:
-    oldest = count % len(ring)
-    return np.concatenate((ring[oldest:], ring[:oldest]))[len(ring) - kept :]
+    latest = np.empty(kept)
+    for i in range(kept):
+        latest[i] = ring[(count - kept + i) % window.RECENT]
+    return latest
 
 
 def _restart_models(channel: Record) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamcpd._jit.decorators import in_python
-from streamcpd.arrays import Record
+from streamcpd._jit.decorators import brief, in_python
+from streamcpd.arrays import Record, Records
 from streamcpd.change import Severity
 from streamcpd.detectors.auto import cycles, extremes, faults, limits
 from streamcpd.detectors.auto import windows as window
@@ -30,7 +30,7 @@ from streamcpd.detectors.auto.faults import LEAST_HOLD
 from streamcpd.detectors.auto.info import info, note_recovery
 from streamcpd.detectors.auto.monitoring import has_jumped, lookback
 from streamcpd.detectors.auto.tuning import Tuning
-from streamcpd.detectors.auto.usual_range import usual_levels
+from streamcpd.detectors.auto.usual_range import usual_levels_of
 from streamcpd.detectors.bank import Alarm
 from streamcpd.detectors.pipeline import history
 from streamcpd.detectors.seasonal import model as seasonal
@@ -105,7 +105,7 @@ def _is_recovery(channel: Record, number: int) -> bool:
     """Whether a move led from beyond the usual levels back among them. That is no new fault."""
     signal, _, scale, side = CHARTS[number]
     windows = channel.windows[signal]
-    low, high = usual_levels(channel, signal, scale)
+    low, high = usual_levels_of(channel[None], signal, scale)
     was, level = window.level_before(windows, scale), window.level(windows, scale)
     beyond = low - was if side == HIGH else was - high
     return bool(low <= level <= high and beyond > abs(level - was) / 4)
@@ -147,10 +147,10 @@ def _dated(channel: Record, number: int, is_drift: bool, severity: Severity) -> 
         alarm = new_alarm(channel, severity, 2.0, lookback=2 * back)
         return alarm._replace(kind="trend" if is_drift else None)
     chart, (_, statistic, scale, _) = channel.charts[number], CHARTS[number]
-    back = lookback(channel, number) + int(channel.count - chart.since)
+    back = in_python(lookback)(channel, number) + int(channel.count - chart.since)
     alarm = new_alarm(channel, severity, float(chart.score), lookback=2 * back)
     if statistic in (DWELL, FLAT):
-        length = as_rows(channel, lookback(channel, number))
+        length = as_rows(channel, in_python(lookback)(channel, number))
         return alarm._replace(length=length, dwell=statistic == DWELL)
     alarm = alarm._replace(in_spread=statistic in (VARIATION, NOISE) or _is_noisy(channel, number))
     if is_drift:
@@ -193,13 +193,18 @@ def note_alert(channel: Record, is_alerting: bool) -> None:
     """Mark every excursion that is under way as explained by this alert."""
     channel.last_alert, channel.last_alert_row = channel.count, channel.rows
     channel.is_alerting, channel.is_critical = is_alerting, False
-    if channel.charts["since"][SIGNAL == RESIDUAL].any():
-        seasonal.skip_step(channel.seasonal)
     channel.undone = channel.info_onset = channel.next_info_onset = 0
-    charts, limit = channel.charts, channel.charts["limit"]
-    is_above = (limit["blocks"] >= limits.FAMILIAR) & (charts["value"] > limit["peaks"][:, -1])
-    charts["since"][is_above & (charts["since"] == 0)] = charts["last_above"][is_above] = (
-        channel.count
-    )
-    charts["explained"] = charts["since"] > 0
-    channel.charts["reported"] = channel.charts["value"] * channel.charts["explained"]
+    _explain_excursions(channel[None])
+
+
+@brief
+def _explain_excursions(channels: Records) -> None:
+    channel = channels[0]
+    for number in range(len(channel.charts)):
+        chart = channel.charts[number]
+        if chart.since and SIGNAL[number] == RESIDUAL:
+            seasonal.skip_step(channel.seasonal)
+        if chart.value > limits.bound(chart.limit):
+            chart.since, chart.last_above = chart.since or channel.count, channel.count
+        chart.explained = chart.since > 0
+        chart.reported = chart.value * chart.explained

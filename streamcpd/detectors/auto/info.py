@@ -45,7 +45,7 @@ def note_recovery(channel: Record, number: int) -> None:
     if not channel.info_onset and SCALE[number] < SLOW_SCALES[0]:
         ticks, values = cycles.recent(channel, SIGNAL[number])
         onset = likeliest_onset(
-            ticks, values, max(len(values) - lookback(channel, number), 1), False
+            ticks, values, max(len(values) - in_python(lookback)(channel, number), 1), False
         )
         channel.info_onset = channel.rows - as_rows(channel, len(values) - onset)
         channel.info_source = RECOVERY

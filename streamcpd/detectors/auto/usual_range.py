@@ -1,7 +1,7 @@
 """A channel's range in ordinary operation, as its control limits give it."""
 
-from streamcpd._jit.decorators import inlined
-from streamcpd.arrays import Record
+from streamcpd._jit.decorators import brief, inlined
+from streamcpd.arrays import Record, Records
 from streamcpd.detectors.auto import limits, occupancy
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, LOW, MOVE, NOISE, NUMBER, RAW, RESIDUAL
 
@@ -10,6 +10,12 @@ from streamcpd.detectors.auto.charts import HIGH, LEVEL, LOW, MOVE, NOISE, NUMBE
 def usual_levels(channel: Record, signal: int, scale: int) -> tuple[float, float]:
     """The lower and the upper control limit of the level; NaN at first."""
     return -bound(channel, signal, LEVEL, scale, LOW), bound(channel, signal, LEVEL, scale, HIGH)
+
+
+@brief
+def usual_levels_of(channels: Records, signal: int, scale: int) -> tuple[float, float]:
+    """The same for `channel[None]`, which Python passes sooner than the record."""
+    return usual_levels(channels[0], signal, scale)
 
 
 @inlined

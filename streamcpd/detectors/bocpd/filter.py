@@ -13,6 +13,7 @@ import numpy as np
 
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.fastmath import argmax, log_sum_exp
+from streamcpd._jit.simd import LANES, load_slice, store_slice
 from streamcpd.arrays import Floats, Ints, Record, Records
 from streamcpd.detectors.bocpd import runs
 from streamcpd.detectors.bocpd.mixture import Prior, absorb, moments, restart, score, update_units
@@ -155,8 +156,9 @@ def _add_likelihood(
         update_units(mixture, value)
     score(mixture, scratch, prior, value)
     absorb(mixture, scratch, prior)
-    for run in range(len(series.log_mass)):
-        series.log_mass[run] += scratch.score[run]
+    for slots in range(0, len(series.log_mass), LANES):
+        log_mass = load_slice(series.log_mass, slots) + load_slice(scratch.score, slots)
+        store_slice(series.log_mass, slots, log_mass)
 
 
 @inlined

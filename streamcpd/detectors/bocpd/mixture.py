@@ -6,15 +6,17 @@ posterior, so the predictive is Student's t with 2a degrees of freedom and squar
 A reading with the error e updates a ← a + 1/2 and b ← b + e² / 2v, and reweights the components.
 
 Each run standardises readings by its own origin and unit, so the sensor's units do not matter.
+The loops take `LANES` runs at a time, as one `Vector`.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.fastmath import exp, log, log_gamma_ratio, rolled
+from streamcpd._jit.simd import LANES, Vector, broadcast, load_slice, store_slice, where
 from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.bocpd.units import KEPT, STEP_SIZES, median, push
 
@@ -54,7 +56,7 @@ def mixture_dtype(components: int, runs: int) -> np.dtype:
 def scratch_dtype(components: int, runs: int) -> np.dtype:
     """Intermediate results for one reading. They are not part of the state."""
     by_cell = ("mean", "variance", "error", "precision", "joint")
-    by_run = ("target", "shape", "largest", "total", "score", "kept")
+    by_run = ("total", "score", "kept")
     return np.dtype(
         [(name, "f8", (components, runs)) for name in by_cell]
         + [(name, "f8", (runs,)) for name in by_run]
@@ -70,7 +72,7 @@ def shape_of(mixture: Record) -> tuple[int, int]:
 
 @inlined
 def restart(mixture: Record, prior: Prior, run: int) -> None:
-    for component in range(rolled(len(mixture.rate))):
+    for component in range(len(mixture.rate)):
         mixture.rate[component, run] = prior.strength
         mixture.log_weight[component, run] = -math.log(len(mixture.rate))
     mixture.seen[run], mixture.origin[run], mixture.unit[run] = 0, mixture.centre, mixture.scale
@@ -87,14 +89,15 @@ def update_units(mixture: Record, value: float) -> None:
     mixture.centre, mixture.started = value, 1
     # Before the first non-zero step every error is 0, so older runs can take the new unit too.
     first_move = moved and mixture.steps.count == 1
-    for run in range(rolled(len(mixture.seen))):
-        fresh = mixture.seen[run] == 0
-        mixture.origin[run] = value if fresh else mixture.origin[run]
-        mixture.unit[run] = mixture.scale if fresh | first_move else mixture.unit[run]
+    for runs in range(0, len(mixture.seen), LANES):
+        is_old = load_slice(mixture.seen, runs) > 0
+        origin, unit = load_slice(mixture.origin, runs), load_slice(mixture.unit, runs)
+        store_slice(mixture.origin, runs, where(is_old, origin, value))
+        store_slice(mixture.unit, runs, where(is_old * int(not first_move), unit, mixture.scale))
 
 
 @inlined
-def standardise(value: float, origin: float, unit: float) -> float:
+def standardise(value: float, origin: Vector | float, unit: Vector | float) -> Any:
     return min(max((value - origin) / unit, -MAX_STANDARDISED), MAX_STANDARDISED)
 
 
@@ -107,46 +110,45 @@ def clip_mean(mean: float) -> float:
 @jit
 def score(mixture: Record, scratch: Record, prior: Prior, value: float) -> None:
     """Put each run's log density of `value` in `scratch.score`."""
-    components, runs = shape_of(mixture)
-    for run in range(runs):
-        scratch.target[run] = standardise(value, mixture.origin[run], mixture.unit[run])
-        scratch.shape[run] = prior.strength + mixture.seen[run] / 2
-        scratch.largest[run] = -math.inf
-    for component in range(components):
-        for run in range(runs):
-            cell = component, run
-            error = scratch.error[cell] = scratch.target[run] - scratch.mean[cell]
-            variance, rate = scratch.variance[cell], mixture.rate[cell]
-            density = _log_density(prior, error, variance, scratch.shape[run], rate)
-            joint = scratch.joint[cell] = mixture.log_weight[cell] + density
-            scratch.largest[run] = joint if joint > scratch.largest[run] else scratch.largest[run]
-    _log_sum_exp(scratch, components, runs)
-    for run in range(runs):
-        constant = log_gamma_ratio(scratch.shape[run]) if prior.student else 0.0
-        scratch.score[run] = (
-            scratch.total[run] + constant - math.log(2 * math.pi) / 2 - log(mixture.unit[run])
-        )
+    for runs in range(0, len(mixture.seen), LANES):
+        unit = load_slice(mixture.unit, runs)
+        target = standardise(value, load_slice(mixture.origin, runs), unit)
+        shape = prior.strength + load_slice(mixture.seen, runs) / 2
+        largest = broadcast(-math.inf)
+        for component in range(len(mixture.rate)):
+            error = target - load_slice(scratch.mean[component], runs)
+            variance = load_slice(scratch.variance[component], runs)
+            rate = load_slice(mixture.rate[component], runs)
+            density = _log_density(prior, error, variance, shape, rate)
+            joint = load_slice(mixture.log_weight[component], runs) + density
+            store_slice(scratch.error[component], runs, error)
+            store_slice(scratch.joint[component], runs, joint)
+            largest = max(joint, largest)
+        constant = log_gamma_ratio(shape) if prior.student else broadcast(0.0)
+        constant = constant - math.log(2 * math.pi) / 2 - log(unit)
+        total = _log_sum_exp(scratch, runs, largest)
+        store_slice(scratch.total, runs, total)
+        store_slice(scratch.score, runs, total + constant)
 
 
 @inlined
-def _log_sum_exp(scratch: Record, components: int, runs: int) -> None:
-    """Put the log of the sum of each run's joint densities in `scratch.total`."""
-    for run in range(runs):
-        scratch.total[run] = scratch.largest[run] if components == 1 else 0.0
-    if components == 1:
-        return
-    for component in range(components):
-        for run in range(runs):
-            scratch.total[run] += exp(scratch.joint[component, run] - scratch.largest[run])
-    for run in range(runs):
-        scratch.total[run] = scratch.largest[run] + log(scratch.total[run])
+def _log_sum_exp(scratch: Record, runs: int, largest: Vector) -> Vector:
+    """The log of the sum of each run's joint densities."""
+    if len(scratch.joint) == 1:
+        return largest
+    total = broadcast(0.0)
+    for component in range(len(scratch.joint)):
+        total = total + exp(load_slice(scratch.joint[component], runs) - largest)
+    return largest + log(total)
 
 
 @inlined
-def _log_density(prior: Prior, error: float, variance: float, shape: float, rate: float) -> float:
+def _log_density(
+    prior: Prior, error: Vector, variance: Vector, shape: Vector, rate: Vector
+) -> Vector:
     """The predictive log density, without the terms that are equal for all components."""
     if not prior.student:
-        return -(log(variance + prior.floor) + error * error / (variance + prior.floor)) / 2
+        return (log(variance + prior.floor) + error * error / (variance + prior.floor)) * -0.5
     width = variance * rate + shape * prior.floor
     return shape * log(width) - (shape + 0.5) * log(width + error * error / 2)
 
@@ -154,22 +156,22 @@ def _log_density(prior: Prior, error: float, variance: float, shape: float, rate
 @jit
 def absorb(mixture: Record, scratch: Record, prior: Prior) -> None:
     """Update the posteriors. A run skips a reading to which the spike model gives more density."""
-    components, runs = shape_of(mixture)
     spike_score = log(prior.spike_rate / _SPIKE_RANGE) if prior.spike_rate else _MIN_SCORE / 2
     spike_score -= log(mixture.scale)
-    for run in range(runs):
-        is_inlier = scratch.score[run] > spike_score
-        scratch.kept[run] = is_inlier | (mixture.seen[run] == 0)
-        scratch.score[run] = scratch.score[run] if is_inlier else spike_score
-        mixture.seen[run] += scratch.kept[run]
-    for component in range(components):
-        for run in range(runs):
-            cell, kept = (component, run), scratch.kept[run] > 0
-            error, precision = scratch.error[cell], scratch.kept[run] / scratch.variance[cell]
-            weight = scratch.joint[cell] - scratch.total[run]
-            mixture.log_weight[cell] = weight if kept else mixture.log_weight[cell]
-            mixture.rate[cell] += error * error * precision / 2
-            scratch.precision[cell] = precision
+    for runs in range(0, len(mixture.seen), LANES):
+        own_score, seen = load_slice(scratch.score, runs), load_slice(mixture.seen, runs)
+        kept, total = where(seen > 0, own_score > spike_score, 1.0), load_slice(scratch.total, runs)
+        store_slice(scratch.kept, runs, kept)
+        store_slice(scratch.score, runs, max(own_score, spike_score))
+        store_slice(mixture.seen, runs, seen + kept)
+        for component in range(len(mixture.rate)):
+            weights, rates = mixture.log_weight[component], mixture.rate[component]
+            error = load_slice(scratch.error[component], runs)
+            precision = kept / load_slice(scratch.variance[component], runs)
+            weight = load_slice(scratch.joint[component], runs) - total
+            store_slice(weights, runs, where(kept, weight, load_slice(weights, runs)))
+            store_slice(rates, runs, load_slice(rates, runs) + error * error * precision / 2)
+            store_slice(scratch.precision[component], runs, precision)
 
 
 @jit

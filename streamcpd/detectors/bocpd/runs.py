@@ -8,6 +8,7 @@ import math
 
 from streamcpd._jit.decorators import inlined
 from streamcpd._jit.fastmath import exp, log, log_sum_exp, rolled
+from streamcpd._jit.simd import LANES, load_slice, store_slice
 from streamcpd.arrays import Floats, Ints
 
 
@@ -17,8 +18,9 @@ def open_run(log_mass: Floats, lengths: Ints, hazard: Floats, log_survival: Floa
 
     Entry r - 1 of the tables is for a run of r readings, and the last is for all longer ones.
     """
-    change_mass = 0.0
-    for slot in range(rolled(len(log_mass))):
+    is_constant = len(hazard) == 1  # then the sum is known, since the probabilities sum to 1
+    change_mass = hazard[0] if is_constant else 0.0
+    for slot in range(0 if is_constant else rolled(len(log_mass))):
         change_mass += exp(log_mass[slot]) * hazard[_entry(lengths[slot], len(hazard))]
     for slot in range(len(log_mass)):
         log_mass[slot] += log_survival[_entry(lengths[slot], len(hazard))]
@@ -36,7 +38,7 @@ def _entry(length: int, entries: int) -> int:
 @inlined
 def _argmin(log_mass: Floats) -> int:
     found, least = 0, log_mass[0]
-    for slot in range(rolled(len(log_mass))):
+    for slot in range(len(log_mass)):
         if log_mass[slot] < least:
             found, least = slot, log_mass[slot]
     return found
@@ -46,8 +48,8 @@ def _argmin(log_mass: Floats) -> int:
 def normalise(log_mass: Floats) -> float:
     """Make the probabilities sum to 1, and return the log of what they summed to."""
     total = log_sum_exp(log_mass)
-    for slot in range(rolled(len(log_mass))):
-        log_mass[slot] -= total
+    for slots in range(0, len(log_mass), LANES):
+        store_slice(log_mass, slots, load_slice(log_mass, slots) - total)
     return total
 
 

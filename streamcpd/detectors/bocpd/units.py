@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.simd import LANES, broadcast, least_lane, load_slice, where
 from streamcpd.arrays import Record
 
 KEPT = 16
@@ -29,11 +30,11 @@ def median(sizes: Record) -> float:
     """The lower median of the latest sizes, or 1 before the first."""
     wanted = KEPT - min(sizes.count, KEPT) // 2  # unused places hold 0, and so rank lowest
     found = np.inf
-    for i in range(KEPT):
-        size, rank = sizes.latest[i], 0
-        for j in range(KEPT):
-            rank += sizes.latest[j] <= size
-        found = size if (rank >= wanted) & (size < found) else found
+    for start in range(0, KEPT, LANES):
+        candidates, ranks = load_slice(sizes.latest, start), broadcast(0.0)
+        for i in range(KEPT):
+            ranks = ranks + (candidates >= sizes.latest[i])
+        found = min(found, least_lane(where(ranks >= wanted, candidates, np.inf)))
     return found if sizes.count else 1.0
 
 

@@ -65,13 +65,23 @@ def _store(history: Record, place: int, index: int, stamp: float, values: Floats
 
 
 def recall(history: Record) -> Past:
-    count, last_index = int(history["count"]), int(history["last_index"])
-    recent = np.arange(max(count - RECENT, 0), count)
-    newest_sparse = (count - 1) // STRIDE
-    sparse = np.arange(max(newest_sparse - SPARSE + 1, 0), newest_sparse + 1)
-    sparse = sparse[sparse * STRIDE < recent[0]]
-    places = np.concatenate([RECENT + sparse % SPARSE, recent % RECENT])
-    rows_ago = (last_index - history["low_indices"][places].astype(np.int64)) & 0xFFFFFFFF
-    cells = history["cells"][places]
-    ordinals = np.concatenate([sparse * STRIDE, recent])
-    return Past(ordinals, last_index - rows_ago, cells[:, 0], cells[:, 1:])
+    return Past(*_recall(history[None]))
+
+
+@jit
+def _recall(histories: Records) -> tuple[Ints, Ints, Floats, Floats]:
+    history = histories[0]
+    first_recent = max(history.count - RECENT, 0)
+    first_sparse = max((history.count - 1) // STRIDE - SPARSE + 1, 0)
+    sparse = max((first_recent + STRIDE - 1) // STRIDE - first_sparse, 0)
+    count, width = sparse + history.count - first_recent, history.cells.shape[1] - 1
+    ordinals, indices = np.empty(count, np.int64), np.empty(count, np.int64)
+    stamps, values = np.empty(count), np.empty((count, width))
+    for i in range(count):
+        ordinals[i] = (first_sparse + i) * STRIDE if i < sparse else first_recent + i - sparse
+        place = RECENT + (first_sparse + i) % SPARSE if i < sparse else ordinals[i] % RECENT
+        rows_ago = (history.last_index - history.low_indices[place]) & 0xFFFFFFFF
+        indices[i], stamps[i] = history.last_index - rows_ago, history.cells[place, 0]
+        for column in range(width):
+            values[i, column] = history.cells[place, 1 + column]
+    return ordinals, indices, stamps, values

@@ -20,7 +20,7 @@ class Line(NamedTuple):
     @classmethod
     def through(cls, times: Floats, values: Floats) -> "Line":
         """All zeros if there are no readings."""
-        return cls(*_fit(times, values))
+        return cls(*fit_line(times, values))
 
     def at(self, times: Floats) -> Floats:
         return self.mean + self.slope * (times - self.centre)
@@ -30,7 +30,8 @@ class Line(NamedTuple):
 
 
 @exact
-def _fit(times: Floats, values: Floats) -> tuple[float, float, float, float, float]:
+def fit_line(times: Floats, values: Floats) -> tuple[float, float, float, float, float]:
+    """The fields of a `Line`."""
     count, unit = len(values), 1e-300  # sums are taken in `unit`, so that none overflows
     if not count:
         return 0.0, 0.0, 0.0, 0.0, 0.0

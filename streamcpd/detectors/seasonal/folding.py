@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcpd._jit.decorators import in_python, inlined, jit
+from streamcpd._jit.decorators import inlined, jit, pasted
 from streamcpd.arrays import Floats
 from streamcpd.detectors.seasonal.cycle import MOST_KNOTS, detrended
 
@@ -27,6 +27,7 @@ class Fold(NamedTuple):
     """The mean square error of those predictions."""
 
 
+@jit
 def refine(values: Floats, lag: int) -> Fold:
     """Sharpen a whole lag into a period, by the peaks at its multiples and then by the fit."""
     period = _period_from_multiples(values, lag)
@@ -39,15 +40,19 @@ def fold_at(values: Floats, period: float) -> Fold:
     return _robust_fold(detrended(values, period), period)
 
 
+@jit
 def _robust_fold(rest: Floats, period: float) -> Fold:
     """Fold twice, so that outliers, which the other turns contradict, stay out of the profile."""
-    period = in_python(_in_range)(period)
+    period = _in_range(period)
     _, _, others, noise = _fold(rest, period)
-    is_outlier = np.abs(rest - others) > _OUTLIER * math.sqrt(noise)
-    return Fold(period, *_fold(np.where(is_outlier, np.nan, rest), period))
+    inliers, limit = np.empty(len(rest)), _OUTLIER * math.sqrt(noise)
+    for i in range(len(rest)):
+        inliers[i] = np.nan if abs(rest[i] - others[i]) > limit else rest[i]
+    profile, visits, others, noise = _fold(inliers, period)
+    return Fold(period, profile, visits, others, noise)
 
 
-@jit
+@pasted
 def _period_from_multiples(values: Floats, lag: int) -> float:
     """Follow the autocovariance's peaks at 1, 2, 4, ... turns. Each halves the period's error."""
     period, turns, rest = float(lag), 1, detrended(values, float(lag))
@@ -82,7 +87,7 @@ def lagged_product(values: Floats, lag: int, count: int) -> float:
     return total
 
 
-@jit
+@pasted
 def _best_fitting_period(rest: Floats, start: float) -> float:
     """A grid search near `start`, in three ever finer passes, for the least prediction error."""
     best = _in_range(start), _fold(rest, _in_range(start))[3]

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from streamcpd._jit.decorators import inlined, jit, pasted
+from streamcpd._jit.fastmath import argmax
 from streamcpd.arrays import Floats, Floats32, Record
 from streamcpd.detectors.preprocessing.despike import despike
-from streamcpd.detectors.preprocessing.line import Line
+from streamcpd.detectors.preprocessing.line import fit_line
 from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal.cycle import MOST_KNOTS
 from streamcpd.detectors.seasonal.folding import Fold, lagged_product, refine
@@ -96,39 +97,58 @@ def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
     # A short history has fewer lags that could peak by chance, so its threshold is lower.
     threshold = _CLEAR_PEAK + 0.75 * math.log(len(values) / bins.LENGTH)
     heights = peaks(values, shortest_period(level), threshold)
-    heights[int(len(values) / _LEAST_TURNS) :] = 0
-    if not heights.any():
+    lags = candidates(heights[: int(len(values) / _LEAST_TURNS)])
+    if not lags:
         return None
     if level == 0:
         values, present = values.copy(), np.isfinite(values)
         values[present] = despike(values[present], floor)
-    folds = [refine(values, lag) for lag in candidates(heights)]
-    known = values[np.isfinite(values)]
-    unit = Line.through(known, known).std or 1.0
-    floor = floor / unit**2 + 1e-8
-    without = _log_likelihood(values, unit, floor)
-    gains = [_log_likelihood(values - fold.others, unit, floor) - without for fold in folds]
-    enough = max(_LEAST_GAIN, _LEAST_GAIN_A_BIN * len(known))
-    return folds[gains.index(max(gains))] if max(gains) > enough else None
+    folds = [refine(values, lag) for lag in lags]
+    gains = [_net_gain(values, fold.others, floor) for fold in folds]
+    return folds[gains.index(max(gains))] if max(gains) > 0 else None
 
 
 def candidates(heights: Floats) -> list[int]:
     """The highest peak, the first high one and, as noise alone can raise that, the next."""
-    highest = int(heights.argmax())
-    high, lags = (heights > 0.6 * heights[highest]).nonzero()[0].tolist(), {highest}
-    for first in (high[0], *[lag for lag in high if lag > 4][:1]):
-        lags.add(first + int(heights[first : first + first // 3 + 1].argmax()))
-    return sorted(lags)
+    return sorted(set(_candidates(heights)) - {0})
 
 
 @jit
-def _log_likelihood(values: Floats, unit: float, floor: float) -> float:
+def _candidates(heights: Floats) -> tuple[int, int, int]:
+    """A lag of 0 stands for none."""
+    highest = argmax(heights) if len(heights) else 0
+    return highest, _first_high(heights, highest, 0), _first_high(heights, highest, 5)
+
+
+@inlined
+def _first_high(heights: Floats, highest: int, shortest: int) -> int:
+    for lag in range(shortest, len(heights)):
+        if heights[lag] > 0.6 * heights[highest]:
+            return lag + argmax(heights[lag : lag + lag // 3 + 1])
+    return 0
+
+
+@jit
+def _net_gain(values: Floats, cycle: Floats, floor: float) -> float:
+    """The log likelihood that subtracting `cycle` gains, less what a cycle must gain."""
+    centred, rest = _centred(values), np.empty(len(values))
+    for i in range(len(values)):
+        rest[i] = values[i] - cycle[i]
+    unit = fit_line(centred, centred)[3] or 1.0
+    floor = floor / unit**2 + 1e-8
+    gain = _log_likelihood(_centred(rest), unit, floor) - _log_likelihood(centred, unit, floor)
+    return gain - max(_LEAST_GAIN, _LEAST_GAIN_A_BIN * len(centred))
+
+
+@jit
+def _log_likelihood(centred: Floats, unit: float, floor: float) -> float:
     """Of the least-squares autoregression, up to a constant: -n/2 log(residual sum of squares).
 
     An autoregression fits a mere resonance as well as a cycle does. The residual sum is the last
-    pivot in the Gaussian elimination of the lagged products.
+    pivot in the Gaussian elimination of the lagged products. `centred` is overwritten.
     """
-    centred = _centred(values, unit)
+    for i in range(len(centred)):
+        centred[i] /= unit
     order = min(_ORDER, len(centred) // 8)
     products = _lagged_products(centred, order, floor)
     for pivot in range(order):
@@ -139,13 +159,13 @@ def _log_likelihood(values: Floats, unit: float, floor: float) -> float:
     return -0.5 * len(centred) * math.log(products[order, order])
 
 
-@inlined
-def _centred(values: Floats, unit: float) -> Floats:
-    """The values that are not NaN, less their mean, in `unit`."""
+@jit
+def _centred(values: Floats) -> Floats:
+    """The values that are not NaN, less their mean."""
     kept, count, total = np.empty(len(values)), 0, 0.0
     for value in values:
         if value == value:
-            kept[count], count, total = value / unit, count + 1, total + value / unit
+            kept[count], count, total = value, count + 1, total + value
     for i in range(count):
         kept[i] -= total / count
     return kept[:count]

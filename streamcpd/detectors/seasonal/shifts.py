@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamcpd._jit.decorators import jit
-from streamcpd.arrays import Floats, Record
+from streamcpd.arrays import Floats, Record, Records
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal.model import MOST_CYCLES, in_use, value_at
 
@@ -20,7 +20,7 @@ def realign(model: Record, step: float, ticks: Floats, values: Floats, length: i
 
     `step` is the seconds in a tick, and `values` are readings less their typical residual.
     """
-    shift, is_clock_change = _best_shift(model, step, ticks, values, length)
+    shift, is_clock_change = _best_shift(model[None], step, ticks, values, length)
     if math.isnan(shift):
         return False
     for cycle in in_use(model):
@@ -34,10 +34,10 @@ def realign(model: Record, step: float, ticks: Floats, values: Floats, length: i
 
 @jit
 def _best_shift(
-    model: Record, step: float, ticks: Floats, values: Floats, length: int
+    models: Records, step: float, ticks: Floats, values: Floats, length: int
 ) -> tuple[float, bool]:
     """The shift in ticks, or NaN if none fits; and whether it is a change of the clocks."""
-    longest, follows_clock = 0.0, False
+    model, longest, follows_clock = models[0], 0.0, False
     for c in range(MOST_CYCLES):
         if model.cycles[c].knots:
             longest = max(longest, cycles.period(model.cycles[c]))

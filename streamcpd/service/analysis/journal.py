@@ -57,6 +57,15 @@ class Journal:
         self._due: set[str] = set()
         self._clear_buffer()
 
+    def _clear_buffer(self) -> None:
+        self._buffer: list[_Columns] = []
+        self._channels: dict[str, int] = {}
+        self._names: list[str] = []
+        self._codes: dict[str, int] = {}
+        """Positions in `_names`. After a snapshot a sensor gets another, which voids its rows."""
+        self._left: Floats = np.zeros(0)
+        """For each of `_names`, its allowance less the values that it has had since the flush."""
+
     def add(self, readings: Readings) -> None:
         """Buffer readings that the engine is given."""
         codes = self._codes_of(readings.sensors)
@@ -166,14 +175,6 @@ class Journal:
             self._left = np.append(self._left, [self._allowances.get(name, 0) for name in new])
             return self._codes_of(names)
 
-    def _clear_buffer(self) -> None:
-        self._buffer: list[_Columns] = []
-        self._channels: dict[str, int] = {}
-        self._names: list[str] = []
-        self._codes: dict[str, int] = {}
-        """Positions in `_names`. After a snapshot a sensor gets another, which voids its rows."""
-        self._left: Floats = np.zeros(0)
-        """For each of `_names`, its allowance less the values that it has had since the flush."""
 
 
 def bucket_of(name: str) -> int:

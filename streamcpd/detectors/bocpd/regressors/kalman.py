@@ -1,7 +1,7 @@
 """A bank of Kalman filters, one for each grid point and run: `nsgp`, and with one point, `iid`.
 
-The filter itself is `streamcpd.gp.statespace`. This module lays its states out so that the loop
-over runs vectorises.
+The filter itself is `streamcpd.gp.statespace`. This module lays its states out so that one
+`Vector` holds the same entry of `LANES` runs.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd._jit.decorators import inlined
+from streamcpd._jit.simd import LANES, Vector, broadcast, load_slice, store_slice
 from streamcpd.arrays import Floats, Record
-from streamcpd.detectors.bocpd.mixture import shape_of
 from streamcpd.gp import statespace
 from streamcpd.gp.statespace import BELIEF_SIZE, FAMILIES, MATERN12, Belief, Transition
 
@@ -31,6 +31,7 @@ GRID: tuple[GridPoint, ...] = (
     ("linear", 1.0, 0.5),
 )
 _FAMILY, _LENGTHSCALE, _SIGNAL, _NOISE, _UNIT_TRANSITION = range(5)
+_RATE_ENTRIES = 0b110100100  # a bit for each entry of a `Belief` that concerns the rate
 
 
 class KalmanGrid(NamedTuple):
@@ -53,26 +54,25 @@ class KalmanGrid(NamedTuple):
         for component in range(len(self.points)):
             family, lengthscale, signal = _process(self.points, component)
             prior = statespace.prior(family, lengthscale, signal, self.level)
-            _put(memory, component, run, prior, True)
+            for entry in range(BELIEF_SIZE):
+                memory.beliefs[entry, component, run] = prior[entry]
 
     def predict_runs(self, memory: Record, mixture: Record, scratch: Record, step: float) -> None:
-        components, runs = shape_of(mixture)
-        for component in range(components):
+        for component in range(len(self.points)):
             transition = _transition(self.points, component, step)
             noise = self.points[component, _NOISE]
             if self.points[component, _FAMILY] == MATERN12:
                 transition = transition[0], 0.0, 0.0, 0.0, transition[4], 0.0, 0.0
-                _predict(memory, scratch, component, runs, transition, noise, False)
+                _predict(memory, scratch, component, transition, noise, False)
             else:
-                _predict(memory, scratch, component, runs, transition, noise, True)
+                _predict(memory, scratch, component, transition, noise, True)
 
     def update_runs(self, memory: Record, mixture: Record, scratch: Record, value: float) -> None:
-        components, runs = shape_of(mixture)
-        for component in range(components):
+        for component in range(len(self.points)):
             if self.points[component, _FAMILY] == MATERN12:
-                _update(memory, scratch, component, runs, False)
+                _update(memory, scratch, component, False)
             else:
-                _update(memory, scratch, component, runs, True)
+                _update(memory, scratch, component, True)
 
 
 def kalman_grid(grid: Sequence[GridPoint], noise: float, level: float) -> KalmanGrid:
@@ -124,38 +124,39 @@ def _predict(
     memory: Record,
     scratch: Record,
     component: int,
-    runs: int,
     transition: Transition,
     noise: float,
     has_rate: bool,
 ) -> None:
-    for run in range(runs):
-        belief = statespace.predict(_get(memory, component, run, has_rate), transition)
-        _put(memory, component, run, belief, has_rate)
+    for runs in range(0, len(scratch.kept), LANES):
+        belief = statespace.predict(_get(memory, component, runs, has_rate), transition)
+        _put(memory, component, runs, belief, has_rate)
         mean, variance = statespace.predict_reading(belief, noise)
-        scratch.mean[component, run], scratch.variance[component, run] = mean, variance
+        store_slice(scratch.mean[component], runs, mean)
+        store_slice(scratch.variance[component], runs, variance)
 
 
 @inlined
-def _update(memory: Record, scratch: Record, component: int, runs: int, has_rate: bool) -> None:
-    for run in range(runs):
-        error, precision = scratch.error[component, run], scratch.precision[component, run]
-        belief = statespace.update(_get(memory, component, run, has_rate), error, precision)
-        _put(memory, component, run, belief, has_rate)
+def _update(memory: Record, scratch: Record, component: int, has_rate: bool) -> None:
+    for runs in range(0, len(scratch.kept), LANES):
+        error = load_slice(scratch.error[component], runs)
+        precision = load_slice(scratch.precision[component], runs)
+        belief = statespace.update(_get(memory, component, runs, has_rate), error, precision)
+        _put(memory, component, runs, belief, has_rate)
 
 
 @inlined
-def _get(memory: Record, g: int, k: int, has_rate: bool) -> Belief:
-    b = memory.beliefs
-    level, signal, ll, ls, ss = b[0, g, k], b[1, g, k], b[3, g, k], b[4, g, k], b[6, g, k]
-    if has_rate:
-        return level, signal, b[2, g, k], ll, ls, b[5, g, k], ss, b[7, g, k], b[8, g, k]
-    return level, signal, 0.0, ll, ls, 0.0, ss, 0.0, 0.0
+def _get(memory: Record, component: int, runs: int, has_rate: bool) -> Belief:
+    def entry(i: int) -> Vector:
+        return load_slice(memory.beliefs[i, component], runs)
+
+    zero = broadcast(0.0)
+    rate, lr, sr, rr = (entry(2), entry(5), entry(7), entry(8)) if has_rate else (zero, zero, zero, zero)
+    return entry(0), entry(1), rate, entry(3), entry(4), lr, entry(6), sr, rr
 
 
 @inlined
-def _put(memory: Record, g: int, k: int, belief: Belief, has_rate: bool) -> None:
-    b, (level, signal, rate, ll, ls, lr, ss, sr, rr) = memory.beliefs, belief
-    b[0, g, k], b[1, g, k], b[3, g, k], b[4, g, k], b[6, g, k] = level, signal, ll, ls, ss
-    if has_rate:
-        b[2, g, k], b[5, g, k], b[7, g, k], b[8, g, k] = rate, lr, sr, rr
+def _put(memory: Record, component: int, runs: int, belief: Belief, has_rate: bool) -> None:
+    for i in range(BELIEF_SIZE):
+        if has_rate or not _RATE_ENTRIES >> i & 1:
+            store_slice(memory.beliefs[i, component], runs, belief[i])
