@@ -1,4 +1,4 @@
-"""A second opinion on an alert, and what the alerts look like once the opinions are in."""
+"""Verdicts on alerts, from re-segmenting or an engineer, and their application to the alerts."""
 
 from collections.abc import Iterable
 from typing import Literal, Self, get_args
@@ -19,7 +19,41 @@ _SOURCES: tuple[Source, ...] = get_args(Source)
 
 
 class Verdict(msgspec.Struct, frozen=True, kw_only=True):
-    """One message on the verdicts topic. docs/resegment.md describes each field."""
+    """One message on the verdicts topic: whether an alert was right.
+
+    Attributes
+    ----------
+    schema
+        The format's version.
+    alert_id
+        The alert's `id`.
+    outcome
+        `confirmed`, `moved`, `retracted` or `missed`. `withdrawn` cancels an earlier verdict.
+    source
+        `resegment`, or `engineer`, which outranks it.
+    stream
+        The alert's sensor.
+    channel
+        The alert's channel, or None for a joint alert.
+    index
+        The first row of the new regime: the corrected one if `moved`, and otherwise the alert's.
+    time
+        The time of that row.
+    reason
+        A sentence for people, or empty.
+    change
+        The alert that should have been raised if `missed`, and otherwise None.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> (alert,) = Detector().update_many(np.random.default_rng(0).normal([0] * 500 + [8] * 100))
+    >>> message = Verdict.on(alert, "retracted", "engineer", "a planned stop").to_json()
+    >>> verdict = Verdict.from_json(message)
+    >>> verdict.alert_id == alert.id, verdict.outcome, verdict.index
+    (True, 'retracted', 500)
+    """
 
     schema: int = SCHEMA
     alert_id: str
@@ -41,9 +75,24 @@ class Verdict(msgspec.Struct, frozen=True, kw_only=True):
         reason: str = "",
         place: tuple[int, Stamp] | None = None,
     ) -> Self:
-        """Judge `alert`. `place` is the row and time at which a moved change really began.
+        """Build the verdict on an alert.
 
-        For a missed change, `alert` is the one that the live path should have raised.
+        Parameters
+        ----------
+        alert
+            For a missed change, the alert that should have been raised.
+        outcome
+            As the attribute.
+        source
+            As the attribute.
+        reason
+            As the attribute.
+        place
+            The row and time at which a moved change really began.
+
+        Returns
+        -------
+        Verdict
         """
         index, time = place or (alert.index, alert.time)
         return cls(
@@ -79,9 +128,31 @@ class _Versioned(msgspec.Struct):
 
 
 def apply_verdicts(alerts: Iterable[Change], verdicts: Iterable[Verdict]) -> list[Change]:
-    """Drop the retracted alerts, shift the moved and add the missed; sort by sensor and row.
+    """Drop the retracted alerts, shift the moved and add the missed.
 
-    An engineer's verdict outranks the worker's, and among equals the later one stands.
+    Parameters
+    ----------
+    alerts
+        The live alerts, in any order.
+    verdicts
+        In the order of publication. An engineer's verdict outranks the worker's, and of two from
+        the same source the later applies.
+
+    Returns
+    -------
+    list of Change
+        The corrected alerts, sorted by sensor and row.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> (alert,) = Detector().update_many(np.random.default_rng(0).normal([0] * 500 + [8] * 100))
+    >>> moved = Verdict.on(alert, "moved", "resegment", place=(490, 490))
+    >>> [change.index for change in apply_verdicts([alert], [moved])]
+    [490]
+    >>> apply_verdicts([alert], [Verdict.on(alert, "retracted", "engineer"), moved])
+    []
     """
     changes = {alert.id: alert for alert in alerts}
     latest = {(verdict.alert_id, verdict.source): verdict for verdict in verdicts}

@@ -23,20 +23,32 @@ class Split(NamedTuple):
     confidence: float = 1.0
     """From 0 to 1: one minus the p-value, where the method has one."""
     kind: Kind | None = None
-    """None leaves the kind to be judged from the readings."""
+    """None leaves the kind to be inferred from the readings."""
     details: Mapping[str, Any] = {}
     """The method's own figures, as plain data."""
     moved: tuple[int, ...] = ()
-    """The columns that changed, most first. Empty leaves them to be judged from the readings."""
+    """The columns that changed, most first. If empty, they are inferred from the readings."""
 
 
 @dataclass(frozen=True)
 class Segmentation:
+    """A series divided into regimes: what an offline method's `segment` returns.
+
+    Examples
+    --------
+    >>> from streamcpd_offline import AutoSegmenter
+    >>> x = np.random.default_rng(0).normal([21.5] * 250 + [23.1] * 150, 0.2)
+    >>> found = AutoSegmenter().segment(x)
+    >>> found.change_points, found.segments, found.changes[0].kind
+    ([250], [(0, 250), (250, 400)], 'level')
+    """
+
     length: int
     """The rows of the series, those with gaps included."""
     splits: Sequence[Split] = ()
     """In order of index."""
     evidence: Sequence[Curve] = ()
+    """The method's scores over the rows, which the report draws."""
     changes: Changes = field(default_factory=Changes)
     """For each split, an alert with its time, its kind and a sentence."""
 

@@ -19,13 +19,13 @@ class Alarm(NamedTuple):
     length: int
     """How many of the series' readings, that one included, belong to the new regime.
 
-    0 leaves the start to be judged from the readings.
+    0 leaves the start to be estimated from the readings.
     """
     confidence: float
     kind: Kind | None = None
-    """None leaves the kind to be judged from the readings."""
+    """None leaves the kind to be inferred from the readings."""
     moved: tuple[int, ...] = ()
-    """The columns that changed, most first. Empty leaves them to be judged from the readings."""
+    """The columns that changed, most first. If empty, they are inferred from the readings."""
     regimes: tuple[Regime, Regime] | None = None
     """Before and after, from a detector that knows more than the bare readings show."""
     correlations: tuple[float, float] | None = None
@@ -47,23 +47,52 @@ class Alarm(NamedTuple):
 
 
 class Bank(ABC):
-    """One state a slot, for series that all have the same number of channels."""
+    """A detection method's states: one in each slot, for series of the same number of channels.
+
+    Subclass it to add a method. `TableBank` implements `reset`, `dump` and `load` for states that
+    are the rows of an array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamcpd import Detector
+    >>> bank = Detector().new_bank(width=1)
+    >>> bank.reset(0)
+    >>> values = np.random.default_rng(0).normal([20] * 500 + [25] * 100, 0.2)
+    >>> alarm = bank.scan(np.zeros(600, np.int64), np.arange(600.0), values.reshape(-1, 1), 0)
+    >>> 500 <= alarm.position < 510
+    True
+    """
 
     version = 1
     """Of the bytes that `dump` returns. Raise it, and migrate in `upgrade`, when they change."""
 
     @abstractmethod
     def scan(self, slots: Ints, times: Floats, values: Floats, start: int) -> Alarm | None:
-        """Take in the readings from `start` on, and stop after the first that raises an alarm.
+        """Take in a batch of readings, and stop after the first that raises an alarm.
 
-        Reading `i` belongs to the series in `slots[i]`. A series' times never decrease, and may
-        repeat. `values` is (readings, channels); each row has a finite value, and NaN elsewhere.
+        Parameters
+        ----------
+        slots
+            For each reading, the slot of its series.
+        times
+            For each reading. A series' times never decrease, and may repeat.
+        values
+            Of shape (readings, channels). Each row has a finite value, and NaN for its gaps.
+        start
+            The position of the first reading to take.
+
+        Returns
+        -------
+        Alarm or None
+            None if the batch ends without an alarm.
         """
 
     def bind(self, slots: Ints, times: Floats, values: Floats) -> Callable[[], Alarm | None]:
-        """`scan` for arrays of one reading that are refilled between calls. No slot may be added.
+        """Return a call of `scan` on `slots`, `times` and `values`, which hold one reading.
 
-        A compiled bank makes a single `update` cheap by overriding this with `binding.bound`.
+        The caller refills them between calls, and adds no slot. A compiled bank makes a single
+        `update` cheap by overriding this with `_jit.binding.bound`.
         """
         return partial(self.scan, slots, times, values, 0)
 
@@ -72,16 +101,18 @@ class Bank(ABC):
         """Put a fresh state in `slot`. Every slot is reset before its first use."""
 
     def set_rules(self, slot: int, rules: Rules) -> None:  # noqa: B027
-        """Take any thresholds from `rules`. They are no part of the state."""
+        """Take any thresholds for `slot` from `rules`. They are not part of the state."""
 
     @abstractmethod
-    def dump(self, slot: int) -> bytes: ...
+    def dump(self, slot: int) -> bytes:
+        """Serialise the state in `slot`."""
 
     @abstractmethod
-    def load(self, slot: int, data: bytes) -> None: ...
+    def load(self, slot: int, data: bytes) -> None:
+        """Put in `slot` the state that `dump` returned as `data`."""
 
     def upgrade(self, data: bytes, version: int) -> bytes:
-        """Migrate what an earlier `version` dumped."""
+        """Migrate `data`, which an earlier `version` dumped, to the current layout."""
         return data
 
 

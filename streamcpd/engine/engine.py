@@ -28,8 +28,26 @@ Found = tuple[int, Change]
 class Engine:
     """Turns readings into alerts. The output never depends on how the readings are batched.
 
-    An engine is for one thread at a time. `keep` is given the readings round each alert, with the
-    band that was expected of them.
+    An engine is for one thread at a time.
+
+    Parameters
+    ----------
+    settings
+        The detectors and the rules. By default, `auto` watches each channel.
+    keep
+        Called with the readings around each alert, and the band that was expected of them.
+
+    Examples
+    --------
+    >>> rows = np.arange(1000)
+    >>> temps = np.random.default_rng(0).normal(20 + 5 * (rows >= 600) * (rows % 2), 0.5)
+    >>> readings = Readings.from_table(["pump1", "pump2"], rows % 2, rows / 2, ["temp"], temps)
+    >>> engine, restored = Engine(), Engine()
+    >>> [(change.stream, change.index) for change in engine.process(readings)]
+    [('pump2', 300)]
+    >>> restored.load("pump2", engine.dump("pump2"))
+    >>> restored.rows("pump2")
+    500
     """
 
     def __init__(
@@ -66,7 +84,7 @@ class Engine:
         return float(self._timelines.rows["step"][known.slot]) if known else 0.0
 
     def warming(self, sensor: str) -> bool:
-        """Whether the detectors of `sensor` have seen too few rows for silence to mean much."""
+        """Whether the detectors of `sensor` have seen fewer than `WARM_UP_ROWS` rows."""
         known = self._sensors.get(sensor)
         return not known or self.rows(sensor) - known.learning_from < WARM_UP_ROWS
 
@@ -75,7 +93,7 @@ class Engine:
         return known.channels() if known else []
 
     def recording(self, sensor: str, channel: str) -> Recording | None:
-        """The channel's recent readings, if it has any and the engine was given `keep`."""
+        """The recent readings of a `channel` of `sensor`. None without any, or without `keep`."""
         known = self._sensors.get(sensor)
         return self._states.recording(known, channel) if known else None
 
@@ -126,7 +144,7 @@ class Engine:
         return seal(SNAPSHOT_MAGIC, SNAPSHOT_VERSION, snapshot)
 
     def load(self, sensor: str, data: bytes) -> None:
-        """Restore `sensor` from `dump`, or raise `StateError`.
+        """Restore `sensor` from the `data` that `dump` returned, or raise `StateError`.
 
         After an error for other detector settings, the sensor keeps its row count, the detectors
         that are as they were keep their states, and the others learn anew.
@@ -153,7 +171,10 @@ class Engine:
             )
 
     def resume(self, sensor: str, rows: int, clock: bool) -> None:
-        """Let `sensor` learn anew, with `rows` as the index of its next row."""
+        """Let `sensor` learn anew, with `rows` as the index of its next row.
+
+        `clock` says whether its times are calendar times.
+        """
         self.drop(sensor)
         known = self._add(sensor, clock)
         self._timelines.rows["rows"][known.slot] = known.learning_from = rows

@@ -17,10 +17,25 @@ class SensorRules(Rules, frozen=True, kw_only=True):
 
 
 class EngineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The detectors of an `Engine`, and the rules for its alerts.
+
+    Examples
+    --------
+    >>> settings = EngineSettings(
+    ...     detectors=("auto", "adaga"),
+    ...     parameters={"adaga.kernel": "rbf"},
+    ...     rules=(SensorRules(sensors="pump*", min_size=0.5),),
+    ... )
+    >>> settings.rules_for("pump7", ("temp",)).min_size
+    0.5
+    """
+
     detectors: tuple[str, ...] = ("auto",)
+    """Names, as for `--detector`. Each detector watches every series."""
     parameters: dict[str, Any] = {}
     """Each goes to every detector that takes it, or to one if named `detector.parameter`."""
     joint: bool = False
+    """Whether a sensor's channels are watched as one series."""
     rules: tuple[SensorRules, ...] = ()
     """The first that matches applies."""
     feedback: Feedback | None = None
@@ -29,6 +44,7 @@ class EngineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     """Those that a fitted model has learned from. Watching any other gives a warning."""
 
     def rules_for(self, sensor: str, channels: tuple[str, ...]) -> Rules:
+        """The first rules that match `sensor` and any of `channels`, or else the defaults."""
         for rules in self.rules:
             if fnmatchcase(sensor, rules.sensors) and any(
                 fnmatchcase(channel, rules.channels) for channel in channels

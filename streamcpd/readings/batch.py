@@ -19,6 +19,13 @@ class Readings:
 
     Values are held as cells, because the sensors on one topic may have quite different channels.
     A missing value has no cell, and a row with no cells still counts as a row.
+
+    Examples
+    --------
+    >>> values = [[21.5, 1450], [19.0, None]]
+    >>> readings = Readings.from_table(["a", "b"], [0, 1], [0, 0], ["temp", "rpm"], values)
+    >>> len(readings), readings.cell_rows.tolist(), readings.cell_values.tolist()
+    (2, [0, 0, 1], [21.5, 1450.0, 19.0])
     """
 
     sensors: Sequence[str]
@@ -50,9 +57,26 @@ class Readings:
         values: Floats,
         clock: bool = False,
     ) -> Self:
-        """Build from `values` of shape (rows, channels), where NaN and infinity are gaps.
+        """Build readings from a table with a column for each channel.
 
-        `times` may also be datetimes, and `values` anything that a detector takes.
+        Parameters
+        ----------
+        sensors
+            Distinct names.
+        row_sensors
+            For each row, a position in `sensors`.
+        times
+            For each row, a number or a datetime.
+        channels
+            The names of the columns.
+        values
+            Of shape (rows, channels), in any form that a detector takes. NaN and infinity are gaps.
+        clock
+            Whether numbers in `times` are seconds since 1970.
+
+        Returns
+        -------
+        Readings
         """
         if not _are_floats(values) or values.ndim != 2:
             values = as_values(values)
@@ -88,7 +112,7 @@ class Readings:
         )
 
     def only(self, channels: Sequence[str]) -> Self:
-        """The same rows, with values of these channels alone."""
+        """The same rows, with the values of `channels` only."""
         kept = np.array([name in channels for name in self.channels], bool)[self.cell_channels]
         return replace(
             self,

@@ -59,6 +59,8 @@ def plot(
     ----------
     data
         A series, a frame as for `detect`, an array with its `times`, or a detector's `trace`.
+    times
+        Numbers or datetimes, for an array. Without them, readings are one step apart.
     detector
         A name, or a detector whose settings are used. One without a forecast has no band.
     ax
@@ -68,7 +70,16 @@ def plot(
 
     Returns
     -------
-    The axes, or for several channels an array of them.
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes, or for several channels an array of them.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> values = np.random.default_rng(0).normal([20] * 500 + [25] * 100, 0.2)
+    >>> ax = plot(values, ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['readings', 'expected', '99% band', 'critical']
     """
     panels = list(_panels(data, times, detector, options))
     axes = _new_axes(len(panels)) if ax is None else np.ravel(ax)

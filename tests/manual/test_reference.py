@@ -14,24 +14,6 @@ from tests.support import ROOT
 
 PUBLIC_PACKAGES = "streamcpd", "streamcpd_offline", "streamcpd.gp.kernels"
 SECTIONS = {"parameters", "other parameters", "attributes"}
-# Delete a name here once its docstring is complete.
-INCOMPLETE = {
-    "streamcpd.plot",
-    "streamcpd.detectors.base.ChangeDetector",
-    "streamcpd.detectors.bocpd.Fit",
-    "streamcpd.detectors.bank.Bank",
-    "streamcpd.engine.engine.Engine",
-    "streamcpd.engine.settings.EngineSettings",
-    "streamcpd.readings.batch.Readings",
-    "streamcpd.readings.files.read",
-    "streamcpd.readings.messages.MessageDecoder",
-    "streamcpd_offline.SegCPGP",
-    "streamcpd_offline.Segmentation",
-    "streamcpd_offline.ICPD",
-    "streamcpd_offline.icpd.Session",
-    "streamcpd_offline.verdicts.Verdict",
-    "streamcpd_offline.verdicts.apply_verdicts",
-}
 
 
 def exports(package):
@@ -88,10 +70,7 @@ def test_the_reference_has_every_exported_name(package):
 
 @pytest.mark.parametrize("path", list(in_reference()))
 def test_parameters_are_described_and_there_is_an_example(path, source):
-    found = list(faults(source[path], pkgutil.resolve_name(path)))
-    if found and path in INCOMPLETE:
-        pytest.xfail("; ".join(found))
-    assert not found
+    assert not list(faults(source[path], pkgutil.resolve_name(path)))
 
 
 def test_a_thin_docstring_is_a_failure():

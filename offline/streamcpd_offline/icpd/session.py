@@ -89,7 +89,7 @@ class Session:
         self.answers.append(Answer(query, location))
 
     def add(self, location: int) -> None:
-        """Point out a change that was not asked about."""
+        """Record a change at the index `location`, which was not asked about."""
         self.answer(location, location)
 
     def skip(self, query: int) -> None:

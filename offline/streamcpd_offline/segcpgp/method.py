@@ -127,7 +127,10 @@ class SegCPGP(BaseSegmenter):
         self._given_window = window
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings, with `window` as it was given, since its default depends on the kernel."""
+        """The settings, with `window` as it was given, since its default depends on the kernel.
+
+        `deep` is for scikit-learn, and has no effect.
+        """
         return super().get_params() | {"window": self._given_window}
 
     def _find(self, series: Prepared) -> Segmentation:

@@ -40,9 +40,36 @@ def read(
     options: ReadOptions | None = None,
     observer: Observer | None = None,
 ) -> Iterator[Readings]:
-    """Read files, folders, patterns and `-` in batches, with each sensor's rows in time order.
+    """Read logs in batches, as `streamcpd replay` does.
 
-    Raises `InputError` rather than guess where a file is ambiguous, and if there are no readings.
+    Parameters
+    ----------
+    locations
+        Files, folders, shell-style patterns, or `-` for standard input.
+    options
+        `replay`'s options for reading, such as `key` and `timezone`. Those left out are inferred.
+    observer
+        Receives the progress, and notes on how each file was understood.
+
+    Returns
+    -------
+    Iterator[Readings]
+        Batches, with each sensor's rows in time order.
+
+    Raises
+    ------
+    InputError
+        If a file is ambiguous, or if there are no readings.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "pump7.csv")
+    ...     _ = path.write_text("time,temp\\n2026-03-01 10:00,21.5\\n2026-03-01 10:01,21.6\\n")
+    ...     (readings,) = read([path])
+    >>> readings.sensors[0], readings.channels[0], readings.cell_values.tolist()
+    ('pump7', 'temp', [21.5, 21.6])
     """
     options, observer = options or ReadOptions(), observer or Observer()
     check_time_format(options.time_format)

@@ -39,7 +39,24 @@ class Decoded(NamedTuple):
 
 
 class MessageDecoder:
-    """Decodes messages of any known format. A message's result never depends on its batch."""
+    """Decodes messages of any known format. The result never depends on how they are batched.
+
+    Parameters
+    ----------
+    options
+        The settings of the `[messages]` table. Those left out are inferred from each message.
+    history
+        Each sensor's first units and usual quality code, which decoding updates. Empty by default.
+
+    Examples
+    --------
+    >>> payloads = [b'{"time": "2026-03-01T10:00:00Z", "temp": 21.5}', b"{"]
+    >>> readings, _, rejected = MessageDecoder().decode([b"pump7"] * 2, payloads, [None] * 2)
+    >>> readings.sensors[0], readings.channels[0], readings.cell_values.tolist()
+    ('pump7', 'temp', [21.5])
+    >>> rejected[0].message, rejected[0].reason
+    (1, 'malformed')
+    """
 
     def __init__(
         self, options: MessageOptions | None = None, history: History | None = None
@@ -66,9 +83,28 @@ class MessageDecoder:
         stamps_ms: Sequence[int | None],
         unnamed: str = "sensor",
     ) -> Decoded:
-        """Decode records, given their keys, values and timestamps. Tombstones are passed over.
+        """Decode a batch of Kafka records.
 
-        Raises `StreamcpdError` only when the schema registry fails; the call can be repeated.
+        Parameters
+        ----------
+        keys
+            Each record's key, or None.
+        payloads
+            Each record's value. None is a tombstone, which is skipped.
+        stamps_ms
+            Each record's timestamp in milliseconds since 1970, or None.
+        unnamed
+            The sensor of the messages that name none.
+
+        Returns
+        -------
+        Decoded
+            The `readings`, each row's message as `row_messages`, and the `rejected` messages.
+
+        Raises
+        ------
+        StreamcpdError
+            Only when the schema registry fails. The call can be repeated.
         """
         names = list(map(self._key_name, keys))
         stamps = np.fromiter(stamps_ms, np.float64, len(stamps_ms)) / 1e3
@@ -78,16 +114,16 @@ class MessageDecoder:
     def decode_lines(
         self, lines: Sequence[bytes], unnamed: str, repair: Callable[[bytes], bytes] | None = None
     ) -> Decoded:
-        """Decode the lines of a file, which are messages without keys or timestamps.
+        """Decode the `lines` of a file, which are messages without keys or timestamps.
 
-        A line of malformed JSON is tried again after `repair`.
+        `unnamed` is as for `decode`. A line of malformed JSON is tried again after `repair`.
         """
         count = len(lines)
         batch = Group(range(count), lines, [None] * count, np.full(count, np.nan), lines)
         return self._decode(batch, unnamed, repair)
 
     def explain(self, keys: Sequence[bytes | None], payloads: Sequence[bytes | None]) -> Uses:
-        """What the fields of these messages are used for. It is slow: give a sample."""
+        """What each field is used for. It is slow, so give a sample of `keys` and `payloads`."""
         uses, reader = Uses(), self._reader
         for key, payload in zip(keys, payloads, strict=True):
             message = reader.message(payload or b"", self._key_name(key))

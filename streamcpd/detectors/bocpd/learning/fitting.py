@@ -63,9 +63,11 @@ class Fit(NamedTuple):
         The arguments of `GPBocpd`, with the learned values.
     train_nll
         The mean negative log likelihood of the training readings, in nats.
-    test_nll, test_mse
-        The negative log likelihood and the squared error of the remaining readings, each with a
-        `mean` and an `error` of 1.96 standard errors. None if no readings remain.
+    test_nll
+        The negative log likelihood of the remaining readings: its `mean`, and an `error` of 1.96
+        standard errors. None if no readings remain.
+    test_mse
+        The same for their squared error.
 
     Examples
     --------
