@@ -67,10 +67,10 @@ def forward(stamps: Floats) -> Floats:
         return np.arange(len(stamps), dtype=np.float64)
     with np.errstate(invalid="ignore"):
         steps = np.diff(stamps)
-    sound = np.isfinite(steps) & (steps >= 0)
-    if sound.all():
+    is_valid = np.isfinite(steps) & (steps >= 0)
+    if is_valid.all():
         return stamps
     rates = np.diff(stamps[known]) / np.diff(known)
     usual = np.median(rates[rates > 0]) if (rates > 0).any() else 1.0
-    elapsed = np.concatenate([[0.0], np.cumsum(np.where(sound, steps, usual))])
+    elapsed = np.concatenate([[0.0], np.cumsum(np.where(is_valid, steps, usual))])
     return stamps[known[0]] + (elapsed - elapsed[known[0]])

@@ -80,7 +80,7 @@ def _is_brief(jobs: Sequence[Job], job_settings: JobSettings) -> bool:
 
 
 def _rehearse(job_settings: JobSettings, like: Series) -> None:
-    """Compile or load the kernels here, or every worker would. Noise is the quickest to judge."""
+    """Compile or load the kernels here, or every worker would. Noise is the quickest to segment."""
     times = like.times[:_REHEARSAL_ROWS]
     noise = np.random.default_rng(0).normal(size=(len(times), len(like.channels)))
     series = replace(like, times=times, values=noise)

@@ -1,4 +1,4 @@
-"""The envelope round stored state: a format name, a version and a checksum."""
+"""The envelope of stored state: a format name, a version and a checksum."""
 
 import struct
 import zlib

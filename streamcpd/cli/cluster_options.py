@@ -33,7 +33,7 @@ threads_option = click.option(
 def cluster_job(
     files: Sequence[str], options: Mapping[str, Any], display: "Display", **local_only: object
 ) -> Iterator["Job"]:
-    """Connect to `--scheduler` and survey `files`. `local_only` are flags that must be unset."""
+    """Connect to `--scheduler` and scan `files`. `local_only` are flags that must be unset."""
     from streamcpd.cluster.client import Cluster
     from streamcpd.cluster.jobs import Job
 

@@ -27,7 +27,7 @@ SERVICE_TABLES = {
 
 
 def config_option(**tables: Any) -> Callable[[Command], Command]:
-    """Add `--config`. A flag beats a variable, which beats the file.
+    """Add `--config`. A flag overrides a variable, which overrides the file.
 
     The command gets `config`: what the file holds of `tables`, which give each one's shape.
     """

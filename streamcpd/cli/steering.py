@@ -183,7 +183,7 @@ def _run(work: Callable[[_Group], Awaitable[None]], options: dict[str, Any]) -> 
     from aiokafka.errors import UnknownTopicOrPartitionError
 
     from streamcpd.service.incidents.view import GroupView
-    from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
+    from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, describe, forbidden
 
     kafka, name = connection(options), options["group"]
 
@@ -203,7 +203,7 @@ def _run(work: Callable[[_Group], Awaitable[None]], options: dict[str, Any]) -> 
         raise forbidden(error) from None
     except BrokenPipeError:
         raise
-    except KAFKA_TROUBLE as error:
+    except KAFKA_ERRORS as error:
         raise StreamcpdError(f"Kafka failed ({describe(error)}); try again") from None
 
 

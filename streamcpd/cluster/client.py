@@ -45,7 +45,7 @@ class Cluster:
 
     @property
     def threads(self) -> int:
-        """Of all the workers, who may come and go."""
+        """The total over all workers. It changes as they join and leave."""
         return max(sum(self._client.nthreads().values()), 1)
 
     def map(

@@ -1,4 +1,4 @@
-"""Which files hold which sensors. The files are listed here, and the workers summary into them."""
+"""Which files hold which sensors. The files are listed here, and the workers scan them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -61,7 +61,7 @@ def _count_lines(options: ReadOptions, parts: Sequence[Part]) -> Counter[str]:
 
 @dataclass
 class _LogSummary:
-    """What a summary into one log shows."""
+    """What a scan of one log shows."""
 
     file: Input
     keyed: bool
@@ -113,9 +113,13 @@ class _LogScanner(Observer):
         self._options = options
 
     def wants(self, file: Input, log: Log) -> bool:
-        borrows = bool(log.date_order) and not file.parts and self._has_ambiguous_dates(file)
+        needs_date_order = (
+            bool(log.date_order) and not file.parts and self._has_ambiguous_dates(file)
+        )
         self.summaries.append(
-            summary := _LogSummary(file, log.keyed, log.early_time, log.date_order, borrows)
+            summary := _LogSummary(
+                file, log.keyed, log.early_time, log.date_order, needs_date_order
+            )
         )
         if not log.keyed:
             size = sum(path.stat().st_size for path in file.parts or [file.path])

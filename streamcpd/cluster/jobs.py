@@ -36,7 +36,7 @@ Progress = Callable[[Sequence[Shard], Iterable[tuple[Shard, Any]]], Iterable[tup
 
 
 class Job:
-    """Surveys `archives` and `logs`. After a run, `totals` says what was read."""
+    """Scans `archives` and `logs`. After a run, `totals` says what was read."""
 
     def __init__(
         self,

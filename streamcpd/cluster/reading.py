@@ -43,7 +43,7 @@ class Totals:
     sensors: set[str] = field(default_factory=set)
     channels: set[str] = field(default_factory=set)
     notes: dict[str, int] = field(default_factory=dict)
-    """Each with the rank of its file."""
+    """Each with its file's place in the reading order."""
 
     def add(self, other: "Totals") -> None:
         self.rows += other.rows

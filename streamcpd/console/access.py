@@ -54,7 +54,7 @@ class Access:
         site = request.headers.get("Sec-Fetch-Site", "same-origin")
         if request.headers.get("Origin", own[0]) not in own or site != "same-origin":
             raise web.HTTPForbidden(text="Another site's page may not steer this console.")
-        # A form cannot send this type, and a script needs a consent that is never given.
+        # A form cannot send this type, and a script needs a CORS preflight, which is never granted.
         if request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="Send `Content-Type: application/json`.")
 

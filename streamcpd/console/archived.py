@@ -1,4 +1,4 @@
-"""The longer past of a plot. The archive can be slow or down, so no request waits for it."""
+"""A plot's older readings. The archive can be slow or down, so no request waits for it."""
 
 import asyncio
 import glob
@@ -10,7 +10,7 @@ import numpy as np
 from streamcpd.engine.recording import Excerpt
 from streamcpd.readings.series import gather
 from streamcpd.service.archive.reader import Archive
-from streamcpd.service.kafka.trouble import describe
+from streamcpd.service.kafka.errors import describe
 from streamcpd.service.threads import in_thread
 
 _REACH = 25  # on each side of what is first shown, in lengths of that

@@ -14,10 +14,10 @@ from streamcpd.errors import StreamcpdError
 from streamcpd.service.excerpts.reading import Excerpts
 from streamcpd.service.excerpts.records import KAFKA_TIMEOUT, KEPT_SECONDS
 from streamcpd.service.incidents.view import GroupView, Sensor
+from streamcpd.service.kafka.errors import KAFKA_ERRORS, describe
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.metadata import describe_topics
 from streamcpd.service.kafka.tail import Tail
-from streamcpd.service.kafka.trouble import KAFKA_TROUBLE, describe
 from streamcpd.service.settings import ServiceSettings, group_topics
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ _TICK = 0.1
 _PAUSE = 1
 _VERDICTS_PAUSE = 5  # between looks for their topic
 _LATE_REPORT_SECONDS = 60
-_LIST_SECONDS = 10  # Mutes end with no record to say so.
+_LIST_SECONDS = 10  # A mute expires without a record in Kafka.
 _LIST_SHARE = 0.02  # of the time, at most, goes to listing the sensors anew
 
 
@@ -38,20 +38,20 @@ class Group:
         self.excerpts: Excerpts | None = None
         self.has_verdicts = False
         self.has_read = asyncio.Event()
-        self._troubles: dict[str, str] = {}
+        self._errors: dict[str, str] = {}
         self._sensors: dict[str, Sensor] = {}
         self._listed: tuple[object, ...] = ()
         self._listed_at = self._listing_seconds = 0.0
 
     async def follow(self) -> None:
         """Work until cancelled. What has been read stays on show while Kafka is away."""
-        with suppress(StreamcpdError):  # A worker says what is wrong, and ends.
+        with suppress(StreamcpdError):  # The worker logs this error and exits.
             await self.settings.connection.check()
         await asyncio.gather(
-            self._keep_up("sensors and incidents", self._follow_view),
-            self._keep_up("alerts", self._follow_alerts),
-            self._keep_up("readings", self._follow_excerpts),
-            self._keep_up("verdicts", self._follow_verdicts),
+            self._retry_forever("sensors and incidents", self._follow_view),
+            self._retry_forever("alerts", self._follow_alerts),
+            self._retry_forever("readings", self._follow_excerpts),
+            self._retry_forever("verdicts", self._follow_verdicts),
         )
 
     @property
@@ -61,13 +61,13 @@ class Group:
 
     def warnings(self) -> list[str]:
         """Why what is shown may be out of date."""
-        found = [f"Cannot read the {what}: {cause}" for what, cause in self._troubles.items()]
+        found = [f"Cannot read the {what}: {cause}" for what, cause in self._errors.items()]
         if self.is_late:
             found.append("Some of this is over a minute old; check Kafka and the workers.")
         return found
 
     def sensors(self) -> dict[str, Sensor]:
-        """By name. A command or an incident shows at once, and a mere report when there is time."""
+        """By name. It is rebuilt at once for a command or an incident, and lazily for a report."""
         view, began = self.view, time.monotonic()
         incidents = [(each.id, each.revision) for each, _ in view.known_incidents()]
         state = view.records_read, view.commands.end, incidents
@@ -79,21 +79,23 @@ class Group:
             self._listing_seconds = time.monotonic() - began
         return self._sensors
 
-    async def _keep_up(self, what: str, follow: Callable[[Callable], Awaitable[None]]) -> NoReturn:
+    async def _retry_forever(
+        self, what: str, follow: Callable[[Callable], Awaitable[None]]
+    ) -> NoReturn:
         async def tick() -> None:
-            self._troubles.pop(what, None)
+            self._errors.pop(what, None)
             await asyncio.sleep(_TICK)
 
         while True:
             try:
                 await follow(tick)
             except Exception as error:
-                self._troubles[what] = describe(error)
+                self._errors[what] = describe(error)
                 if self.has_read.is_set():  # Before that, the workers may be making the topics.
                     log.warning(
                         f"the console cannot read the {what}; trying again",
                         extra={"cause": describe(error)},
-                        exc_info=not isinstance(error, (*KAFKA_TROUBLE, StreamcpdError)),
+                        exc_info=not isinstance(error, (*KAFKA_ERRORS, StreamcpdError)),
                     )
                 await asyncio.sleep(_PAUSE)
 
@@ -123,7 +125,7 @@ class Group:
         await self._follow_recent(self.settings.alerts_topic, self.alerts.add, tick)
 
     async def _follow_verdicts(self, tick: Callable) -> NoReturn:
-        """Most groups have none, so a topic that is missing or forbidden is no trouble."""
+        """Most groups have none, so a topic that is missing or forbidden is not an error."""
         self.has_verdicts = False
         while not await self._size(self.verdicts_topic):
             await tick()

@@ -17,7 +17,7 @@ from streamcpd.incidents.mutes import muted_until
 MAX_FAULTS = 100
 
 _MAX_LISTED = 200
-_ARRIVAL_SECONDS = 1.0  # A notification can outrun the console's reading of Kafka.
+_ARRIVAL_SECONDS = 1.0  # A link may be opened before its incident is read from Kafka.
 
 
 def summary(group: Group) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def detail(group: Group, incident: Incident, tracked: IncidentState) -> dict[str
 
 
 def leading_faults(incident: Incident, tracked: IncidentState) -> list[Fault]:
-    """That of the summary, and then the largest."""
+    """The fault that the summary describes, and then the largest others."""
     lead = incident.lead.sensor, incident.lead.channel
     return heapq.nlargest(
         MAX_FAULTS, tracked.faults, key=lambda f: ((f.sensor, f.channel) == lead, f.size)

@@ -36,15 +36,15 @@ def overview(group: Group, query: Query) -> dict[str, Any]:
             events[name].append(span)
 
     def urgency(name: str) -> tuple[int, int, float]:
-        """The worst that stands, the worst of all, and the latest."""
+        """A sort key: the worst open severity, the worst of all, and the latest time."""
         spans = events[name]
         standing = max((_RANKS[each.state] for each in spans if each.end == now), default=0)
         worst = max(_RANKS[each.state] for each in spans)
         return standing, worst, max(each.start for each in spans)
 
     names = heapq.nlargest(_MAX_ROWS, events, key=urgency)
-    calm = (name for name in group.sensors() if name not in events and is_wanted(name))
-    names += islice(calm, _MAX_ROWS - len(names))
+    uneventful = (name for name in group.sensors() if name not in events and is_wanted(name))
+    names += islice(uneventful, _MAX_ROWS - len(names))
     heard = {name: list(_heard(group, name, now)) for name in names}
     rows = {name: heard[name] + events.get(name, [])[-_MAX_SPANS:] for name in names}
     earliest = min((span.start for spans in rows.values() for span in spans), default=now)
@@ -60,7 +60,7 @@ def overview(group: Group, query: Query) -> dict[str, Any]:
 
 
 def _events(group: Group, now: float) -> Iterator[tuple[str, Span]]:
-    """Each alert, for as long as it stood, and each silence."""
+    """Each alert's span up to its all-clear, and each silence."""
     ends: dict[str, float] = {}
     for _, tracked in group.view.known_incidents():
         for fault in () if tracked.is_merged else tracked.faults:
@@ -85,7 +85,7 @@ def _events(group: Group, now: float) -> Iterator[tuple[str, Span]]:
 
 
 def _heard(group: Group, name: str, now: float) -> Iterator[Span]:
-    """Since when readings have come, judged by their number and their usual step."""
+    """Since when readings have come, estimated from their number and their usual step."""
     if status := group.view.reports.status(name):
         since = status.heard - status.rows * status.step if status.step else status.heard
         is_current = status.state in ("watched", "warming") and not group.is_late
@@ -93,7 +93,7 @@ def _heard(group: Group, name: str, now: float) -> Iterator[Span]:
 
 
 def _merged(spans: list[Span], start: float, end: float) -> list[Span]:
-    """As few as can be told apart on a screen."""
+    """Merge the spans that are too close to tell apart on a screen."""
     step = (end - start) / _OVERALL_STEPS
     coarse = {
         (max((s.start - start) // step, 0), (s.end - start) // step, s.state): s for s in spans

@@ -1,4 +1,4 @@
-"""The console's process. Being apart, and of lower priority, no viewer can hold a worker up."""
+"""The console's process. It has a lower priority, so that viewers cannot delay a worker."""
 
 import asyncio
 import logging
@@ -17,7 +17,7 @@ from streamcpd.errors import InputError
 from streamcpd.service.incidents.incident_page import base_url
 from streamcpd.service.monitoring.logs import set_up_logs
 from streamcpd.service.settings import ServiceSettings
-from streamcpd.service.threads import give_way
+from streamcpd.service.threads import lower_priority
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ def running_console(
         log.info("serving the console", extra=facts | {"needs_token": console.token is not None})
         return process
 
-    def tend(process: BaseProcess) -> None:
+    def supervise(process: BaseProcess) -> None:
         while not stopping.wait(_CHECK_SECONDS):
             if (code := process.exitcode) is not None:
                 log.error("the console has ended; starting it again", extra={"exit_code": code})
@@ -54,12 +54,12 @@ def running_console(
     with _listen(console.host, console.port) as listener:
         port = listener.getsockname()[1]
         address = base_url(settings, console.host, port)
-        (tending := threading.Thread(target=tend, args=[start()], daemon=True)).start()
+        (supervisor := threading.Thread(target=supervise, args=[start()], daemon=True)).start()
         try:
             yield address
         finally:
             stopping.set()
-            tending.join()
+            supervisor.join()
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -83,8 +83,8 @@ def _serve(
     from streamcpd.console.server import serve
 
     become_a_worker()
-    give_way()
-    for number in signal.SIGHUP, signal.SIGTERM:  # They are for the parent, which ends this one.
+    lower_priority()
+    for number in (signal.SIGHUP, signal.SIGTERM):  # The parent handles these.
         signal.signal(number, signal.SIG_IGN)
     set_up_logs(log_format, log_level, job="console")
     asyncio.run(serve(listener, console, settings))

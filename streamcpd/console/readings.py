@@ -1,4 +1,4 @@
-"""A sensor's plot: the excerpts from round its alerts, its latest readings, and the archive's."""
+"""A sensor's plot: the excerpts around its alerts, its latest readings, and the archive's."""
 
 import asyncio
 import time

@@ -19,7 +19,7 @@ from streamcpd.console.settings import ConsoleSettings
 from streamcpd.engine.muting import Feedback
 from streamcpd.errors import InputError, StreamcpdError
 from streamcpd.incidents.incident import Incident, IncidentState
-from streamcpd.service.kafka.trouble import KAFKA_TROUBLE, describe
+from streamcpd.service.kafka.errors import KAFKA_ERRORS, describe
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.web.assets import NAMES, asset
 
@@ -85,7 +85,7 @@ class _Routes:
                 response.headers[name] = refusal.headers[name]
         except (InputError, msgspec.DecodeError, UnicodeError) as error:
             response = _json({"error": str(error)}, 400)
-        except (*KAFKA_TROUBLE, StreamcpdError) as error:
+        except (*KAFKA_ERRORS, StreamcpdError) as error:
             response = _json({"error": f"Kafka did not answer: {describe(error)}"}, 503)
         except Exception:
             logging.getLogger(__name__).exception("a request failed")

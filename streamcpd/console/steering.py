@@ -20,7 +20,7 @@ from streamcpd.incidents.mutes import muted_patterns
 from streamcpd.service.excerpts.records import KAFKA_TIMEOUT
 from streamcpd.service.incidents import actions
 from streamcpd.service.kafka.connection import close_quietly
-from streamcpd.service.kafka.trouble import KAFKA_TROUBLE, describe
+from streamcpd.service.kafka.errors import KAFKA_ERRORS, describe
 from streamcpd.verdicts import Outcome, Verdict
 
 log = logging.getLogger(__name__)
@@ -111,7 +111,7 @@ async def _publish(group: Group, alerts: Iterable[Change], outcome: Outcome) -> 
             for alert in alerts:
                 verdict = Verdict.on(alert, outcome, "engineer").to_json()
                 await producer.send_and_wait(group.verdicts_topic, verdict, alert.stream.encode())
-    except KAFKA_TROUBLE as error:
+    except KAFKA_ERRORS as error:
         log.warning("the console cannot publish verdicts", extra={"cause": describe(error)})
     finally:
         await close_quietly(producer.stop())

@@ -1,4 +1,4 @@
-"""What every detector is to a Python user: a river drift detector on one series."""
+"""The base class of detectors: a river drift detector on one series."""
 
 import inspect
 import warnings

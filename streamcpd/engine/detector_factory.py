@@ -15,10 +15,10 @@ def make_detectors(settings: EngineSettings) -> list[ChangeDetector]:
     # A parameter addressed to one detector comes last, and so wins.
     for key in sorted(settings.parameters, key=lambda key: "." in key):
         target, _, parameter = key.rpartition(".")
-        takers = [name for name in taken if target in ("", name) and parameter in taken[name]]
-        if not takers:
+        targets = [name for name in taken if target in ("", name) and parameter in taken[name]]
+        if not targets:
             choices = sorted({parameter for names in taken.values() for parameter in names})
             raise unknown(f"setting of {' or '.join(taken)}", key, choices)
-        for name in takers:
+        for name in targets:
             chosen[name][parameter] = settings.parameters[key]
     return [make_detector(name, parameters) for name, parameters in chosen.items()]

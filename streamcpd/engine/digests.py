@@ -1,4 +1,4 @@
-"""Digests of detectors' settings, which tell whose each stored state is."""
+"""Digests of detectors' settings, which match each stored state to its detector."""
 
 from collections.abc import Sequence
 from hashlib import blake2b

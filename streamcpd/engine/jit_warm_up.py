@@ -1,4 +1,4 @@
-"""A made-up feed that takes detectors down their rarer paths, each of which has its kernels."""
+"""A synthetic feed that reaches the detectors' rarer code paths, so that they are compiled."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a review taught: which sort of alert to mute. docs/review.md gives the rule and the file."""
+"""Feedback from a review: which alerts to mute. docs/review.md gives the rule and the file."""
 
 import json
 import math
@@ -17,9 +17,9 @@ _FORMAT, _VERSION = "streamcpd-feedback", 1
 # What each difference between two alerts adds to their distance; a step e times as large adds 1.
 _SPREAD, _KIND, _DELAY, _LEVEL = 0.7, 0.3, 0.3, 1.4
 FAR_LEVEL = 3  # standard deviations, beyond which all other levels are equally far
-_REACH = 0.55  # nothing further than this from every rejected alert is muted
+_MAX_DISTANCE = 0.55  # nothing further than this from every rejected alert is muted
 _BANDWIDTH = 0.25
-_CAUTION = 9  # a confirmed alert outvotes this many rejected ones
+_CONFIRMED_WEIGHT = 9  # a confirmed alert outvotes this many rejected ones
 
 
 class Example(msgspec.Struct, frozen=True, dict=True):
@@ -50,12 +50,12 @@ class Example(msgspec.Struct, frozen=True, dict=True):
     def traits(self) -> tuple[float, ...]:
         """The step, the change of spread and the kind, free of the sensor's unit."""
         step = math.asinh((self.after.mean - self.before.mean) / self.noise)
-        # The offset keeps a few readings that happen to agree from looking like a great calm.
+        # The offset keeps a few readings that happen to agree from giving an extreme log ratio.
         spread = _SPREAD * math.log(max(self.after.std, 0) / self.noise + 0.15)
         return step, spread, *(_KIND * (kind == self.kind) for kind in KINDS)
 
     def distance(self, other: Self) -> float:
-        """How unlike the two are, at whatever level each happened."""
+        """The distance between the two, which ignores the sensor's level."""
         apart = math.dist(self.traits, other.traits)
         if self.delay is None or other.delay is None:
             return apart
@@ -73,7 +73,7 @@ class _Header(msgspec.Struct):
 
 
 class Feedback(msgspec.Struct, frozen=True):
-    """Judged alerts. Each speaks for its channel's name, on any sensor."""
+    """Rejected and confirmed alerts. Each applies to channels of its name, on any sensor."""
 
     rejected: tuple[Example, ...]
     confirmed: tuple[Example, ...]
@@ -83,7 +83,7 @@ class Feedback(msgspec.Struct, frozen=True):
         return cls(tuple(map(Example.of, rejected)), tuple(map(Example.of, confirmed)))
 
     def joined(self, later: "Feedback") -> "Feedback":
-        """The examples of both, once each. Where they judge the same alert, `later` stands."""
+        """The examples of both, once each. Where they disagree on an alert, `later` wins."""
         verdicts = {
             example: is_rejected
             for feedback in (self, later)
@@ -96,13 +96,15 @@ class Feedback(msgspec.Struct, frozen=True):
         )
 
     def mutes(self, change: Change) -> bool:
-        """Whether `change` is near a rejected alert, and the rejected win a cautious vote."""
+        """Whether `change` is near a rejected alert, and the rejected win the weighted vote."""
         alert = Example.of(change)
         rejected = [each for each in self.rejected if each.channel == alert.channel]
-        if not any(alert.distance(each) < _REACH for each in rejected):
+        if not any(alert.distance(each) < _MAX_DISTANCE for each in rejected):
             return False
         confirmed = [each for each in self.confirmed if each.channel == alert.channel]
-        return sum(map(alert.likeness, rejected)) > _CAUTION * sum(map(alert.likeness, confirmed))
+        return sum(map(alert.likeness, rejected)) > _CONFIRMED_WEIGHT * sum(
+            map(alert.likeness, confirmed)
+        )
 
     def apply(self, change: Change) -> Change:
         """Return `change`, marked as muted if it is of a rejected sort."""

@@ -112,7 +112,7 @@ def _settings(detector: Any, options: dict[str, Any]) -> dict[str, EngineSetting
 
 
 def _named(detectors: list[Any]) -> dict[str, Any]:
-    """Two of one method are told apart by their places in the list."""
+    """Two detectors of one method are named by their positions in the list."""
     names = [str(getattr(each, "name", each)) for each in detectors]
     return {
         name if names.count(name) == 1 else f"{name} #{place}": each

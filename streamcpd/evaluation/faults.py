@@ -1,7 +1,7 @@
 """Faults planted in a sensor's own normal readings, for logs that have no labels.
 
-Each is sized by the span of the readings before it (1st to 99th percentile), so anyone who saw the
-plot would point at it.
+Each is sized by the span of the readings before it (1st to 99th percentile), so it is obvious in a
+plot.
 """
 
 from collections.abc import Iterator

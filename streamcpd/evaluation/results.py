@@ -221,22 +221,22 @@ def _notes(
     labels, scoring = experiment.labels, experiment.scoring
     known = dict.fromkeys(tables["sensors"]["sensor"])
     named = [name for name in labels.sensors if name != EVERY_SENSOR]
-    strangers = [name for name in named if name not in known]
-    if named and strangers == named and not labels.of(EVERY_SENSOR).events:
+    unknown_sensors = [name for name in named if name not in known]
+    if named and unknown_sensors == named and not labels.of(EVERY_SENSOR).events:
         raise InputError(
             f"the labels name {listed(named, 5)}, but the logs' sensors are {listed(known, 5)}; "
             "use the same names, or leave the sensor out of the labels"
         )
-    if strangers:
-        yield f"labels of {listed(strangers, 5)} left out, as the logs have no such sensor"
+    if unknown_sensors:
+        yield f"labels of {listed(unknown_sensors, 5)} left out, as the logs have no such sensor"
     scored = {o.number for r in results for score in r.scores.values() for o in score.outcomes}
     if brief := {number for result in results for number in result.brief} - scored:
         yield (
             f"{counted(len(brief), 'event(s)')} of fewer than {scoring.shortest_event} rows not "
             "scored; --shortest-event 1 scores them"
         )
-    theirs = {n for name in (*known, EVERY_SENSOR) for n, _ in labels.of(name).events}
-    if outside := sorted(theirs - scored - brief):
+    applicable = {n for name in (*known, EVERY_SENSOR) for n, _ in labels.of(name).events}
+    if outside := sorted(applicable - scored - brief):
         yield (
             f"{counted(len(outside), 'event(s)')} not scored, as no reading of that time and "
             f"channel was read (first: label {outside[0] + 1}); check the dates and --timezone"

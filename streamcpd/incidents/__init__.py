@@ -8,6 +8,6 @@ tracker.py   when an incident is announced and resolved
 incident.py  an incident as it is tracked, and as it is published
 summary.py   its leading sensor and its sentence
 mutes.py     mutes and maintenance windows
-history.py   the same for `replay`, with the readings' times as the clock
+replay.py    the same for `replay`, with the readings' times as the clock
 gaps.py      the silences in logs
 """

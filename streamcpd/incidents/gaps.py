@@ -31,7 +31,7 @@ class _Sensor:
 
 
 class GapFinder:
-    """Sensors whose times are plain counts are passed over: `silent_after` says nothing of them."""
+    """Sensors whose times are plain counts are passed over: `silent_after` is in seconds."""
 
     def __init__(self, silent_after: float) -> None:
         self._silent_after = silent_after
@@ -94,7 +94,7 @@ class GapFinder:
     def _gap(
         self, sensor: _Sensor, channel: str | None, activity: Activity, rows: int, until: float
     ) -> Gap | None:
-        """Judge a time without values that lasted to `until`, by when there were `rows` rows."""
+        """The gap, if any, in a time without values up to `until`, when there were `rows` rows."""
         if activity.values < MIN_VALUES:
             return None
         step = (activity.heard - sensor.first_time) / (activity.values - 1)

@@ -44,7 +44,7 @@ class _Group:
 def regroup(
     incidents: Sequence[IncidentState], since: float
 ) -> Iterator[tuple[IncidentState | None, list[Fault]]]:
-    """Place again the faults that were found from `since` on, among incidents of one group_key.
+    """Place again the faults that were found from `since` on, within one `GroupKey`.
 
     Yield each incident that changes, with the faults that it is to have, which may be none. A
     group that continues no incident comes with None.

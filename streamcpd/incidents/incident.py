@@ -13,7 +13,7 @@ Quiet = Literal["muted", "old"]
 
 
 class Lead(msgspec.Struct, frozen=True):
-    """The change or silence that an incident's summary tells of."""
+    """The change or silence that an incident's summary describes."""
 
     sensor: str
     channel: str | None
@@ -127,7 +127,7 @@ class IncidentState(msgspec.Struct, kw_only=True):
             self.add(fault)
 
     def note_end(self, reason: Reason) -> None:
-        """It has returned only if every one of its faults has."""
+        """The incident's reason is `returned` only if that of every fault is."""
         if reason != "returned" or self.reason is None:
             self.reason = reason
 

@@ -50,7 +50,7 @@ class Registry:
         self._regroup_since = min(self._regroup_since, since)
 
     def regroup(self) -> Iterator[tuple[IncidentState, list[Fault]]]:
-        """Yield each incident that changes, with the faults that it has yet to tell of."""
+        """Yield each incident that changes, with the faults that it has yet to publish."""
         since, self._regroup_since = self._regroup_since, math.inf
         self._pending.clear()
         for incidents in by_group_key(self.incidents.values()) if since < math.inf else ():
@@ -75,7 +75,7 @@ class Registry:
                 del self.faults[fault.series]
 
     def _assign(self, incident: IncidentState, faults: list[Fault]) -> list[Fault]:
-        """Return those that are news: the ones that it gains, or all if it only loses some."""
+        """Return the faults to publish: the ones that it gains, or all if it only loses some."""
         told = {fault.serial for fault in incident.faults if incident.revision}
         if not incident.revision:
             incident.publish_due = None

@@ -1,4 +1,4 @@
-"""An incident's leading fault, and the sentence that tells of it."""
+"""An incident's leading fault, and the sentence that describes it."""
 
 import math
 from collections.abc import Sequence

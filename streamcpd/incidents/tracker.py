@@ -166,7 +166,7 @@ class Tracker:
             self._touch(incident, now)
 
     def _set_quiet(self, incident: IncidentState, quiet: Quiet | None) -> None:
-        """That puts it in another group_key, whose incidents its faults may fit."""
+        """This changes its `group_key`, so its faults may fit other incidents."""
         incident.quiet = quiet
         self._registry.invalidate(min(each.found for each in incident.faults))
 
@@ -203,7 +203,9 @@ class Tracker:
         incident = self._registry.incident_of(fault)
         incident.active_count -= 1
         incident.note_end(reason)
-        if fault.end < incident.last_found:  # Later faults joined it while this seemed to stand.
+        if (
+            fault.end < incident.last_found
+        ):  # Later faults joined the incident while this one seemed open.
             self._registry.invalidate(fault.end)
             self.next_due = -math.inf
         self._touch(incident, now)

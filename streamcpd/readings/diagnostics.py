@@ -25,7 +25,7 @@ LabelPlace = tuple[str | None, str, str]
 
 _LEAST_ROWS = 100
 _LEAST_ROWS_A_SENSOR = 5
-# A large fleet's first round is all new sensors too, but it is soon over.
+# In a large fleet's first round of readings, every sensor is new too.
 _FIRST_ROUND_SECONDS, _FIRST_ROUND_ROWS = 120, 50_000
 _NEW_SHARE = 0.8
 _LATE_SHARE = 0.4
@@ -62,7 +62,7 @@ class Diagnostic(NamedTuple):
     text: str
     """What was seen, and the mend."""
     is_new: bool = True
-    """Whether it did not yet stand after the batch before."""
+    """Whether this batch raised it."""
 
 
 class FeedCheck:
@@ -75,7 +75,7 @@ class FeedCheck:
         self._constants = _Constants()
 
     def observe(self, readings: Readings, known: Collection[str]) -> list[Diagnostic]:
-        """The diagnostics that stand after this batch. `known` are the sensors heard before it."""
+        """The active diagnostics after this batch. `known` are the sensors heard before it."""
         before = set(self._active)
         if len(readings):
             findings = self._new_sensors.observe(readings, known) | self._sample.observe(readings)
@@ -83,8 +83,8 @@ class FeedCheck:
         return [Diagnostic(kind, text, kind not in before) for kind, text in self._active.items()]
 
     def finish(self) -> list[Diagnostic]:
-        """The diagnostics that stand at the end of the feed."""
-        self._update(self._new_sensors.judge() | self._sample.judge())
+        """The active diagnostics at the end of the feed."""
+        self._update(self._new_sensors.findings_so_far() | self._sample.findings_so_far())
         return [Diagnostic(kind, text) for kind, text in self._active.items()]
 
     def _update(self, findings: "_Findings") -> None:
@@ -108,7 +108,7 @@ class LabelCheck:
         return "changing_labels" in self._examples
 
     def observe(self, labels: Iterable[tuple[LabelPlace, str]]) -> None:
-        """`labels` are those that name nothing."""
+        """`labels` are those that are not used in a series' name."""
         for place, label in labels:
             if len(self._labels) < _MOST_LABELS:
                 self._labels.setdefault(place, label)
@@ -128,7 +128,7 @@ class LabelCheck:
 
 
 _Findings = dict[Kind, str | None]
-"""For each kind that could be judged, the diagnostic's text, or None if all is well."""
+"""For each kind that could be checked, the diagnostic's text, or None if all is well."""
 
 
 def _advice(kind: Kind, example: str) -> str:
@@ -162,9 +162,9 @@ class _NewSensors:
         self.rows, self.new = self.rows + len(readings), self.new + len(new)
         self.example = new[-1] if new else self.example
         has_lasted = abs(readings.times[-1] - self.start) > _FIRST_ROUND_SECONDS
-        return self.judge() if has_lasted or self.rows > _FIRST_ROUND_ROWS else {}
+        return self.findings_so_far() if has_lasted or self.rows > _FIRST_ROUND_ROWS else {}
 
-    def judge(self) -> _Findings:
+    def findings_so_far(self) -> _Findings:
         if self.rows < _LEAST_ROWS:
             return {}
         is_active = self.new > _NEW_SHARE * self.rows
@@ -173,7 +173,7 @@ class _NewSensors:
 
 
 class _TimeSample:
-    """Now and then, the order of a few sensors' times."""
+    """Checks the order of the times of a few sensors, at intervals."""
 
     def __init__(self) -> None:
         self._rows_to_skip = self._pause = 0
@@ -199,7 +199,7 @@ class _TimeSample:
         for row in rows[:_SAMPLED_ROWS].tolist():
             self._add(readings, row)
         self._rows_passed += len(readings)
-        findings = self.judge()
+        findings = self.findings_so_far()
         if findings or self._rows_passed > _ROWS_BETWEEN_SAMPLES:
             pause = min(2 * self._pause or _ROWS_BETWEEN_SAMPLES, _MOST_ROWS_BETWEEN_SAMPLES)
             self._rows_to_skip = self._pause = 0 if any(findings.values()) else pause
@@ -224,7 +224,7 @@ class _TimeSample:
             if self._values.setdefault((sensor, channel, time), value) != value:
                 self._repeated.append(f"{channel} of {sensor}")
 
-    def judge(self) -> _Findings:
+    def findings_so_far(self) -> _Findings:
         if self._rows < _LEAST_ROWS:
             return {}
         # After a single step back the engine follows the clock, and the rows are not late.

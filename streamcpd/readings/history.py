@@ -16,7 +16,7 @@ _MOST_SENSORS, _MOST_CHANNELS = 1_000_000, 1000
 
 
 class History(msgspec.Struct):
-    """The service stores this with each checkpoint, so its fields' names are a stored format."""
+    """The service does not store this, so it begins empty after each restart."""
 
     units: dict[str, dict[str, str]] = {}
     """For each sensor and channel, its first unit."""

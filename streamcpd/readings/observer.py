@@ -1,4 +1,4 @@
-"""How the reader of files tells of its work."""
+"""The file reader's callbacks for notes and progress."""
 
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 class Observer:
-    """Listens in silence. The command line's subclass prints."""
+    """Ignores every call. The command line's subclass prints them."""
 
     def __init__(self) -> None:
         self.first_indices: dict[str, int] = {}

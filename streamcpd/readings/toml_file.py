@@ -1,4 +1,4 @@
-"""Configuration files, read with the care that data gets."""
+"""Reads a TOML configuration file, and checks its keys and types."""
 
 import re
 import tomllib

@@ -21,7 +21,7 @@ def inert(cell: str) -> str:
 
 
 def to_csv(table: pl.DataFrame, header: bool = True) -> bytes:
-    """Times are RFC 3339 in UTC, and a list's items are parted by semicolons."""
+    """Times are RFC 3339 in UTC, and a list's items are separated by semicolons."""
     flat = table.with_columns(pl.col(pl.List(pl.String)).list.join("; "))
     safe = flat.with_columns(
         pl.Series(column.name, [cell and inert(cell) for cell in column], pl.String)

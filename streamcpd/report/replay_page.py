@@ -99,7 +99,9 @@ def _trace(detector: ChangeDetector, series: Series) -> _Traced:
     for start in range(0, count, step):
         rows = slice(start, start + step)
         samples = Samples(series.values[rows], series.times[rows], series.clock, series.channels)
-        with warnings.catch_warnings(action="ignore"):  # the replay has told of late readings
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # the replay has already reported late readings
             trace: Any = detector.trace(samples)  # type: ignore[arg-type]
         parts = [trace.expected, trace.low, trace.high, trace.score]
         forecasts[:, rows] = np.reshape(parts, (4, -1, width))

@@ -19,9 +19,9 @@ from streamcpd.readings.observer import Observer
 from streamcpd.readings.options import MessageOptions
 from streamcpd.service.analysis.decoding import decode
 from streamcpd.service.kafka.connection import Connection
+from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, describe, forbidden
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import partition_counts
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 
 _KAFKA_TIMEOUT = 30
 _FETCH_SECONDS = 0.5
@@ -49,7 +49,7 @@ async def latest_messages(connection: Connection, topic: str, count: int) -> Lat
         tails = await asyncio.gather(*(tail(n, math.ceil(count / size)) for n in range(size)))
     except FORBIDDEN as error:
         raise forbidden(error) from None
-    except KAFKA_TROUBLE as error:
+    except KAFKA_ERRORS as error:
         raise StreamcpdError(f"cannot read {topic}: {describe(error)}") from None
     if not any(tails):
         raise InputError(f"topic {topic} holds no messages yet")

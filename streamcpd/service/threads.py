@@ -19,7 +19,7 @@ class EngineThread:
 
     def __init__(self) -> None:
         self.silence = 0.0
-        """Seconds since the event loop last heard from it. The watchdog counts."""
+        """Seconds since a call last returned. The watchdog increases it."""
         self._executor = ThreadPoolExecutor(1, "engine")
 
     async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
@@ -29,11 +29,14 @@ class EngineThread:
             self.silence = 0.0
 
 
-def give_way() -> None:
+def lower_priority() -> None:
     """Lower the priority of this thread, and of those that it starts. Only Linux can."""
     if sys.platform == "linux":
         with suppress(OSError):
             os.nice(_BACKGROUND_NICENESS)
+
+
+give_way = lower_priority  # the released name
 
 
 def in_thread(work: Callable[[], Result]) -> asyncio.Future[Result]:

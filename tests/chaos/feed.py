@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcpd.readings.batch import Readings
 from streamcpd.service.kafka.connection import Connection, close_quietly
-from streamcpd.service.kafka.trouble import with_retries
+from streamcpd.service.kafka.errors import with_retries
 from tests.service.rig import START
 
 SENSORS, CHANNELS = 16, ["flow", "temp"]

@@ -10,8 +10,8 @@ from datetime import datetime
 import polars as pl
 from aiokafka import TopicPartition
 
+from streamcpd.service.kafka.errors import KAFKA_ERRORS
 from streamcpd.service.kafka.topics import group_offsets
-from streamcpd.service.kafka.trouble import KAFKA_TROUBLE
 from tests.broker import LocalCluster, wait_for
 from tests.chaos.faults import ROUND_SECONDS, plan
 from tests.chaos.feed import QUIET_ROWS, SENSORS, plant, send_slowly
@@ -76,7 +76,7 @@ class Run(Rig):
                 return False
             try:
                 return self.broker.admin(lambda admin: asyncio.wait_for(self._is_idle(admin), 10))
-            except KAFKA_TROUBLE:
+            except KAFKA_ERRORS:
                 return False
 
         wait_for(has_recovered, "the service to recover")

@@ -26,7 +26,7 @@ class Reader:
     def __init__(self, broker, topic):
         self.partition = TopicPartition(topic, 0)
         self.settings = SimpleNamespace(connection=broker.connection, stall_timeout=120)
-        self.context = SimpleNamespace(survey_seconds=math.inf)
+        self.context = SimpleNamespace(metadata_poll_seconds=math.inf)
 
 
 def test_no_record_is_given_of_a_topic_that_was_made_anew_between_two_fetches(broker):

@@ -45,8 +45,8 @@ def run_once(
         unjudged += len(in_range - {verdict.alert_id for verdict in verdicts})
         yield from verdicts
     rows = sum(map(len, ranges.values()))
-    tally = ", ".join(f"{count} {name}" for name, count in outcomes.most_common()) or "no verdicts"
-    summary = f"sensors: {len(ranges)}, rows: {rows:,}; {tally}; {published} new on {topic}"
+    totals = ", ".join(f"{count} {name}" for name, count in outcomes.most_common()) or "no verdicts"
+    summary = f"sensors: {len(ranges)}, rows: {rows:,}; {totals}; {published} new on {topic}"
     summary += f"; alerts with too few rows to judge by: {unjudged}" if unjudged else ""
     console.print(summary, markup=False, highlight=False, soft_wrap=True)
 

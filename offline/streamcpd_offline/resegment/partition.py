@@ -17,10 +17,10 @@ from aiokafka import TopicPartition
 
 from streamcpd.errors import StateError, StreamcpdError
 from streamcpd.service.archive.reader import Extent
+from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, describe, forbidden
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.kafka.transactions import Outgoing, Transactions, read_compacted
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.logs import About
 from streamcpd_offline.resegment.context import WorkerContext, partition_of
 from streamcpd_offline.resegment.partition_state import PartitionState
@@ -148,5 +148,5 @@ class PartitionJob:
 
     def _report(self, part: str, text: str, error: Exception, **facts: str) -> None:
         self._metrics.failures.labels(part).inc()
-        expected = isinstance(error, (*KAFKA_TROUBLE, StreamcpdError))
+        expected = isinstance(error, (*KAFKA_ERRORS, StreamcpdError))
         self._log.warning(text, extra=facts | {"cause": describe(error)}, exc_info=not expected)

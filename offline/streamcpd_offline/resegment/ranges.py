@@ -42,7 +42,7 @@ def first_rows(archive: Archive, since: float | None) -> dict[str, int]:
 def verdicts_in_range(
     resegmenter: Resegmenter, sensor: str, whole: Extent, rows: range, alerts: Sequence[Change]
 ) -> Iterator[Verdict]:
-    """The overlap round `rows` is judged too, unheard, so that its alerts claim their changes."""
+    """Also match the overlap around `rows`, without verdicts, so its alerts claim their changes."""
     start = max(rows.start - resegmenter.overlap, whole.start)
     extent = whole._replace(stop=min(rows.stop + resegmenter.overlap, whole.stop))
     own = {alert.id for alert in alerts if alert.index in rows}

@@ -88,7 +88,7 @@ def as_samples(values: Any, times: Any = None) -> Samples:
 
 
 def split_reading(reading: Mapping[Any, Any]) -> tuple[dict[str, Any], Any]:
-    """Part a dict into its measurements and its time, or None if it has none."""
+    """Split a dict into its measurements and its time, or None if it has none."""
     measured, time = {}, None
     for key, cell in reading.items():
         if isinstance(cell, date | np.datetime64) or _names_time(str(key)):

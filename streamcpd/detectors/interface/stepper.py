@@ -1,4 +1,4 @@
-"""One series fed a reading at a time, with no array made and no type checked twice."""
+"""The fast path of `update`: one reading, without allocating arrays or repeating type checks."""
 
 from math import nan
 from types import NoneType
@@ -17,7 +17,7 @@ from streamcpd.detectors.pipeline.table import Table
 from streamcpd.detectors.pipeline.timeline import place_one
 
 UNUSUAL: Any = object()
-"""A reading that needs the checks of a batch, and its messages."""
+"""Returned for a reading that needs the batch path's validation and error messages."""
 
 _NUMBERS = float, int, np.floating, np.integer
 _COUNTS = float, int

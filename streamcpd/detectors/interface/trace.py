@@ -117,9 +117,9 @@ class Trace:
         return changes_html(self.changes, self._extent())
 
     def _extent(self) -> str:
-        judged = np.isfinite(self.values + self.low + self.high)
+        has_band = np.isfinite(self.values + self.low + self.high)
         inside = (self.low <= self.values) & (self.values <= self.high)
-        share = f", {inside.sum() / judged.sum():.1%} inside the band" if judged.any() else ""
+        share = f", {inside.sum() / has_band.sum():.1%} inside the band" if has_band.any() else ""
         return f" in {len(self):,} readings{share}"
 
 

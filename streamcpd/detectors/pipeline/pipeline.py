@@ -1,4 +1,4 @@
-"""A bank of detector states with all that turns its alarms into changes."""
+"""A bank of detector states, and the steps that turn its alarms into changes."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """The rule that turns a sensor's stamps, however wrong, into time that only moves forward.
 
 A stamp is out of line when it is earlier than the latest, or more than `LEAP` usual steps after
-it. Its reading counts as a row but is kept from the detectors. When `QUORUM` stamps in a row are
+it. Its reading counts as a row but is not analysed. When `CLOCK_MOVE_STAMPS` stamps in a row are
 out of line and in order, the clock has really moved: forward is a gap, and after a step back time
 carries on from where it was.
 """
@@ -12,7 +12,7 @@ from streamcpd._jit.decorators import exact
 from streamcpd.arrays import Floats, Ints, Record, Records
 
 LEAP = 1000.0
-QUORUM = 3
+CLOCK_MOVE_STAMPS = 3
 
 ODDITIES = ("late", "future", "stepped_back")
 _LATE, _FUTURE, _STEPPED_BACK = range(len(ODDITIES))
@@ -67,8 +67,8 @@ def _advance(line: Record, stamp: float, oddities: Ints) -> float:
             return np.nan
         if step < 0:
             oddities[_STEPPED_BACK] += 1
-            step = line.step = (stamp - line.first_stray) / (QUORUM - 1)
-            line.offset += line.latest + QUORUM * step - stamp
+            step = line.step = (stamp - line.first_stray) / (CLOCK_MOVE_STAMPS - 1)
+            line.offset += line.latest + CLOCK_MOVE_STAMPS * step - stamp
         step = min(step, LEAP * line.step)
     # Repeats leave the step alone: it is the distance between distinct stamps.
     if line.stamped > 0 and step > 0:
@@ -87,4 +87,4 @@ def _clock_moved(line: Record, stamp: float) -> bool:
         line.first_stray = stamp
     line.strays += 1
     line.last_stray = stamp
-    return line.strays >= QUORUM
+    return line.strays >= CLOCK_MOVE_STAMPS

@@ -1,7 +1,8 @@
 """The one reader of files: logs as loggers, historians and spreadsheets write them.
 
-Bytes (`source`, `text`) become a table (`formats`), whose first rows give its `layout`;
-`table_log` then turns frame after frame into readings, and `reader` joins the files.
+`sources` gives bytes, which `parsers` and `text_tables` make into a table. `columns` and
+`timestamps` infer its layout from the first rows, `tables` turns its frames into readings, and
+`reader.py` joins the files with `multifile`.
 """
 
 from streamcpd.readings.files.reader import read

@@ -8,7 +8,7 @@ from streamcpd.readings.files.columns.missing_codes import SuspectedCodes
 
 
 class Checks:
-    """Files are judged at their end, when more is known. A pipe may never end."""
+    """Files are checked at their end, when more is known. A pipe may never end."""
 
     def __init__(self, note: Callable[[str], None], is_live: bool) -> None:
         self._note, self._is_live = note, is_live

@@ -220,8 +220,8 @@ class _Reader:
         try:
             yield
         except InputError as error:
-            harmless = NoNumbersError if each.named else (NoNumbersError, NoLogError)
-            if not isinstance(error, harmless) or len(self._inputs) == 1:
+            skippable = NoNumbersError if each.named else (NoNumbersError, NoLogError)
+            if not isinstance(error, skippable) or len(self._inputs) == 1:
                 raise InputError(f"{_title(each)}: {error}") from error
             self._notes.leave_out(_title(each), str(error))
         except (PermissionError, FileNotFoundError) as error:

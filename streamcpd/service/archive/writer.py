@@ -60,13 +60,13 @@ class Writer:
         self._claimed = False
 
     def stage(self, cursor: ArchiveCursor, dated_rows: Sequence[DatedRows]) -> ArchiveCursor:
-        """Write `dated_rows` out of sight, and return what `cursor` becomes with them."""
+        """Write `dated_rows` to staged files, and return what `cursor` becomes with them."""
         if not dated_rows:
             return cursor
         self._check()
         table = to_table([dated.rows for dated in dated_rows])
         days = np.concatenate([_line_days(dated) for dated in dated_rows])
-        # Days only advance, so that producers whose clocks disagree cannot shred the files.
+        # Days only advance, so that producers whose clocks disagree cannot cause many small files.
         days = np.maximum.accumulate(np.maximum(days, cursor.day))
         for day, start, count in zip(
             *np.unique(days, return_index=True, return_counts=True), strict=True
@@ -92,11 +92,11 @@ class Writer:
         return msgspec.structs.replace(cursor, moves={})
 
     def progress(self, idle_seconds: float) -> Progress | None:
-        self._check()  # An archive that is away must not pass for an empty one.
+        self._check()  # An unreachable archive must not be taken for an empty one.
         return read_progress(self._folder, self._source, idle_seconds)
 
     def _check(self) -> None:
-        """Tell a file that is missing from an archive that is, as when a disk is not mounted."""
+        """Raise if the whole archive is missing, as when a disk is not mounted."""
         if not self._claimed:
             self._folder.claim(self._group)
             self._claimed = True

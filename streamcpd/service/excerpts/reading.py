@@ -75,7 +75,7 @@ class Excerpts:
     async def stored(
         self, sensor: str, channel: str, near: float | None, most: int
     ) -> list[Excerpt]:
-        """Those from round the channel's alerts that are nearest to a time, or else the latest."""
+        """Those around the channel's alerts that are nearest to a time, or else the latest."""
 
         def distance(place: tuple[Key, int]) -> float:
             key, offset = place

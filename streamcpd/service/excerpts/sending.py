@@ -1,6 +1,6 @@
-"""A worker's part: publishing the readings round each alert, and answering consoles' requests.
+"""A worker's part: publishing the readings around each alert, and answering consoles.
 
-None of it is in a transaction or on an alert's way, and it takes a bounded share of the time.
+None of it is in a transaction or delays an alert, and it takes a bounded share of the time.
 """
 
 import asyncio
@@ -15,8 +15,8 @@ from streamcpd.errors import InputError
 from streamcpd.service.excerpts.records import KAFKA_TIMEOUT, Key, encoded, ensure_topics, key_of
 from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.connection import close_quietly
+from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, describe
 from streamcpd.service.kafka.feed import Feed
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe
 from streamcpd.service.settings import group_topics
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ async def send_excerpts(context: Context) -> NoReturn:
             log.warning(
                 "the console gets no readings from this worker; trying again",
                 extra={"cause": describe(error)},
-                exc_info=not (is_refusal or isinstance(error, KAFKA_TROUBLE)),
+                exc_info=not (is_refusal or isinstance(error, KAFKA_ERRORS)),
             )
             await asyncio.sleep(_REFUSAL_PAUSE if is_refusal else _TROUBLE_PAUSE)
 

@@ -13,7 +13,7 @@ _WATCH_SECONDS = 30.0
 _MAX_DRIFT = 0.2  # of the time that has passed
 
 
-class _Sighting(NamedTuple):
+class _LagSample(NamedTuple):
     heard: float
     lag: float
     is_steady: bool
@@ -21,7 +21,7 @@ class _Sighting(NamedTuple):
 
 class ClockLags:
     def __init__(self) -> None:
-        self._lagging: dict[str, _Sighting] = {}
+        self._lagging: dict[str, _LagSample] = {}
 
     def of(self, sensor: str) -> float:
         """How many seconds its clock is known to be behind."""
@@ -40,7 +40,7 @@ class ClockLags:
         if not lag > _MIN_LAG:
             self._lagging.pop(sensor, None)
         elif not earlier:
-            self._lagging[sensor] = _Sighting(heard, lag, is_steady=False)
+            self._lagging[sensor] = _LagSample(heard, lag, is_steady=False)
         elif (passed := heard - earlier.heard) >= _WATCH_SECONDS:
             is_steady = abs(lag - earlier.lag) < _MAX_DRIFT * passed
-            self._lagging[sensor] = _Sighting(heard, lag, is_steady)
+            self._lagging[sensor] = _LagSample(heard, lag, is_steady)

@@ -9,7 +9,7 @@ import msgspec
 
 from streamcpd.errors import StreamcpdError
 from streamcpd.service.incidents.view import GroupView
-from streamcpd.service.kafka.trouble import KAFKA_TROUBLE, describe
+from streamcpd.service.kafka.errors import KAFKA_ERRORS, describe
 from streamcpd.service.settings import ServiceSettings
 
 _QUEUE_SECONDS = 10
@@ -34,7 +34,7 @@ class IncidentPage:
             return _json(503, {"error": "too many requests; try again"})
         try:
             return asyncio.run(self._find(incident_id))
-        except (*KAFKA_TROUBLE, StreamcpdError) as error:
+        except (*KAFKA_ERRORS, StreamcpdError) as error:
             return _json(503, {"error": f"cannot read the incidents: {describe(error)}"})
         finally:
             self._turn.release()

@@ -55,15 +55,15 @@ class IncidentJob(Job):
 
     async def work(self, ownership: Ownership) -> None:
         settings, topics = self.settings, group_topics(self.settings.group)
-        connection, patience = settings.connection, settings.stall_timeout
-        async with asyncio.timeout(patience):
+        connection, timeout = settings.connection, settings.stall_timeout
+        async with asyncio.timeout(timeout):
             await ensure_topic(ownership.admin, topics.incidents, create=settings.create_topics)
             configs = await topic_configs(ownership.admin, topics.incidents)
         limit = min(int(configs.get("max.message.bytes", _MAX_RECORD_BYTES)), _MAX_RECORD_BYTES)
         progress = self.read_stored(ownership.store, PROGRESS, Progress) or Progress()
         async with (
-            Tail(connection, settings.alerts_topic, patience, progress.offsets) as alerts,
-            Tail(connection, topics.sensors, patience) as reports,
+            Tail(connection, settings.alerts_topic, timeout, progress.offsets) as alerts,
+            Tail(connection, topics.sensors, timeout) as reports,
         ):
             if alerts.lost:
                 text = "retention has deleted alerts before they were made into incidents"
@@ -148,7 +148,7 @@ class _Session:
                     actions[command.action](command.target, now)
             self._commands_done = commands.end
         if new := self._reports.add(reports):
-            # A report from before a command could tell of a sensor that is now retired.
+            # A report from before a command could list a sensor that is now retired.
             current = [each for each in new if each.commands_done >= self._commands_done]
             follow_silences(tracker, self._reports, current, now)
             self._lags.observe(new)

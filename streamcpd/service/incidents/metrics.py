@@ -1,7 +1,7 @@
 """What a worker tells Prometheus of incidents. docs/monitoring.md describes each metric."""
 
+import collections
 import time
-from collections import Counter as Tally
 from collections.abc import Iterator
 from typing import NamedTuple, get_args
 
@@ -56,9 +56,10 @@ class IncidentMetrics:
 
     def _incident_gauges(self, committed: Committed | None) -> Iterator[Metric]:
         settings, shown = self._context.settings, committed or Committed([], [], [])
-        tally: Tally[tuple[str, str]] = Tally((i.severity, i.quiet or "no") for i, _ in shown.open)
+        kinds: list[tuple[str, str]] = [(i.severity, i.quiet or "no") for i, _ in shown.open]
+        by_labels = collections.Counter(kinds)
         counts = [
-            ({"severity": severity, "quiet": quiet}, tally[severity, quiet])
+            ({"severity": severity, "quiet": quiet}, by_labels[severity, quiet])
             for severity in SEVERITIES[1:]
             for quiet in (_QUIET if committed else ())
         ]

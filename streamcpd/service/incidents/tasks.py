@@ -12,9 +12,9 @@ from streamcpd.service.incidents.job import IncidentJob
 from streamcpd.service.incidents.metrics import IncidentMetrics
 from streamcpd.service.incidents.reports import send_reports
 from streamcpd.service.jobs.context import Context
+from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, describe, forbidden
 from streamcpd.service.kafka.tail import Tail
 from streamcpd.service.kafka.topics import COMPACTED, ensure_topic
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.settings import group_topics
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,8 @@ async def serve_incidents(context: Context, metrics: IncidentMetrics, base_url: 
     """Work until `context.stopping` is set."""
     track = partial(_track_while_first, metrics=metrics, base_url=base_url)
     tracking, *others = (
-        asyncio.create_task(_keep_up(context, work)) for work in (track, _follow_commands, _report)
+        asyncio.create_task(_restart_on_failure(context, work))
+        for work in (track, _follow_commands, _report)
     )
     stop = asyncio.create_task(context.stopping.wait())
     tasks: list[asyncio.Task] = [tracking, stop, *others]
@@ -43,7 +44,7 @@ async def serve_incidents(context: Context, metrics: IncidentMetrics, base_url: 
         await asyncio.wait(tasks, timeout=_STOP_SECONDS)
 
 
-async def _keep_up(context: Context, work: Callable[[Context], Awaitable[None]]) -> None:
+async def _restart_on_failure(context: Context, work: Callable[[Context], Awaitable[None]]) -> None:
     """Begin `work` anew after any failure.
 
     A group that was set up for alerts alone may lack the topics or rights for incidents. That ends
@@ -62,7 +63,7 @@ async def _keep_up(context: Context, work: Callable[[Context], Awaitable[None]])
             log.warning(
                 "commands and reports are interrupted; trying again",
                 extra={"cause": describe(error)},
-                exc_info=not isinstance(error, KAFKA_TROUBLE),
+                exc_info=not isinstance(error, KAFKA_ERRORS),
             )
             await asyncio.sleep(_TROUBLE_PAUSE)
 

@@ -78,7 +78,7 @@ class GroupView:
         )
 
     def known_incidents(self) -> list[tuple[Incident, IncidentState]]:
-        """This and the next two tell of what has been read so far."""
+        """This and the next two use only what has been read so far."""
         return [(self._published[name], self._tracked[name]) for name in self._in_order()]
 
     def known_mutes(self) -> dict[str, float]:

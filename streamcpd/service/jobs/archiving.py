@@ -11,8 +11,8 @@ from streamcpd.service.archive.folder import Folder
 from streamcpd.service.archive.progress import Progress
 from streamcpd.service.archive.writer import ArchiveCursor, DatedRows, Writer
 from streamcpd.service.jobs.job import Job
-from streamcpd.service.kafka.trouble import describe
-from streamcpd.service.threads import Result, give_way, in_thread
+from streamcpd.service.kafka.errors import describe
+from streamcpd.service.threads import Result, in_thread, lower_priority
 
 _MOST_PAUSE = 10
 _GLANCE_SECONDS = 10
@@ -21,7 +21,7 @@ _STAGING = threading.Lock()
 
 def _in_the_background(work: Callable[[], Result]) -> Result:
     """One file at a time, at a low priority: it takes a core, and alerts must not wait for it."""
-    give_way()
+    lower_priority()
     with _STAGING:
         return work()
 
@@ -45,20 +45,20 @@ class Archiver:
     async def stage(self, dated_rows: Sequence[DatedRows]) -> None:
         if self._writer and dated_rows:
             work = partial(self._writer.stage, self.cursor, dated_rows)
-            self.cursor = await self._persist(partial(_in_the_background, work))
+            self.cursor = await self._retry(partial(_in_the_background, work))
 
     async def publish(self) -> None:
         if self._writer and (moves := self.cursor.moves):
-            self.cursor = await self._persist(partial(self._writer.publish, self.cursor))
+            self.cursor = await self._retry(partial(self._writer.publish, self.cursor))
             self._job.metrics.archived.inc(len(moves))
 
-    async def progress(self, insist: bool) -> Progress | None:
-        """What the partition has archived. Only with `insist` is an outage waited out."""
+    async def progress(self, must_succeed: bool) -> Progress | None:
+        """What the partition has archived. With `must_succeed`, wait out an outage."""
         if not self._writer:
             return None
         work = partial(self._writer.progress, self._job.settings.evict_after)
-        if insist:
-            return await self._persist(work)
+        if must_succeed:
+            return await self._retry(work)
         try:
             return await asyncio.wait_for(in_thread(work), _GLANCE_SECONDS)
         except Exception as error:
@@ -80,8 +80,8 @@ class Archiver:
             if files:
                 self._job.log.info("old days of the archive are deleted", extra={"files": files})
 
-    async def _persist(self, work: Callable[[], Result]) -> Result:
-        """Try until it succeeds. An attempt that hangs is waited for, lest it overtake the next."""
+    async def _retry(self, work: Callable[[], Result]) -> Result:
+        """Try until it succeeds. A hung attempt is awaited, so that two never overlap."""
         status, pause = self._job.status, 0.25
         while True:
             attempt = in_thread(work)

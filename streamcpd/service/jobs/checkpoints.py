@@ -14,10 +14,10 @@ from streamcpd.service.kafka.transactions import Outgoing
 
 _TICK = 0.2
 _SLICE_BYTES = 1 << 20  # of snapshots; an alert waits for one slice at most
-_HURRIED_SLICE_BYTES = 8 << 20
+_URGENT_SLICE_BYTES = 8 << 20
 _SLICE_PAUSE = 0.25  # so that snapshots take a small share of the core
 _STAGGER = 0.25  # of a file; partitions that fill alike must not all stage theirs at once
-_HELD_FILES = 4  # files' worth of rows that may wait for the archive
+_BUFFERED_FILES = 4  # files' worth of rows that may wait for the archive
 
 
 class Checkpoints:
@@ -63,7 +63,7 @@ class Checkpoints:
 
     async def make_room(self) -> None:
         """Wait for an archive that is slow. For one that is down, let Kafka keep the rows."""
-        while self._crowded and not self._job.context.stopping.is_set():
+        while self._is_buffer_full and not self._job.context.stopping.is_set():
             if self._status.archive_failing:
                 async with self._committer.exclusive():
                     self._processor.archive_buffer = None
@@ -73,7 +73,9 @@ class Checkpoints:
     async def _wait_until_due(self) -> None:
         """Meanwhile, stage each file's worth of rows."""
         while not self._finishing and time.time() < self._due:
-            if self._held < self._settings.archive_file_values * (1 + _STAGGER * self._phase):
+            if self._buffered_values < self._settings.archive_file_values * (
+                1 + _STAGGER * self._phase
+            ):
                 await asyncio.sleep(_TICK)
                 continue
             async with self._committer.exclusive():
@@ -83,11 +85,11 @@ class Checkpoints:
 
     async def _commit_snapshots(self, sensors: list[str]) -> None:
         while sensors:
-            hurried = self._finishing or self._crowded
-            size = _SLICE_BYTES if self._status.caught_up and not hurried else _HURRIED_SLICE_BYTES
+            is_urgent = self._finishing or self._is_buffer_full
+            size = _SLICE_BYTES if self._status.caught_up and not is_urgent else _URGENT_SLICE_BYTES
             async with self._committer.exclusive():
                 await self._committer.commit(await self._job.compute(self._slice, sensors, size))
-            if sensors and not hurried:
+            if sensors and not is_urgent:
                 await asyncio.sleep(_SLICE_PAUSE)
 
     def _slice(self, sensors: list[str], most_bytes: int) -> list[Outgoing]:
@@ -135,9 +137,9 @@ class Checkpoints:
         return self._job.partition.partition / self._job.partition_count
 
     @property
-    def _held(self) -> int:
+    def _buffered_values(self) -> int:
         return self._processor.archive_buffer.size if self._processor.archive_buffer else 0
 
     @property
-    def _crowded(self) -> bool:
-        return self._held > _HELD_FILES * self._settings.archive_file_values
+    def _is_buffer_full(self) -> bool:
+        return self._buffered_values > _BUFFERED_FILES * self._settings.archive_file_values

@@ -12,7 +12,7 @@ from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.service.monitoring.metrics import NOTICE_SECONDS
 from streamcpd.service.state import Position, RecentAlert
 
-_QUIET_SECONDS = 1.0  # between commits that have only the position to tell
+_QUIET_SECONDS = 1.0  # between commits that hold only the position
 
 
 class Committer:
@@ -37,7 +37,7 @@ class Committer:
         self._lock.release()  # Not after a failure, when nothing more may be committed.
 
     async def publish(self, outcome: Outcome, offset: int) -> None:
-        """Step 4. A batch with nothing to say moves the position without waiting for Kafka."""
+        """Step 4. A batch without output moves the position without waiting for Kafka."""
         settings, position = self._job.settings, self.position
         position.offset = max(position.offset, offset)
         position.stamp_ms = max(position.stamp_ms, outcome.stamp_ms)
@@ -51,7 +51,7 @@ class Committer:
         ]
         overdue = time.monotonic() - self._committed_at > _QUIET_SECONDS
         if records or (overdue and position.offset != self._committed_offset):
-            # One more than are named, so that the metrics can tell that some found no room.
+            # One more than the limit, so that the metrics can tell that it was exceeded.
             position.notices = _notices(position.notices, outcome, settings.named_sensors + 1)
             await self.commit(records)
             self._job.status.notices = position.notices

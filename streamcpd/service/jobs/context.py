@@ -28,9 +28,9 @@ class Context:
     state_readings: dict[tuple[str, int], asyncio.Task[frozenset[str]]] = field(
         default_factory=dict
     )
-    """Readings of a whole state topic that are under way; see `repartitioning.py`."""
+    """Scans of a whole state topic that are in progress; see `repartitioning.py`."""
 
     @property
-    def survey_seconds(self) -> float:
-        """How often to look whether topics have come, gone or grown."""
+    def metadata_poll_seconds(self) -> float:
+        """How often to check whether topics have been created, deleted or given more partitions."""
         return min(self.settings.session_timeout / 2, 5.0)

@@ -3,8 +3,8 @@
 Taking a partition over (`recovery.py`)
   1. Fence its former owners, and only then read the state topic (`Job._acquire`).
   2. Load the snapshots, replay the journal, and finish the checkpoint's moves of archive files.
-  3. Read again from the checkpoint, in silence up to the position. A sensor's detectors get only
-     the messages after its snapshot; the archive gets them all.
+  3. Read again from the checkpoint, publishing nothing up to the position. A sensor's detectors get
+     only the messages after its snapshot; the archive gets them all.
 
 Each batch (`_read` here, then `committer.py`)
   4. One transaction: its alerts, its dead letters, the position and the group's offset.
@@ -98,7 +98,7 @@ class DetectionJob(InputJob):
                 await self._save_what_was_read(committer, checkpoints)
                 raise
             offset = await feed.position()
-            # Judged now, since a busy feed has always moved on by the end of the batch.
+            # Decided now, since a busy feed has always moved on by the end of the batch.
             status.caught_up = feed.end is not None and offset >= feed.end and not feed.blocked
             if records and status.caught_up:
                 feed.hold()

@@ -7,10 +7,10 @@ from aiokafka import ConsumerRecord, TopicPartition, errors
 
 from streamcpd.service.jobs.job import Job
 from streamcpd.service.kafka.client import Admin
+from streamcpd.service.kafka.errors import with_retries
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.metadata import Topic, TopicChangedError, describe_topics
 from streamcpd.service.kafka.topics import topic_configs
-from streamcpd.service.kafka.trouble import with_retries
 from streamcpd.service.monitoring.metrics import Status
 
 _COMPACTION_ADVICE = "set the topic's cleanup.policy to delete"
@@ -89,7 +89,7 @@ class InputFeed(Feed):
         except errors.OffsetOutOfRangeError:
             await self.verify()
             raise
-        is_due = time.monotonic() - self._verified_at > self._job.context.survey_seconds
+        is_due = time.monotonic() - self._verified_at > self._job.context.metadata_poll_seconds
         if is_due or self._client.responses > self._verified_responses:
             await self.verify()
         self._note_compaction()

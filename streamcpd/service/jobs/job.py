@@ -17,9 +17,9 @@ from streamcpd.service.jobs.context import Context
 from streamcpd.service.jobs.outputs import Outputs, prepare_outputs
 from streamcpd.service.jobs.store import Content, Store
 from streamcpd.service.kafka.client import Admin
+from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, describe, forbidden
 from streamcpd.service.kafka.metadata import TopicChangedError
 from streamcpd.service.kafka.transactions import Transactions, read_compacted
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
 from streamcpd.service.monitoring.logs import About
 from streamcpd.service.monitoring.metrics import Status
 from streamcpd.service.threads import Result
@@ -80,7 +80,7 @@ class Job(ABC):
             except Exception as error:
                 self._report(error)
             self.status.live = self.status.caught_up = self.status.blocked = False
-            gc.collect()  # The states that were given up must not be held beside their successors.
+            gc.collect()  # Free the old states before the new ones are loaded.
             if time.monotonic() - self._began > _STEADY_SECONDS:
                 pause = 0.0
             # Two heartbeats are enough to learn that the partition has moved.
@@ -136,7 +136,7 @@ class Job(ABC):
     async def _work_while_outputs_exist(self, ownership: Ownership) -> None:
         work = asyncio.create_task(self.work(ownership))
         watch = asyncio.create_task(
-            ownership.outputs.watch(ownership.admin, self.context.survey_seconds)
+            ownership.outputs.watch(ownership.admin, self.context.metadata_poll_seconds)
         )
         tasks: list[asyncio.Task] = [work, watch]
         try:
@@ -177,5 +177,5 @@ class Job(ABC):
         self.log.warning(
             f"{text}; it goes on from its last commit",
             extra={"cause": describe(error)},
-            exc_info=not isinstance(error, (*KAFKA_TROUBLE, StreamcpdError)),
+            exc_info=not isinstance(error, (*KAFKA_ERRORS, StreamcpdError)),
         )

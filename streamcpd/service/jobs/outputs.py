@@ -6,9 +6,9 @@ from typing import NamedTuple, NoReturn
 
 from streamcpd.errors import InputError
 from streamcpd.service.kafka.client import Admin
+from streamcpd.service.kafka.errors import KAFKA_ERRORS
 from streamcpd.service.kafka.metadata import Topic, TopicChangedError, describe_topics
 from streamcpd.service.kafka.topics import COMPACTED, ensure_topic, topic_configs
-from streamcpd.service.kafka.trouble import KAFKA_TROUBLE
 from streamcpd.service.settings import ServiceSettings
 
 _MOST_RECORD_BYTES = 1 << 20
@@ -23,7 +23,7 @@ class Outputs(NamedTuple):
         """Raise when one is deleted. A producer would only retry until it timed out."""
         while True:
             await asyncio.sleep(every)
-            with suppress(*KAFKA_TROUBLE):
+            with suppress(*KAFKA_ERRORS):
                 found, forbidden = await describe_topics(admin, self.topics)
                 for name, topic in self.topics.items():
                     is_gone = name not in found or found[name].replaces(topic.id)

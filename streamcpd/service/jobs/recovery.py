@@ -126,7 +126,7 @@ async def _checkpoint_from_archive(
     job: Job, position: Position, has_read: bool
 ) -> Checkpoint | None:
     """The archive ends at a checkpoint, so it has that one's offset and row counts."""
-    progress = await Archiver(job, ArchiveCursor()).progress(insist=has_read)
+    progress = await Archiver(job, ArchiveCursor()).progress(must_succeed=has_read)
     if has_read or progress:
         topic = job.settings.state_topic(job.partition.topic)
         rows = "on from the archive" if progress else "from 0"

@@ -1,4 +1,4 @@
-"""What a partition does between batches on an operator's word: new rules, `reset` and `retire`.
+"""What a partition does between batches on an operator's command: new rules, `reset` and `retire`.
 
 The sensors' snapshots are committed at once, with the position and with how far the commands are
 carried out. So a command takes effect exactly once, and a restore decides as the first run did.
@@ -27,8 +27,8 @@ class Steering:
         rules, log = job.context.settings.engine, job.context.commands
         if rules is not self._rules or (log.rejected and log.end != self._commands_seen):
             self._rules, self._commands_seen = rules, log.end or 0
-            taught = replace(rules, feedback=log.feedback(rules.feedback))
-            await job.compute(processor.set_rules, taught)
+            with_feedback = replace(rules, feedback=log.feedback(rules.feedback))
+            await job.compute(processor.set_rules, with_feedback)
         if (end := log.end) is None or end == processor.commands_done or processor.recovering:
             return
         commands = log.since(processor.commands_done)

@@ -19,7 +19,7 @@ from aiokafka.cluster import ClusterMetadata
 from aiokafka.protocol.api import Request
 from aiokafka.protocol.metadata import MetadataRequest
 
-from streamcpd.service.kafka.trouble import KAFKA_TROUBLE
+from streamcpd.service.kafka.errors import KAFKA_ERRORS
 
 _ANSWER_SECONDS = 5  # then the next broker is asked
 _QUESTIONS = "questions"  # a connection of their own, so that none waits behind a long poll
@@ -31,7 +31,7 @@ class Client(AIOKafkaClient):
     _session_ends: WeakKeyDictionary[Any, float]
 
     @classmethod
-    def take_over(cls, client: AIOKafkaClient) -> Self:
+    def adopt(cls, client: AIOKafkaClient) -> Self:
         """aiokafka has no argument for the class of this part."""
         client.__class__ = cls
         client._session_ends = WeakKeyDictionary()
@@ -51,7 +51,7 @@ class Client(AIOKafkaClient):
             try:
                 async with asyncio.timeout(_ANSWER_SECONDS):
                     return await self.send(each, request, group=_QUESTIONS)
-            except KAFKA_TROUBLE as error:
+            except KAFKA_ERRORS as error:
                 failure = error
                 if connection := self._conns.pop((each, _QUESTIONS), None):
                     connection.close()
@@ -79,7 +79,7 @@ class Client(AIOKafkaClient):
         names = None if topics is None else list(topics)
         try:
             metadata = await self.ask(MetadataRequest(names, allow_auto_topic_creation=False))
-        except KAFKA_TROUBLE:
+        except KAFKA_ERRORS:
             cluster.failed_update(None)
             return False
         cluster.update_metadata(metadata)
@@ -89,7 +89,7 @@ class Client(AIOKafkaClient):
 class Admin(AIOKafkaAdminClient):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.client = Client.take_over(self._client)
+        self.client = Client.adopt(self._client)
 
     async def _send_request(self, request: Request, node_id: int | None = None) -> Any:
         if node_id is not None and not self.client.cluster.broker_metadata(node_id):

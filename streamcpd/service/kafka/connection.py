@@ -47,13 +47,13 @@ class Connection:
     def consumer(self, *topics: str, **options: Any) -> AIOKafkaConsumer:
         """One that never makes the broker create a topic. The caller starts and stops it."""
         consumer = AIOKafkaConsumer(*topics, **self.options(), **options)
-        Client.take_over(consumer._client)
+        Client.adopt(consumer._client)
         return consumer
 
     def producer(self, **options: Any) -> AIOKafkaProducer:
         """One that never makes the broker create a topic. The caller starts and stops it."""
         producer = AIOKafkaProducer(**self.options(), **options)
-        Client.take_over(producer.client)
+        Client.adopt(producer.client)
         return producer
 
     @asynccontextmanager
@@ -73,15 +73,15 @@ class Connection:
         deadline = time.monotonic() + self.connect_timeout
         hosts = [(host, port) for host, port, _ in collect_hosts(self._addresses, randomize=False)]
         while True:
-            causes = await asyncio.gather(*(self._greet(host, port) for host, port in hosts))
+            causes = await asyncio.gather(*(self._check_broker(host, port) for host, port in hosts))
             if not all(causes):
                 return
             if time.monotonic() >= deadline:
                 raise StreamcpdError(f"cannot reach Kafka at {'; '.join(causes)}")
             await asyncio.sleep(0.5)
 
-    async def _greet(self, host: str, port: int) -> str:
-        """Say what is wrong with one broker, if anything. What cannot pass is raised."""
+    async def _check_broker(self, host: str, port: int) -> str:
+        """Return what is wrong with one broker, if anything. A permanent error is raised."""
         place = f"{host}:{port}"
         try:
             if tokens := self._security.get("sasl_oauth_token_provider"):
@@ -119,7 +119,7 @@ class Connection:
 
     async def _first_request(self, connection: AIOKafkaConnection) -> None:
         metadata = await connection.send(MetadataRequest([]))
-        # aiokafka takes the refusal of a token for consent. The broker then answers with nothing.
+        # aiokafka mistakes a refused token for a login. The broker then answers with nothing.
         if self.sasl_mechanism == "OAUTHBEARER" and not metadata.brokers:
             raise errors.SaslAuthenticationFailed
 

@@ -34,7 +34,7 @@ class Feed:
             max_partition_fetch_bytes=4 << 20,
             fetch_max_wait_ms=20 if compacted else 250,
         )
-        self._client = FetchingClient.take_over(self._consumer._client)
+        self._client = FetchingClient.adopt(self._consumer._client)
 
     async def __aenter__(self) -> Self:
         try:

@@ -13,7 +13,7 @@ from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import partition_counts
 
 _POLL_SECONDS = 0.02
-_SURVEY_SECONDS = 30
+_METADATA_POLL_SECONDS = 30
 _MOST_RECORDS = 5000
 
 
@@ -34,7 +34,7 @@ class Tail:
         self._connection, self._topic, self._timeout = connection, topic, timeout
         self._feeds: dict[int, Feed] = {}
         self._ends: dict[int, int] = {}
-        self._surveyed = 0.0
+        self._listed_at = 0.0
         self._stack = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
@@ -55,7 +55,7 @@ class Tail:
 
     async def fetch(self) -> list[ConsumerRecord]:
         """The records that have arrived, without waiting for any."""
-        if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
+        if time.monotonic() - self._listed_at > _METADATA_POLL_SECONDS:
             await self._open_new_partitions()
         records = []
         for number, feed in self._feeds.items():
@@ -93,4 +93,4 @@ class Tail:
             self.lost += max(first - wanted, 0)
             self.offsets[number] = wanted if first <= wanted <= self._ends[number] else first
             feed.seek(self.offsets[number])
-        self._surveyed = time.monotonic()
+        self._listed_at = time.monotonic()

@@ -12,8 +12,8 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from streamcpd.errors import InputError
 from streamcpd.service.kafka.client import Admin
+from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, with_retries
 from streamcpd.service.kafka.metadata import describe_topics
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, with_retries
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _TUNING = {
 COMPACTED = {"cleanup.policy": "compact"} | _TUNING
 
 _SETTINGS_REFUSED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
-# Any other error may pass: a timeout, a quota, a new controller, too few brokers for now.
+# Any other error is transient: a timeout, a quota, a new controller, too few brokers for now.
 _REFUSED = (*FORBIDDEN, *_SETTINGS_REFUSED, errors.InvalidTopicError, errors.InvalidRequestError)
 _TIMEOUT = 30
 
@@ -134,6 +134,6 @@ async def group_offsets(
                 return {each: at.offset for each, at in found.items() if at.offset >= 0}
         except FORBIDDEN:
             raise
-        except KAFKA_TROUBLE:
+        except KAFKA_ERRORS:
             pass
         await asyncio.sleep(0.1)

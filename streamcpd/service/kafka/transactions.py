@@ -76,7 +76,7 @@ class Transactions:
             ]
             if offsets:
                 sent.append(producer.send_offsets_to_transaction(offsets, group))
-            # aiokafka would commit in spite of a refused record, so each one's fate is awaited.
+            # aiokafka would commit in spite of a refused record, so each one's result is awaited.
             await asyncio.gather(*sent)
             await producer.commit_transaction()
 
@@ -90,7 +90,7 @@ async def read_compacted(
     """The latest committed value of each `wanted` key. Fence the partition's writer first."""
     latest: dict[bytes, bytes] = {}
     async with Feed(connection, partition, timeout, compacted=True) as feed:
-        # The stable end could lag a commit that has just been made, so the other one counts.
+        # The last stable offset can lag a recent commit, so read to the high-water mark.
         end = None
         while end is None or await feed.position() < end:
             for record in await feed.fetch(seconds=0.05):

@@ -36,8 +36,8 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/metrics":
             self._answer(200, generate_latest(probes.registry), _METRICS_TYPE)
         elif path in checks:
-            trouble = checks[path]()
-            self._answer(503 if trouble else 200, f"{trouble or 'ok'}\n".encode())
+            problem = checks[path]()
+            self._answer(503 if problem else 200, f"{problem or 'ok'}\n".encode())
         elif probes.incident and path.startswith("/incidents/"):
             self._answer(*probes.incident(path.removeprefix("/incidents/")), "application/json")
         else:

@@ -19,7 +19,7 @@ from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitio
 from streamcpd.errors import InputError
 from streamcpd.service.kafka.client import Admin
 from streamcpd.service.kafka.connection import Connection, close_quietly
-from streamcpd.service.kafka.trouble import FORBIDDEN, KAFKA_TROUBLE, describe, forbidden
+from streamcpd.service.kafka.errors import FORBIDDEN, KAFKA_ERRORS, describe, forbidden
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +95,7 @@ class GroupMember(ConsumerRebalanceListener):
                     f"Kafka refuses --session-timeout {self._session_timeout:g}; keep "
                     "within its group.min.session.timeout.ms and group.max.session.timeout.ms"
                 ) from None
-            except KAFKA_TROUBLE as error:
+            except KAFKA_ERRORS as error:
                 self.on_failure(error)
                 log.warning("out of touch with the group", extra={"cause": describe(error)})
             self.on_membership(False)
@@ -176,5 +176,5 @@ def _tolerating_outages() -> Iterator[None]:
         yield
     except FORBIDDEN:
         raise
-    except KAFKA_TROUBLE as error:
+    except KAFKA_ERRORS as error:
         log.warning("Kafka did not answer; will ask again", extra={"cause": describe(error)})

@@ -21,7 +21,7 @@ from streamcpd.service.incidents.incident_page import IncidentPage, base_url
 from streamcpd.service.incidents.metrics import IncidentMetrics
 from streamcpd.service.incidents.tasks import serve_incidents
 from streamcpd.service.jobs.context import Context
-from streamcpd.service.kafka.trouble import describe
+from streamcpd.service.kafka.errors import describe
 from streamcpd.service.monitoring.endpoints import Probes, serving
 from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.settings import ServiceSettings
@@ -114,7 +114,7 @@ async def _work(context: Context, member: Member, incidents: Coroutine[None, Non
 
 async def _start(options: ProcessOptions, context: Context) -> None:
     settings = options.settings
-    # Wrong settings are told before anything is waited for.
+    # Report wrong settings before waiting for anything.
     MessageDecoder(settings.messages)
     engine = Engine(settings.engine, keep=lambda _: None)
     folder = Folder(settings.archive) if settings.archive else None

@@ -66,17 +66,17 @@ class _Child:
             connection.close()
 
 
-class _Family:
-    """The workers' answers as one, with the label `worker` on each metric."""
+class _WorkerProbes:
+    """The workers' probes and metrics combined, with the label `worker` on each metric."""
 
     def __init__(self) -> None:
         self.children: list[_Child] = []
 
     def unhealthy(self) -> str:
-        return self._troubles("/healthz", fine=(200, None))
+        return self._problems("/healthz", accepted=(200, None))
 
     def unready(self) -> str:
-        return self._troubles("/readyz", fine=(200,)) if self.children else "starting"
+        return self._problems("/readyz", accepted=(200,)) if self.children else "starting"
 
     def collect(self) -> Iterator[Metric]:
         merged: dict[str, Metric] = {}
@@ -91,34 +91,36 @@ class _Family:
                     merged[family.name].samples += family.samples
         yield from (up, *merged.values())
 
-    def _troubles(self, path: str, fine: tuple[int | None, ...]) -> str:
+    def _problems(self, path: str, accepted: tuple[int | None, ...]) -> str:
         answers = ((child.number, *child.get(path)) for child in self.children)
-        return "; ".join(f"worker {n}: {text.strip()}" for n, at, text in answers if at not in fine)
+        return "; ".join(
+            f"worker {n}: {text.strip()}" for n, at, text in answers if at not in accepted
+        )
 
 
 def supervise(options: ProcessOptions, workers: int) -> int:
     """Keep `workers` running until SIGTERM or SIGINT, and return the exit code."""
     # A copy, since a connection that has been used cannot be sent to another process.
     asyncio.run(replace(options.settings.connection).check())
-    stopping, family, registry = threading.Event(), _Family(), CollectorRegistry()
-    registry.register(family)
+    stopping, combined, registry = threading.Event(), _WorkerProbes(), CollectorRegistry()
+    registry.register(combined)
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stopping.set())
     hung_up = threading.Event()
     signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
-    probes = Probes(registry, family.unhealthy, family.unready, IncidentPage(options.settings))
+    probes = Probes(registry, combined.unhealthy, combined.unready, IncidentPage(options.settings))
     with serving(options.metrics_host, options.metrics_port, probes) as port:
         links = options.base_url or base_url(options.settings, options.metrics_host, port)
         options = replace(options, base_url=links)
-        family.children = [_Child(options, number) for number in range(workers)]
+        combined.children = [_Child(options, number) for number in range(workers)]
         log.info("supervising", extra={"workers": workers, "metrics_port": port})
         try:
-            return _tend(family.children, options, stopping, hung_up)
+            return _monitor(combined.children, options, stopping, hung_up)
         finally:
-            _stop(family.children, options.settings.stop_timeout + 15)
+            _stop(combined.children, options.settings.stop_timeout + 15)
 
 
-def _tend(
+def _monitor(
     children: list[_Child],
     options: ProcessOptions,
     stopping: threading.Event,

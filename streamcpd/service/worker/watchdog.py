@@ -15,7 +15,7 @@ _TICK = 0.25
 
 
 class Watchdog:
-    """Unhealthy after `stall_timeout` without a pulse; after twice that, it ends the process."""
+    """Unhealthy after `stall_timeout` without a heartbeat. Exits after twice that."""
 
     def __init__(self, thread: EngineThread, stall_timeout: float) -> None:
         self._thread = thread
@@ -32,7 +32,7 @@ class Watchdog:
             await asyncio.sleep(_TICK)
 
     def _watch(self) -> None:
-        # Counting ticks rather than reading a clock forgives a process that was frozen as a whole.
+        # Counting ticks, and not clock time, ignores a pause of the whole process.
         while self._thread.silence <= 2 * self._limit:
             time.sleep(_TICK)
             self._thread.silence += _TICK

@@ -108,10 +108,10 @@ class Overview {
     element("small", "quiet", heading, note);
     heading.title = printable(name);
     if (picks) heading.onclick = () => this.onPick?.(name);
-    const lane = element("div", "overview-cells", row);
+    const strip = element("div", "overview-cells", row);
     spansByCell(spans, edges).forEach((own, at) => {
       const [from, to] = [edges[at], edges[at + 1]];
-      const cell = element("span", own.length ? `cell ${own[0].state}` : "no-cell", lane);
+      const cell = element("span", own.length ? `cell ${own[0].state}` : "no-cell", strip);
       cell.classList.toggle("ongoing", own[0]?.isOngoing ?? false);
       cell.classList.toggle(
         "labelled",

@@ -28,7 +28,7 @@ _LEVEL = re.compile(r"qn( \w+)?|qualitaets niveau")
 class FlagColumn(NamedTuple):
     name: str
     guarded: str | None
-    """The column that it speaks for; None for the whole row."""
+    """The column that it flags; None for the whole row."""
     convention: Convention
 
     def make_gaps(self, flags: pl.Series, values: dict[str, Floats], counters: Counters) -> None:
@@ -65,7 +65,7 @@ def find_flags(sample: pl.DataFrame, own: Mapping[str, str], given: str | None) 
         if _LEVEL.fullmatch(word):
             found.append(FlagColumn(name, None, "words"))
         elif (guarded or _may_be_flag(word, has_value)) and (
-            convention := _judged(_codes(sample[name]), affix or word)
+            convention := _flag_convention(_codes(sample[name]), affix or word)
         ):
             found.append(FlagColumn(name, guarded or _sibling(name, own), convention))
     return found
@@ -84,14 +84,14 @@ def _guarded(name: str, own: Mapping[str, str]) -> str | None:
 
 
 def _sibling(name: str, own: Mapping[str, str]) -> str | None:
-    """In nested fields, `temp.quality` speaks for `temp.value`."""
+    """In nested fields, `temp.quality` flags `temp.value`."""
     prefix = name.removesuffix(own[name])
     return next(
         (n for n in own if prefix and n == prefix + own[n] and names.is_value(own[n])), None
     )
 
 
-def _judged(cells: Counter[str], affix: str) -> Convention | None:
+def _flag_convention(cells: Counter[str], affix: str) -> Convention | None:
     """How a column with the name of a flag is to be read; None if it is none after all."""
     are_codes = [_code(cell) is not None for cell in cells]
     if len(cells) > _MOST_CODES or any(re.fullmatch(r"[-\d]*[.,]\d*[1-9]\d*", c) for c in cells):

@@ -27,7 +27,7 @@ _ROW_NUMBERS = re.compile(
     r"|no|nr|n|i|num(ber)?|count(er)?|column\d+|(scan|rec|record|reading|sample|line|entry|obs|point)"
     r" ?(no|nr|num|number)?|nummer|lfd nr"
 )
-_TANGLED = 0.2
+_DISORDERED = 0.2
 _MOST_CANDIDATES = 20
 
 
@@ -37,7 +37,7 @@ class Labels(NamedTuple):
 
 
 class LabelFinder:
-    """Judges by names, and by whether a column sorts tangled rows into clean series."""
+    """Decides by names, and by whether grouping by a column puts each group's times in order."""
 
     def __init__(self, sample: pl.DataFrame, times: Floats, own: Mapping[str, str]) -> None:
         self._sample, self._times, self._own = sample, times, own
@@ -76,7 +76,7 @@ class LabelFinder:
             labels = [*chosen, *filter(None, [channel])]
             if self._count([*labels, name]) > self._count(labels):
                 chosen.insert(len(set(chosen) & set(partitions)), name)
-        extra = self._untangling([*chosen, *filter(None, [channel])])
+        extra = self._ordering_keys([*chosen, *filter(None, [channel])])
         if not extra and not chosen and not channel:
             extra = self._alternating()
         elif not extra and not channel and len(measured) == 1:
@@ -108,10 +108,10 @@ class LabelFinder:
             return True
         return self._sample[name].n_unique() == 1 or self._separates(name)
 
-    def _untangling(self, labels: list[str]) -> list[str]:
+    def _ordering_keys(self, labels: list[str]) -> list[str]:
         """Further columns, without which times repeat or go back and with which they do not."""
-        start = tangle = self._tangle(labels)
-        if start < _TANGLED:
+        start = disorder = self._disorder(labels)
+        if start < _DISORDERED:
             return []
         texts = [name for name in self._texts[:_MOST_CANDIDATES] if self._recurs(name)]
         wholes = [name for name in self._wholes[:_MOST_CANDIDATES] if self._recurs(name)]
@@ -122,22 +122,22 @@ class LabelFinder:
         ]
         candidates = [name for name in (*texts, *wholes) if name not in labels]
         extra: list[str] = []
-        while candidates and tangle > min(start, 1) / 10:
-            tangles = {name: self._tangle([*labels, *extra, name]) for name in candidates}
-            # A measurement with many values also parts the rows, by chance.
+        while candidates and disorder > min(start, 1) / 10:
+            disorders = {name: self._disorder([*labels, *extra, name]) for name in candidates}
+            # A measurement with many values also separates the rows, by chance.
             best = min(
-                tangles,
+                disorders,
                 key=lambda name: (
-                    round(tangles[name], 2),
+                    round(disorders[name], 2),
                     name in wholes and self._sample[name].n_unique(),
                 ),
             )
-            if tangles[best] >= tangle or len(extra) == 3:
+            if disorders[best] >= disorder or len(extra) == 3:
                 return []
             extra.append(best)
             candidates.remove(best)
-            tangle = tangles[best]
-        return sorted(extra, key=list(self._own).index) if tangle <= min(start, 1) / 10 else []
+            disorder = disorders[best]
+        return sorted(extra, key=list(self._own).index) if disorder <= min(start, 1) / 10 else []
 
     def _alternating(self) -> list[str]:
         """A column by which sensors take turns or are named, each with times of its own."""
@@ -234,7 +234,7 @@ class LabelFinder:
     def _count(self, labels: Sequence[str]) -> int:
         return len(np.unique(self._groups(labels)))
 
-    def _tangle(self, labels: Sequence[str]) -> float:
+    def _disorder(self, labels: Sequence[str]) -> float:
         """The share of repeated times, plus how often a series goes back over its span."""
         known = np.isfinite(self._times)
         times, groups = self._times[known], self._groups(labels)[known]
@@ -262,7 +262,7 @@ class LabelFinder:
 
 
 def is_piece(partition: str) -> bool:
-    """Whether a partition cuts one series into pieces, rather than parts it from another."""
+    """Whether a partition column cuts one series into pieces, rather than separating series."""
     return bool(_PIECES.fullmatch(names.words(partition)))
 
 

@@ -151,7 +151,7 @@ class Values:
         column.ambiguous = ambiguous
         if (mark := proven_mark(map(numeral, self._some_cells))) or self._delimiter == ",":
             return mark or "."
-        # Whole hundreds among them suggest 998 and 1.002, where the mark parts thousands.
+        # Whole hundreds among them suggest 998 and 1.002, where the mark separates thousands.
         if not text.str.contains(r"^\s*-?[1-9]\d\d\s*$").any():
             if "." in ambiguous:
                 return "."

@@ -111,7 +111,7 @@ def _fingerprints(readings: Readings, sensors: Ints) -> Ints:
 
 
 def _mixed(numbers: Ints) -> Ints:
-    """Spread each bit over all the others, one to one."""
+    """An invertible hash, in which each input bit affects all output bits."""
     bits = numbers.view(np.uint64)
     bits = (bits ^ bits >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
     return (bits ^ bits >> np.uint64(29)).view(np.int64)

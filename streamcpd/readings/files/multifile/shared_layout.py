@@ -112,13 +112,13 @@ def _whole_lines(body: bytes) -> bytes:
 
 def _read(model: TableLog, bodies: dict[Path, bytes]) -> dict[Path, ParsedLog]:
     assert isinstance(model.table, Delimited)
-    log, counters = model.twin(), Counters()
+    log, counters = model.clone(), Counters()
     sensors = LabelCodes(log.layout.labels.keys, "")
     bounds = np.cumsum([0, *map(count_lines, bodies.values())])
     raw = model.table.rows_in(b"".join(bodies.values()), counters)
     frame = log.typed(raw, sensors, LabelCodes([], ""), counters)
     is_regular = counters.kinds <= {GAPS, CODES_AS_GAPS, FLAGGED} and not sensors.unnamed
-    if frame is None or len(frame) != bounds[-1] or not is_regular or sensors.near_twins():
+    if frame is None or len(frame) != bounds[-1] or not is_regular or sensors.near_duplicates():
         return {}
     form = log.layout.form
     readings = wide_readings(frame, sensors, bool(form and form.clock))

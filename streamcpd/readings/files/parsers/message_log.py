@@ -141,7 +141,7 @@ def message_options(options: ReadOptions, settings: MessageOptions) -> MessageOp
 
 
 def protocol_lines(batches: Iterator[Sequence[bytes]]) -> Iterator[Sequence[bytes]]:
-    """Join the lines of line protocol that a line end within a quoted string has parted."""
+    """Join the lines of line protocol that a line end within a quoted string has split."""
     held: list[bytes] = []
     for lines in batches:
         if not held and not any(line.count(b'"') % 2 or b'\\"' in line for line in lines):

@@ -64,7 +64,7 @@ def find_inputs(
 
 
 def partition_values(file: Path) -> dict[str, str | None]:
-    """What the folders round a file say, as in `site=a/date=2026-03-01/part-0.parquet`."""
+    """The values in a file's folder names, as in `site=a/date=2026-03-01/part-0.parquet`."""
     folders = list(takewhile(_PARTITION.fullmatch, reversed(file.absolute().parent.parts)))
     pairs = (unquote(folder).split("=", 1) for folder in reversed(folders))
     return {name: None if value == _NO_PARTITION else value for name, value in pairs}

@@ -85,9 +85,9 @@ def normalise_lines(block: bytes) -> bytes:
         block = block.replace(b"\r\n", b"\n")
         block = _LINE_END.sub(b"\n", block) if b"\r" in block else block
     # Joined files leave byte-order marks; a power cut leaves zeros; DOS ends a file with 0x1A.
-    for litter in (codecs.BOM_UTF8, b"\0", b"\x1a"):
-        if litter[:1] in block:
-            block = block.replace(litter, b"")
+    for stray in (codecs.BOM_UTF8, b"\0", b"\x1a"):
+        if stray[:1] in block:
+            block = block.replace(stray, b"")
     return block
 
 

@@ -40,7 +40,7 @@ class LabelCodes:
             self.unnamed += int(self._empty[spellings].sum())
         return self._codes[spellings]
 
-    def near_twins(self) -> list[str]:
+    def near_duplicates(self) -> list[str]:
         """The names that differ from an earlier one only in letter case, width or a final point."""
         firsts: dict[str, str] = {}
         plain = (unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in self.names)

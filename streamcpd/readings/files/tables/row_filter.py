@@ -50,7 +50,7 @@ def _without_dated_headers(
 
 
 def _is_plain(frame: pl.DataFrame, header: Sequence[str]) -> bool:
-    """Whether a column in which every row begins with a digit spares us a closer look."""
+    """Whether a column in which every row begins with a digit can skip the slower checks."""
     for at, column in enumerate(frame.get_columns()[:_TELLING_COLUMNS]):
         if column.dtype != pl.String or column.has_nulls():
             continue

@@ -79,7 +79,7 @@ def mapped(text: pl.Series, meanings: dict, kind: type[pl.DataType]) -> pl.Serie
 
 
 def rough_numbers(column: pl.Series) -> Floats:
-    """The column as numbers, without any unit, well enough to judge what it is."""
+    """The column as numbers, without any unit, well enough to infer its role."""
     if column.dtype.is_numeric():
         return column.cast(pl.Float64).to_numpy()
     text = as_text(column).str.strip_chars().str.replace(",", ".", literal=True)

@@ -81,9 +81,9 @@ class TableLog:
         else:
             yield from (wide_readings(frame, sensors, clock) for frame in frames)
         counters.add(f"row(s) without a key, taken as sensor {name}", sensors.unnamed)
-        if twins := [*sensors.near_twins(), *channels.near_twins()]:
+        if similar := [*sensors.near_duplicates(), *channels.near_duplicates()]:
             counters.add(
-                "name(s) kept apart from one spelt almost alike", len(twins), repr(twins[0])
+                "name(s) kept apart from one spelt almost alike", len(similar), repr(similar[0])
             )
 
     @property
@@ -207,11 +207,11 @@ class TableLog:
                 )
         return pl.DataFrame(typed | {VALUE + name: column for name, column in values.items()})
 
-    def twin(self) -> Self:
-        """One that reads on as this does, while what it learns of the columns stays its own."""
-        twin = copy(self)
-        twin._values = deepcopy(self._values)
-        return twin
+    def clone(self) -> Self:
+        """A copy that reads the same way, with its own state for the value columns."""
+        clone = copy(self)
+        clone._values = deepcopy(self._values)
+        return clone
 
     def _dated(self, frame: pl.DataFrame, counters: Counters) -> tuple[pl.DataFrame, Stamps]:
         """The rows that are readings, and their times."""

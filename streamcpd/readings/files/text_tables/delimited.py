@@ -29,7 +29,7 @@ from streamcpd.readings.files.text_tables.first_rows import (
     last_rows,
 )
 from streamcpd.readings.files.text_tables.header import FIRST_ROWS, find_header
-from streamcpd.readings.files.text_tables.serial_lines import stamp_parter
+from streamcpd.readings.files.text_tables.serial_lines import stamp_normaliser
 from streamcpd.readings.options import ReadOptions
 
 _COMMENT_LINE = re.compile(rf"^ *{COMMENT}.*\n?".encode(), re.MULTILINE)
@@ -50,9 +50,9 @@ class Delimited(Table):
         if self._comments:
             lines = [self._comments.sub("# ", each) for each in lines]
         recent = [row[0] for row in last_rows([[each] for each in lines])]
-        self._part_stamps = None if options.delimiter else stamp_parter(recent)
-        if self._part_stamps:
-            lines = list(map(self._part_stamps, lines))
+        self._normalise_stamps = None if options.delimiter else stamp_normaliser(recent)
+        if self._normalise_stamps:
+            lines = list(map(self._normalise_stamps, lines))
         if options.delimiter:
             self.delimiter = named_delimiter(options.delimiter)
         else:
@@ -108,8 +108,8 @@ class Delimited(Table):
     def _preprocess(self, block: bytes) -> bytes:
         if self._comments:
             block = self._comments.sub("# ", block.decode()).encode()
-        if self._part_stamps:
-            block = self._part_stamps(block.decode()).encode()
+        if self._normalise_stamps:
+            block = self._normalise_stamps(block.decode()).encode()
         # A search for one byte is many times faster than one for two.
         if self._has_comments and any(m[:1] in block and m in block for m in _COMMENT_MARKS):
             block = _COMMENT_LINE.sub(b"", block)

@@ -1,4 +1,4 @@
-"""Which delimiter parts the columns of a text file."""
+"""Which delimiter separates the columns of a text file."""
 
 import csv
 import re
@@ -74,17 +74,17 @@ def find_delimiter(lines: Sequence[str], decimal_comma: bool) -> str:
     if declared := re.fullmatch(r'"?sep=([\t -~])"?\W*', lines[0], re.IGNORECASE):
         return declared[1]
     body = [row[0][:20_000] for row in last_rows([[line] for line in lines])]
-    merits = {each: _merit(lines, body, each) for each in _MARKS}
-    if max(merits.values())[0] > 1:  # Only a mark with a header can score so high.
-        return max(merits, key=merits.__getitem__)
-    merits |= {each: _merit(lines, body, each) for each in (NONE, BLANK)}
-    best = max(merits, key=merits.__getitem__)
-    if best == "," and all(numeral(line) for line in body) and merits[NONE][0] >= merits[","][0]:
+    scores = {each: _score(lines, body, each) for each in _MARKS}
+    if max(scores.values())[0] > 1:  # Only a mark with a header can score so high.
+        return max(scores, key=scores.__getitem__)
+    scores |= {each: _score(lines, body, each) for each in (NONE, BLANK)}
+    best = max(scores, key=scores.__getitem__)
+    if best == "," and all(numeral(line) for line in body) and scores[NONE][0] >= scores[","][0]:
         return _comma_or_none(lines, body, decimal_comma)
     return best
 
 
-def _merit(lines: Sequence[str], body: list[str], delimiter: str) -> tuple[float, ...]:
+def _score(lines: Sequence[str], body: list[str], delimiter: str) -> tuple[float, ...]:
     rows = split_lines(body, delimiter)
     width = median_low(map(len, rows)) if rows else 1
     if width == 1 and delimiter != NONE:

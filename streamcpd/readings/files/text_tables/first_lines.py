@@ -36,14 +36,16 @@ def _start(text: Text, lines: float) -> bytes:
 
 
 def _refuse_a_long_preamble(text: Text, last: list[str], seen: int) -> None:
-    """Lines of words may also be rows. They are not if rows of another build come later."""
+    """Lines of words may also be rows. They are not if rows of another structure come later."""
     later = _start(text, float("inf")).decode().split("\n")[seen:]
     rows = [line for line in later if line.strip()][-_COMPARED:]
     if not rows or 2 * sum(map(_is_prose, rows)) > len(rows):
         return
-    if (build := mode(map(_build, rows))) != mode(map(_build, last)):
+    if (structure := mode(map(_structure, rows))) != mode(map(_structure, last)):
         fits = (
-            at for at, line in enumerate(later) if _build(line) == build and not _is_prose(line)
+            at
+            for at, line in enumerate(later)
+            if _structure(line) == structure and not _is_prose(line)
         )
         first = next(fits, 0)
         raise InputError(
@@ -57,5 +59,5 @@ def _is_prose(line: str) -> bool:
     return is_comment([line]) or sum(map(str.isalpha, line)) >= sum(map(str.isdigit, line))
 
 
-def _build(line: str) -> tuple[bool, ...]:
+def _structure(line: str) -> tuple[bool, ...]:
     return is_comment([line]), bool(re.match(r"\W*\d", line)), *(mark in line for mark in ",;\t")

@@ -143,7 +143,7 @@ class _Shape:
     def best_header(self, above: Sequence[Cells]) -> Cells:
         dividers = [at for at, row in enumerate(above) if self._is_divider(row)]
         candidates = [
-            (self._merit(row, is_adjacent=position > max(dividers, default=-1)), position)
+            (self._header_score(row, is_adjacent=position > max(dividers, default=-1)), position)
             for position, row in enumerate(above)
             if self._spans(row)
         ]
@@ -211,7 +211,7 @@ class _Shape:
         numbers = [number.value(".") for number in map(numeral, cells) if number]
         return not at or numbers in (sorted(numbers), sorted(numbers, reverse=True))
 
-    def _merit(self, row: Cells, is_adjacent: bool) -> tuple[int, ...]:
+    def _header_score(self, row: Cells, is_adjacent: bool) -> tuple[int, ...]:
         own = uncommented(row)
         cells = [cell.strip() for cell in own if cell.strip()]
         return (

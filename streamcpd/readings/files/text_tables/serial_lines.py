@@ -37,24 +37,24 @@ _MOST_CHARACTERS = 5000
 _USUAL_SHARE = 0.7
 
 
-def stamp_parter(lines: Sequence[str]) -> Callable[[str], str] | None:
-    """If the lines part their stamp otherwise than their values, what makes them all alike."""
+def stamp_normaliser(lines: Sequence[str]) -> Callable[[str], str] | None:
+    """If the stamp has another delimiter than the values, a function that makes them the same."""
     matches = [match for line in lines if (match := _PREFIX.match(line))]
     rests = [match.string[match.end() :].strip() for match in matches]
     if len(matches) <= _USUAL_SHARE * len(lines):
         return None
-    marks = ";," if matches[0]["c"] else ";\t,"  # Tabs also align columns that blanks part.
+    marks = ";," if matches[0]["c"] else ";\t,"  # Tabs also align blank-separated columns.
     mark = next(
         (m for m in marks if sum(_is_list(rest, m) for rest in rests) > len(rests) / 2), None
     )
     if mark is None and (matches[0]["c"] or _PARTING.match(rests[0])):
         return None
 
-    def parted(text: str) -> str:
+    def normalised(text: str) -> str:
         text = _PREFIX.sub(lambda match: _stamp(match) + (mark or " "), text)
         return _TIME_NAME.sub(rf"\1{mark}", text) if mark else text
 
-    return parted
+    return normalised
 
 
 def _stamp(match: re.Match[str]) -> str:
@@ -62,7 +62,7 @@ def _stamp(match: re.Match[str]) -> str:
 
 
 def _is_list(text: str, mark: str) -> bool:
-    """Whether `mark` parts numbers, and is no decimal comma."""
+    """Whether `mark` separates numbers, and is not a decimal comma."""
     cells = text.rstrip(mark).split(mark)
     are_numbers = all(
         ((n := numeral(cell)) and " " not in n.digits) or is_gap(cell) for cell in cells

@@ -114,7 +114,7 @@ def possible_orders(spans: Spans) -> list[str]:
     valid = {order: sum(parse_date(text, order) is not None for text in spans) for order in ORDERS}
     orders = [order for order in ORDERS if valid[order] == max(valid.values())]
     if len(orders) > 1 and "ymd" in orders and _extent(spans, "ymd") >= _extent(spans, orders[0]):
-        orders.remove("ymd")  # It is rare, so it has to make better sense.
+        orders.remove("ymd")  # This order is rare, so it must fit better than the others.
     if "dmy" in orders and "mdy" in orders and all("." in text for text in spans):
         orders.remove("mdy")  # Nobody writes that with points.
     return orders
@@ -123,7 +123,7 @@ def possible_orders(spans: Spans) -> list[str]:
 def choose_order(spans: Spans) -> str:
     """Among the possible orders, the only one that gives a sensible log."""
     orders = possible_orders(spans)
-    tests: tuple[Callable[[Spans, str], bool], ...] = (_in_sequence, _seamless, _regular)
+    tests: tuple[Callable[[Spans, str], bool], ...] = (_in_sequence, _without_long_gaps, _regular)
     for test in tests:
         orders = [order for order in orders if test(spans, order)] or orders
     for text in spans:
@@ -153,7 +153,7 @@ def _in_sequence(spans: Spans, order: str) -> bool:
     return len({step > 0 for step in _steps(spans, order)}) <= 1
 
 
-def _seamless(spans: Spans, order: str) -> bool:
+def _without_long_gaps(spans: Spans, order: str) -> bool:
     """Whether no pause is longer than a night."""
     days = sorted(_days(spans, order))
     return all(later[1] - earlier[2] <= 0.7 * DAY for earlier, later in pairwise(days))

@@ -70,7 +70,7 @@ def joined(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Series:
 def find_form(
     sample: pl.Series, column: Iterable[pl.Series], options: ReadOptions, delimiter: str
 ) -> TimeForm | None:
-    """How the times are written, judged from a `sample` and if need be the whole `column`."""
+    """How the times are written, inferred from a `sample` and if need be the whole `column`."""
     given = options.time_format
     if isinstance(sample.dtype, pl.Datetime):
         return TimeForm(_read_typed, True, "dates")

@@ -86,11 +86,11 @@ class FastPath(ABC):
     def block(self, group: Group, columns: Columns) -> Block | None:
         """None if these fields need the general reader; `ValueError` if some message does.
 
-        `MixedError` says how to part the group.
+        `MixedError` says how to split the group.
         """
 
     def sparse_block(self, group: Group) -> Block | None:
-        """As `block`, for messages that differ in their fields. None parts them by their shapes."""
+        """As `block`, for messages that differ in their fields. None splits them by shape."""
         return None
 
     def take(self, rows: Collector, batch: Group) -> Sequence[int]:

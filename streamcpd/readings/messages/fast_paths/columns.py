@@ -1,4 +1,4 @@
-"""The JSON interpreter's judgements of single values, made for a whole column."""
+"""The JSON interpreter's rules for single values, applied to a whole column."""
 
 from collections.abc import Callable, Collection, Hashable, Sequence
 from itertools import chain, repeat
@@ -23,18 +23,18 @@ Kinds = dict[str, frozenset[type]]
 
 
 def alike(
-    judge: Callable[[Any], Hashable], column: Sequence[Any], sample: Sequence[Any] = ()
+    classify: Callable[[Any], Hashable], column: Sequence[Any], sample: Sequence[Any] = ()
 ) -> Any:
-    """What `judge` says of all the values. Raises `MixedError` if it does not say the same.
+    """The result of `classify` for all the values. Raises `MixedError` if the results differ.
 
     A `sample` stands for them all.
     """
     if sample:
-        return judge(sample[0])
+        return classify(sample[0])
     # True equals 1 and 1.0 in a set, but is not read as they are.
     distinct = set(column) if len(set(map(type, column)) & _NUMBERS) < 2 else column
-    if len(verdicts := set(map(judge, distinct))) > 1:
-        raise MixedError(map(judge, column))
+    if len(verdicts := set(map(classify, distinct))) > 1:
+        raise MixedError(map(classify, column))
     return verdicts.pop()
 
 

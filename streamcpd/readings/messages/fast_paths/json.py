@@ -169,7 +169,7 @@ class JsonFastPath(FastPath):
         columns: Columns = {field: list(map(itemgetter(field), documents)) for field in others}
         if any({dict, list} & set(map(type, column)) for column in columns.values()):
             return None
-        # The other fields are judged as ever, beside one number that stands for all.
+        # The other fields get their usual roles, with one number standing in for all.
         block = self.block(group, columns | {(stand_in := min(plain)): [0.0] * len(documents)})
         if not block or list(block.values) != [stand_in] or may_hold_series(tuple(fields)):
             return None
@@ -188,7 +188,7 @@ class JsonFastPath(FastPath):
             return list(map("{} {}".format, days, clocks))
         if (chosen := times.chosen(first)) is None:
             return None
-        if other := times.witness(chosen, first):
+        if other := times.reference_field(chosen, first):
             own, written = (
                 self.reader.times.read_all(columns[f], group.stamps)[0] for f in (chosen, other)
             )

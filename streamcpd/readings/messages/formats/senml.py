@@ -61,7 +61,7 @@ class Reader(Format):
 
 
 def _pack(document: Any) -> Any:
-    """SenML's drafts, and so LwM2M, have the base fields round a list `e`."""
+    """SenML's drafts, and so LwM2M, have the base fields around a list `e`."""
     match document:
         case {"e": [dict(first), *others], **base} if base.keys() <= _LABELS:
             return [base | first, *others]

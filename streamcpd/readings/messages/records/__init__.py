@@ -1,7 +1,7 @@
 """The one interpreter of JSON records, for messages and for the lines of a file.
 
-`tree` parts a document into fields and lists of records. `roles` says what each field is by its
-name, with `envelopes` and `flags`. `timing` and `labels` then judge by the values too, and `rows`
+`tree` splits a document into fields and lists of records. `roles` says what each field is by its
+name, with `envelopes` and `flags`. `timing` and `labels` then use the values too, and `rows`
 puts it all together. Nothing is remembered from one message to the next.
 """
 

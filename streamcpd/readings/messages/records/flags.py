@@ -1,4 +1,4 @@
-"""The quality flags of a record, and the measurements that each speaks for."""
+"""The quality flags of a record, and the measurements that each applies to."""
 
 import math
 import re

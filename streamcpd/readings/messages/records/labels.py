@@ -116,9 +116,9 @@ def telling_apart(
     times: Sequence[float],
     naming: Naming,
 ) -> list[str]:
-    """The further fields that part one list's records into series.
+    """The further fields that split one list's records into series.
 
-    `series` is what names each record so far. A name, or a lone value's type or unit, parts them
+    `series` is what names each record so far. A name, or a lone value's type or unit, splits them
     wherever it differs, and so does a number such as an id if it recurs, or if lone values were
     all polled within a second. Any other field does so only if records that share a time all
     come apart.

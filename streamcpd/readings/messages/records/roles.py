@@ -120,7 +120,7 @@ def _times(own: dict[str, str], envelope: Envelope, options: MessageOptions) -> 
         return TimeFields(given, given)
     named = [field for field in own if names.is_time(own[field])]
     named.sort(key=lambda field: names.words(field) == "date")
-    if options.time_format and named:  # Plausibility cannot be judged in a form of the user's.
+    if options.time_format and named:  # A custom format has no plausibility check.
         return TimeFields((), tuple(named))
     maybe = [f for f in own if names.may_be_stamp(own[f]) and f not in named]
     if named:

@@ -30,7 +30,7 @@ class TimeFields(NamedTuple):
         plausible = (field for field in self.candidates if is_stamp(fields[field]))
         return next(plausible, None) or next(iter(self.named), None)
 
-    def witness(self, chosen: str, fields: Mapping[str, Any]) -> str | None:
+    def reference_field(self, chosen: str, fields: Mapping[str, Any]) -> str | None:
         """A written date against which an epoch number is checked: it may be a counter."""
         if type(fields[chosen]) not in (int, float):
             return None
@@ -61,8 +61,8 @@ class TimeFields(NamedTuple):
             and field not in self.named
             and not _is_readable(fields[field], message)
         ):
-            return None  # A guess must not cost the message.
-        if len(self.candidates) > 1 and (other := self.witness(field, fields)):
+            return None  # A wrong guess of the time must not reject the message.
+        if len(self.candidates) > 1 and (other := self.reference_field(field, fields)):
             try:
                 lead = message.instant(fields[field])[0] - message.instant(fields[other])[0]
             except UnreadableError:

@@ -1,4 +1,4 @@
-"""Kafka's errors: those that may pass, and those that only an administrator can mend."""
+"""Kafka's errors: the transient ones, and those that need an administrator."""
 
 import asyncio
 import time
@@ -9,7 +9,7 @@ from aiokafka import errors
 from streamcpd.errors import InputError
 from streamcpd.service.threads import Result
 
-KAFKA_TROUBLE = (errors.KafkaError, OSError)
+KAFKA_ERRORS = (errors.KafkaError, OSError)
 FORBIDDEN = (
     errors.TopicAuthorizationFailedError,
     errors.GroupAuthorizationFailedError,
@@ -31,12 +31,12 @@ def forbidden(error: Exception) -> InputError:
 
 
 async def with_retries(attempt: Callable[[], Awaitable[Result]], seconds: float) -> Result:
-    """Repeat `attempt` through errors that may pass, and after `seconds` raise the last."""
+    """Repeat `attempt` through transient errors, and after `seconds` raise the last."""
     deadline, pause = time.monotonic() + seconds, 0.05
     while True:
         try:
             return await attempt()
-        except KAFKA_TROUBLE as error:
+        except KAFKA_ERRORS as error:
             if isinstance(error, FORBIDDEN) or time.monotonic() > deadline:
                 raise
         await asyncio.sleep(pause := min(2 * pause, 2))
