@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from streamcpd._common.durations import format_duration
+from streamcpd._common.phrases import counted
 from streamcpd._common.text import printable
 from streamcpd.change import stamp
 from streamcpd.cli.config_file import FROM_ENVIRONMENT, service_config_option
@@ -98,7 +99,7 @@ async def mute(group: _Group, pattern: str, length: float) -> None:
 
     found, until = await group.view.sensors([pattern]), time.time() + length
     await actions.mute(group.kafka, group.name, pattern, until)
-    matching = _counted(len(found)) if found else "no sensor so far"
+    matching = counted(len(found), "sensor(s)") if found else "no sensor so far"
     _say(f"Muted {pattern} ({matching}) until {stamp(round(until), clock=True)}.")
 
 
@@ -133,7 +134,7 @@ async def reset(group: _Group, pattern: str) -> None:
 
     names = await _matching(group, pattern)
     place = await actions.reset(group.kafka, group.name, pattern)
-    await _confirm(group, place, f"Reset {_counted(len(names))}.", names)
+    await _confirm(group, place, f"Reset {counted(len(names), 'sensor(s)')}.", names)
 
 
 @_group_command
@@ -149,7 +150,7 @@ async def retire(group: _Group, pattern: str) -> None:
 
     names = await _matching(group, pattern)
     place = await actions.retire(group.kafka, group.name, pattern)
-    await _confirm(group, place, f"Retired {_counted(len(names))}.", names)
+    await _confirm(group, place, f"Retired {counted(len(names), 'sensor(s)')}.", names)
 
 
 @_group_command
@@ -221,10 +222,6 @@ async def _confirm(group: _Group, place: int, done: str, names: list[str]) -> No
     except TimeoutError:
         done = "No worker has confirmed it yet. The command is kept until one carries it out."
     _say(done)
-
-
-def _counted(sensors: int) -> str:
-    return "1 sensor" if sensors == 1 else f"{sensors:,} sensors"
 
 
 def _say(text: str) -> None:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from streamcpd.console.settings import is_loopback
+from streamcpd._common.network import is_loopback
 
 HEADERS = {
     "Content-Security-Policy": (

@@ -1,8 +1,8 @@
 """What the console is told. docs/configuration.md describes each setting."""
 
 from dataclasses import dataclass, field
-from ipaddress import ip_address
 
+from streamcpd._common.network import is_loopback
 from streamcpd.errors import InputError
 
 _SHORTEST_TOKEN = 16
@@ -27,10 +27,3 @@ class ConsoleSettings:
             )
         if self.token is not None and len(self.token) < _SHORTEST_TOKEN:
             raise InputError(f"the console's token has under {_SHORTEST_TOKEN} characters; {_HOW}")
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

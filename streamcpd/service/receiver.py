@@ -3,11 +3,12 @@
 from base64 import b64encode
 from dataclasses import dataclass, field
 from http.client import HTTPException
-from typing import Any, Literal
+from typing import Literal
 from urllib.error import HTTPError, URLError
 from urllib.parse import SplitResult, unquote, urlsplit
-from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
+from streamcpd._common.network import NoRedirects
 from streamcpd.errors import InputError, StreamcpdError
 
 POST_SECONDS = 10
@@ -21,13 +22,6 @@ class DeliveryError(StreamcpdError):
     def __init__(self, cause: str, is_final: bool = False) -> None:
         super().__init__(cause)
         self.is_final = is_final
-
-
-class _NoRedirects(HTTPRedirectHandler):
-    """urllib would follow with a GET, which delivers nothing, and would take the password along."""
-
-    def redirect_request(self, *_: Any) -> None:
-        return None
 
 
 @dataclass(frozen=True)
@@ -65,7 +59,7 @@ class Receiver:
             path = path.rstrip("/").removesuffix(_ALERTS_PATH) + _ALERTS_PATH
         url = parts._replace(netloc=self.host, path=path).geturl()
         proxies = ProxyHandler({} if parts.hostname in _LOOPBACK else None)
-        opener = build_opener(proxies, _NoRedirects)
+        opener = build_opener(proxies, NoRedirects)
         try:
             opener.open(Request(url, body, headers), timeout=POST_SECONDS).close()
         except HTTPError as error:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from fnmatch import fnmatchcase
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from streamcpd._common.text import matches
 from streamcpd.arrays import Ints
 from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings
@@ -79,7 +79,7 @@ class Archive:
         if (table := self._table(file)) is None:
             return None
         if sensors:
-            wanted = [name for name in table["sensor"].unique() if _matches(name, sensors)]
+            wanted = [name for name in table["sensor"].unique() if _matches_any(name, sensors)]
             table = table.filter(pl.col("sensor").is_in(wanted))
         if bounded:
             times = times_of(table)
@@ -142,8 +142,8 @@ class Archive:
         return self._runs
 
 
-def _matches(name: str, patterns: Sequence[str]) -> bool:
-    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+def _matches_any(name: str, patterns: Sequence[str]) -> bool:
+    return any(matches(name, pattern) for pattern in patterns)
 
 
 def _marked(table: pl.DataFrame) -> pl.DataFrame:

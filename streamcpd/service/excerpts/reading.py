@@ -5,7 +5,6 @@ import logging
 import time
 from collections import defaultdict, deque
 from contextlib import AsyncExitStack, suppress
-from typing import Self
 
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
@@ -15,6 +14,7 @@ from streamcpd.errors import StateError
 from streamcpd.service.excerpts.records import KAFKA_TIMEOUT, Key, decoded, ensure_topics, key_of
 from streamcpd.service.kafka.connection import close_quietly
 from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.resource import AsyncResource
 from streamcpd.service.kafka.tail import Tail
 from streamcpd.service.settings import ServiceSettings, group_topics
 
@@ -25,7 +25,7 @@ _MOST_CACHED = 500  # of 12 KB
 _ASK_EVERY_SECONDS = 1.0
 
 
-class Excerpts:
+class Excerpts(AsyncResource):
     """Only the places of stored excerpts are held, since a storm of alerts stores many."""
 
     def __init__(self, settings: ServiceSettings) -> None:
@@ -38,25 +38,20 @@ class Excerpts:
         self._seeking = asyncio.Lock()
         self._asked: dict[Key, tuple[float, asyncio.Future[Excerpt | None]]] = {}
 
-    async def __aenter__(self) -> Self:
+    async def _open(self) -> None:
         connection, enter = self._settings.connection, self._stack.enter_async_context
         stored, live = (TopicPartition(t, 0) for t in (self._topics.excerpts, self._topics.live))
-        try:
-            await ensure_topics(self._settings)
-            self._tail = await enter(Tail(connection, stored.topic, KAFKA_TIMEOUT))
-            self._stored = await enter(Feed(connection, stored, KAFKA_TIMEOUT, compacted=True))
-            self._stored.hold()
-            self._live = await enter(Feed(connection, live, KAFKA_TIMEOUT))
-            self._live.seek((await self._live.bounds())[1])
-            self._producer = connection.producer(client_id="streamcpd")
-            self._stack.push_async_callback(lambda: close_quietly(self._producer.stop()))
-            await asyncio.wait_for(self._producer.start(), KAFKA_TIMEOUT)
-        except BaseException:
-            await self.__aexit__()
-            raise
-        return self
+        await ensure_topics(self._settings)
+        self._tail = await enter(Tail(connection, stored.topic, KAFKA_TIMEOUT))
+        self._stored = await enter(Feed(connection, stored, KAFKA_TIMEOUT, compacted=True))
+        self._stored.hold()
+        self._live = await enter(Feed(connection, live, KAFKA_TIMEOUT))
+        self._live.seek((await self._live.bounds())[1])
+        self._producer = connection.producer(client_id="streamcpd")
+        self._stack.push_async_callback(lambda: close_quietly(self._producer.stop()))
+        await asyncio.wait_for(self._producer.start(), KAFKA_TIMEOUT)
 
-    async def __aexit__(self, *_: object) -> None:
+    async def _close(self) -> None:
         await self._stack.aclose()
 
     async def follow(self) -> None:

@@ -2,16 +2,16 @@
 
 import asyncio
 import time
-from typing import Self
 
 from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.service.kafka.connection import Connection, close_quietly
 from streamcpd.service.kafka.fetching import FetchingClient
 from streamcpd.service.kafka.records import use_light_records
+from streamcpd.service.kafka.resource import AsyncResource
 
 
-class Feed:
+class Feed(AsyncResource):
     """The committed records of one partition. Every wait ends within `timeout` seconds."""
 
     def __init__(
@@ -36,18 +36,13 @@ class Feed:
         )
         self._client = FetchingClient.adopt(self._consumer._client)
 
-    async def __aenter__(self) -> Self:
-        try:
-            async with asyncio.timeout(self._timeout):
-                await self._consumer.start()
-        except BaseException:
-            await self.__aexit__()
-            raise
+    async def _open(self) -> None:
+        async with asyncio.timeout(self._timeout):
+            await self._consumer.start()
         use_light_records(self._consumer)
         self._consumer.assign([self._partition])
-        return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def _close(self) -> None:
         await close_quietly(self._consumer.stop())
 
     async def bounds(self) -> tuple[int, int]:

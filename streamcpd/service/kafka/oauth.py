@@ -8,13 +8,13 @@ import urllib.request
 from collections.abc import Mapping
 from contextlib import suppress
 from http.client import HTTPException
-from ipaddress import ip_address
 from urllib.error import HTTPError
 from urllib.parse import quote_plus, urlencode, urlsplit
 
 import msgspec
 from aiokafka.abc import AbstractTokenProvider
 
+from streamcpd._common.network import NoRedirects, is_loopback
 from streamcpd.errors import InputError
 from streamcpd.service.threads import in_thread
 
@@ -40,13 +40,6 @@ class _Refusal(msgspec.Struct):
     error: str
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would take the secret to another address."""
-
-    def redirect_request(self, *_: object, **__: object) -> None:
-        return None
-
-
 class ClientCredentials(AbstractTokenProvider):
     """One token for all of a process's connections, renewed before it expires."""
 
@@ -69,7 +62,7 @@ class ClientCredentials(AbstractTokenProvider):
         self._opener = urllib.request.build_opener(
             urllib.request.ProxyHandler({} if is_local else None),
             urllib.request.HTTPSHandler(context=tls),
-            _NoRedirects,
+            NoRedirects,
         )
         self._lock = threading.Lock()
         self._token, self._renew_at = "", 0.0
@@ -130,7 +123,7 @@ def _checked(url: str) -> tuple[str, bool]:
     """The URL without its query, and whether it is on this machine."""
     with suppress(ValueError):
         parts = urlsplit(url)
-        is_local = _is_loopback(parts.hostname or "")
+        is_local = is_loopback(parts.hostname or "")
         is_safe = parts.scheme == "https" or (parts.scheme == "http" and is_local)
         if is_safe and parts.hostname and parts.port != 0 and "@" not in parts.netloc:
             return f"{parts.scheme}://{parts.netloc}{parts.path}", is_local
@@ -138,9 +131,3 @@ def _checked(url: str) -> tuple[str, bool]:
         "--oauth-token-url: write https://HOST/PATH, with no user or password in it; "
         "http:// would expose the secret, and is accepted only on loopback"
     )
-
-
-def _is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host == "localhost"

@@ -4,12 +4,12 @@ import asyncio
 import time
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
-from typing import Self
 
 from aiokafka import ConsumerRecord, TopicPartition, errors
 
 from streamcpd.service.kafka.connection import Connection
 from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.resource import AsyncResource
 from streamcpd.service.kafka.topics import partition_counts
 
 _POLL_SECONDS = 0.02
@@ -17,7 +17,7 @@ _METADATA_POLL_SECONDS = 30
 _MOST_RECORDS = 5000
 
 
-class Tail:
+class Tail(AsyncResource):
     """The committed records of every partition. An offset that is not held means the first."""
 
     def __init__(
@@ -37,15 +37,10 @@ class Tail:
         self._listed_at = 0.0
         self._stack = AsyncExitStack()
 
-    async def __aenter__(self) -> Self:
-        try:
-            await self._open_new_partitions()
-        except BaseException:
-            await self.__aexit__()
-            raise
-        return self
+    async def _open(self) -> None:
+        await self._open_new_partitions()
 
-    async def __aexit__(self, *_: object) -> None:
+    async def _close(self) -> None:
         await self._stack.aclose()
 
     @property

@@ -2,12 +2,13 @@
 
 import asyncio
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from aiokafka import TopicPartition
 
 from streamcpd.service.kafka.connection import Connection, close_quietly, retrieve_error
 from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.resource import AsyncResource
 
 
 class Outgoing(NamedTuple):
@@ -18,7 +19,7 @@ class Outgoing(NamedTuple):
     headers: Sequence[tuple[str, bytes]] = ()
 
 
-class Transactions:
+class Transactions(AsyncResource):
     """The only writer under one transactional id.
 
     Entering fences every former holder of the id and settles its last transaction, so whatever is
@@ -42,16 +43,11 @@ class Transactions:
             retry_backoff_ms=20,
         )
 
-    async def __aenter__(self) -> Self:
-        try:
-            async with asyncio.timeout(self._timeout):
-                await self._producer.start()
-        except BaseException:
-            await self.__aexit__()
-            raise
-        return self
+    async def _open(self) -> None:
+        async with asyncio.timeout(self._timeout):
+            await self._producer.start()
 
-    async def __aexit__(self, *_: object) -> None:
+    async def _close(self) -> None:
         # Not `stop`, which would wait to send the records of a transaction that is abandoned.
         self._producer._closed = True
         await close_quietly(self._producer._sender.close())
