@@ -4,20 +4,20 @@ import asyncio
 import time
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
-from typing import Self
 
 from aiokafka import ConsumerRecord, TopicPartition, errors
 
 from streamcpd.service.kafka.connection import Connection
 from streamcpd.service.kafka.feed import Feed
+from streamcpd.service.kafka.resource import AsyncResource
 from streamcpd.service.kafka.topics import partition_counts
 
 _POLL_SECONDS = 0.02
-_SURVEY_SECONDS = 30
+_METADATA_POLL_SECONDS = 30
 _MOST_RECORDS = 5000
 
 
-class Tail:
+class Tail(AsyncResource):
     """The committed records of every partition. An offset that is not held means the first."""
 
     def __init__(
@@ -34,18 +34,13 @@ class Tail:
         self._connection, self._topic, self._timeout = connection, topic, timeout
         self._feeds: dict[int, Feed] = {}
         self._ends: dict[int, int] = {}
-        self._surveyed = 0.0
+        self._listed_at = 0.0
         self._stack = AsyncExitStack()
 
-    async def __aenter__(self) -> Self:
-        try:
-            await self._open_new_partitions()
-        except BaseException:
-            await self.__aexit__()
-            raise
-        return self
+    async def _open(self) -> None:
+        await self._open_new_partitions()
 
-    async def __aexit__(self, *_: object) -> None:
+    async def _close(self) -> None:
         await self._stack.aclose()
 
     @property
@@ -55,7 +50,7 @@ class Tail:
 
     async def fetch(self) -> list[ConsumerRecord]:
         """The records that have arrived, without waiting for any."""
-        if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
+        if time.monotonic() - self._listed_at > _METADATA_POLL_SECONDS:
             await self._open_new_partitions()
         records = []
         for number, feed in self._feeds.items():
@@ -93,4 +88,4 @@ class Tail:
             self.lost += max(first - wanted, 0)
             self.offsets[number] = wanted if first <= wanted <= self._ends[number] else first
             feed.seek(self.offsets[number])
-        self._surveyed = time.monotonic()
+        self._listed_at = time.monotonic()
