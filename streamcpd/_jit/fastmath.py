@@ -1,4 +1,4 @@
-"""Logarithm and exponential as plain arithmetic, for a `Vector` or in a loop that is to vectorise."""
+"""Logarithm and exponential as plain arithmetic, for a `Vector` or a loop that is to vectorise."""
 
 import math
 from typing import Any
@@ -111,7 +111,8 @@ def _frexp(_: Any, value: Any) -> Any:
     floats, integers = _types(value)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits, shift, kind = builder.bitcast(arguments[0], integers), integers(_MANTISSA), arguments[0].type
+        kind, shift = arguments[0].type, integers(_MANTISSA)
+        bits = builder.bitcast(arguments[0], integers)
         exponent = builder.ashr(builder.sub(bits, integers(_ROOT_HALF)), shift)
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), kind)
         both = mantissa, builder.sitofp(exponent, kind)

@@ -276,7 +276,8 @@ class ChangeDetector(DriftDetector):
                 stacklevel=3,
             )
         usable &= np.isfinite(placed)
-        batch = Batch(slots[usable], indices[usable], stamps[usable], placed[usable], table[usable])
+        batch = Batch(slots, indices, stamps, placed, table.copy())
+        batch = batch if usable.all() else Batch._make(column[usable] for column in batch)
         changes = [change for _, change in self._pipeline.feed(batch)] if self._pipeline else []
         self._note(changes[-1] if changes and changes[-1].detected_index == indices[-1] else None)
         return changes

@@ -5,7 +5,7 @@ The results depend only on each sensor's own readings in order, and never on how
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Self
 
 import msgspec
@@ -16,8 +16,6 @@ _MOST_SENSORS, _MOST_CHANNELS = 1_000_000, 1000
 
 
 class History(msgspec.Struct):
-    """The service does not store this, so it begins empty after each restart."""
-
     units: dict[str, dict[str, str]] = {}
     """For each sensor and channel, its first unit."""
     codes: dict[str, tuple[int, int]] = {}
@@ -52,9 +50,11 @@ class History(msgspec.Struct):
                 self.codes[sensor] = usual, lead
         return quality.is_bad_code(code, usual)
 
-    def copy(self) -> Self:
-        first_units = {sensor: known.copy() for sensor, known in self.units.items()}
-        return type(self)(first_units, self.codes.copy())
+    def copy(self, sensors: Container[str] | None = None) -> Self:
+        """Of all sensors, or of these."""
+        units = {s: own.copy() for s, own in self.units.items() if sensors is None or s in sensors}
+        codes = {s: own for s, own in self.codes.items() if sensors is None or s in sensors}
+        return type(self)(units, codes)
 
     def forget(self, sensors: Iterable[str]) -> None:
         for sensor in sensors:

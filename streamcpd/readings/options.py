@@ -64,7 +64,8 @@ class MessageOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     """The paths of the measurements; by default every number that is no time or id."""
     quality: str | None = None
     """The path of the flag that marks bad readings, or `none`."""
-    naming: Naming = "auto"
+    naming: Naming | None = None
+    """By default `auto`, or in the service what the group has used so far."""
     time_format: str | None = None
     timezone: str | None = None
     missing: tuple[float, ...] = ()

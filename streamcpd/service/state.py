@@ -5,6 +5,8 @@ import msgspec
 
 from streamcpd.engine.settings import SensorRules
 from streamcpd.incidents.silence import Activity
+from streamcpd.readings.history import History
+from streamcpd.readings.options import Naming
 from streamcpd.service.archive.writer import ArchiveCursor
 
 
@@ -49,6 +51,18 @@ class Position(msgspec.Struct):
     notices: list[RecentAlert] = []
 
 
+class DecoderState(msgspec.Struct):
+    """What decoding carries from one message to the next."""
+
+    naming: Naming = "auto"
+    history: History = msgspec.field(default_factory=History)
+
+
+def released_decoder_state() -> DecoderState:
+    """Release 0.1 stored none. Its sensors' states are stored under `basic` names."""
+    return DecoderState("basic")
+
+
 class Checkpoint(msgspec.Struct):
     """Where reading begins after a restart. The stored state and the archive cover all before."""
 
@@ -62,6 +76,7 @@ class Checkpoint(msgspec.Struct):
     archive: ArchiveCursor = msgspec.field(default=ArchiveCursor(), name="shelf")
     number: int = 0
     """Counts checkpoints, so that the journal's buckets take turns."""
+    decoder: DecoderState = msgspec.field(default_factory=released_decoder_state)
 
 
 class Input(msgspec.Struct):

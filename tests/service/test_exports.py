@@ -34,6 +34,20 @@ def test_json_lines_give_the_same_alerts_live_as_in_replay(rig):
     assert "misunderstood" not in worker.log
 
 
+@pytest.mark.parametrize("flags", [(), ("--rekey",)], ids=["keyed", "rekeyed"])
+def test_a_channels_first_unit_outlives_the_worker(rig, flags):
+    def message(row, value, unit):
+        return b"meter", json.dumps({"ts": T + row, "value": value, "unit": unit}).encode()
+
+    rig.create()
+    for pairs in [message(0, 900, "W")], [message(1, 1.5, "kW")]:
+        rig.send(pairs)
+        worker = rig.start(*flags)
+        worker.reaches("messages_total", 1)
+        worker.stop()
+    assert rig.archived()["value"].to_list() == [900, 1500]
+
+
 def test_each_doubt_is_logged_with_its_mend_and_counted(rig):
     feeds = {
         "new_sensors": ("--key", lambda i: (b"%d" % i, {"ts": T + i, "v": i % 7})),

@@ -12,7 +12,8 @@ import pytest
 from streamcpd.cli.run import command
 from streamcpd.cli.service_options import service_settings
 from streamcpd.engine.settings import EngineSettings, SensorRules
-from streamcpd.readings.messages import MessageDecoder
+from streamcpd.readings.options import MessageOptions
+from streamcpd.service.analysis.decoding import restore_decoder
 from streamcpd.service.analysis.journal import BUCKETS
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.archive.table import to_table
@@ -67,7 +68,8 @@ class StateTopic:
 
     def restored(self, position, settings=SETTINGS, gaps=0):
         checkpoint, self.pending = stored(self.checkpoint, Checkpoint), None
-        processor = Processor(settings, MessageDecoder(), checkpoint, Position(position), None)
+        decoder = restore_decoder(MessageOptions(naming="auto"), checkpoint.decoder, pytest.fail)
+        processor = Processor(settings, decoder, checkpoint, Position(position), None)
         for name in {*self.snapshots, *checkpoint.sensors}:
             assert not processor.load(name, stored(self.snapshots.get(name), Snapshot | None))
         assert not any(map(processor.replay, self.segments))

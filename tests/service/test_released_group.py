@@ -45,3 +45,18 @@ def test_its_state_and_its_archive_carry_on(rig, saved):
     worker.stop()
     assert [alert["index"] for alert in rig.alerts()] == [CHANGE]
     assert rig.archived().select("index", "value").rows() == list(enumerate(VALUES))
+
+
+def test_its_series_keep_their_names_until_told_otherwise(rig):
+    unpack(SAVED[0], rig)
+    rig.create().send(PAIRS[:SAVED_AT])
+    runs = [(), (), ("--naming", "auto"), ()]
+    for row, flags in enumerate(runs):
+        tagged = {"time": START + row, "tagName": "flow", "value": 1.0}
+        rig.send([(b"plc", json.dumps(tagged).encode())])
+        worker = rig.start(*flags)
+        worker.reaches("messages_total", 1)
+        worker.stop()
+        assert ("keep their basic names" in worker.log) == (row < 2)
+    archived = rig.archived().filter(sensor="plc").sort("index")
+    assert archived["channel"].to_list() == ["value", "value", "flow", "flow"]

@@ -61,7 +61,7 @@ def find_long_period(readings: Floats, seconds: float) -> int:
         return 0
     day = _DAY * (len(readings) - 1) / (seconds or 1)
     heights = periods.peaks(means, periods.shortest_period(1), _MIN_PEAK)
-    lags = periods.candidates(heights)
+    lags = periods.candidates(heights).tolist()
     for period in day, *(width * refine(means, lag).period for lag in lags):
         is_few = _FEWEST_CYCLES <= len(readings) / period < _LEAST_CYCLES
         # A day is likely a priori, so it may contain a step. Other periods fit steps by chance.

@@ -22,8 +22,18 @@ from streamcpd.arrays import Floats
 from streamcpd.detectors.adaga.window_test import LEAST_NOISE
 
 LOG_RATIOS = np.linspace(-16.0, 8.0, 25)
-_RATIOS = np.exp(LOG_RATIOS)
 _RESCALE_EVERY = 16  # rows; a longer product of pivots could leave the range of floats
+
+
+def _ratio_table(log_ratios: Floats) -> Floats:
+    """log q, q and 1 / q, with the shape (steps, 3, LANES)."""
+    return np.stack([log_ratios, np.exp(log_ratios), np.exp(-log_ratios)], axis=1)
+
+
+_ONE_RATIO_A_STEP = _ratio_table(LOG_RATIOS[:, None].repeat(LANES, axis=1))
+_ONE_RATIO_A_LANE = _ratio_table(
+    np.pad(LOG_RATIOS, (0, -len(LOG_RATIOS) % LANES), "edge").reshape(-1, LANES)
+)
 
 
 class Choice(NamedTuple):
@@ -54,18 +64,21 @@ def choose(grams: Floats, size: int, count: int, first: int, most_variance: floa
     `first` on approximate a kernel of unit variance, and enter the bound's trace term.
     """
     best, least = Choice(0, 1.0, 1.0), np.inf
-    scratch = np.empty((3, max(size, len(_RATIOS)), LANES))
+    # Without a kernel's features all lanes hold one candidate, so they can try different ratios.
+    has_kernel = first < size
+    ratios = _ONE_RATIO_A_STEP if has_kernel else _ONE_RATIO_A_LANE
+    scratch = np.empty((3, max(size, len(ratios)), LANES))
     costs, variances, lowest = scratch[0], scratch[1], scratch[2]
     for block in range(len(grams)):
         gram = grams[block]
-        trace_gap = broadcast(count if first < size else 0)
+        trace_gap = broadcast(count if has_kernel else 0)
         for i in range(first, size):
             trace_gap = trace_gap - load(gram, packed(i, i))
         _tridiagonalise(gram, size, scratch[0], scratch[1])
         low = broadcast(np.inf)
-        for step in range(len(_RATIOS)):
-            cost, variance = _cost(gram, size, count, step, most_variance)
-            cost = cost + max(trace_gap, 0.0) * (1 / _RATIOS[step])
+        for step in range(len(ratios)):
+            cost, variance = _cost(gram, size, count, ratios[step], most_variance)
+            cost = cost + max(trace_gap, 0.0) * load(ratios[step], 2)
             store(costs, step, cost)
             store(variances, step, variance)
             low = min(cost, low)
@@ -75,18 +88,18 @@ def choose(grams: Floats, size: int, count: int, first: int, most_variance: floa
                 least, step = lowest[0, lane], 0
                 while costs[step, lane] != least:
                     step += 1
-                signal = variances[step, lane]
-                best = Choice(block * LANES + lane, signal, signal * _RATIOS[step])
+                signal, candidate = variances[step, lane], (block * LANES + lane) * has_kernel
+                best = Choice(candidate, signal, signal * ratios[step, 1, lane])
     return best
 
 
 @inlined
 def _cost(
-    gram: Floats, size: int, count: int, step: int, most_variance: float
+    gram: Floats, size: int, count: int, ratios: Floats, most_variance: float
 ) -> tuple[Vector, Vector]:
     """Minus twice the log likelihood at a noise ratio, less a constant; and the best variance."""
-    ratio = _RATIOS[step]
-    log_determinant = broadcast((count - size + 1) * LOG_RATIOS[step])
+    ratio, inverse = load(ratios, 1), load(ratios, 2)
+    log_determinant = (count - size + 1) * load(ratios, 0)
     # The three-term recurrence for the trailing minors of the tridiagonal ΦᵀΦ + ratio · I.
     minor, previous = load(gram, packed(size - 1, size - 1)) + ratio, broadcast(1)
     for i in range(size - 2, 0, -1):
@@ -99,9 +112,9 @@ def _cost(
                 previous / minor,
             )
     unexplained = load(gram, 0) - load(gram, packed(1, 0)) * previous / minor
-    quadratic = max(unexplained, 0.0) * (1 / ratio)
+    quadratic = max(unexplained, 0.0) * inverse
     variance = min(quadratic * (1 / count), most_variance)
-    variance = max(variance, LEAST_NOISE / ratio)
+    variance = max(variance, LEAST_NOISE * inverse)
     return count * log(variance) + quadratic / variance + log_determinant + log(minor), variance
 
 

@@ -2,31 +2,50 @@
 
 import numpy as np
 
-from streamcpd._jit.decorators import brief, in_python
-from streamcpd.arrays import Floats, Record
+from streamcpd._jit.decorators import brief, in_python, inlined, jit
+from streamcpd.arrays import Floats, Record, Records
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL, SIGNAL
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal import selection, shifts
+from streamcpd.detectors.seasonal.folding import Fold
 from streamcpd.detectors.seasonal.model import in_use
 
 _NEGLIGIBLE = 0.05  # of the usual move: no cycle is asked to predict more closely
+_UNCHANGED, _SHIFTED, _DROPPED = range(3)
 
 
 def revise(channel: Record) -> None:
-    """Add or drop a cycle if one is due. The residuals are then a new signal, learned anew."""
-    if (
-        channel.period
-        and channel.windows[RESIDUAL].count >= window.RECENT
-        and realign(channel, window.RECENT)
-    ):
-        channel.seasonal.due = 0
-        return
+    """Shift, drop or add a cycle if one is due."""
+    outcome, found, floor = _examine(channel[None])
+    if found:
+        selection.add(channel.seasonal, *found, channel.clock["unit"], floor)
+    if found or outcome == _DROPPED:
+        _restart_residuals(channel)
+    elif outcome == _SHIFTED:
+        _restart_after_shift(channel)
+
+
+@jit
+def _examine(channels: Records) -> tuple[int, tuple[int, Fold] | None, float]:
+    """All that need not be done in Python, since most searches find nothing."""
+    channel = channels[0]
+    due, channel.seasonal.due = channel.seasonal.due, 0
     roughness = window.variation(channel.windows[RAW], 1)
     floor = channel.quantisation.resolution**2 / 12 + (_NEGLIGIBLE * roughness) ** 2
-    if not selection.revise(channel.seasonal, channel.clock["unit"], floor):
-        return
+    may_shift = channel.period > 0 and channel.windows[RESIDUAL].count >= window.RECENT
+    outcome = _UNCHANGED
+    if may_shift and _shift(channels, window.RECENT):
+        outcome = _SHIFTED
+    elif selection.drop_harmful(channel.seasonal):
+        outcome = _DROPPED
+    found = selection.find(channel.seasonal, due if outcome == _UNCHANGED else 0, floor)
+    return outcome, found, floor
+
+
+def _restart_residuals(channel: Record) -> None:
+    """With other cycles, the residuals are a new signal."""
     _chart_faults_in_readings(channel)
     if not channel.period:
         channel.changes_in_readings = channel.evidence[BOCPD].changes
@@ -53,25 +72,40 @@ def realign(channel: Record, length: int) -> bool:
 
     The residual charts start again, so that a fault which only looked like this is still found.
     """
-    ticks, values = recent(channel, RAW)
-    typical = channel.charts[NUMBER[RESIDUAL, LEVEL, 1, HIGH]].limit.typical
-    if not shifts.realign(channel.seasonal, channel.clock["unit"], ticks, values - typical, length):
-        return False
-    charts = channel.charts
+    if is_shifted := _shift(channel[None], length):
+        _restart_after_shift(channel)
+    return is_shifted
+
+
+@jit
+def _shift(channels: Records, length: int) -> bool:
+    channel = channels[0]
+    ticks, values = _recent(channels, RAW)
+    for i in range(len(values)):
+        values[i] -= channel.charts[NUMBER[RESIDUAL, LEVEL, 1, HIGH]].limit.typical
+    return shifts.realign(channel.seasonal, channel.clock.unit, ticks, values, length)
+
+
+def _restart_after_shift(channel: Record) -> None:
     for field in "since", "explained", "score":
-        charts[field][SIGNAL == RESIDUAL] = 0
+        channel.charts[field][SIGNAL == RESIDUAL] = 0
     _restart_models(channel)
-    return True
 
 
 def recent(channel: Record, signal: int) -> tuple[Floats, Floats]:
     """The ticks and values of a signal's latest readings, oldest first."""
+    return _recent(channel[None], int(signal))
+
+
+@brief
+def _recent(channels: Records, signal: int) -> tuple[Floats, Floats]:
+    channel = channels[0]
     windows = channel.windows[signal]
     kept = min(windows.count, window.RECENT)
     return _latest(channel.ticks, channel.count, kept), _latest(windows.recent, windows.count, kept)
 
 
-@brief
+@inlined
 def _latest(ring: Floats, count: int, kept: int) -> Floats:
     latest = np.empty(kept)
     for i in range(kept):

@@ -68,7 +68,7 @@ class Models(NamedTuple):
         return cls(_REGRESSOR, prior, plan, scratch, feature_table((), Exact()))
 
 
-@jit
+@inlined
 def filter_row(
     group: Records, models: Models, step: float, threshold: float, forecasts: bool
 ) -> int:

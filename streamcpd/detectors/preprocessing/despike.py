@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcpd._jit.decorators import jit
+from streamcpd._jit.decorators import jit, pasted
 from streamcpd.arrays import Floats
 
 LONGEST_GLITCH = 4  # readings; a longer excursion survives the median
@@ -10,6 +10,7 @@ _WINDOW = 2 * LONGEST_GLITCH + 1
 _THRESHOLD = 4.5  # standard deviations
 
 
+@jit
 def despike(values: Floats, floor: float) -> Floats:
     """Replace each outlier by the median of the 9 readings around it.
 
@@ -18,12 +19,15 @@ def despike(values: Floats, floor: float) -> Floats:
     """
     if len(values) < _WINDOW:
         return values
-    steps = np.sort(np.abs(values[1:] - values[:-1]))
+    steps = np.empty(len(values) - 1)
+    for i in range(len(steps)):
+        steps[i] = abs(values[i + 1] - values[i])
     # For Gaussian noise, the 80th percentile of the absolute steps is 1.8 standard deviations.
-    return _hampel(values, max(steps[int(0.8 * len(steps))] / 1.8, floor**0.5))
+    place = int(0.8 * len(steps))
+    return _hampel(values, max(np.partition(steps, place)[place] / 1.8, floor**0.5))
 
 
-@jit
+@pasted
 def _hampel(values: Floats, deviation: float) -> Floats:
     cleaned, deviations, limit = np.empty(len(values)), np.empty(_WINDOW), _THRESHOLD * deviation
     for i in range(len(values)):

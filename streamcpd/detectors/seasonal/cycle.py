@@ -83,9 +83,13 @@ def is_harmful(cycle: Record) -> bool:
     return cycle.moves_with > 1.15 * cycle.moves_without
 
 
+@jit
 def has_edges(profile: Floats, noise: float) -> bool:
-    moves = np.abs(profile - np.concatenate((profile[1:], profile[:1])))
-    return bool(moves.max() > 5 * max(moves.sum() / len(moves), noise**0.5))
+    largest, total = 0.0, 0.0
+    for knot in range(len(profile)):
+        move = abs(profile[knot] - profile[knot - 1])
+        largest, total = max(largest, move), total + move
+    return largest > 5 * max(total / len(profile), noise**0.5)
 
 
 def set_profile(cycle: Record, profile: Floats) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcpd._jit.decorators import inlined, jit, pasted
 from streamcpd._jit.fastmath import argmax
-from streamcpd.arrays import Floats, Floats32, Record
+from streamcpd.arrays import Floats, Floats32, Ints, Record
 from streamcpd.detectors.preprocessing.despike import despike
 from streamcpd.detectors.preprocessing.line import fit_line
 from streamcpd.detectors.seasonal import bins
@@ -88,6 +88,7 @@ def has_peak(history: Record, level: int) -> bool:
     return False
 
 
+@pasted
 def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
     """The period whose turns predict one another best, if they beat an autoregression.
 
@@ -98,30 +99,41 @@ def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
     threshold = _CLEAR_PEAK + 0.75 * math.log(len(values) / bins.LENGTH)
     heights = peaks(values, shortest_period(level), threshold)
     lags = candidates(heights[: int(len(values) / _LEAST_TURNS)])
-    if not lags:
-        return None
-    if level == 0:
-        values, present = values.copy(), np.isfinite(values)
-        values[present] = despike(values[present], floor)
-    folds = [refine(values, lag) for lag in lags]
-    gains = [_net_gain(values, fold.others, floor) for fold in folds]
-    return folds[gains.index(max(gains))] if max(gains) > 0 else None
+    cleaned = _despiked(values, floor) if level == 0 and len(lags) else values
+    best, most = None, 0.0
+    for lag in lags:
+        fold = refine(cleaned, lag)
+        gain = _net_gain(cleaned, fold.others, floor)
+        if gain > most:
+            best, most = fold, gain
+    return best
 
 
-def candidates(heights: Floats) -> list[int]:
-    """The highest peak, the first high one and, as noise alone can raise that, the next."""
-    return sorted(set(_candidates(heights)) - {0})
+@pasted
+def _despiked(values: Floats, floor: float) -> Floats:
+    """With its gaps left as they are."""
+    cleaned, result, count = despike(_present(values), floor), np.empty(len(values)), 0
+    for i in range(len(values)):
+        is_present = values[i] == values[i]
+        result[i], count = cleaned[count] if is_present else np.nan, count + is_present
+    return result
 
 
 @jit
-def _candidates(heights: Floats) -> tuple[int, int, int]:
-    """A lag of 0 stands for none."""
+def candidates(heights: Floats) -> Ints:
+    """The lags of the highest peak, the first high one and, as noise can raise that, the next."""
     highest = argmax(heights) if len(heights) else 0
-    return highest, _first_high(heights, highest, 0), _first_high(heights, highest, 5)
+    first, second = _first_high(heights, highest, 0), _first_high(heights, highest, 5)
+    lags, count = np.empty(3, np.int64), 0
+    for lag in range(1, len(heights)):
+        if lag == highest or lag == first or lag == second:  # noqa: SIM109 (numba)
+            lags[count], count = lag, count + 1
+    return lags[:count]
 
 
 @inlined
 def _first_high(heights: Floats, highest: int, shortest: int) -> int:
+    """0 if there is none."""
     for lag in range(shortest, len(heights)):
         if heights[lag] > 0.6 * heights[highest]:
             return lag + argmax(heights[lag : lag + lag // 3 + 1])
@@ -160,15 +172,23 @@ def _log_likelihood(centred: Floats, unit: float, floor: float) -> float:
 
 
 @jit
-def _centred(values: Floats) -> Floats:
-    """The values that are not NaN, less their mean."""
-    kept, count, total = np.empty(len(values)), 0, 0.0
+def _present(values: Floats) -> Floats:
+    kept, count = np.empty(len(values)), 0
     for value in values:
         if value == value:
-            kept[count], count, total = value, count + 1, total + value
-    for i in range(count):
-        kept[i] -= total / count
+            kept[count], count = value, count + 1
     return kept[:count]
+
+
+@jit
+def _centred(values: Floats) -> Floats:
+    """The values that are not NaN, less their mean."""
+    kept, total = _present(values), 0.0
+    for i in range(len(kept)):
+        total += kept[i]
+    for i in range(len(kept)):
+        kept[i] -= total / len(kept)
+    return kept
 
 
 @inlined

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from streamcpd._jit.decorators import in_python, jit
-from streamcpd.arrays import Record
+from streamcpd._jit.decorators import in_python, inlined, jit, pasted
+from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal.folding import Fold, fold_at, refine
-from streamcpd.detectors.seasonal.model import in_use
+from streamcpd.detectors.seasonal.model import MOST_CYCLES
 from streamcpd.detectors.seasonal.periods import best_fold
 from streamcpd.detectors.seasonal.shifts import calendar_period
 
@@ -16,28 +16,58 @@ _SAME_PERIOD = 0.1
 _MOST_STAIRS = 20  # more even steps than this are a cycle on a slope
 
 
-def revise(model: Record, step: float, floor: float) -> bool:
-    """Act on `model.due`, and return whether a cycle was added or dropped.
-
-    `step` is the seconds in a tick, and `floor` the variance of the readings' rounding.
-    """
-    due, model.due = int(model.due), 0
-    for cycle in in_use(model):
-        if in_python(cycles.is_harmful)(cycle):
+@pasted
+def drop_harmful(model: Record) -> bool:
+    """Drop a cycle that has lately made the readings rougher, and return whether there was one."""
+    for c in range(MOST_CYCLES):
+        cycle = model.cycles[c]
+        if cycle.knots and cycles.is_harmful(cycle):
             _add_to_histories(model, cycle, 1.0)
             cycle.knots = 0
             model.histories[cycle.level].failures += 1
             return True
-    knots = model.cycles["knots"].tolist()
-    for level in range(bins.LEVELS if 0 in knots else 0):
-        if due >> level & 1:
-            history, free = model.histories[level], model.cycles[knots.index(0)]
-            fold = best_fold(bins.read(history, bins.LENGTH), level, floor / bins.WIDTHS[level])
-            if fold and not _is_staircase(history, fold) and _is_new(model, level, fold):
-                _add(model, free, *_in_days(model, step, *_sharpened(model, level, fold)), floor)
-                return True
-            history.failures += 1
     return False
+
+
+@pasted
+def find(model: Record, due: int, floor: float) -> tuple[int, Fold] | None:
+    """Search the histories whose bits are set in `due` for a new cycle, and give its level too.
+
+    `floor` is the variance of the readings' rounding.
+    """
+    for level in range(bins.LEVELS if _free_place(model) >= 0 else 0):
+        if due >> level & 1:
+            values = bins.read(model.histories[level], bins.LENGTH)
+            fold = best_fold(values, level, floor / bins.WIDTHS[level])
+            if fold is not None and _is_acceptable(model, level, values, fold):
+                return level, Fold(fold.period, fold.profile, fold.visits, fold.others, fold.noise)
+            model.histories[level].failures += 1
+    return None
+
+
+def add(model: Record, level: int, fold: Fold, step: float, floor: float) -> None:
+    """Put to use what `find` found. `step` is the seconds in a tick."""
+    level, fold = _in_days(model, step, *_sharpened(model, level, fold))
+    cycle = model.cycles[in_python(_free_place)(model)]
+    history, width, knots = model.histories[level], bins.WIDTHS[level], len(fold.profile)
+    cycle.level, cycle.learned_to = level, history.open_bin
+    cycles.set_profile(cycle, fold.profile)
+    cycle.visits[:knots] = np.minimum(fold.visits + 0.7, 16)
+    cycle.anchor = bins.bin_tick(history.open_bin, width) - width * len(fold.others)
+    cycle.rate = cycle.steady_rate = knots / (fold.period * width)
+    cycle.noise = fold.noise + floor / width
+    cycle.phase = cycle.lag_sum = cycle.lag_weight = cycle.lag_bins = 0
+    cycle.moves_with = cycle.moves_without = 0
+    _add_to_histories(model, cycle, -1.0)
+
+
+@inlined
+def _free_place(model: Record) -> int:
+    """-1 if there is none."""
+    for c in range(MOST_CYCLES):
+        if not model.cycles[c].knots:
+            return c
+    return -1
 
 
 @jit
@@ -65,23 +95,34 @@ def _mean_in_bin(cycle: Record, number: int, width: float) -> float:
     return total / samples
 
 
+@jit
+def _is_acceptable(model: Record, level: int, values: Floats, fold: Fold) -> bool:
+    return _is_new(model, level, fold) and not _is_staircase(values, fold)
+
+
+@pasted
 def _is_new(model: Record, level: int, fold: Fold) -> bool:
     """What a cycle in use leaves in one or two of its turns is for that cycle to learn."""
-    turns = [
-        fold.period * bins.WIDTHS[level] / in_python(cycles.period)(cycle)
-        for cycle in in_use(model)
-    ]
-    return all(min(abs(each - 1), abs(each - 2)) > _SAME_PERIOD for each in turns)
+    is_new = True
+    for c in range(MOST_CYCLES):
+        if model.cycles[c].knots:
+            turns = fold.period * bins.WIDTHS[level] / cycles.period(model.cycles[c])
+            is_new &= min(abs(turns - 1), abs(turns - 2)) > _SAME_PERIOD
+    return is_new
 
 
-def _is_staircase(history: Record, fold: Fold) -> bool:
+@pasted
+def _is_staircase(values: Floats, fold: Fold) -> bool:
     """A few even steps look like a sawtooth on a slope, but they are changes, not a cycle."""
-    if not cycles.has_edges(fold.profile, fold.noise):
+    span, drift, low, high = round(fold.period), 0.0, np.inf, -np.inf
+    if len(values) >= _MOST_STAIRS * span or not cycles.has_edges(fold.profile, fold.noise):
         return False
-    values, span = bins.read(history, bins.LENGTH), round(fold.period)
-    drifts = np.nan_to_num(values[span:] - values[:-span])
-    is_drifting = np.abs(drifts).mean() > 0.4 * np.ptp(fold.profile)
-    return bool(is_drifting and len(values) < _MOST_STAIRS * span)
+    for i in range(span, len(values)):
+        move = abs(values[i] - values[i - span])
+        drift += move if move == move else 0.0
+    for value in fold.profile:
+        low, high = min(low, value), max(high, value)
+    return drift / (len(values) - span) > 0.4 * (high - low)
 
 
 def _sharpened(model: Record, level: int, fold: Fold) -> tuple[int, Fold]:
@@ -100,16 +141,3 @@ def _in_days(model: Record, step: float, level: int, fold: Fold) -> tuple[int, F
     if period := in_python(calendar_period)(fold.period * seconds):
         fold = fold_at(bins.read(model.histories[level], bins.LENGTH), period / seconds)
     return level, fold
-
-
-def _add(model: Record, cycle: Record, level: int, fold: Fold, floor: float) -> None:
-    history, width, knots = model.histories[level], bins.WIDTHS[level], len(fold.profile)
-    cycle.level, cycle.learned_to = level, history.open_bin
-    cycles.set_profile(cycle, fold.profile)
-    cycle.visits[:knots] = np.minimum(fold.visits + 0.7, 16)
-    cycle.anchor = bins.bin_tick(history.open_bin, width) - width * len(fold.others)
-    cycle.rate = cycle.steady_rate = knots / (fold.period * width)
-    cycle.noise = fold.noise + floor / width
-    cycle.phase = cycle.lag_sum = cycle.lag_weight = cycle.lag_bins = 0
-    cycle.moves_with = cycle.moves_without = 0
-    _add_to_histories(model, cycle, -1.0)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from streamcpd._jit.decorators import jit
-from streamcpd.arrays import Floats, Record, Records
+from streamcpd._jit.decorators import jit, pasted
+from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.seasonal import cycle as cycles
-from streamcpd.detectors.seasonal.model import MOST_CYCLES, in_use, value_at
+from streamcpd.detectors.seasonal.model import MOST_CYCLES, value_at
 
 HOUR, _DAY = 3600.0, 86400.0
 _BETWEEN_CLOCK_CHANGES = 30 * _DAY
@@ -15,15 +15,19 @@ _PHASES, _CLOCK_CHANGES = np.linspace(0, 1, 400), np.linspace(-HOUR, HOUR, 9)  #
 _UNEXPLAINED = 0.25  # the share of the residuals' mean square that a shift may leave
 
 
+@pasted
 def realign(model: Record, step: float, ticks: Floats, values: Floats, length: int) -> bool:
     """Shift the cycles if that makes them fit the last `length` values, and say whether it did.
 
     `step` is the seconds in a tick, and `values` are readings less their typical residual.
     """
-    shift, is_clock_change = _best_shift(model[None], step, ticks, values, length)
+    shift, is_clock_change = _best_shift(model, step, ticks, values, length)
     if math.isnan(shift):
         return False
-    for cycle in in_use(model):
+    for c in range(MOST_CYCLES):
+        cycle = model.cycles[c]
+        if not cycle.knots:
+            continue
         cycle.phase += cycle.rate * (ticks[-1] + shift - cycle.anchor)
         cycle.anchor, cycle.learned_to = ticks[-1], model.histories[cycle.level].open_bin
         cycle.moves_with = cycle.moves_without = 0
@@ -32,12 +36,12 @@ def realign(model: Record, step: float, ticks: Floats, values: Floats, length: i
     return True
 
 
-@jit
+@pasted
 def _best_shift(
-    models: Records, step: float, ticks: Floats, values: Floats, length: int
+    model: Record, step: float, ticks: Floats, values: Floats, length: int
 ) -> tuple[float, bool]:
     """The shift in ticks, or NaN if none fits; and whether it is a change of the clocks."""
-    model, longest, follows_clock = models[0], 0.0, False
+    longest, follows_clock = 0.0, False
     for c in range(MOST_CYCLES):
         if model.cycles[c].knots:
             longest = max(longest, cycles.period(model.cycles[c]))

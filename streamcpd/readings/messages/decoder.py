@@ -61,7 +61,7 @@ class MessageDecoder:
     def __init__(
         self, options: MessageOptions | None = None, history: History | None = None
     ) -> None:
-        self._options = options = options or MessageOptions()
+        self.options = options = options or MessageOptions()
         self.gaps = 0
         """How many values so far were missing or flagged as bad."""
         self.converted = 0
@@ -151,14 +151,14 @@ class MessageDecoder:
                     self.label_check.observe(message.unused_labels.items())
             except UnreadableError as error:
                 rejected.append(Rejected(position, error.reason, str(error)))
-        decoded = Decoded(*rows.finish(self._options.missing), rejected)
+        decoded = Decoded(*rows.finish(self.options.missing), rejected)
         self.gaps += rows.gaps
         self.converted += rows.converted
         return decoded
 
     def _take_ordinary(self, rows: Collector, batch: Group) -> Sequence[int]:
         """Add what the fast paths can read, and return the positions of the rest."""
-        most, left = self._options.max_bytes, batch.positions
+        most, left = self.options.max_bytes, batch.positions
         is_within = isinstance(batch.payloads, Lines) and len(batch.payloads.block) <= most
         if not is_within and (
             not all(batch.payloads) or max(map(len, batch.payloads), default=0) > most

@@ -1,27 +1,31 @@
 """Kafka's records to readings, and to dead letters for those that cannot be read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 
 from aiokafka import ConsumerRecord
 from msgspec.structs import replace
 
-from streamcpd.readings.history import History
 from streamcpd.readings.messages import Decoded, MessageDecoder
-from streamcpd.readings.options import MessageOptions, Naming
+from streamcpd.readings.options import MessageOptions
 from streamcpd.service.analysis.dead_letters import DeadLetter
+from streamcpd.service.state import DecoderState
 
 
-def group_decoder(
-    options: MessageOptions, stored: Naming, history: History, log: Callable[[str], None]
+def restore_decoder(
+    options: MessageOptions, stored: DecoderState, log: Callable[[str], None]
 ) -> MessageDecoder:
-    """A decoder that names series as the group's stored state does, unless `naming` is set."""
-    if options.naming == "auto" and stored == "basic":
-        options = replace(options, naming=stored)
+    """Unless `options.naming` is set, series keep the names under which their state is stored."""
+    if options.naming is None and stored.naming != "auto":
         log(
-            "this group's state is from release 0.1, so its series keep that release's names;"
-            " give replay and inspect --naming basic to match"
+            f"this group's series keep their {stored.naming} names; give replay and inspect"
+            f" --naming {stored.naming} to match, or change over with --naming auto"
         )
-    return MessageDecoder(options, history.copy())
+    options = replace(options, naming=options.naming or stored.naming)
+    return MessageDecoder(options, stored.history.copy())
+
+
+def decoder_state(decoder: MessageDecoder, sensors: Container[str] | None = None) -> DecoderState:
+    return DecoderState(decoder.options.naming or "auto", decoder.history.copy(sensors))
 
 
 def decode(

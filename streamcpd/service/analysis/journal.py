@@ -176,6 +176,5 @@ class Journal:
             return self._codes_of(names)
 
 
-
 def bucket_of(name: str) -> int:
     return zlib.crc32(name.encode(errors="replace")) % BUCKETS

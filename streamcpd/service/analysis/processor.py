@@ -22,7 +22,7 @@ from streamcpd.readings.batch import Readings
 from streamcpd.readings.diagnostics import FeedCheck
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.dead_letters import DeadLetter
-from streamcpd.service.analysis.decoding import decode
+from streamcpd.service.analysis.decoding import decode, decoder_state
 from streamcpd.service.analysis.journal import BUCKETS, Journal
 from streamcpd.service.analysis.results import Outcome, SensorSummary
 from streamcpd.service.analysis.sensor_registry import SensorRegistry
@@ -151,6 +151,7 @@ class Processor:
             evicted,
             self._evicted_at,
             number=self._checkpoints,
+            decoder=decoder_state(self._decoder, self._sensor_registry.entries),
         )
         expiring = range(BUCKETS) if is_last else [self._checkpoints % BUCKETS]
         due, segments = self._journal.flush(expiring, self._epoch, self.offset)
@@ -191,6 +192,8 @@ class Processor:
             del live[name], checkpoint.sensors[name]
             self._engine.drop(name)
             self._journal.forget(name)
+        for history in self._decoder.history, checkpoint.decoder.history:
+            history.forget(idle)
         checkpoint.evicted, checkpoint.evicted_at = frozenset(idle), self.offset
         return idle
 
@@ -296,7 +299,7 @@ class Processor:
         return snapshot.offset if snapshot and snapshot.epoch == self._epoch else 0
 
     def _warm(self, names: list[str]) -> None:
-        """Give new_sensors what was learned of them from logs, unless a snapshot knows more."""
+        """Give new sensors what was learned of them from logs, unless a snapshot knows more."""
         for name in names:
             if self._warm_up and name not in self._engine.sensors:
                 self._engine.load(name, self._warm_up.state(name))

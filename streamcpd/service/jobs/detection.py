@@ -27,8 +27,8 @@ import asyncio
 import time
 from contextlib import suppress
 
-from streamcpd.readings.messages import MessageDecoder
 from streamcpd.readings.options import MessageOptions
+from streamcpd.service.analysis.decoding import restore_decoder
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.jobs.batch_sizing import BatchSizer
 from streamcpd.service.jobs.checkpoints import Checkpoints
@@ -57,7 +57,8 @@ class DetectionJob(InputJob):
             position, checkpoint, source, new_sensors = await starting_point(self, ownership, feed)
             await feed.verify()  # The offsets that were looked up must be this topic's too.
             self._new_sensors = NewSensors(self, source)
-            decoder = MessageDecoder(MessageOptions() if settings.rekey else settings.messages)
+            options = MessageOptions(naming="auto") if settings.rekey else settings.messages
+            decoder = restore_decoder(options, checkpoint.decoder, self.log.warning)
             processor = Processor(settings, decoder, checkpoint, position, self._new_sensors)
             await load_sensors(self, ownership.store, processor, list(checkpoint.sensors))
             await replay_journal(self, ownership.store, processor)

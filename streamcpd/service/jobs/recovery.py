@@ -31,7 +31,15 @@ from streamcpd.service.jobs.store import (
 )
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.topics import group_offsets
-from streamcpd.service.state import Checkpoint, Entry, Input, Position, Segment, Snapshot
+from streamcpd.service.state import (
+    Checkpoint,
+    DecoderState,
+    Entry,
+    Input,
+    Position,
+    Segment,
+    Snapshot,
+)
 
 # Sensors loaded at a time, so that the worker's other partitions have turns.
 _SLICE = 200
@@ -61,7 +69,7 @@ async def starting_point(job: InputJob, ownership: Ownership, feed: Feed) -> Sta
         position = Position(end if skips else first)
     if not store.has(CHECKPOINT):
         checkpoint = await _checkpoint_from_archive(job, position, has_read)
-    checkpoint = checkpoint or Checkpoint(position.offset, time.time())
+    checkpoint = checkpoint or Checkpoint(position.offset, time.time(), decoder=DecoderState())
 
     if job.topic.replaces(source.topic_id) or position.offset > end:
         await _go_on_in_new_topic(job, feed, position, checkpoint)
@@ -136,7 +144,8 @@ async def _checkpoint_from_archive(
         return None
     now = time.time()
     sensors = {name: Entry(clock, rows, now) for name, (clock, rows) in progress.sensors.items()}
-    return Checkpoint(min(progress.offset, position.offset), now, sensors=sensors)
+    offset = min(progress.offset, position.offset)
+    return Checkpoint(offset, now, sensors=sensors, decoder=DecoderState())
 
 
 async def _go_on_in_new_topic(

@@ -14,16 +14,16 @@ import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.readings.messages import MessageDecoder, encode
-from streamcpd.service.analysis.decoding import decode
+from streamcpd.service.analysis.decoding import decode, decoder_state, restore_decoder
 from streamcpd.service.analysis.results import Outcome
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
 from streamcpd.service.jobs.job import Ownership
 from streamcpd.service.jobs.store import INPUT
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.kafka.transactions import Outgoing
-from streamcpd.service.state import Input
+from streamcpd.service.state import DecoderState, Input, released_decoder_state
 
-OFFSETS = "rekeyed"
+OFFSETS, DECODER = "rekeyed", "decoder"
 
 _GRACE_MS = 1000  # that a message waits for earlier ones on other partitions
 _MOST_WAITING = 10_000
@@ -71,6 +71,7 @@ class _PartitionBuffer:
 class RekeyJob(InputJob):
     async def work(self, ownership: Ownership) -> None:
         partitions = [TopicPartition(self.partition.topic, n) for n in range(self.partition_count)]
+        decoder = self._restore_decoder(ownership)
         stored = await self._stored_offsets(ownership, partitions)
         async with AsyncExitStack() as stack:
             buffers = {}
@@ -83,16 +84,26 @@ class RekeyJob(InputJob):
             await feed.check_policy()
             offsets = {partition.partition: buffer.offset for partition, buffer in buffers.items()}
             source = Input(len(buffers), len(buffers), self.topic.id)
-            await ownership.transactions.commit(
-                ownership.store.put(OFFSETS, offsets) + ownership.store.put(INPUT, source)
-            )
+            records = ownership.store.put(OFFSETS, offsets) + ownership.store.put(INPUT, source)
+            await ownership.transactions.commit(records + _saved(ownership, decoder))
             self.went_live()
-            await self._forward(ownership, buffers)
+            await self._forward(ownership, decoder, buffers)
+            await ownership.transactions.commit(_saved(ownership, decoder))
+
+    def _restore_decoder(self, ownership: Ownership) -> MessageDecoder:
+        store = ownership.store
+        is_released = store.has(OFFSETS) and not store.has(DECODER)
+        stored = self.read_stored(store, DECODER, DecoderState)
+        stored = stored or (released_decoder_state() if is_released else DecoderState())
+        return restore_decoder(self.settings.messages, stored, self.log.warning)
 
     async def _forward(
-        self, ownership: Ownership, buffers: dict[TopicPartition, _PartitionBuffer]
+        self,
+        ownership: Ownership,
+        decoder: MessageDecoder,
+        buffers: dict[TopicPartition, _PartitionBuffer],
     ) -> None:
-        decoder, committed = MessageDecoder(self.settings.messages), None
+        committed, save_at = None, 0.0
         while not self.context.stopping.is_set():
             horizon = min(await asyncio.gather(*(buffer.fill() for buffer in buffers.values())))
             released = [each for buffer in buffers.values() for each in buffer.release(horizon)]
@@ -103,6 +114,9 @@ class RekeyJob(InputJob):
                 outgoing += ownership.store.put(
                     OFFSETS, {p.partition: at for p, at in offsets.items()}
                 )
+                if records and time.monotonic() >= save_at:  # too large for every commit
+                    outgoing += _saved(ownership, decoder)
+                    save_at = time.monotonic() + self.settings.checkpoint_every
                 await ownership.transactions.commit(outgoing, offsets, self.settings.group)
                 self.metrics.rekeyed.inc(len(records))
                 self.announce(outcome)
@@ -151,3 +165,7 @@ class RekeyJob(InputJob):
         text = "the stored offset is no longer in the topic; going on at the nearest"
         self.report_state(cause, text, partition=partition.partition, stored_offset=offset)
         return min(max(offset, first), end)
+
+
+def _saved(ownership: Ownership, decoder: MessageDecoder) -> list[Outgoing]:
+    return ownership.store.put(DECODER, decoder_state(decoder))

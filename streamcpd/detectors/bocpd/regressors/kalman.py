@@ -150,8 +150,9 @@ def _get(memory: Record, component: int, runs: int, has_rate: bool) -> Belief:
     def entry(i: int) -> Vector:
         return load_slice(memory.beliefs[i, component], runs)
 
-    zero = broadcast(0.0)
-    rate, lr, sr, rr = (entry(2), entry(5), entry(7), entry(8)) if has_rate else (zero, zero, zero, zero)
+    rate = lr = sr = rr = broadcast(0.0)
+    if has_rate:
+        rate, lr, sr, rr = entry(2), entry(5), entry(7), entry(8)
     return entry(0), entry(1), rate, entry(3), entry(4), lr, entry(6), sr, rr
 
 

@@ -84,7 +84,7 @@ def is_primary_key(key: str, fields: Fields) -> bool:
     return key.startswith(("{", "Struct{")) or all(part in values for part in key.split("/"))
 
 
-def own_labels(record: Record, roles: Roles, naming: Naming) -> list[str]:
+def own_labels(record: Record, roles: Roles, naming: Naming | None) -> list[str]:
     """The fields that name a listed record even when it is alone, as a tag's id does.
 
     A gateway that reports by exception sends any subset of its tags, and each must keep its name.
@@ -114,7 +114,7 @@ def telling_apart(
     roles: Roles,
     series: Sequence[Hashable],
     times: Sequence[float],
-    naming: Naming,
+    naming: Naming | None,
 ) -> list[str]:
     """The further fields that split one list's records into series.
 
