@@ -86,10 +86,13 @@ def test_a_client_that_stops_fetching_is_replaced(rig):
     readings = plant(rows=600)
     worker = rig.create().start_faulty(["after alerts:deafen"], "--stall-timeout", 4).ready()
     pairs = messages(readings)
-    rig.feed_until(lambda: "fault" in worker.log, pairs)
-    rig.send(pairs)
+    first, rest = pairs[:2400], pairs[2400:]
+    rig.send(first)
+    worker.says("fault")
+    # A fetch that was already under way may still be answered, so messages must keep coming.
+    rig.feed_until(lambda: worker.metric("client_restarts_total", cause="stalled"), rest, each=10)
+    rig.send(rest)
     rig.drained(worker)
-    assert worker.metric("client_restarts_total", cause="stalled") > 0
     worker.stop()
     rig.assert_exactly_once(readings)
 

@@ -72,7 +72,7 @@ class Fit(NamedTuple):
     Examples
     --------
     >>> fitted = fit(np.random.default_rng(0).normal(size=50), model="iid", iterations=0)
-    >>> fitted.model, fitted.settings["hazard"], fitted.test_nll
+    >>> fitted.model, round(fitted.settings["hazard"], 3), fitted.test_nll
     ('iid', 0.02, None)
     """
 
