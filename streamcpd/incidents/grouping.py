@@ -8,6 +8,8 @@ when one comes late, those that were found after it are placed again.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+from operator import itemgetter
 
 from streamcpd.incidents.fault import Fault, SeriesKey
 from streamcpd.incidents.incident import IncidentState
@@ -18,7 +20,7 @@ class _Group:
 
     def __init__(self, faults: Iterable[Fault] = ()) -> None:
         self.faults: list[Fault] = []
-        self._earliest, self._latest = -math.inf, math.inf
+        self.earliest, self.latest = -math.inf, math.inf
         self._last_end = -math.inf
         self._first_ends: dict[SeriesKey, float] = {}
         for fault in faults:
@@ -27,16 +29,16 @@ class _Group:
     def fits(self, fault: Fault) -> bool:
         """A fault that comes again after it had ended is a new incident, however soon."""
         return (
-            fault.earliest <= self._latest
-            and self._earliest <= fault.latest
+            fault.earliest <= self.latest
+            and self.earliest <= fault.latest
             and fault.found <= self._last_end
             and fault.found <= self._first_ends.get(fault.series, math.inf)
         )
 
     def add(self, fault: Fault) -> None:
         self.faults.append(fault)
-        self._earliest = max(self._earliest, fault.earliest)
-        self._latest = min(self._latest, fault.latest)
+        self.earliest = max(self.earliest, fault.earliest)
+        self.latest = min(self.latest, fault.latest)
         self._last_end = max(self._last_end, fault.end)
         self._first_ends.setdefault(fault.series, fault.end)
 
@@ -64,23 +66,41 @@ def regroup(
     yield from ((each, []) for each in near if each.serial not in kept)
 
 
+def clusters(incidents: Iterable[IncidentState]) -> Iterator[list[IncidentState]]:
+    """Split where no fault before could have begun with one after. No fault moves across that."""
+    cluster: list[IncidentState] = []
+    end = -math.inf
+    for (earliest, latest), incident in sorted(((i.span, i) for i in incidents), key=itemgetter(0)):
+        if cluster and earliest > end:
+            yield cluster
+            cluster = []
+        cluster.append(incident)
+        end = max(end, latest)
+    if cluster:
+        yield cluster
+
+
 def by_group_key(incidents: Iterable[IncidentState]) -> list[list[IncidentState]]:
     """The sets of incidents between which faults may move."""
     found = defaultdict(list)
     for each in incidents:
-        if not each.is_merged:
-            found[each.group_key].append(each)
+        found[each.group_key].append(each)
     return list(found.values())
 
 
 def _placed(settled: Iterable[list[Fault]], unplaced: list[Fault]) -> list[list[Fault]]:
     in_order = [sorted(faults, key=_order) for faults in settled]
     groups = [_Group(faults) for faults in sorted(in_order, key=lambda faults: _order(faults[0]))]
-    for fault in sorted(unplaced, key=_order):
-        if group := next((each for each in reversed(groups) if each.fits(fault)), None):
+    unplaced, candidates = sorted(unplaced, key=_order), groups.copy()
+    horizons = list(accumulate((fault.earliest for fault in reversed(unplaced)), min))
+    for fault in unplaced:
+        horizon = horizons.pop()  # no fault from here on can have begun before this
+        candidates = [each for each in candidates if each.latest >= horizon]
+        if group := next((each for each in reversed(candidates) if each.fits(fault)), None):
             group.add(fault)
         else:
             groups.append(_Group([fault]))
+            candidates.append(groups[-1])
     return [group.faults for group in groups]
 
 

@@ -107,6 +107,11 @@ class IncidentState(msgspec.Struct, kw_only=True):
         return GroupKey(self.site, self.quiet, self.faults[0].clock, self.faults[0].is_silence)
 
     @property
+    def span(self) -> tuple[float, float]:
+        """The earliest and the latest moment at which any of its faults may have begun."""
+        return min([each.earliest for each in self.faults]), max([f.latest for f in self.faults])
+
+    @property
     def is_merged(self) -> bool:
         """Its faults are then only copies of those that other incidents have taken over."""
         return self.reason == "merged"

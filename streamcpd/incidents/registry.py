@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from msgspec.structs import replace
 
 from streamcpd.incidents.fault import Fault, SeriesKey
-from streamcpd.incidents.grouping import by_group_key, regroup
+from streamcpd.incidents.grouping import by_group_key, clusters, regroup
 from streamcpd.incidents.incident import GroupKey, IncidentState
 
 
@@ -19,8 +19,8 @@ class Registry:
         self.changed: set[int] = set()
         """The serials of the incidents that are to be stored again."""
         self._incident_of: dict[int, IncidentState] = {}
-        self._pending: dict[GroupKey, IncidentState] = {}
-        self._regroup_since = -math.inf
+        self._invalid = dict.fromkeys(self.incidents, -math.inf)
+        """By an incident's serial, the `since` of `invalidate`."""
         owners = [each for each in self.incidents.values() if not each.is_merged]
         members = [(fault, each) for each in owners for fault in each.faults]
         for fault, incident in sorted(members, key=lambda member: member[0].serial):
@@ -38,33 +38,38 @@ class Registry:
         ends = (math.nextafter(each.end, math.inf) for each in earlier if each.ended)
         fault.serial, fault.found = self._next_serial(), max([fault.found, *ends])
         earlier.append(fault)
-        if group_key not in self._pending:
-            self._pending[group_key] = self._new_incident(group_key)
-        pending = self._incident_of[fault.serial] = self._pending[group_key]
+        pending = self._incident_of[fault.serial] = self._new_incident(group_key)
         pending.add(fault)
-        self.invalidate(fault.found)
+        self.invalidate(pending, fault.found)
         return pending
 
-    def invalidate(self, since: float) -> None:
-        """Have `regroup` place again the faults that were found from `since` on."""
-        self._regroup_since = min(self._regroup_since, since)
+    def invalidate(self, incident: IncidentState, since: float) -> None:
+        """Have `regroup` place again the faults near `incident` that were found from `since` on."""
+        self._invalid[incident.serial] = min(self._invalid.get(incident.serial, math.inf), since)
 
     def regroup(self) -> Iterator[tuple[IncidentState, list[Fault]]]:
         """Yield each incident that changes, with the faults that it has yet to publish."""
-        since, self._regroup_since = self._regroup_since, math.inf
-        self._pending.clear()
-        for incidents in by_group_key(self.incidents.values()) if since < math.inf else ():
-            group_key = incidents[0].group_key
-            for former, faults in list(regroup(incidents, since)):
-                incident = former or self._new_incident(group_key)
-                if faults:
-                    yield incident, self._assign(incident, faults)
-                elif incident.revision:
-                    self._mark_merged(incident)
-                    yield incident, []
-                else:
-                    del self.incidents[incident.serial]
-                    self.changed.add(incident.serial)
+        invalid, self._invalid = self._invalid, {}
+        owners = (each for each in self.incidents.values() if not each.is_merged)
+        for cluster in clusters(owners) if invalid else ():
+            since = min([invalid.get(each.serial, math.inf) for each in cluster])
+            for incidents in by_group_key(cluster) if since < math.inf else ():
+                yield from self._regroup(incidents, since)
+
+    def _regroup(
+        self, incidents: list[IncidentState], since: float
+    ) -> Iterator[tuple[IncidentState, list[Fault]]]:
+        group_key = incidents[0].group_key
+        for former, faults in list(regroup(incidents, since)):
+            incident = former or self._new_incident(group_key)
+            if faults:
+                yield incident, self._assign(incident, faults)
+            elif incident.revision:
+                self._mark_merged(incident)
+                yield incident, []
+            else:
+                del self.incidents[incident.serial]
+                self.changed.add(incident.serial)
 
     def forget(self, incident: IncidentState) -> None:
         del self.incidents[incident.serial]

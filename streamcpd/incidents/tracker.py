@@ -39,6 +39,7 @@ class Tracker:
     ) -> None:
         self._registry = Registry(incidents)
         self.incidents = self._registry.incidents
+        self._ids = {each.id for each in self.incidents.values()}
         self.next_due = -math.inf
         """`advance` has nothing to do before this time."""
         self._settings = settings
@@ -168,7 +169,7 @@ class Tracker:
     def _set_quiet(self, incident: IncidentState, quiet: Quiet | None) -> None:
         """This changes its `group_key`, so its faults may fit other incidents."""
         incident.quiet = quiet
-        self._registry.invalidate(min(each.found for each in incident.faults))
+        self._registry.invalidate(incident, min(each.found for each in incident.faults))
 
     def _schedule(self, incident: IncidentState, news: Fault, known: float) -> None:
         """Set a time to publish `news`, which the tracker has had since `known`."""
@@ -203,10 +204,8 @@ class Tracker:
         incident = self._registry.incident_of(fault)
         incident.active_count -= 1
         incident.note_end(reason)
-        if (
-            fault.end < incident.last_found
-        ):  # Later faults joined the incident while this one seemed open.
-            self._registry.invalidate(fault.end)
+        if fault.end < incident.last_found:  # Later faults joined while this one seemed open.
+            self._registry.invalidate(incident, fault.end)
             self.next_due = -math.inf
         self._touch(incident, now)
 
@@ -226,6 +225,7 @@ class Tracker:
         self._registry.changed.add(incident.serial)
         if incident.resolved is not None:
             self._registry.forget(incident)
+            self._ids.discard(incident.id)
             return
         if incident.publish_due is not None:
             yield self._announce(incident, now)
@@ -254,9 +254,9 @@ class Tracker:
     def _new_id(self, incident: IncidentState) -> str:
         """A hash of its first fault's id. That fault may have named another, and then moved."""
         name = min(incident.faults, key=lambda fault: (fault.start, fault.id)).id
-        taken = {each.id for each in self.incidents.values()}
-        while (name := blake2b(name.encode(), digest_size=6).hexdigest()) in taken:
+        while (name := blake2b(name.encode(), digest_size=6).hexdigest()) in self._ids:
             pass
+        self._ids.add(name)
         return name
 
     def _touch(self, incident: IncidentState, now: float) -> None:

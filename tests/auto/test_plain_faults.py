@@ -1,7 +1,7 @@
 """No background and no history may hide a change of three times all that a sensor has spanned."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.healthy import HEALTHY
@@ -9,9 +9,18 @@ from streamcpd import Detector
 
 # Each earlier fault: how far before the end it began and how long it lasted, as shares; its size.
 FAULTS = st.tuples(st.floats(0, 1), st.floats(0, 1), st.floats(-30, 30))
+# The alert comes one reading before the step, on readings whose noise looks like a slope.
+JUST_AFTER_AN_ALERT = {
+    "background": "cycle_on_ramp",
+    "seed": 102,
+    "start": 1053,
+    "earlier": [(0.0, 1.0, 1.0), (0.0, 0.5, -1.0)],
+}
 
 
 @settings(max_examples=300)
+@example(**JUST_AFTER_AN_ALERT, rise=1, sign=1)
+@example(**JUST_AFTER_AN_ALERT, rise=60, sign=-1)
 @given(
     background=st.sampled_from(sorted(HEALTHY)),
     seed=st.integers(0, 1000),

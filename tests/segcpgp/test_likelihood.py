@@ -86,9 +86,9 @@ def test_a_smooth_signal_needs_no_whole_factor(monkeypatch, name, noise, even):
     regimes[:, 1], regimes[:, -1] = np.log([0.2, 3.0]), np.log([noise, 2 * noise])
     likelihood = NativeEngine(kernel).likelihood(times, values)
     with monkeypatch.context() as patched:
-        patched.setattr(DenseLikelihood, "_solve_thin", lambda *_: None)
+        patched.setattr(DenseLikelihood, "_solve_low_rank", lambda *_: None)
         value, gradient = likelihood.with_change(regimes, 0.1, 40.0)
-    monkeypatch.delattr(DenseLikelihood, "_solve_whole")
+    monkeypatch.delattr(DenseLikelihood, "_solve_full_rank")
     thin_value, thin_gradient = likelihood.with_change(regimes, 0.1, 40.0)
     assert thin_value == pytest.approx(value, rel=1e-8, abs=1e-6)
     assert thin_gradient == pytest.approx(gradient, rel=1e-5, abs=1e-5)

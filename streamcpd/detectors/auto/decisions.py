@@ -123,7 +123,7 @@ def _fault(channel: Record, number: int, tuning: Tuning) -> Alarm:
         channel, number, is_drift, "critical" if is_critical and is_warmed_up else "warning"
     )
     slope = _current_slope(channel)
-    extremes.note_alert(channel.extremes, tuning, channel.count, channel.value, slope, is_critical)
+    extremes.note_alert(channel.extremes, channel.count, channel.value, slope, is_critical)
     if not is_worse:
         of_range = NUMBER[RAW, LEVEL, 1, HIGH] if is_drift else NUMBER[RAW, MOVE, 0, HIGH]
         add_fault(channel, number if number >= 0 else of_range)

@@ -6,7 +6,6 @@ Nothing but the range is learned here, so nothing familiar can hide a step of th
 from streamcpd._jit.decorators import inlined, jit
 from streamcpd._jit.records import layout
 from streamcpd.arrays import Record
-from streamcpd.detectors.auto.tuning import Tuning
 from streamcpd.detectors.auto.windows import BLOCKS
 
 _LEAST_READINGS = 24
@@ -33,7 +32,7 @@ EXTREMES = layout(
     side="i8",  # of the range, on which the last alert's move lay: 1 for the highest
     last_extreme="i8",  # on that side
     moving_until="i8",  # the latest end of a reported move; 0 once it has ended
-    continuation="f8",  # widths that it would go in `_LAG` readings, at the slope that was reported
+    continuation="f8",  # its slope when it was reported, in widths a reading
     is_reported="?",  # whether a drift that goes on has had its critical alert
     outside="i8",  # readings in a row that are far outside the oldest copy
     drifted="i8",  # and outside the slow one
@@ -49,7 +48,10 @@ def observe(
     """Test a reading, and widen the range to its `level`, which is the same but for a glitch."""
     for each in range(_OLDEST + 1 if count == 1 else 0):
         state.ranges[each, 0] = state.ranges[each, 1] = value
-    widths = tuning.critical * (1 + _HALF_RANGE / count) + state.continuation
+    widths = tuning.critical * (1 + _HALF_RANGE / count)
+    if state.continuation and (value > state.ranges[_OLDEST, 1]) == state.side:
+        elapsed = min(count - (state.moving_until - _LONGEST_MOVE), _LAG)
+        widths += min(state.continuation * elapsed, tuning.escalation - tuning.critical)
     far = count > _LEAST_READINGS and _is_beyond(state, _OLDEST, value, widths)
     state.outside = state.outside + 1 if far else 0
     _widen(state, count, level, is_repeat)
@@ -110,15 +112,12 @@ def _copy(state: Record, source: int, target: int) -> None:
         state.ranges[target, side] = state.ranges[source, side]
 
 
-def note_alert(
-    state: Record, tuning: Tuning, count: int, level: float, slope: float, is_critical: bool
-) -> None:
+def note_alert(state: Record, count: int, level: float, slope: float, is_critical: bool) -> None:
     """Widen every copy to all readings so far. A move that keeps this `slope` is the same fault."""
     low, high = min(state.ranges[_NOW, 0], level), max(state.ranges[_NOW, 1], level)
     state.ranges[:] = low, high
     side = int(level > (low + high) / 2)
     state.is_reported, state.side = is_critical or (state.is_reported and side == state.side), side
     state.moving_until, state.last_extreme = count + _LONGEST_MOVE, count
-    ahead = max(slope if side else -slope, 0.0) * _LAG / (high - low or 1.0)
-    state.continuation = min(ahead, tuning.escalation - tuning.critical)
+    state.continuation = max(slope if side else -slope, 0.0) / (high - low or 1.0)
     state.next_copy = state.outside = state.drifted = 0

@@ -40,7 +40,8 @@ from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.service.monitoring.logs import About
 from streamcpd.service.settings import INCIDENTS, group_topics
 
-_TICK = 0.1
+_TICK, _LONGEST_PAUSE = 0.1, 1.0
+_CORE_SHARE = 0.03  # With many incidents, turns come less often, to leave the core to detection.
 _QUIET_SECONDS = 5  # between commits that publish nothing
 _LAST_POST_SECONDS = 2
 _MAX_RECORD_BYTES = 1 << 20
@@ -116,11 +117,13 @@ class _Session:
                 for ended in filter(asyncio.Task.done, deliveries):
                     ended.result()
                 records, now = await alerts.fetch(), time.time()
-                self._take_in(records, await reports.fetch(), now)
+                new_reports, began = await reports.fetch(), time.thread_time()
+                self._take_in(records, new_reports, now)
                 # After a takeover, the rest of an overdue incident may be among the unread alerts.
                 revisions = self._tracker.advance(now) if alerts.caught_up else []
+                pause = min(max((time.thread_time() - began) / _CORE_SHARE, _TICK), _LONGEST_PAUSE)
                 await self._commit(alerts.offsets, revisions)
-                await asyncio.sleep(0 if records and not alerts.caught_up else _TICK)
+                await asyncio.sleep(0 if records and not alerts.caught_up else pause)
             if deliveries:
                 await asyncio.wait(deliveries, timeout=_LAST_POST_SECONDS)
             await self._commit(alerts.offsets, [], is_urgent=True)
