@@ -196,4 +196,4 @@ def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(lambda _, value: (types.float64(_TYPE), emit))
 
 
-sum_of_lanes, largest_lane, least_lane = map(_reduction, (operator.add, max, min))
+sum_of_lanes, largest_lane, least_lane = _reduction(operator.add), _reduction(max), _reduction(min)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcpd._jit.decorators import inlined, jit
+from streamcpd._jit.decorators import brief, inlined, jit
 from streamcpd.arrays import Floats, Ints, Record, Records
 
 RECENT = 256
@@ -68,7 +68,7 @@ def recall(history: Record) -> Past:
     return Past(*_recall(history[None]))
 
 
-@jit
+@brief
 def _recall(histories: Records) -> tuple[Ints, Ints, Floats, Floats]:
     history = histories[0]
     first_recent = max(history.count - RECENT, 0)

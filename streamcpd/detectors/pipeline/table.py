@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from streamcpd._common.memory import advise_huge_pages
 from streamcpd.arrays import Records
 from streamcpd.errors import StateError
 
@@ -40,6 +41,7 @@ class Table:
             grown = np.zeros(shape, self.rows.dtype)
             grown[: len(self.rows)] = self.rows
             self.rows = grown
+        advise_huge_pages(self.rows)
 
 
 def size_error(found: int, needed: int) -> StateError:

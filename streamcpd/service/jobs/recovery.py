@@ -4,8 +4,6 @@ docs/recovery.md gives these rules as a table.
 """
 
 import asyncio
-import ctypes
-import sys
 import time
 from collections.abc import Sequence
 from operator import attrgetter
@@ -13,6 +11,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from streamcpd._common.memory import release_free_memory
 from streamcpd.errors import StateError
 from streamcpd.service.analysis.processor import Processor
 from streamcpd.service.archive.writer import ArchiveCursor
@@ -97,7 +96,7 @@ async def load_sensors(job: Job, store: Store, processor: Processor, known: Sequ
         for name in some:
             if problem := processor.load(name, job.read_stored(store, SENSOR + name, Snapshot)):
                 problems.append(problem.with_traceback(None))
-        _give_back_memory()
+        release_free_memory()  # or each state is held twice, once as its record
 
     for start in range(0, len(names), _SLICE):
         await job.compute(load, names[start : start + _SLICE])
@@ -162,9 +161,3 @@ async def _go_on_in_new_topic(
     position.offset = checkpoint.offset = offset
     position.keys_from, checkpoint.evicted_at = None, 0
     checkpoint.epoch += 1
-
-
-def _give_back_memory() -> None:
-    """glibc would keep what the loaded records took, so that each state is held twice."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
