@@ -33,7 +33,7 @@ def fail():
 def deafen():
     """Leave the consumers running but fetching nothing, as aiokafka's have been known to be."""
     for each in gc.get_objects():
-        if type(each) is Fetcher:
+        if issubclass(type(each), Fetcher):
             each._fetch_task.cancel()
 
 

@@ -20,7 +20,7 @@ def revise(channel: Record) -> None:
     """Shift, drop or add a cycle if one is due."""
     outcome, found, floor = _examine(channel[None])
     if found:
-        selection.add(channel.seasonal, *found, channel.clock["unit"], floor)
+        selection.add(channel.seasonal, *found, floor)
     if found or outcome == _DROPPED:
         _restart_residuals(channel)
     elif outcome == _SHIFTED:
@@ -40,8 +40,8 @@ def _examine(channels: Records) -> tuple[int, tuple[int, Fold] | None, float]:
         outcome = _SHIFTED
     elif selection.drop_harmful(channel.seasonal):
         outcome = _DROPPED
-    found = selection.find(channel.seasonal, due if outcome == _UNCHANGED else 0, floor)
-    return outcome, found, floor
+    due = due if outcome == _UNCHANGED else 0
+    return outcome, selection.find(channel.seasonal, due, channel.clock.unit, floor), floor
 
 
 def _restart_residuals(channel: Record) -> None:

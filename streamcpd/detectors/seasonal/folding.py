@@ -35,7 +35,7 @@ def refine(values: Floats, lag: int) -> Fold:
     return _robust_fold(rest, _best_fitting_period(rest, period))
 
 
-@inlined
+@pasted
 def fold_at(values: Floats, period: float) -> Fold:
     """For a period that is known exactly."""
     return _robust_fold(detrended(values, period), period)

@@ -112,7 +112,7 @@ def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
 @pasted
 def _despiked(values: Floats, floor: float) -> Floats:
     """With its gaps left as they are."""
-    cleaned, result, count = despike(_present(values), floor), np.empty(len(values)), 0
+    cleaned, result, count = despike(present(values), floor), np.empty(len(values)), 0
     for i in range(len(values)):
         is_present = values[i] == values[i]
         result[i], count = cleaned[count] if is_present else np.nan, count + is_present
@@ -172,7 +172,7 @@ def _log_likelihood(centred: Floats, unit: float, floor: float) -> float:
 
 
 @jit
-def _present(values: Floats) -> Floats:
+def present(values: Floats) -> Floats:
     kept, count = np.empty(len(values)), 0
     for value in values:
         if value == value:
@@ -183,7 +183,7 @@ def _present(values: Floats) -> Floats:
 @jit
 def _centred(values: Floats) -> Floats:
     """The values that are not NaN, less their mean."""
-    kept, total = _present(values), 0.0
+    kept, total = present(values), 0.0
     for i in range(len(kept)):
         total += kept[i]
     for i in range(len(kept)):

@@ -8,7 +8,7 @@ from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal.folding import Fold, fold_at, refine
 from streamcpd.detectors.seasonal.model import MOST_CYCLES
-from streamcpd.detectors.seasonal.periods import best_fold
+from streamcpd.detectors.seasonal.periods import best_fold, present
 from streamcpd.detectors.seasonal.shifts import calendar_period
 
 _SAMPLES = 16  # of a cycle, for its mean over a bin
@@ -30,24 +30,26 @@ def drop_harmful(model: Record) -> bool:
 
 
 @pasted
-def find(model: Record, due: int, floor: float) -> tuple[int, Fold] | None:
+def find(model: Record, due: int, step: float, floor: float) -> tuple[int, Fold] | None:
     """Search the histories whose bits are set in `due` for a new cycle, and give its level too.
 
-    `floor` is the variance of the readings' rounding.
+    `step` is the seconds in a tick, and `floor` the variance of the readings' rounding.
     """
     for level in range(bins.LEVELS if _free_place(model) >= 0 else 0):
         if due >> level & 1:
             values = bins.read(model.histories[level], bins.LENGTH)
             fold = best_fold(values, level, floor / bins.WIDTHS[level])
             if fold is not None and _is_acceptable(model, level, values, fold):
-                return level, Fold(fold.period, fold.profile, fold.visits, fold.others, fold.noise)
+                # A copy, since numba still types `fold` as optional here.
+                found = Fold(fold.period, fold.profile, fold.visits, fold.others, fold.noise)
+                best_level, found = _sharpened(model, level, found)
+                return best_level, _in_days(model, step, best_level, found)
             model.histories[level].failures += 1
     return None
 
 
-def add(model: Record, level: int, fold: Fold, step: float, floor: float) -> None:
-    """Put to use what `find` found. `step` is the seconds in a tick."""
-    level, fold = _in_days(model, step, *_sharpened(model, level, fold))
+def add(model: Record, level: int, fold: Fold, floor: float) -> None:
+    """Put to use what `find` found."""
     cycle = model.cycles[in_python(_free_place)(model)]
     history, width, knots = model.histories[level], bins.WIDTHS[level], len(fold.profile)
     cycle.level, cycle.learned_to = level, history.open_bin
@@ -125,19 +127,22 @@ def _is_staircase(values: Floats, fold: Fold) -> bool:
     return drift / (len(values) - span) > 0.4 * (high - low)
 
 
+@pasted
 def _sharpened(model: Record, level: int, fold: Fold) -> tuple[int, Fold]:
     """Wide bins show a cycle first, but smear its edges. Use narrower ones if they can hold it."""
     if level and cycles.has_edges(fold.profile, fold.noise):
         lag = round(fold.period * bins.WIDTHS[level] / bins.WIDTHS[level - 1])
         values = bins.read(model.histories[level - 1], bins.LENGTH)
-        if lag < cycles.MOST_KNOTS and np.isfinite(values).sum() > 1.8 * lag:
+        if lag < cycles.MOST_KNOTS and len(present(values)) > 1.8 * lag:
             return level - 1, refine(values, lag)
     return level, fold
 
 
-def _in_days(model: Record, step: float, level: int, fold: Fold) -> tuple[int, Fold]:
+@pasted
+def _in_days(model: Record, step: float, level: int, fold: Fold) -> Fold:
     """A period close to a day or a week is exactly that. Two turns cannot measure it so well."""
     seconds = step * bins.WIDTHS[level]
-    if period := in_python(calendar_period)(fold.period * seconds):
-        fold = fold_at(bins.read(model.histories[level], bins.LENGTH), period / seconds)
-    return level, fold
+    period = calendar_period(fold.period * seconds)
+    if period:
+        return fold_at(bins.read(model.histories[level], bins.LENGTH), period / seconds)
+    return fold

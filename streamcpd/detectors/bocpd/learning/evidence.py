@@ -83,6 +83,7 @@ class _Tangents:
     def _restart(self, channels: Records, is_new: Bools) -> None:
         self._rate[:, :, is_new], self._log_weight[:, :, is_new] = self._strength, 0.0
         channels["mixture"]["rate"][..., is_new] = self._bank.prior.strength
+        channels["mixture"]["seen"][..., is_new] = 0
         if isinstance(self._bank.regressor, Horizontal):
             channels["memory"]["recent"]["depth"][..., is_new] = 0
 
@@ -110,7 +111,8 @@ class _Tangents:
         if not self._bank.prior.student:
             ratio = error / (variance + floor)
             return ratio * d_mean + (ratio**2 - 1 / (variance + floor)) / 2 * d_variance
-        shape, rate = scratch["shape"][:, None, :, None], before["mixture"]["rate"][..., None]
+        seen, rate = before["mixture"]["seen"], before["mixture"]["rate"][..., None]
+        shape = self._bank.prior.strength + seen[:, None, :, None] / 2
         t_scale = variance * rate + shape * floor
         t_spread = t_scale + error**2 / 2
         d_t_scale = rate * d_variance + variance * self._rate[present] + floor * self._strength
