@@ -37,6 +37,8 @@ def state_ends(rig, plant):
 
 async def bytes_between(rig, starts, ends):
     """Of the keys and values between these offsets. Compaction must not have reached them."""
+    if starts == ends:
+        return 0
     async with AIOKafkaConsumer(bootstrap_servers=rig.broker.address) as consumer:
         consumer.assign(list(starts))
         total = 0

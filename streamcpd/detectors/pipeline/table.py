@@ -20,7 +20,8 @@ class Table:
 
     def reset(self, slot: int) -> None:
         if slot >= len(self.rows):
-            self._grow((slot + slot // 8 + 1, *self.rows.shape[1:]))
+            spare = slot // 8 if slot < 1000 else slot // 100  # spare rows take up memory too
+            self._grow((slot + spare + 1, *self.rows.shape[1:]))
         self._bytes(slot)[:] = 0
 
     def dump(self, slot: int) -> bytes:
