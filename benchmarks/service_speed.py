@@ -1,6 +1,6 @@
 """One worker against a real broker: throughput, latency, memory and restore time.
 
-It takes about four minutes, and wants the machine to itself. `--feed real` runs one column alone.
+It takes about four minutes, and wants the machine to itself. `--feed` picks simulated sensors.
 """
 
 import asyncio
@@ -123,7 +123,7 @@ def measure(rig, plant, messages, live_seconds, live_rate):
     feed = latencies(rig, plant, live_rate or bare * LIVE_SHARE, seconds)
     delays, achieved, behind = asyncio.run(feed)
     load = (cpu_seconds(worker) - began) / seconds
-    middle, high = np.percentile(delays, [50, 99]) * 1000
+    middle, high = np.percentile(delays, [50, 99]) * 1000 if len(delays) else (np.nan, np.nan)
     age = max(sample.value for sample in worker.samples("checkpoint_age_seconds"))
     peak = max(peak, megabytes(worker, "VmHWM"))
     worker.kill()
@@ -163,7 +163,7 @@ def soak(rig, plant, messages, *_):
 
 
 @click.command(help=__doc__)
-@click.option("--feed", "feeds", type=click.Choice(list(FEEDS)), multiple=True, default=list(FEEDS))
+@click.option("--feed", "feeds", type=click.Choice(list(FEEDS)), multiple=True, default=["real"])
 @click.option("--sensors", type=int, help="In place of the feed's own number.")
 @click.option("--messages", type=int, help="The length of the backlog.")
 @click.option("--live-seconds", type=int, help="The length of the live feed.")
