@@ -43,7 +43,9 @@ class Partition:
         for _ in range(rows):
             self._clock.now += every
             offset, value = self.processor.offset, {"time": self._clock.now - behind, **fields}
-            record = SimpleNamespace(topic="t", offset=offset, key=sensor.encode(), timestamp=0)
+            record = SimpleNamespace(
+                topic="t", partition=0, offset=offset, key=sensor.encode(), timestamp=0
+            )
             record.value = json.dumps(value).encode()
             self.processor.take([record], offset + 1)
         return self

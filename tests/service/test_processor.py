@@ -36,7 +36,7 @@ def feed(random):
         fields |= {f"y{random.integers(3)}": 1.0} if random.random() < 0.02 else {}
         value = json.dumps({"time": offset, **fields}).encode()
         yield SimpleNamespace(
-            topic="t", offset=offset, key=b"%d" % sensor, value=value, timestamp=0
+            partition=0, topic="t", offset=offset, key=b"%d" % sensor, value=value, timestamp=0
         )
 
 
@@ -134,7 +134,9 @@ class SlowSensors:
             row, code = divmod(offset, len(self.names))
             fields = {"time": 10 * row, "x": round(self._random.normal(level), 3)}
             value = json.dumps(fields if row % 50 else fields | {"x": None}).encode()
-            record = SimpleNamespace(topic="t", offset=offset, key=b"%d" % code, timestamp=0)
+            record = SimpleNamespace(
+                topic="t", partition=0, offset=offset, key=b"%d" % code, timestamp=0
+            )
             record.value = value
             self.records.append(record)
         outcome = self.processor.take(self.records[start:], len(self.records))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,8 @@ from streamcpd.readings.messages.reader import MessageReader
 from streamcpd.readings.messages.records.uses import Uses
 from streamcpd.readings.options import MessageOptions
 
+_MOST_KEYS = 1 << 17
+
 
 class Rejected(NamedTuple):
     message: int
@@ -36,6 +37,18 @@ class Decoded(NamedTuple):
     row_messages: Ints
     """For each row, the position of its message. Never decreasing."""
     rejected: list[Rejected]
+
+
+class _KeyNames(dict[bytes | None, str | None]):
+    """A cache that is emptied when full. Keeping an order of use would double a lookup's cost."""
+
+    def __init__(self, name: Callable[[bytes | None], str | None]) -> None:
+        self._name = name
+
+    def __missing__(self, key: bytes | None) -> str | None:
+        if len(self) >= _MOST_KEYS:
+            self.clear()
+        return self.setdefault(key, self._name(key))
 
 
 class MessageDecoder:
@@ -69,7 +82,7 @@ class MessageDecoder:
         self.history = history or History()
         self.label_check = LabelCheck()
         self._reader = MessageReader(options)
-        self._key_name = lru_cache(maxsize=1 << 16)(self._reader.key_name)
+        self._key_name = _KeyNames(self._reader.key_name).__getitem__
         self._fast_paths = [
             kind(self._reader)
             for kind in (JsonFastPath, LineFastPath)
@@ -80,7 +93,7 @@ class MessageDecoder:
         self,
         keys: Sequence[bytes | None],
         payloads: Sequence[bytes | None],
-        stamps_ms: Sequence[int | None],
+        stamps_ms: Sequence[int | None] | Ints,
         unnamed: str = "sensor",
     ) -> Decoded:
         """Decode a batch of Kafka records.
@@ -107,7 +120,7 @@ class MessageDecoder:
             Only when the schema registry fails. The call can be repeated.
         """
         names = list(map(self._key_name, keys))
-        stamps = np.fromiter(stamps_ms, np.float64, len(stamps_ms)) / 1e3
+        stamps = np.array(stamps_ms, np.float64) / 1e3
         stamps[stamps < 0] = np.nan
         return self._decode(Group(range(len(payloads)), payloads, names, stamps, payloads), unnamed)
 
@@ -159,7 +172,7 @@ class MessageDecoder:
     def _take_ordinary(self, rows: Collector, batch: Group) -> Sequence[int]:
         """Add what the fast paths can read, and return the positions of the rest."""
         most, left = self.options.max_bytes, batch.positions
-        is_within = isinstance(batch.payloads, Lines) and len(batch.payloads.block) <= most
+        is_within = isinstance(batch.payloads, Lines) and batch.payloads.longest <= most
         if not is_within and (
             not all(batch.payloads) or max(map(len, batch.payloads), default=0) > most
         ):

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Container, Sequence
 
-from aiokafka import ConsumerRecord
 from msgspec.structs import replace
 
 from streamcpd.readings.messages import Decoded, MessageDecoder
+from streamcpd.readings.messages.lines import object_lines
 from streamcpd.readings.options import MessageOptions
 from streamcpd.service.analysis.dead_letters import DeadLetter
+from streamcpd.service.kafka.records import Record, RecordColumns, Spans
 from streamcpd.service.state import DecoderState
 
 
@@ -29,13 +30,13 @@ def decoder_state(decoder: MessageDecoder, sensors: Container[str] | None = None
 
 
 def decode(
-    decoder: MessageDecoder, records: Sequence[ConsumerRecord], keys_from: int | None = None
+    decoder: MessageDecoder, records: Sequence[Record], keys_from: int | None = None
 ) -> tuple[Decoded, list[DeadLetter]]:
     """Decode one topic's records. From the offset `keys_from` on, one without a key is refused."""
-    keys = [record.key for record in records]
-    payloads = [record.value for record in records]
-    letters = []
-    if keys_from is not None and None in keys:
+    records = RecordColumns.of(records)
+    keys, payloads, letters = list(records.keys), _payloads(records.values), []
+    if keys_from is not None and not all(keys) and None in keys:
+        payloads = list(payloads)
         detail = (
             "without keys a sensor's readings are spread over the topic's partitions; "
             "key each message by its sensor, or use --rekey"
@@ -44,7 +45,15 @@ def decode(
             if record.key is None and record.value is not None and record.offset >= keys_from:
                 letters.append(DeadLetter(record, "no_key", detail))
                 payloads[position] = None
-    stamps = [record.timestamp for record in records]
-    decoded = decoder.decode(keys, payloads, stamps, unnamed=records[0].topic)
+    decoded = decoder.decode(keys, payloads, records.stamps_ms, unnamed=records.partition.topic)
     letters += [DeadLetter(records[at], reason, detail) for at, reason, detail in decoded.rejected]
     return decoded, letters
+
+
+def _payloads(values: Sequence[bytes | None]) -> Sequence[bytes | None]:
+    """JSON objects stay one block, which is parsed in one call."""
+    if isinstance(values, Spans) and (values[0] or b"").startswith(b"{"):
+        lines = object_lines(values.joined())
+        if lines and len(lines) == len(values):
+            return lines
+    return list(values)

@@ -1,15 +1,12 @@
 """One partition's messages to alerts, snapshots and rows for the archive. It does no I/O."""
 
 import time
-from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from aiokafka import ConsumerRecord
 
 from streamcpd._common.text import matches
 from streamcpd.arrays import Ints
@@ -30,6 +27,7 @@ from streamcpd.service.analysis.summary import summarise_sensors
 from streamcpd.service.analysis.warm_up import InitialStates
 from streamcpd.service.archive.table import NumberedRows
 from streamcpd.service.archive.writer import DAY_MS, DatedRows
+from streamcpd.service.kafka.records import Record, RecordColumns
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.state import Checkpoint, Position, Segment, Snapshot, pack, unpack
 
@@ -130,8 +128,9 @@ class Processor:
         self._journal.require_snapshots(self._with_gaps)
         return len(self._with_gaps)
 
-    def take(self, records: Sequence[ConsumerRecord], offset: int) -> Outcome:
+    def take(self, records: Sequence[Record], offset: int) -> Outcome:
         """Read up to `offset`. After an error of the schema registry, the call can be repeated."""
+        records = RecordColumns.of(records)
         for stop in sorted({self._evicted_at, self._silent_until}):
             if self.offset < min(stop, offset):
                 self._read(records, min(stop, offset))
@@ -224,10 +223,8 @@ class Processor:
             self._engine.resume(name, entry.rows, entry.clock)
             entry.retired_at = entry.rows if retire else entry.retired_at
 
-    def _read(self, records: Sequence[ConsumerRecord], stop: int) -> Outcome:
-        first, last = (
-            bisect_left(records, at, key=attrgetter("offset")) for at in (self.offset, stop)
-        )
+    def _read(self, records: RecordColumns, stop: int) -> Outcome:
+        first, last = records.position_of(self.offset), records.position_of(stop)
         self._sensor_registry.leaving = (
             self._evicted if self.offset < self._evicted_at else frozenset()
         )
@@ -235,7 +232,7 @@ class Processor:
         self.offset = stop
         return outcome
 
-    def _analyse(self, records: Sequence[ConsumerRecord]) -> Outcome:
+    def _analyse(self, records: RecordColumns) -> Outcome:
         """A reading's way: decoded, admitted, set aside for the archive, shown to the engine."""
         (readings, messages, _), letters = decode(self._decoder, records, self._keys_from)
         diagnostics = self._check.observe(readings, self._sensor_registry.entries)
@@ -247,8 +244,7 @@ class Processor:
         self._warm(admitted.warmed)
 
         messages = messages[admitted.rows]
-        offsets = np.fromiter([record.offset for record in records], np.int64)[messages]
-        stamps_ms = np.fromiter([record.timestamp or -1 for record in records], np.int64)
+        offsets, stamps_ms = records.offsets[messages], records.stamps_ms
         if self.archive_buffer and len(messages):
             part = NumberedRows(admitted.readings, admitted.indices, offsets)
             self.archive_buffer.dated_rows.append(DatedRows(part, _days(stamps_ms[messages])))
@@ -267,13 +263,11 @@ class Processor:
             stamp_ms=int(stamps_ms.max()),
         )
 
-    def _keys_to_check(
-        self, records: Sequence[ConsumerRecord], messages: Ints
-    ) -> list[bytes | None] | None:
+    def _keys_to_check(self, records: RecordColumns, messages: Ints) -> list[bytes | None] | None:
         """Each row's key, where a field names the sensor and the key chooses the partition."""
         if self._keys_from is None or not self._settings.messages.key or self._settings.rekey:
             return None
-        return [records[message].key for message in messages.tolist()]
+        return list(map(list(records.keys).__getitem__, messages.tolist()))
 
     def _detect(self, readings: Readings, offsets: Ints) -> list[tuple[int, Change]]:
         if self.recovering and len(readings):
@@ -316,4 +310,4 @@ class Processor:
 
 def _days(stamps_ms: Ints) -> Ints:
     now = time.time_ns() // 1_000_000
-    return np.where((stamps_ms < 0) | (stamps_ms > now), now, stamps_ms) // DAY_MS
+    return np.where((stamps_ms <= 0) | (stamps_ms > now), now, stamps_ms) // DAY_MS

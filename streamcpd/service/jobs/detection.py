@@ -101,8 +101,6 @@ class DetectionJob(InputJob):
             offset = await feed.position()
             # Decided now, since a busy feed has always moved on by the end of the batch.
             status.caught_up = feed.end is not None and offset >= feed.end and not feed.blocked
-            if records and status.caught_up:
-                feed.hold()
             await self._steering.apply()  # After the fetch, so no later reading meets old rules.
             async with committer.exclusive():
                 taken = time.monotonic()

@@ -3,13 +3,15 @@
 import time
 from collections.abc import Sequence
 
-from aiokafka import ConsumerRecord, TopicPartition, errors
+from aiokafka import TopicPartition, errors
 
 from streamcpd.service.jobs.job import Job
 from streamcpd.service.kafka.client import Admin
+from streamcpd.service.kafka.columnar import fetch_as_columns
 from streamcpd.service.kafka.errors import with_retries
 from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.metadata import Topic, TopicChangedError, describe_topics
+from streamcpd.service.kafka.records import RecordColumns
 from streamcpd.service.kafka.topics import topic_configs
 from streamcpd.service.monitoring.metrics import Status
 
@@ -61,6 +63,10 @@ class InputFeed(Feed):
         self._stable_end, self._open_since = -1, 0.0
         self._mark: tuple[int, float] | None = None
 
+    async def _open(self) -> None:
+        await super()._open()
+        fetch_as_columns(self._consumer)
+
     async def check_policy(self) -> None:
         """Warn before anything is lost, if this user may read the topic's settings."""
         configs = await topic_configs(self._admin, self._partition.topic)
@@ -83,12 +89,17 @@ class InputFeed(Feed):
             raise TopicChangedError(f"topic {name} has been given more partitions")
         self._verified_at, self._verified_responses = time.monotonic(), responses
 
-    async def fetch(self, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
+    async def fetch(  # type: ignore[override]
+        self, seconds: float, most: int | None = None
+    ) -> RecordColumns:
         try:
-            records = await super().fetch(seconds, most)
+            records = RecordColumns.of(await super().fetch(seconds, most))
         except errors.OffsetOutOfRangeError:
             await self.verify()
             raise
+        # Before the next wait, in which the client would fetch ahead.
+        if records and self.end is not None and await self.position() >= self.end:
+            self.hold()
         is_due = time.monotonic() - self._verified_at > self._job.context.metadata_poll_seconds
         if is_due or self._client.responses > self._verified_responses:
             await self.verify()

@@ -11,7 +11,7 @@ from contextlib import AsyncExitStack
 from operator import itemgetter
 
 import numpy as np
-from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka import TopicPartition
 
 from streamcpd.readings.messages import MessageDecoder, encode
 from streamcpd.service.analysis.decoding import decode, decoder_state, restore_decoder
@@ -19,6 +19,7 @@ from streamcpd.service.analysis.results import Outcome
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob, update_status
 from streamcpd.service.jobs.job import Ownership
 from streamcpd.service.jobs.store import INPUT
+from streamcpd.service.kafka.records import Record
 from streamcpd.service.kafka.topics import group_offsets
 from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.service.state import DecoderState, Input, released_decoder_state
@@ -35,7 +36,7 @@ class _PartitionBuffer:
     def __init__(self, feed: InputFeed, offset: int) -> None:
         self.feed = feed
         self._fetched_to = offset
-        self._records: list[ConsumerRecord] = []
+        self._records: list[Record] = []
         self._stamps: list[int] = []
         self._latest = 0
         feed.seek(offset)
@@ -47,7 +48,7 @@ class _PartitionBuffer:
     async def fill(self) -> int:
         """Fetch, and return the stamp before which this partition will bring nothing more."""
         if room := _MOST_WAITING - len(self._records):
-            records = await self.feed.fetch(0.05, room)
+            records = list(await self.feed.fetch(0.05, room))
             self._fetched_to = await self.feed.position()
             now = time.time_ns() // 1_000_000
             for record in records:
@@ -61,7 +62,7 @@ class _PartitionBuffer:
         silence = time.monotonic() - self.feed.answered
         return int((time.time() - silence) * 1000) - _GRACE_MS
 
-    def release(self, before: int) -> list[tuple[int, ConsumerRecord]]:
+    def release(self, before: int) -> list[tuple[int, Record]]:
         count = bisect_left(self._stamps, before)
         released = list(zip(self._stamps[:count], self._records[:count], strict=True))
         del self._stamps[:count], self._records[:count]
@@ -126,7 +127,7 @@ class RekeyJob(InputJob):
             )
 
     def _rekey(
-        self, ownership: Ownership, decoder: MessageDecoder, records: list[ConsumerRecord]
+        self, ownership: Ownership, decoder: MessageDecoder, records: list[Record]
     ) -> tuple[list[Outgoing], Outcome]:
         if not records:
             return [], Outcome()

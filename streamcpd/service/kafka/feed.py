@@ -7,7 +7,6 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from streamcpd.service.kafka.connection import Connection, close_quietly
 from streamcpd.service.kafka.fetching import FetchingClient
-from streamcpd.service.kafka.records import use_light_records
 from streamcpd.service.kafka.resource import AsyncResource
 
 
@@ -39,7 +38,6 @@ class Feed(AsyncResource):
     async def _open(self) -> None:
         async with asyncio.timeout(self._timeout):
             await self._consumer.start()
-        use_light_records(self._consumer)
         self._consumer.assign([self._partition])
 
     async def _close(self) -> None:

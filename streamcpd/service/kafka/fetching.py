@@ -1,20 +1,21 @@
-"""What compaction does to fetched data, which aiokafka hides or fails on.
-
-The layout is that of "Record Batch" in Kafka's documentation of the message format.
-"""
+"""What compaction does to fetched data, which aiokafka hides or fails on."""
 
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record.util import calc_crc32c
 
+from streamcpd.service.kafka import batches
+from streamcpd.service.kafka.batches import ATTRIBUTES_AT, CONTROL, CRC_AT, TRANSACTIONAL, Header
 from streamcpd.service.kafka.client import Client
 
-# Base offset, length, magic, attributes, last offset's delta and number of records.
-_HEADER = struct.Struct(">qi4xb4xhi30xi")
-_LENGTH_END, _CRC_AT, _ATTRIBUTES_AT = 12, 17, 21
-_TRANSACTIONAL, _CONTROL = 0x10, 0x20
+
+class Fetched(NamedTuple):
+    offset: int
+    """The one that was asked for."""
+    data: bytes
+    headers: list[Header]
 
 
 class FetchingClient(Client):
@@ -26,6 +27,9 @@ class FetchingClient(Client):
     """How many fetches brought data, or an error, which aiokafka retries in silence."""
     broker: int | None = None
     """The one that sent the last of those."""
+    fetched: Fetched | None = None
+    """The last response, if `keeps_fetched` and its batches are all of today's format."""
+    keeps_fetched = False
     _inspected_to = 0
 
     async def send(self, node_id: int, request: Any, **options: Any) -> Any:
@@ -33,39 +37,37 @@ class FetchingClient(Client):
         if isinstance(request, FetchRequest):
             ((_, ((_, offset, _),)),) = request.topics
             for _, partitions in response.topics:
-                *head, batches = partitions[0]
-                if batches or head[1]:  # the error code
+                *head, data = partitions[0]
+                if data or head[1]:  # the error code
                     self.responses, self.broker = self.responses + 1, node_id
-                partitions[0] = (*head, batches and self._inspect(batches, offset))
+                partitions[0] = (*head, data and self._inspect(data, offset))
         return response
 
-    def _inspect(self, batches: bytes, offset: int) -> bytes:
+    def _inspect(self, data: bytes, offset: int) -> bytes:
         """Count the offsets that are gone, and make empty control batches readable."""
-        expected, start, empty = max(offset, self._inspected_to), 0, []
-        while start + _HEADER.size <= len(batches):
-            base, length, magic, attributes, last, records = _HEADER.unpack_from(batches, start)
-            end = start + _LENGTH_END + length
-            if magic != 2 or end > len(batches):  # A fetch may end inside a batch.
-                break
-            if attributes & _CONTROL and not records:
-                empty.append((start, end))
-            if base >= expected:
-                self.removed += (
-                    base - expected + (0 if attributes & _CONTROL else last + 1 - records)
-                )
-            expected, start = max(expected, base + last + 1), end
+        headers, expected = list(batches.headers(data)), max(offset, self._inspected_to)
+        for each in headers:
+            count = each.last_offset_delta + 1
+            if each.base_offset >= expected:
+                within = 0 if each.attributes & CONTROL else count - each.count
+                self.removed += each.base_offset - expected + within
+            expected = max(expected, each.base_offset + count)
         self._inspected_to = expected
-        return _as_plain_batches(batches, empty) if empty else batches
+        if empty := [each for each in headers if each.attributes & CONTROL and not each.count]:
+            data = _as_plain_batches(data, empty)
+        if self.keeps_fetched and headers and not batches.is_older_format(data, headers[-1].end):
+            self.fetched = Fetched(offset, data, headers)
+        return data
 
 
-def _as_plain_batches(batches: bytes, spans: list[tuple[int, int]]) -> bytes:
+def _as_plain_batches(fetched: bytes, empty: list[Header]) -> bytes:
     """The cleaner keeps the header of a producer's last transaction marker, without its record.
 
     aiokafka raises at such a batch on every attempt. An empty plain batch it passes over.
     """
-    data = bytearray(batches)
-    for start, end in spans:
-        data[start + _ATTRIBUTES_AT + 1] &= ~(_CONTROL | _TRANSACTIONAL)
-        checksum = calc_crc32c(bytes(data[start + _ATTRIBUTES_AT : end]))
-        struct.pack_into(">I", data, start + _CRC_AT, checksum)
+    data = bytearray(fetched)
+    for each in empty:
+        data[each.start + ATTRIBUTES_AT + 1] &= ~(CONTROL | TRANSACTIONAL)
+        checksum = calc_crc32c(bytes(data[each.start + ATTRIBUTES_AT : each.end]))
+        struct.pack_into(">I", data, each.start + CRC_AT, checksum)
     return bytes(data)

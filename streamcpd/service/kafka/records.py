@@ -1,17 +1,18 @@
-"""A faster way from aiokafka's fetched batches to records.
+"""Records as columns. An object for each record would cost more than analysing its reading."""
 
-aiokafka makes each record through three Python calls and a dataclass of eleven fields, which takes
-longer than analysing it. Here a batch's records are made in one list comprehension.
-"""
-
-from collections.abc import Iterator
-from itertools import chain
-from operator import length_hint
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import msgspec
-from aiokafka import AIOKafkaConsumer, errors
-from aiokafka.consumer.fetcher import Fetcher, FetchResult, PartitionRecords
+import numpy as np
+from aiokafka import ConsumerRecord, TopicPartition, errors
+
+from streamcpd._jit.decorators import brief, inlined
+from streamcpd.arrays import Ints
+from streamcpd.service.kafka.batches import APPEND_TIME, Header
+
+_NEWLINE = ord("\n")
 
 
 class Record(msgspec.Struct, gc=False):
@@ -25,59 +26,152 @@ class Record(msgspec.Struct, gc=False):
     value: bytes | None
 
 
-def use_light_records(consumer: AIOKafkaConsumer) -> None:
-    """Make `getmany` of a started, read-committed consumer return `Record`s."""
-    consumer._fetcher.__class__ = _Fetcher
+class Spans(Sequence[bytes | None]):
+    """Keys or values that stay in `data` until they are needed. A size below 0 is a null."""
+
+    def __init__(self, data: bytes, starts: Ints, sizes: Ints) -> None:
+        self._data, self._starts, self._sizes = data, starts, sizes
+
+    def __len__(self) -> int:
+        return len(self._sizes)
+
+    def __getitem__(self, at: Any) -> Any:
+        start, size = self._starts[at], self._sizes[at]
+        if isinstance(at, slice):
+            return Spans(self._data, start, size)
+        return None if size < 0 else self._data[start : start + size]
+
+    def __iter__(self) -> Iterator[bytes | None]:
+        if self._sizes.min(initial=0) >= 0:
+            lines = self.joined().split(b"\n")
+            if len(lines) == len(self) + 1:  # so none holds a line end
+                return iter(lines[:-1])
+        data, spans = self._data, zip(self._starts.tolist(), self._sizes.tolist(), strict=True)
+        return iter([None if size < 0 else data[start : start + size] for start, size in spans])
+
+    def joined(self) -> bytes:
+        """Each followed by a line end. A null is an empty line."""
+        return _join(np.frombuffer(self._data, np.uint8), self._starts, self._sizes).tobytes()
 
 
-class _Fetcher(Fetcher):
-    async def _proc_fetch_request(self, *arguments: Any) -> bool:
-        needs_wakeup = await super()._proc_fetch_request(*arguments)
-        for result in self._records.values():
-            if type(result) is FetchResult and type(result._partition_records) is PartitionRecords:
-                result._partition_records = _CommittedRecords(result._partition_records)
-        return needs_wakeup
+@dataclass(frozen=True)
+class RecordColumns(Sequence[Record]):
+    """Records of one partition. A stamp below 0 stands for none."""
 
+    partition: TopicPartition
+    offsets: Ints
+    stamps_ms: Ints
+    keys: Sequence[bytes | None]
+    values: Sequence[bytes | None]
 
-class _CommittedRecords:
-    """Stands in for `PartitionRecords`, whose account of aborted transactions it uses."""
+    @classmethod
+    def of(cls, records: Sequence[Record | ConsumerRecord]) -> "RecordColumns":
+        if isinstance(records, RecordColumns):
+            return records
+        first = (records[0].topic, records[0].partition) if records else ("", 0)
+        return cls(
+            TopicPartition(*first),
+            np.array([each.offset for each in records], np.int64),
+            np.array([-1 if r.timestamp is None else r.timestamp for r in records], np.int64),
+            [each.key for each in records],
+            [each.value for each in records],
+        )
 
-    def __init__(self, fetched: PartitionRecords) -> None:
-        self._fetched = fetched
-        self._batch: list[Record] = []
-        self._rest_of_batch = iter(self._batch)
-        self._batch_end: int = fetched.next_fetch_offset
-        fetched._records_iterator = None  # a reference cycle, which would hold the fetched bytes
+    @classmethod
+    def parse(cls, partition: TopicPartition, batches: Sequence[tuple[Header, bytes]]) -> Self:
+        """From each batch's header and decompressed records."""
+        data = b"".join([body for _, body in batches])
+        rows = [(len(body), each.count, each.base_offset, *_times(each)) for each, body in batches]
+        table = np.array(rows, np.int64).reshape(-1, 5)
+        if (table[:, 1] < 0).any() or (table[:, 1] > table[:, 0]).any():
+            raise errors.CorruptRecordException(f"a batch of {partition} has a wrong count")
+        columns = np.empty((6, table[:, 1].sum()), np.int64)
+        if not _parse(np.frombuffer(data, np.uint8), table, columns):
+            raise errors.CorruptRecordException(f"a record of {partition} has a wrong length")
+        keys, values = Spans(data, *columns[2:4]), Spans(data, *columns[4:])
+        return cls(partition, columns[0], columns[1], keys, values)
+
+    def position_of(self, offset: int) -> int:
+        """Of the first record at `offset` or later."""
+        return int(self.offsets.searchsorted(offset))
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __getitem__(self, at: Any) -> Any:
+        offset, stamp, key, value = (
+            column[at] for column in (self.offsets, self.stamps_ms, self.keys, self.values)
+        )
+        if isinstance(at, slice):
+            return RecordColumns(self.partition, offset, stamp, key, value)
+        return self._record(int(offset), int(stamp), key, value)
 
     def __iter__(self) -> Iterator[Record]:
-        return chain(self._rest_of_batch, chain.from_iterable(self._further_batches()))
+        offsets, stamps = self.offsets.tolist(), self.stamps_ms.tolist()
+        return map(self._record, offsets, stamps, self.keys, self.values)
 
-    @property
-    def next_fetch_offset(self) -> int:
-        left = length_hint(self._rest_of_batch)
-        return self._batch[-left].offset if left else self._batch_end
+    def _record(self, offset: int, stamp: int, key: bytes | None, value: bytes | None) -> Record:
+        topic, number = self.partition
+        return Record(topic, number, offset, None if stamp < 0 else stamp, key, value)
 
-    def _further_batches(self) -> Iterator[Iterator[Record]]:
-        batches, (topic, partition) = self._fetched._records, self._fetched._tp
-        while batches.has_next():
-            batch, start = batches.next_batch(), self._batch_end
-            if not batch.validate_crc():
-                raise errors.CorruptRecordException(f"Invalid CRC - {self._fetched._tp}")
-            self._batch = [
-                Record(topic, partition, each.offset, each.timestamp, each.key, each.value)
-                for each in (batch if self._is_committed_data(batch) else ())
-                if each.offset >= start  # A fetch can begin inside a batch.
-            ]
-            self._rest_of_batch, self._batch_end = iter(self._batch), max(batch.next_offset, start)
-            yield self._rest_of_batch
 
-    def _is_committed_data(self, batch: Any) -> bool:
-        fetched = self._fetched
-        if batch.producer_id is None:  # a batch of the formats before Kafka 0.11
-            return True
-        fetched._consume_aborted_up_to(batch.base_offset)
-        if batch.is_control_batch:
-            if fetched._contains_abort_marker(batch):
-                fetched._aborted_producers.discard(batch.producer_id)
-            return False
-        return not (batch.is_transactional and batch.producer_id in fetched._aborted_producers)
+def prepare_parser() -> None:
+    """Compile or load the kernels now, so that no fetch waits for them."""
+    list(RecordColumns.parse(TopicPartition("", 0), []))
+
+
+def _times(header: Header) -> tuple[int, bool]:
+    """The time that a batch's records count from, and whether each adds a delta of its own."""
+    is_appended = header.attributes & APPEND_TIME
+    return (header.max_stamp_ms, False) if is_appended else (header.first_stamp_ms, True)
+
+
+@brief
+def _parse(data: np.ndarray, batches: Ints, columns: Ints) -> bool:
+    """Fill in offsets, stamps, and the starts and sizes of keys and of values. False if corrupt."""
+    row = start = 0
+    for batch in range(len(batches)):
+        size, count, base_offset, base_stamp, has_deltas = batches[batch]
+        at, start = start, start + size
+        for _ in range(count):
+            length, at = _varint(data, at, start)
+            if not 0 < length <= start - at:
+                return False
+            end = at + length
+            stamp_delta, at = _varint(data, at + 1, end)  # after a byte of attributes
+            offset_delta, at = _varint(data, at, end)
+            columns[0, row] = base_offset + offset_delta
+            columns[1, row] = base_stamp + stamp_delta * has_deltas
+            for column in (2, 4):
+                length, at = _varint(data, at, end)
+                if max(length, 0) > end - at:
+                    return False
+                columns[column, row], columns[column + 1, row] = at, length
+                at += max(length, 0)
+            at, row = end, row + 1  # Headers are passed over.
+    return True
+
+
+@inlined
+def _varint(data: np.ndarray, at: int, end: int) -> tuple[int, int]:
+    """A zigzag varint and the place after it, which is past `end` if it does not end before."""
+    bits = 0
+    for place in range(at, min(at + 10, end)):
+        bits |= (data[place] & 0x7F) << 7 * (place - at)
+        if data[place] < 0x80:
+            return (bits >> 1) ^ -(bits & 1), place + 1
+    return 0, end + 1
+
+
+@brief
+def _join(data: np.ndarray, starts: Ints, sizes: Ints) -> np.ndarray:
+    at = len(sizes)
+    for size in sizes:
+        at += max(size, 0)
+    joined, at = np.empty(at, np.uint8), 0
+    for row in range(len(sizes)):
+        size = max(sizes[row], 0)
+        for place in range(size):
+            joined[np.uint64(at + place)] = data[np.uint64(starts[row] + place)]
+        joined[at + size], at = _NEWLINE, at + size + 1
+    return joined

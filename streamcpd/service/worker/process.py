@@ -22,6 +22,7 @@ from streamcpd.service.incidents.metrics import IncidentMetrics
 from streamcpd.service.incidents.tasks import serve_incidents
 from streamcpd.service.jobs.context import Context
 from streamcpd.service.kafka.errors import describe
+from streamcpd.service.kafka.records import prepare_parser
 from streamcpd.service.monitoring.endpoints import Probes, serving
 from streamcpd.service.monitoring.metrics import Metrics
 from streamcpd.service.settings import ServiceSettings
@@ -122,6 +123,7 @@ async def _start(options: ProcessOptions, context: Context) -> None:
     if folder:
         await _claim_archive(folder, settings)
     await in_thread(engine.prepare)  # Compiling later would hold a partition's alerts up.
+    await in_thread(prepare_parser)
     if past := options.past:
         context.warm_up = await in_thread(lambda: WarmUp(settings.engine, past()))
         log.info("warmed up", extra={"sensors": len(context.warm_up)})

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from streamcpd.errors import InputError
 from streamcpd.readings.documents import TooDeepError, parse_json, with_nulls
 from streamcpd.readings.files import limits
 from streamcpd.readings.files.counters import Counters
 from streamcpd.readings.files.sources.text import Text
-from streamcpd.readings.messages.lines import Lines
+from streamcpd.readings.messages.lines import object_lines
 
 _FIRST_LINES = 200
 _BATCH = 20_000
@@ -77,22 +76,10 @@ def lines_of(text: Text, ahead: bool) -> Iterator[Sequence[bytes]]:
 
 
 def split_lines(block: bytes) -> Sequence[bytes]:
-    if count := _count_objects(block):
-        return Lines(block, count)
+    if objects := object_lines(block):
+        return objects
     lines = (line.strip() for line in block.split(b"\n"))
     return [line.rstrip(b",") for line in lines if line and not line.startswith(_NO_RECORD)]
-
-
-def _count_objects(block: bytes) -> int:
-    """How many lines there are if each runs from `{` to `}`, and otherwise 0."""
-    if not (block.startswith(b"{") and block.endswith(b"\n")):
-        return 0
-    characters = np.frombuffer(block, np.uint8)
-    ends = np.flatnonzero(characters == ord("\n"))
-    are_whole = (characters[ends - 1] == ord("}")).all() and (
-        characters[ends[:-1] + 1] == ord("{")
-    ).all()
-    return len(ends) if are_whole else 0
 
 
 def _split_document(data: bytes) -> list[msgspec.Raw]:

@@ -28,7 +28,7 @@ from streamcpd.readings.messages.fast_paths.columns import (
     text_fields,
     without_codes,
 )
-from streamcpd.readings.messages.lines import Lines
+from streamcpd.readings.messages.lines import Lines, object_lines
 from streamcpd.readings.messages.records.arrays import may_hold_series
 from streamcpd.readings.messages.records.envelopes import Envelope
 from streamcpd.readings.messages.records.labels import channel_field, is_name, sensor_field
@@ -248,7 +248,7 @@ def _without_nan(payloads: Sequence[bytes]) -> Sequence[bytes]:
     if isinstance(payloads, Lines):
         if b"N" not in payloads.block:
             return payloads
-        return Lines(_NAN_VALUE.sub(b"null", payloads.block), len(payloads))
+        return object_lines(_NAN_VALUE.sub(b"null", payloads.block)) or payloads
     if b"NaN" not in b"".join(payloads):
         return payloads
     return [_NAN_VALUE.sub(b"null", each) if b"NaN" in each else each for each in payloads]
