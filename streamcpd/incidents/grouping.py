@@ -7,9 +7,10 @@ when one comes late, those that were found after it are placed again.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
-from operator import itemgetter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain
+
+import numpy as np
 
 from streamcpd.incidents.fault import Fault, SeriesKey
 from streamcpd.incidents.incident import IncidentState
@@ -66,18 +67,19 @@ def regroup(
     yield from ((each, []) for each in near if each.serial not in kept)
 
 
-def clusters(incidents: Iterable[IncidentState]) -> Iterator[list[IncidentState]]:
-    """Split where no fault before could have begun with one after. No fault moves across that."""
-    cluster: list[IncidentState] = []
-    end = -math.inf
-    for (earliest, latest), incident in sorted(((i.span, i) for i in incidents), key=itemgetter(0)):
-        if cluster and earliest > end:
-            yield cluster
-            cluster = []
-        cluster.append(incident)
-        end = max(end, latest)
-    if cluster:
-        yield cluster
+def clusters(spans: Mapping[int, tuple[float, float]], wanted: Iterable[int]) -> list[list[int]]:
+    """Split where no fault before could have begun with one after. No fault moves across that.
+
+    `spans` has each incident's `span` by its serial. Only clusters with a `wanted` one are given.
+    """
+    serials = np.fromiter(spans, np.int64)
+    earliest, latest = np.fromiter(chain.from_iterable(spans.values()), float).reshape(-1, 2).T
+    order = np.lexsort((serials, earliest))
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = earliest[order[1:]] > np.maximum.accumulate(latest[order[:-1]])
+    serials, edges = serials[order], np.append(np.flatnonzero(is_first), len(order))
+    numbers = np.unique(is_first.cumsum()[np.isin(serials, list(wanted))])
+    return [serials[edges[number - 1] : edges[number]].tolist() for number in numbers]
 
 
 def by_group_key(incidents: Iterable[IncidentState]) -> list[list[IncidentState]]:

@@ -22,6 +22,8 @@ class Registry:
         self._invalid = dict.fromkeys(self.incidents, -math.inf)
         """By an incident's serial, the `since` of `invalidate`."""
         owners = [each for each in self.incidents.values() if not each.is_merged]
+        self._spans = {each.serial: each.span for each in owners}
+        """Of the incidents that are not merged. Working them all out at each change is slow."""
         members = [(fault, each) for each in owners for fault in each.faults]
         for fault, incident in sorted(members, key=lambda member: member[0].serial):
             self.faults[fault.series].append(fault)
@@ -40,6 +42,7 @@ class Registry:
         earlier.append(fault)
         pending = self._incident_of[fault.serial] = self._new_incident(group_key)
         pending.add(fault)
+        self._spans[pending.serial] = pending.span
         self.invalidate(pending, fault.found)
         return pending
 
@@ -50,10 +53,9 @@ class Registry:
     def regroup(self) -> Iterator[tuple[IncidentState, list[Fault]]]:
         """Yield each incident that changes, with the faults that it has yet to publish."""
         invalid, self._invalid = self._invalid, {}
-        owners = (each for each in self.incidents.values() if not each.is_merged)
-        for cluster in clusters(owners) if invalid else ():
-            since = min([invalid.get(each.serial, math.inf) for each in cluster])
-            for incidents in by_group_key(cluster) if since < math.inf else ():
+        for cluster in clusters(self._spans, invalid) if invalid else ():
+            since = min(invalid[serial] for serial in invalid.keys() & cluster)
+            for incidents in by_group_key([self.incidents[serial] for serial in cluster]):
                 yield from self._regroup(incidents, since)
 
     def _regroup(
@@ -68,11 +70,12 @@ class Registry:
                 self._mark_merged(incident)
                 yield incident, []
             else:
-                del self.incidents[incident.serial]
+                del self.incidents[incident.serial], self._spans[incident.serial]
                 self.changed.add(incident.serial)
 
     def forget(self, incident: IncidentState) -> None:
         del self.incidents[incident.serial]
+        self._spans.pop(incident.serial, None)
         for fault in () if incident.is_merged else incident.faults:
             del self._incident_of[fault.serial]
             self.faults[fault.series].remove(fault)
@@ -85,12 +88,14 @@ class Registry:
         if not incident.revision:
             incident.publish_due = None
         incident.replace_faults(faults)
+        self._spans[incident.serial] = incident.span
         self._incident_of |= dict.fromkeys((fault.serial for fault in faults), incident)
         return [fault for fault in faults if fault.serial not in told] or faults
 
     def _mark_merged(self, incident: IncidentState) -> None:
         copies = [replace(each, ended="merged", silent_row=None) for each in incident.faults]
         incident.replace_faults(copies)
+        del self._spans[incident.serial]
         incident.publish_due = None
 
     def _new_incident(self, group_key: GroupKey) -> IncidentState:

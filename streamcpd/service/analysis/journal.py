@@ -9,7 +9,7 @@ A sensor also gets a snapshot when it is new, has raised an alert, or has had mo
 """
 
 import zlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import count
 from typing import NamedTuple
 
@@ -38,6 +38,10 @@ class _Columns(NamedTuple):
 
     def compact(self) -> "_Columns":
         return _Columns._make(map(np.asarray, self, _COLUMN_TYPES))
+
+    def take(self, rows: Ints, cells: Ints) -> "_Columns":
+        by_row = self.row_sensors[rows], self.times[rows], self.widths[rows]
+        return _Columns(*by_row, self.cell_channels[cells], self.cell_values[cells])
 
     def readings(self, sensors: list[str], channels: list[str]) -> Readings:
         cell_rows = np.arange(len(self.times)).repeat(self.widths)
@@ -117,14 +121,7 @@ class Journal:
             else:
                 buckets[code], self._allowances[name] = bucket, int(left[code])
                 self._in_segments.add(name)
-        segments = []
-        if used := np.unique(buckets[buckets >= 0]).tolist():
-            columns = _Columns._make(map(np.concatenate, zip(*self._buffer, strict=True)))
-            readings = columns.readings(self._names, list(self._channels))
-            row_buckets = buckets[readings.row_sensors]
-            for bucket in used:
-                own = readings.take(row_buckets == bucket)
-                segments.append(self._segment(own, bucket, epoch, offset))
+        segments = [self._segment(*each, epoch, offset) for each in self._by_bucket(buckets)]
         self._clear_buffer()
         return list(due), segments
 
@@ -146,20 +143,28 @@ class Journal:
         readings = columns.readings(segment.sensors, segment.channels)
         return engine.process(readings.take(wanted[readings.row_sensors])) if names else []
 
-    def _segment(self, readings: Readings, bucket: int, epoch: int, offset: int) -> Segment:
-        names, counts = list(readings.sensors), np.bincount(readings.row_sensors)
-        first_rows = np.fromiter(map(self._engine.rows, names), np.int64) - counts
-        channels, codes = used_names(readings.channels, readings.cell_channels)
-        widths = np.bincount(readings.cell_rows, minlength=len(readings))
-        columns = _Columns(
-            readings.row_sensors, readings.times, widths, codes, readings.cell_values
-        )
+    def _by_bucket(self, buckets: Ints) -> Iterator[tuple[int, _Columns]]:
+        """`buckets` has that of each of `_names`, or -1 to leave its rows out."""
+        if not (used := np.unique(buckets[buckets >= 0]).tolist()):
+            return
+        columns = _Columns._make(map(np.concatenate, zip(*self._buffer, strict=True)))
+        of_rows = buckets.astype(np.int8)[columns.row_sensors]
+        of_cells = of_rows.repeat(columns.widths)
+        for bucket in used:
+            rows, cells = np.flatnonzero(of_rows == bucket), np.flatnonzero(of_cells == bucket)
+            yield bucket, columns.take(rows, cells)
+
+    def _segment(self, bucket: int, columns: _Columns, epoch: int, offset: int) -> Segment:
+        names, row_sensors = used_names(self._names, columns.row_sensors)
+        channels, codes = used_names(list(self._channels), columns.cell_channels)
+        first_rows = np.fromiter(map(self._engine.rows, names), np.int64) - np.bincount(row_sensors)
+        columns = columns._replace(row_sensors=row_sensors, cell_channels=codes)
         return Segment(
             bucket,
             epoch,
             offset,
             self._engine.settings.rules,
-            names,
+            list(names),
             first_rows.tolist(),
             list(channels),
             [pack(column.tobytes()) for column in columns.compact()],

@@ -1,5 +1,6 @@
 """One partition's messages to alerts, snapshots and rows for the archive. It does no I/O."""
 
+import sys
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -90,7 +91,7 @@ class Processor:
 
     def load(self, name: str, snapshot: Snapshot | None) -> StateError | None:
         """Restore a sensor, or let it learn anew with its rows numbered as before."""
-        problem = None
+        name, problem = sys.intern(name), None
         if snapshot:
             try:
                 self._engine.load(name, unpack(snapshot.packed))

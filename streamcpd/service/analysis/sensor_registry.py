@@ -4,6 +4,7 @@ The decisions depend only on the readings since the last checkpoint, never on ho
 so reading those again after a crash decides the same.
 """
 
+import sys
 import time
 import zlib
 from collections.abc import Sequence
@@ -54,9 +55,9 @@ class SensorRegistry:
         self._activity = ActivityUpdates(self.entries)
 
     def restore(self, entries: dict[str, Entry]) -> None:
-        for entry in entries.values():
+        for name, entry in entries.items():
             entry.channels = _shared(entry.channels)
-        self.entries.update(entries)
+            self.entries[sys.intern(name)] = entry
 
     def with_activity(self) -> dict[str, Entry]:
         """`entries`, whose `activity` is otherwise brought up to date only now and then."""

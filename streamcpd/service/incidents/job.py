@@ -38,6 +38,7 @@ from streamcpd.service.kafka.tail import Tail
 from streamcpd.service.kafka.topics import ensure_topic, topic_configs
 from streamcpd.service.kafka.transactions import Outgoing
 from streamcpd.service.monitoring.logs import About
+from streamcpd.service.pacing import interval
 from streamcpd.service.settings import INCIDENTS, group_topics
 
 _TICK, _LONGEST_PAUSE = 0.1, 1.0
@@ -121,7 +122,7 @@ class _Session:
                 self._take_in(records, new_reports, now)
                 # After a takeover, the rest of an overdue incident may be among the unread alerts.
                 revisions = self._tracker.advance(now) if alerts.caught_up else []
-                pause = min(max((time.thread_time() - began) / _CORE_SHARE, _TICK), _LONGEST_PAUSE)
+                pause = interval(time.thread_time() - began, _CORE_SHARE, _TICK, _LONGEST_PAUSE)
                 await self._commit(alerts.offsets, revisions)
                 await asyncio.sleep(0 if records and not alerts.caught_up else pause)
             if deliveries:

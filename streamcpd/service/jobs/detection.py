@@ -30,6 +30,7 @@ from contextlib import suppress
 from streamcpd.readings.options import MessageOptions
 from streamcpd.service.analysis.decoding import restore_decoder
 from streamcpd.service.analysis.processor import Processor
+from streamcpd.service.analysis.results import SensorSummary
 from streamcpd.service.jobs.batch_sizing import BatchSizer
 from streamcpd.service.jobs.checkpoints import Checkpoints
 from streamcpd.service.jobs.committer import Committer
@@ -40,13 +41,15 @@ from streamcpd.service.jobs.repartitioning import NewSensors
 from streamcpd.service.jobs.steering import Steering
 from streamcpd.service.jobs.store import CHECKPOINT, INPUT
 from streamcpd.service.kafka.metadata import TopicChangedError
+from streamcpd.service.pacing import interval
 
 _FETCH_SECONDS = 0.2
-_SUMMARY_SECONDS = 2.0
+_SUMMARY_SECONDS = 2.0, 10.0  # the least and the most between two
+_SUMMARY_SHARE = 0.01  # of the time, for all of a worker's partitions
 
 
 class DetectionJob(InputJob):
-    _summarised_at = 0.0
+    _summary_due = 0.0
     _new_sensors: NewSensors
     _steering: Steering
 
@@ -63,7 +66,7 @@ class DetectionJob(InputJob):
             await load_sensors(self, ownership.store, processor, list(checkpoint.sensors))
             await replay_journal(self, ownership.store, processor)
             self.status.checkpointed, self.status.notices = checkpoint.time, position.notices
-            self._summarised_at = 0.0
+            self._summary_due = 0.0
 
             committer = Committer(self, ownership, position, new_sensors)
             # What `starting_point` decided must hold after a crash too.
@@ -131,6 +134,13 @@ class DetectionJob(InputJob):
     async def _update_status(self, feed: InputFeed, processor: Processor) -> None:
         status = self.status
         update_status(status, [feed], [processor.offset])
-        if time.monotonic() - self._summarised_at > _SUMMARY_SECONDS:
-            status.summary = await self.compute(processor.summary, feed.complete_at)
-            self._summarised_at = time.monotonic()
+        if time.monotonic() >= self._summary_due:
+            status.summary, cost = await self.compute(_summarise, processor, feed.complete_at)
+            share = _SUMMARY_SHARE / max(len(self.metrics.statuses), 1)
+            self._summary_due = time.monotonic() + interval(cost, share, *_SUMMARY_SECONDS)
+
+
+def _summarise(processor: Processor, as_of: float) -> tuple[SensorSummary, float]:
+    """With the seconds of CPU time that it took."""
+    began = time.thread_time()
+    return processor.summary(as_of), time.thread_time() - began

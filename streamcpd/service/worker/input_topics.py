@@ -7,6 +7,7 @@ from streamcpd.service.kafka.client import Admin
 from streamcpd.service.kafka.metadata import describe_topics
 from streamcpd.service.kafka.topics import ensure_topic, partition_counts
 from streamcpd.service.monitoring.metrics import Metrics
+from streamcpd.service.pacing import interval
 from streamcpd.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -41,8 +42,8 @@ class InputTopics:
         """Kafka cannot list names alone, so this fetches every partition of the cluster."""
         began = time.monotonic()
         self._matches = list(filter(self._settings.reads, await partition_counts(admin)))
-        pause = (time.monotonic() - began) / _LISTING_SHARE
-        self._next_listing = began + min(pause, _MAX_LISTING_PAUSE)
+        cost = time.monotonic() - began
+        self._next_listing = began + interval(cost, _LISTING_SHARE, 0, _MAX_LISTING_PAUSE)
 
     async def _rekeyed_size(self, admin: Admin, size_if_new: int) -> int:
         """It never grows by itself, since that would move sensors away from their states."""

@@ -58,7 +58,7 @@ def run_worker(options: ProcessOptions, on_serving: Callable[[int], None] | None
     """Work until SIGTERM or SIGINT. `on_serving` is told the port of the endpoints."""
     disable_created_metrics()
     # A batch is many short-lived objects, and a commit many short turns of the event loop.
-    gc.set_threshold(200_000, 10, 10)
+    gc.set_threshold(50_000, 20, 20)
     sys.setswitchinterval(0.001)
     loop = asyncio.new_event_loop()
     # Not `asyncio.run`, which at the end waits without limit for aiokafka's tasks.
