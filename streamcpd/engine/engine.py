@@ -127,7 +127,10 @@ class Engine:
     def prepare(self) -> None:
         """Compile or load the detectors' kernels now, so that no live reading waits for them."""
         settings = msgspec.structs.replace(self.settings, fitted_channels=())
-        Engine(settings, self._keep and (lambda _: None)).process(warm_up_readings())
+        recordings: list[Recording] = []
+        Engine(settings, self._keep and recordings.append).process(warm_up_readings())
+        for recording in recordings[:1]:
+            list(recording.excerpts())
 
     def dump(self, sensor: str) -> bytes:
         """All that the engine knows of `sensor`, versioned and checksummed."""

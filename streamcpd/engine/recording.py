@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcpd._jit.decorators import exact
+from streamcpd._jit import bfloat16
+from streamcpd._jit.decorators import brief, exact
 from streamcpd.arrays import Floats, Ints, Records
 from streamcpd.change import Change
 from streamcpd.detectors.bank import Bank
@@ -47,15 +48,12 @@ class Recording(NamedTuple):
     def excerpts(self) -> Iterator[Excerpt]:
         if not (count := int(self.history["count"][0])):
             return
-        past = recall(self.history[0])
-        is_recent = past.ordinals >= count - RECENT
-        sparse_places = RECENT + past.ordinals // STRIDE % SPARSE
-        cells = self.bands["cells"][0][np.where(is_recent, past.ordinals % RECENT, sparse_places)]
-        sensor, clock = self.subject.stream, self.subject.clock
+        past, (sensor, channels, _, clock, _) = recall(self.history[0]), self.subject
+        kept = slice(past.ordinals.searchsorted(self.first), None)
         for channel in self.channels:
-            column = self.subject.channels.index(channel)
-            kept = past.ordinals >= self.first
-            values, (errors, widths) = past.values[kept, column], cells[kept, column].T
+            column = channels.index(channel)
+            errors, widths = _recall_band(self.bands, past.ordinals[kept], count, column)
+            values = past.values[kept, column]
             yield Excerpt(
                 sensor, channel, clock, past.stamps[kept], values, values - errors, widths
             )
@@ -77,7 +75,7 @@ class RecordingPipeline(Pipeline):
     def open(self, subject: Subject) -> int:
         slot = super().open(subject)
         self._bands.reset(slot)
-        self._bands.rows["cells"][slot] = np.nan
+        self._bands.rows["cells"][slot] = bfloat16.NAN
         self._bands.rows["states"][slot] = band.new_states(len(subject.channels))
         self._follow_ups.pop(slot, None)
         return slot
@@ -140,8 +138,8 @@ class RecordingPipeline(Pipeline):
 
 def _bands_dtype(width: int) -> np.dtype:
     counts = ("count", "i8"), ("alert_at", "i8")  # readings so far, and at an alert to follow up
-    # A cell is the forecast's error and the half-width. Unlike a level, both fit single precision.
-    cells = "cells", "f4", (RECENT + SPARSE, width, 2)
+    # A cell is the forecast's error and the half-width. Unlike a level, both fit 16 bits.
+    cells = "cells", bfloat16.DTYPE, (RECENT + SPARSE, width, 2)
     return np.dtype([*counts, ("states", band.STATE, (width,)), cells], align=True)
 
 
@@ -168,9 +166,22 @@ def _note(
         for column in range(values.shape[1]):
             error = values[i, column] - forecasts[i, column, 0]
             width = band.half_width(row.states[column], error, forecasts[i, column, 1])
+            error_bits, width_bits = bfloat16.pack(error), bfloat16.pack(width)
             place = row.count % RECENT
-            row.cells[place, column, 0], row.cells[place, column, 1] = error, width
+            row.cells[place, column, 0], row.cells[place, column, 1] = error_bits, width_bits
             if row.count % STRIDE == 0:
                 place = RECENT + row.count // STRIDE % SPARSE
-                row.cells[place, column, 0], row.cells[place, column, 1] = error, width
+                row.cells[place, column, 0], row.cells[place, column, 1] = error_bits, width_bits
         row.count += 1
+
+
+@brief
+def _recall_band(rows: Records, ordinals: Ints, count: int, column: int) -> tuple[Floats, Floats]:
+    """The errors and half-widths at `ordinals`, in the one row of a series of `count` readings."""
+    errors, widths = np.empty(len(ordinals)), np.empty(len(ordinals))
+    for i, ordinal in enumerate(ordinals):
+        is_recent = ordinal >= count - RECENT
+        place = ordinal % RECENT if is_recent else RECENT + ordinal // STRIDE % SPARSE
+        errors[i] = bfloat16.unpack(rows[0].cells[place, column, 0])
+        widths[i] = bfloat16.unpack(rows[0].cells[place, column, 1])
+    return errors, widths

@@ -24,7 +24,7 @@ from streamcpd.detectors.auto.charts import (
     VARIATION,
 )
 from streamcpd.detectors.auto.faults import LEAST_HOLD, MOST_FAULTS
-from streamcpd.detectors.auto.usual_range import usual_levels_of
+from streamcpd.detectors.auto.usual_range import usual_levels_by_view
 
 _CLEAR_JUMP = 4  # mean moves; the end of a smaller jump shows only in a longer window
 _LEAST_FOR_SLOPE = 1000  # readings; fewer may be a few steps in one direction
@@ -95,7 +95,7 @@ def _limit(channel: Record, signal: int, statistic: int, scale: int, side: int) 
 
 def _width(channel: Record, signal: int, scale: int) -> float:
     """From the lowest usual level to the highest; infinite while they are not known."""
-    low, high = usual_levels_of(channel[None], signal, scale)
+    low, high = usual_levels_by_view(channel[None], signal, scale)
     return max(high - low, 0.0) if high - low == high - low else np.inf
 
 

@@ -2,46 +2,42 @@
 
 import numpy as np
 
-from streamcpd._jit.decorators import brief, in_python, inlined, jit
+from streamcpd._jit.decorators import brief, inlined, jit
 from streamcpd.arrays import Floats, Record, Records
 from streamcpd.detectors.auto import windows as window
 from streamcpd.detectors.auto.channel import ADAGA, BOCPD
 from streamcpd.detectors.auto.charts import HIGH, LEVEL, NUMBER, RAW, RESIDUAL, SIGNAL
-from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal import selection, shifts
 from streamcpd.detectors.seasonal.folding import Fold
-from streamcpd.detectors.seasonal.model import in_use
+from streamcpd.detectors.seasonal.model import longest_period
 
 _NEGLIGIBLE = 0.05  # of the usual move: no cycle is asked to predict more closely
-_UNCHANGED, _SHIFTED, _DROPPED = range(3)
 
 
 def revise(channel: Record) -> None:
     """Shift, drop or add a cycle if one is due."""
-    outcome, found, floor = _examine(channel[None])
+    is_shifted, is_dropped, found, floor = _shift_drop_or_search(channel[None])
     if found:
         selection.add(channel.seasonal, *found, floor)
-    if found or outcome == _DROPPED:
+    if found or is_dropped:
         _restart_residuals(channel)
-    elif outcome == _SHIFTED:
+    elif is_shifted:
         _restart_after_shift(channel)
 
 
 @jit
-def _examine(channels: Records) -> tuple[int, tuple[int, Fold] | None, float]:
-    """All that need not be done in Python, since most searches find nothing."""
+def _shift_drop_or_search(channels: Records) -> tuple[bool, bool, tuple[int, Fold] | None, float]:
+    """Do the first that applies. It is one compiled call, since most searches find nothing."""
     channel = channels[0]
     due, channel.seasonal.due = channel.seasonal.due, 0
     roughness = window.variation(channel.windows[RAW], 1)
     floor = channel.quantisation.resolution**2 / 12 + (_NEGLIGIBLE * roughness) ** 2
     may_shift = channel.period > 0 and channel.windows[RESIDUAL].count >= window.RECENT
-    outcome = _UNCHANGED
-    if may_shift and _shift(channels, window.RECENT):
-        outcome = _SHIFTED
-    elif selection.drop_harmful(channel.seasonal):
-        outcome = _DROPPED
-    due = due if outcome == _UNCHANGED else 0
-    return outcome, selection.find(channel.seasonal, due, channel.clock.unit, floor), floor
+    is_shifted = may_shift and _shift_phase(channels, window.RECENT)
+    is_dropped = not is_shifted and selection.drop_harmful(channel.seasonal)
+    due = 0 if is_shifted or is_dropped else due
+    found = selection.find(channel.seasonal, due, channel.clock.unit, floor)
+    return is_shifted, is_dropped, found, floor
 
 
 def _restart_residuals(channel: Record) -> None:
@@ -62,7 +58,7 @@ def _restart_residuals(channel: Record) -> None:
 
 
 def measure_period(channel: Record) -> None:
-    longest = max(map(in_python(cycles.period), in_use(channel.seasonal)), default=0.0)
+    longest = longest_period(channel.seasonal)
     density = min(channel.count / max(channel.tick, 1.0), 1.0)  # gaps leave fewer readings a turn
     channel.period = longest * max(density, 0.5)
 
@@ -72,13 +68,13 @@ def realign(channel: Record, length: int) -> bool:
 
     The residual charts start again, so that a fault which only looked like this is still found.
     """
-    if is_shifted := _shift(channel[None], length):
+    if is_shifted := _shift_phase(channel[None], length):
         _restart_after_shift(channel)
     return is_shifted
 
 
 @jit
-def _shift(channels: Records, length: int) -> bool:
+def _shift_phase(channels: Records, length: int) -> bool:
     channel = channels[0]
     ticks, values = _recent(channels, RAW)
     for i in range(len(values)):

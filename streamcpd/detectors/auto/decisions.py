@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamcpd._jit.decorators import brief, in_python
-from streamcpd.arrays import Record, Records
+from streamcpd.arrays import Floats, Record, Records
 from streamcpd.change import Severity
 from streamcpd.detectors.auto import cycles, extremes, faults, limits
 from streamcpd.detectors.auto import windows as window
@@ -30,7 +30,7 @@ from streamcpd.detectors.auto.faults import LEAST_HOLD
 from streamcpd.detectors.auto.info import info, note_recovery
 from streamcpd.detectors.auto.monitoring import has_jumped, lookback
 from streamcpd.detectors.auto.tuning import Tuning
-from streamcpd.detectors.auto.usual_range import usual_levels_of
+from streamcpd.detectors.auto.usual_range import usual_levels_by_view
 from streamcpd.detectors.bank import Alarm
 from streamcpd.detectors.pipeline import history
 from streamcpd.detectors.seasonal import model as seasonal
@@ -105,7 +105,7 @@ def _is_recovery(channel: Record, number: int) -> bool:
     """Whether a move led from beyond the usual levels back among them. That is no new fault."""
     signal, _, scale, side = CHARTS[number]
     windows = channel.windows[signal]
-    low, high = usual_levels_of(channel[None], signal, scale)
+    low, high = usual_levels_by_view(channel[None], signal, scale)
     was, level = window.level_before(windows, scale), window.level(windows, scale)
     beyond = low - was if side == HIGH else was - high
     return bool(low <= level <= high and beyond > abs(level - was) / 4)
@@ -136,7 +136,7 @@ def _current_slope(channel: Record) -> float:
     _, values = cycles.recent(channel, RAW)
     slope = jump(channel, RAW) / (window.BLOCKS + 2)
     last = values[-window.BLOCKS :] * np.sign(slope)
-    net, travel = last[-1] - last[0], np.abs(np.diff(last)).sum()
+    net, travel = last[-1] - last[0], _path_length(last)
     return float(slope) if net > max(abs(slope), travel / 2) else 0.0
 
 
@@ -168,8 +168,12 @@ def _is_noisy(channel: Record, number: int) -> bool:
     """Whether the last few readings oscillated far more than is usual."""
     _, values = cycles.recent(channel, SIGNAL[number])
     values, noise = values[-LEAST_HOLD:], channel.charts[NUMBER[SIGNAL[number], NOISE, 1, HIGH]]
-    oscillation = (np.abs(np.diff(values)).sum() - np.ptp(values)) / (LEAST_HOLD - 2)
+    oscillation = (_path_length(values) - (values.max() - values.min())) / (LEAST_HOLD - 2)
     return bool(oscillation > 1.5 * in_python(limits.bound)(noise.limit))
+
+
+def _path_length(values: Floats) -> float:
+    return float(np.add.reduce(np.abs(values[1:] - values[:-1])))
 
 
 def _all_clear(channel: Record, place: int) -> Alarm:

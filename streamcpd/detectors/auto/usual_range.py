@@ -13,7 +13,7 @@ def usual_levels(channel: Record, signal: int, scale: int) -> tuple[float, float
 
 
 @brief
-def usual_levels_of(channels: Records, signal: int, scale: int) -> tuple[float, float]:
+def usual_levels_by_view(channels: Records, signal: int, scale: int) -> tuple[float, float]:
     """The same for `channel[None]`, which Python passes sooner than the record."""
     return usual_levels(channels[0], signal, scale)
 

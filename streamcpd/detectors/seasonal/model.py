@@ -22,8 +22,14 @@ SEASONAL = layout(
 )
 
 
-def in_use(model: Record) -> list[Record]:
-    return [model.cycles[c] for c, knots in enumerate(model.cycles["knots"].tolist()) if knots]
+@inlined
+def longest_period(model: Record) -> float:
+    """In ticks; 0 without a cycle."""
+    longest = 0.0
+    for c in range(MOST_CYCLES):
+        if model.cycles[c].knots:
+            longest = max(longest, cycles.period(model.cycles[c]))
+    return longest
 
 
 @jit

@@ -15,7 +15,8 @@ from streamcpd.detectors.seasonal.folding import Fold, lagged_product, refine
 
 _CLEAR_PEAK = 5.5  # standard errors
 _ORDER = 10
-_VECTOR = 64  # sums are padded to a multiple of this, so that they need no scalar remainder loop
+_VECTOR = 32  # lags are padded to a multiple of this, so that they need no scalar remainder loop
+_TERMS = 8  # added to each lag's sum in one pass
 _LEAST_GAIN, _LEAST_GAIN_A_BIN = 12.0, 0.04  # nats
 _LEAST_TURNS = 1.8
 
@@ -28,23 +29,32 @@ def autocorrelation(values: Floats) -> tuple[Floats, Floats]:
     for i in range(count):
         energy[i + 1] = energy[i] + moves[i] ** 2
     lags = min(int(0.55 * count), MOST_KNOTS + 2)
+    products = _lagged_sums(moves, count, lags)
     correlations, strengths = np.zeros(lags), np.zeros(lags)
     for lag in range(lags):
-        product = np.float32(0)
-        for i in range((count - lag + _VECTOR - 1) // _VECTOR * _VECTOR):
-            product += moves[i] * moves[np.uint64(i + lag)]
-        correlations[lag] = product
-    for lag in range(lags):
         norm = math.sqrt(energy[count - lag] * (energy[count] - energy[lag]))
-        correlations[lag] = correlations[lag] / norm if norm > 0 else 0.0
+        correlations[lag] = products[lag] / norm if norm > 0 else 0.0
         strengths[lag] = correlations[lag] * math.sqrt(count - lag)
     return correlations, strengths
+
+
+@inlined
+def _lagged_sums(moves: Floats32, count: int, lags: int) -> Floats32:
+    """Σ moves[i] moves[i + lag] at each lag. The inner loop is over lags, one in each SIMD lane."""
+    sums = np.zeros(lags + _VECTOR, np.float32)
+    for start in range(0, count, _TERMS):
+        for lag in range((min(lags, count - start) + _VECTOR - 1) // _VECTOR * _VECTOR):
+            total = sums[lag]
+            for i in range(_TERMS):
+                total += moves[np.uint64(start + i)] * moves[np.uint64(start + i + lag)]
+            sums[lag] = total
+    return sums
 
 
 @jit
 def _clipped_differences(values: Floats) -> Floats32:
     """Differences, centred and scaled, with the largest cut down; zeros for gaps, and after."""
-    moves = np.zeros(len(values) + _VECTOR, np.float32)
+    moves = np.zeros(len(values) + _VECTOR + _TERMS, np.float32)
     total, size, count = 0.0, 0.0, 0
     for i in range(len(values) - 1):
         move = values[i + 1] - values[i]
@@ -99,20 +109,26 @@ def best_fold(values: Floats, level: int, floor: float) -> Fold | None:
     threshold = _CLEAR_PEAK + 0.75 * math.log(len(values) / bins.LENGTH)
     heights = peaks(values, shortest_period(level), threshold)
     lags = candidates(heights[: int(len(values) / _LEAST_TURNS)])
-    cleaned = _despiked(values, floor) if level == 0 and len(lags) else values
-    best, most = None, 0.0
+    if not len(lags):
+        return None
+    cleaned = _despiked(values, floor) if level == 0 else values
+    centred = _centred(cleaned)
+    unit = fit_line(centred, centred)[3] or 1.0
+    floor = floor / unit**2 + 1e-8
+    least_gain = max(_LEAST_GAIN, _LEAST_GAIN_A_BIN * len(centred))
+    best, most = None, _log_likelihood(centred, unit, floor) + least_gain
     for lag in lags:
         fold = refine(cleaned, lag)
-        gain = _net_gain(cleaned, fold.others, floor)
-        if gain > most:
-            best, most = fold, gain
+        likelihood = _log_likelihood(_centred(_difference(cleaned, fold.others)), unit, floor)
+        if likelihood > most:
+            best, most = fold, likelihood
     return best
 
 
 @pasted
 def _despiked(values: Floats, floor: float) -> Floats:
     """With its gaps left as they are."""
-    cleaned, result, count = despike(present(values), floor), np.empty(len(values)), 0
+    cleaned, result, count = despike(without_gaps(values), floor), np.empty(len(values)), 0
     for i in range(len(values)):
         is_present = values[i] == values[i]
         result[i], count = cleaned[count] if is_present else np.nan, count + is_present
@@ -140,16 +156,12 @@ def _first_high(heights: Floats, highest: int, shortest: int) -> int:
     return 0
 
 
-@jit
-def _net_gain(values: Floats, cycle: Floats, floor: float) -> float:
-    """The log likelihood that subtracting `cycle` gains, less what a cycle must gain."""
-    centred, rest = _centred(values), np.empty(len(values))
+@inlined
+def _difference(values: Floats, others: Floats) -> Floats:
+    difference = np.empty(len(values))
     for i in range(len(values)):
-        rest[i] = values[i] - cycle[i]
-    unit = fit_line(centred, centred)[3] or 1.0
-    floor = floor / unit**2 + 1e-8
-    gain = _log_likelihood(_centred(rest), unit, floor) - _log_likelihood(centred, unit, floor)
-    return gain - max(_LEAST_GAIN, _LEAST_GAIN_A_BIN * len(centred))
+        difference[i] = values[i] - others[i]
+    return difference
 
 
 @jit
@@ -172,7 +184,7 @@ def _log_likelihood(centred: Floats, unit: float, floor: float) -> float:
 
 
 @jit
-def present(values: Floats) -> Floats:
+def without_gaps(values: Floats) -> Floats:
     kept, count = np.empty(len(values)), 0
     for value in values:
         if value == value:
@@ -183,7 +195,7 @@ def present(values: Floats) -> Floats:
 @jit
 def _centred(values: Floats) -> Floats:
     """The values that are not NaN, less their mean."""
-    kept, total = present(values), 0.0
+    kept, total = without_gaps(values), 0.0
     for i in range(len(kept)):
         total += kept[i]
     for i in range(len(kept)):

@@ -8,7 +8,7 @@ from streamcpd.detectors.seasonal import bins
 from streamcpd.detectors.seasonal import cycle as cycles
 from streamcpd.detectors.seasonal.folding import Fold, fold_at, refine
 from streamcpd.detectors.seasonal.model import MOST_CYCLES
-from streamcpd.detectors.seasonal.periods import best_fold, present
+from streamcpd.detectors.seasonal.periods import best_fold, without_gaps
 from streamcpd.detectors.seasonal.shifts import calendar_period
 
 _SAMPLES = 16  # of a cycle, for its mean over a bin
@@ -133,7 +133,7 @@ def _sharpened(model: Record, level: int, fold: Fold) -> tuple[int, Fold]:
     if level and cycles.has_edges(fold.profile, fold.noise):
         lag = round(fold.period * bins.WIDTHS[level] / bins.WIDTHS[level - 1])
         values = bins.read(model.histories[level - 1], bins.LENGTH)
-        if lag < cycles.MOST_KNOTS and len(present(values)) > 1.8 * lag:
+        if lag < cycles.MOST_KNOTS and len(without_gaps(values)) > 1.8 * lag:
             return level - 1, refine(values, lag)
     return level, fold
 

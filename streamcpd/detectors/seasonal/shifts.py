@@ -7,7 +7,7 @@ import numpy as np
 from streamcpd._jit.decorators import jit, pasted
 from streamcpd.arrays import Floats, Record
 from streamcpd.detectors.seasonal import cycle as cycles
-from streamcpd.detectors.seasonal.model import MOST_CYCLES, value_at
+from streamcpd.detectors.seasonal.model import MOST_CYCLES, longest_period, value_at
 
 HOUR, _DAY = 3600.0, 86400.0
 _BETWEEN_CLOCK_CHANGES = 30 * _DAY
@@ -41,10 +41,9 @@ def _best_shift(
     model: Record, step: float, ticks: Floats, values: Floats, length: int
 ) -> tuple[float, bool]:
     """The shift in ticks, or NaN if none fits; and whether it is a change of the clocks."""
-    longest, follows_clock = 0.0, False
+    longest, follows_clock = longest_period(model), False
     for c in range(MOST_CYCLES):
         if model.cycles[c].knots:
-            longest = max(longest, cycles.period(model.cycles[c]))
             follows_clock |= calendar_period(cycles.period(model.cycles[c]) * step) > 0
     for i in range(len(ticks) - 1, 0, -1):
         if ticks[i] - ticks[i - 1] > max(longest, 30):

@@ -3,7 +3,7 @@
 _WORKER_RECORDS = 80_000  # in one batch of each of a worker's partitions together
 _FIRST_RECORDS, _LEAST_RECORDS = 1000, 100
 _MOST_BATCH_SECONDS = 1.0
-_WORKER_BATCHES = 70  # a second; each costs a fetch and many calls, however few its messages
+_WORKER_BATCHES = 50  # a second; each costs a fetch and many calls, however few its messages
 _LONGEST_WAIT = 0.1
 
 
