@@ -23,7 +23,7 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     known_until: float | None = None
     """Rows up to this time were in the warm-up."""
     activity: dict[str, Activity] = {}
-    """Of each channel."""
+    """Of each channel. The dictionary is replaced, and never changed."""
     retired_at: int | None = None
     """Its row count when it was retired. A further row brings it back."""
     step: float = 0.0

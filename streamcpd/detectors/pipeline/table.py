@@ -7,6 +7,8 @@ from streamcpd._common.memory import advise_huge_pages
 from streamcpd.arrays import Records
 from streamcpd.errors import StateError
 
+_MOST_SPARE_ROWS = 100
+
 
 class Table:
     """A structured array that grows on demand. A row of zeros is a fresh state.
@@ -20,7 +22,7 @@ class Table:
 
     def reset(self, slot: int) -> None:
         if slot >= len(self.rows):
-            spare = slot // 8 if slot < 1000 else slot // 100  # spare rows take up memory too
+            spare = min(slot // 8, _MOST_SPARE_ROWS)  # spare rows take up memory too
             self._grow((slot + spare + 1, *self.rows.shape[1:]))
         self._bytes(slot)[:] = 0
 

@@ -20,7 +20,7 @@ _MOST_WAITING_ROWS = 100_000
 def activity_of(entry: Entry) -> dict[str, Activity]:
     """An entry that has none, being new or from an earlier release, counts from its last row."""
     if not entry.activity:
-        entry.activity[NO_VALUES_YET] = Activity(0, entry.rows, entry.rows - 1, entry.seen)
+        entry.activity = {NO_VALUES_YET: Activity(0, entry.rows, entry.rows - 1, entry.seen)}
     return entry.activity
 
 
@@ -52,12 +52,15 @@ class ActivityUpdates:
         times = np.concatenate([b.times[b.cell_rows] for b in batches])
         values = np.concatenate([b.cell_values for b in batches])
 
+        entries = list(map(self._entries.__getitem__, names))
+        for entry in entries:  # Summaries and checkpoints share the old dictionary.
+            entry.activity = entry.activity.copy()
         order, starts, counts = grouped(sensors * len(channels) + codes)
         firsts, lasts = order[starts], order[starts + counts - 1]
         latest = (column[lasts] for column in (indices, heard, times, values))
         columns = sensors[firsts], codes[firsts], counts, indices[firsts], *latest
         for sensor, code, count, first, *last in zip(*(c.tolist() for c in columns), strict=True):
-            activity, channel = self._entries[names[sensor]].activity, channels[code]
+            activity, channel = entries[sensor].activity, channels[code]
             if (known := activity.get(channel)) and known.values:
                 count, first = known.values + count, known.first_row
             else:

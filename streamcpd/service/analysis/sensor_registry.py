@@ -8,12 +8,12 @@ import sys
 import time
 import zlib
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from streamcpd.arrays import Bools, Ints
@@ -65,7 +65,7 @@ class SensorRegistry:
         return self.entries
 
     def copy(self) -> dict[str, Entry]:
-        return {name: _copy(entry) for name, entry in self.with_activity().items()}
+        return {name: copy(entry) for name, entry in self.with_activity().items()}
 
     def admit(self, readings: Readings, keys: Sequence[bytes | None] | None = None) -> Admitted:
         """Accept what the limits allow. With each row's key, a sensor must keep to its first."""
@@ -159,10 +159,6 @@ class SensorRegistry:
 def _shared(channels: frozenset[str]) -> frozenset[str]:
     """One object for all sensors with these channels, which saves memory and comparisons."""
     return channels
-
-
-def _copy(entry: Entry) -> Entry:
-    return msgspec.structs.replace(entry, activity=entry.activity.copy())
 
 
 def _keeps_to_its_key(entry: Entry, key: bytes | None) -> bool:

@@ -28,6 +28,6 @@ def summarise_sensors(
             getattr(summary, state).append(name)
         if entry.rows >= MIN_VALUES:
             summary.silences += found
-        status = SensorStatus(name, state, entry.seen, entry.rows, channels.copy(), entry.step)
+        status = SensorStatus(name, state, entry.seen, entry.rows, channels, entry.step)
         summary.sensors.append(status)
     return summary

@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+from streamcpd._common.memory import release_free_memory
 from streamcpd.errors import StreamcpdError
 from streamcpd.service.analysis.processor import PendingCheckpoint, Processor
 from streamcpd.service.archive.writer import ArchiveCursor
@@ -14,7 +15,7 @@ from streamcpd.service.kafka.transactions import Outgoing
 
 _TICK = 0.2
 _SLICE_BYTES = 1 << 20  # of snapshots; an alert waits for one slice at most
-_URGENT_SLICE_BYTES = 8 << 20
+_URGENT_SLICE_BYTES = 4 << 20
 _SLICE_PAUSE = 0.25  # so that snapshots take a small share of the core
 _STAGGER = 0.25  # of a file; partitions that fill alike must not all stage theirs at once
 _BUFFERED_FILES = 4  # files' worth of rows that may wait for the archive
@@ -55,6 +56,7 @@ class Checkpoints:
             del pending
             await archiver.publish()  # 9
             await archiver.expire()
+            await self._job.compute(release_free_memory)
         self.finished.set()
 
     def finish(self) -> None:
