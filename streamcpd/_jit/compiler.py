@@ -43,6 +43,21 @@ def cacheable_compiler() -> type | None:
     return KernelCompiler
 
 
+def ignore_literals(dispatcher: Any) -> None:
+    """Compile once for all integers, and not again for each constant that a kernel passes."""
+    if template := getattr(dispatcher, "get_call_template", None):
+
+        def for_plain_types(arguments: Any, keywords: Any) -> Any:
+            return template(tuple(map(_plain_integer, arguments)), keywords)
+
+        dispatcher.get_call_template = for_plain_types
+
+
+def _plain_integer(kind: Any) -> Any:
+    is_literal = isinstance(kind, numba.types.IntegerLiteral | numba.types.BooleanLiteral)
+    return kind.literal_type if is_literal else kind
+
+
 @contextmanager
 def _records_named_by_layout() -> Iterator[None]:
     name = property(lambda kind: (type(kind).__name__, (_layout(kind),)))

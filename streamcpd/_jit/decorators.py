@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from streamcpd._jit.cache import cache_options
+from streamcpd._jit.compiler import ignore_literals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -60,4 +61,6 @@ def in_python(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     with cache_options(function) as cache:
-        return cast(Function, numba.njit(**_OPTIONS | options | cache)(function))
+        compiled = numba.njit(**_OPTIONS | options | cache)(function)
+    ignore_literals(compiled)
+    return cast(Function, compiled)

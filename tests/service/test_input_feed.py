@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import math
+from contextlib import AsyncExitStack
 from operator import attrgetter
 from types import SimpleNamespace
 
@@ -11,9 +12,8 @@ import pytest
 from aiokafka import TopicPartition
 
 from streamcpd.service.jobs.input_feed import InputFeed, InputJob
-from streamcpd.service.kafka.feed import Feed
 from streamcpd.service.kafka.metadata import TopicChangedError
-from streamcpd.service.kafka.records import Record
+from streamcpd.service.kafka.records import Record, Spans
 from streamcpd.service.kafka.transactions import Outgoing, Transactions
 from tests.broker import unique, wait_for
 
@@ -73,26 +73,40 @@ def test_a_commit_that_is_given_up_leaves_no_task_behind(broker, caplog):
     assert [record.message for record in caplog.records if record.name == "asyncio"] == []
 
 
-@pytest.mark.parametrize("most", [None, 1, 7])
-def test_a_feed_gives_the_records_that_aiokafka_gives(broker, most):
+async def input_feed(stack, broker, topic):
+    reader = Reader(broker, topic)
+    admin = await stack.enter_async_context(broker.connection.admin())
+    reader.topic = await reader.describe_input(admin)
+    return await stack.enter_async_context(InputFeed(reader, admin, reader.partition))
+
+
+@pytest.mark.parametrize(
+    ("most", "compression"), [(None, None), (1, "lz4"), (7, "gzip"), (25, "zstd"), (12, "snappy")]
+)
+def test_a_feed_gives_the_records_that_aiokafka_gives(broker, most, compression):
     topic = broker.topic()
+    values = [None, b"", b"a\nb", b"x" * 300, *(b"%d" % row for row in range(6))]
 
     async def write():
-        options = {"transactional_id": unique("writer"), "compression_type": "lz4"}
+        options = {"transactional_id": unique("writer"), "compression_type": compression}
         async with broker.connection.producer(**options) as producer:
             for number in range(6):
                 await producer.begin_transaction()
-                for row in range(10):
-                    await producer.send(topic, b"%d" % row if row else None, b"%d" % number)
+                for row, value in enumerate(values):
+                    stamp, headers = 10**12 + (-7) ** row, [("unit", b"bar")] * (row % 3)
+                    await producer.send(topic, value, b"%d" % number, 0, stamp, headers)
                 await producer.flush()
                 await (producer.abort_transaction if number % 2 else producer.commit_transaction)()
 
     async def read(end):
-        async with Feed(broker.connection, TopicPartition(topic, 0), 120) as feed:
+        async with AsyncExitStack() as stack:
+            feed, records = await input_feed(stack, broker, topic), []
             feed.seek(3)
-            records = []
             while await feed.position() < end:
-                records += await feed.fetch(0.2, most)
+                fetched = await feed.fetch(0.2, most)
+                assert len(fetched) <= (most or math.inf)
+                assert not fetched or isinstance(fetched.values, Spans)
+                records += fetched
             return records
 
     asyncio.run(write())
@@ -101,3 +115,25 @@ def test_a_feed_gives_the_records_that_aiokafka_gives(broker, most):
     fields = attrgetter(*Record.__struct_fields__)
     found = asyncio.run(read(expected[-1].offset + 1))
     assert list(map(fields, found)) == list(map(fields, expected))
+
+
+def test_a_feed_at_its_end_fetches_nothing_ahead_that_would_leave_later_messages_waiting(broker):
+    topic = broker.topic()
+
+    async def send(value):
+        await asyncio.to_thread(broker.send, topic, [(b"pump", value)])
+
+    async def read():
+        async with AsyncExitStack() as stack:
+            await send(b"first")
+            feed = await input_feed(stack, broker, topic)
+            feed.seek(0)
+            while not await feed.fetch(0.2):
+                pass
+            await send(b"second")
+            await send(b"third")
+            while not (records := await feed.fetch(0.2)):
+                pass
+            return list(records.values)
+
+    assert asyncio.run(read()) == [b"second", b"third"]

@@ -4,6 +4,7 @@ import numpy as np
 
 from streamcpd._jit.decorators import jit, pasted
 from streamcpd.arrays import Floats
+from streamcpd.detectors.preprocessing.order_statistics import select
 
 LONGEST_GLITCH = 4  # readings; a longer excursion survives the median
 _WINDOW = 2 * LONGEST_GLITCH + 1
@@ -23,8 +24,7 @@ def despike(values: Floats, floor: float) -> Floats:
     for i in range(len(steps)):
         steps[i] = abs(values[i + 1] - values[i])
     # For Gaussian noise, the 80th percentile of the absolute steps is 1.8 standard deviations.
-    place = int(0.8 * len(steps))
-    return _hampel(values, max(np.partition(steps, place)[place] / 1.8, floor**0.5))
+    return _hampel(values, max(select(steps, int(0.8 * len(steps))) / 1.8, floor**0.5))
 
 
 @pasted

@@ -57,9 +57,8 @@ class ProcessOptions:
 def run_worker(options: ProcessOptions, on_serving: Callable[[int], None] | None = None) -> None:
     """Work until SIGTERM or SIGINT. `on_serving` is told the port of the endpoints."""
     disable_created_metrics()
-    # A batch is many short-lived objects, and a commit many short turns of the event loop.
-    gc.set_threshold(50_000, 20, 20)
-    sys.setswitchinterval(0.001)
+    gc.set_threshold(200_000)  # Compiling makes many objects.
+    sys.setswitchinterval(0.001)  # A commit is many short turns of the event loop.
     loop = asyncio.new_event_loop()
     # Not `asyncio.run`, which at the end waits without limit for aiokafka's tasks.
     loop.run_until_complete(_serve(options, on_serving))
@@ -129,6 +128,7 @@ async def _start(options: ProcessOptions, context: Context) -> None:
         log.info("warmed up", extra={"sensors": len(context.warm_up)})
     gc.collect()
     gc.freeze()
+    gc.set_threshold(50_000, 20, 20)  # With a higher one, each collection would hold alerts up.
 
 
 async def _claim_archive(folder: Folder, settings: ServiceSettings) -> None:
