@@ -10,7 +10,7 @@ from aiokafka.record.memory_records import MemoryRecords
 from streamcpd.readings.messages import MessageDecoder
 from streamcpd.service.analysis.decoding import decode
 from streamcpd.service.kafka import batches
-from streamcpd.service.kafka.records import RecordColumns
+from streamcpd.service.kafka.records import Record, RecordColumns
 
 PARTITION = TopicPartition("readings", 0)
 
@@ -80,3 +80,8 @@ def test_messages_in_one_block_are_decoded_as_they_are_one_by_one(odd):
     assert found.rejected == expected.rejected
     assert found.row_messages.tolist() == expected.row_messages.tolist()
     assert found.readings.cell_values.tolist() == expected.readings.cell_values.tolist()
+
+
+def test_dead_letters_of_several_partitions_keep_their_own():
+    records = [Record("readings", number, 7, None, b"pump", b"{") for number in (3, 1)]
+    assert [letter.record for letter in decode(MessageDecoder(), records)[1]] == records

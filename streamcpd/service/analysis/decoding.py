@@ -33,8 +33,8 @@ def decode(
     decoder: MessageDecoder, records: Sequence[Record], keys_from: int | None = None
 ) -> tuple[Decoded, list[DeadLetter]]:
     """Decode one topic's records. From the offset `keys_from` on, one without a key is refused."""
-    records = RecordColumns.of(records)
-    keys, payloads, letters = list(records.keys), _payloads(records.values), []
+    columns = RecordColumns.of(records)
+    keys, payloads, letters = list(columns.keys), _payloads(columns.values), []
     if keys_from is not None and not all(keys) and None in keys:
         payloads = list(payloads)
         detail = (
@@ -45,7 +45,7 @@ def decode(
             if record.key is None and record.value is not None and record.offset >= keys_from:
                 letters.append(DeadLetter(record, "no_key", detail))
                 payloads[position] = None
-    decoded = decoder.decode(keys, payloads, records.stamps_ms, unnamed=records.partition.topic)
+    decoded = decoder.decode(keys, payloads, columns.stamps_ms, unnamed=columns.partition.topic)
     letters += [DeadLetter(records[at], reason, detail) for at, reason, detail in decoded.rejected]
     return decoded, letters
 
