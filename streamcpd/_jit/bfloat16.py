@@ -5,7 +5,6 @@ import numpy as np
 from streamcpd._jit.decorators import inlined
 
 DTYPE = "u2"
-NAN = 0x7FC0
 
 
 @inlined

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcpd._jit import bfloat16
 from streamcpd._jit.decorators import brief, exact
 from streamcpd.arrays import Floats, Ints, Records
 from streamcpd.change import Change
@@ -75,7 +74,7 @@ class RecordingPipeline(Pipeline):
     def open(self, subject: Subject) -> int:
         slot = super().open(subject)
         self._bands.reset(slot)
-        self._bands.rows["cells"][slot] = bfloat16.NAN
+        self._bands.rows["cells"][slot] = np.nan
         self._bands.rows["states"][slot] = band.new_states(len(subject.channels))
         self._follow_ups.pop(slot, None)
         return slot
@@ -138,8 +137,8 @@ class RecordingPipeline(Pipeline):
 
 def _bands_dtype(width: int) -> np.dtype:
     counts = ("count", "i8"), ("alert_at", "i8")  # readings so far, and at an alert to follow up
-    # A cell is the forecast's error and the half-width. Unlike a level, both fit 16 bits.
-    cells = "cells", bfloat16.DTYPE, (RECENT + SPARSE, width, 2)
+    # A cell is the forecast's error and the half-width. Unlike a level, both fit single precision.
+    cells = "cells", "f4", (RECENT + SPARSE, width, 2)
     return np.dtype([*counts, ("states", band.STATE, (width,)), cells], align=True)
 
 
@@ -166,12 +165,11 @@ def _note(
         for column in range(values.shape[1]):
             error = values[i, column] - forecasts[i, column, 0]
             width = band.half_width(row.states[column], error, forecasts[i, column, 1])
-            error_bits, width_bits = bfloat16.pack(error), bfloat16.pack(width)
             place = row.count % RECENT
-            row.cells[place, column, 0], row.cells[place, column, 1] = error_bits, width_bits
+            row.cells[place, column, 0], row.cells[place, column, 1] = error, width
             if row.count % STRIDE == 0:
                 place = RECENT + row.count // STRIDE % SPARSE
-                row.cells[place, column, 0], row.cells[place, column, 1] = error_bits, width_bits
+                row.cells[place, column, 0], row.cells[place, column, 1] = error, width
         row.count += 1
 
 
@@ -182,6 +180,5 @@ def _recall_band(rows: Records, ordinals: Ints, count: int, column: int) -> tupl
     for i, ordinal in enumerate(ordinals):
         is_recent = ordinal >= count - RECENT
         place = ordinal % RECENT if is_recent else RECENT + ordinal // STRIDE % SPARSE
-        errors[i] = bfloat16.unpack(rows[0].cells[place, column, 0])
-        widths[i] = bfloat16.unpack(rows[0].cells[place, column, 1])
+        errors[i], widths[i] = rows[0].cells[place, column, 0], rows[0].cells[place, column, 1]
     return errors, widths

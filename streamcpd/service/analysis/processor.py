@@ -32,7 +32,7 @@ from streamcpd.service.kafka.records import Record, RecordColumns
 from streamcpd.service.settings import ServiceSettings
 from streamcpd.service.state import Checkpoint, Position, Segment, Snapshot, pack, unpack
 
-_MOST_RECORDINGS = 10_000  # of 9 KB a channel
+_MOST_RECORDINGS = 10_000  # of 11 KB a channel
 
 
 @dataclass
