@@ -9,7 +9,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
@@ -49,10 +49,17 @@ class _Part(msgspec.Struct, array_like=True):
     data: bytes
 
 
+class _Sent(NamedTuple):
+    """As much of a summary as tells the next from it. The whole would hold 0.5 KB a sensor."""
+
+    taken: float
+    states: tuple
+
+
 async def send_reports(context: Context) -> NoReturn:
     """Report each of this worker's partitions when a state changes, and else now and then."""
     settings = context.settings
-    topic, sent = group_topics(settings.group).sensors, dict[TopicPartition, SensorSummary]()
+    topic, sent = group_topics(settings.group).sensors, dict[TopicPartition, _Sent]()
     producer = settings.connection.producer(client_id="streamcpd", acks="all")
     try:
         await asyncio.wait_for(producer.start(), settings.stall_timeout)
@@ -63,7 +70,7 @@ async def send_reports(context: Context) -> NoReturn:
                     async with asyncio.timeout(settings.stall_timeout):
                         for key, value in report_records(partition, summary):
                             await producer.send_and_wait(topic, value, key, partition=0)
-                    sent[partition] = summary
+                    sent[partition] = _Sent(summary.taken, _states(summary))
     finally:
         await close_quietly(producer.stop())
 
@@ -81,15 +88,16 @@ def report_records(
         yield key.encode(), seal(_MAGIC, _VERSION, part)
 
 
-def _is_due(summary: SensorSummary, sent: SensorSummary | None) -> bool:
-    def states(of: SensorSummary) -> tuple:
-        return of.commands_done, of.silences, of.silent, of.warming, of.watched
+def _states(summary: SensorSummary) -> tuple:
+    return summary.commands_done, summary.silences, summary.silent, summary.warming, summary.watched
 
-    if summary is sent or time.time() - summary.taken > _FRESH_SECONDS:
+
+def _is_due(summary: SensorSummary, sent: _Sent | None) -> bool:
+    if time.time() - summary.taken > _FRESH_SECONDS:
         return False
-    return (
-        not sent or summary.taken - sent.taken > _REPEAT_SECONDS or states(summary) != states(sent)
-    )
+    if not sent or summary.taken - sent.taken > _REPEAT_SECONDS:
+        return True
+    return summary.taken != sent.taken and _states(summary) != sent.states
 
 
 class Reports:
