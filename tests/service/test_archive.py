@@ -11,7 +11,7 @@ from streamcpd.errors import InputError
 from streamcpd.readings.batch import Readings, coded
 from streamcpd.service.archive.folder import MARKER, Folder
 from streamcpd.service.archive.reader import Archive, Extent, is_archive, read_archive
-from streamcpd.service.archive.table import NumberedRows
+from streamcpd.service.archive.table import NumberedRows, to_table
 from streamcpd.service.archive.writer import ArchiveCursor, DatedRows, Writer, write_archive
 from tests.service.rig import read_as_documented
 
@@ -208,3 +208,14 @@ def test_an_unknown_store_is_named_without_its_secret():
     with pytest.raises(InputError, match="nowhere://host/archive") as caught:
         Folder("nowhere://me:hunter2@host/archive")
     assert "hunter2" not in str(caught.value)
+
+
+def test_a_table_made_in_chunks_holds_every_part_in_order():
+    def part(number):
+        rows = np.arange(30_000) + 30_000 * number
+        readings = Readings.from_table([f"pump{number}"], 0 * rows, rows, ["temp"], rows / 2)
+        return NumberedRows(readings, rows, rows)
+
+    table = to_table([part(number) for number in range(5)])
+    assert table["value"].to_list() == (np.arange(150_000) / 2).tolist()
+    assert table["sensor"].to_list() == [f"pump{row // 30_000}" for row in range(150_000)]

@@ -23,7 +23,7 @@ from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode, decoder_state
 from streamcpd.service.analysis.journal import BUCKETS, Journal
 from streamcpd.service.analysis.results import Outcome, SensorSummary
-from streamcpd.service.analysis.sensor_registry import SensorRegistry
+from streamcpd.service.analysis.sensor_registry import SensorRegistry, shared
 from streamcpd.service.analysis.summary import summarise_sensors
 from streamcpd.service.analysis.warm_up import InitialStates
 from streamcpd.service.archive.table import NumberedRows
@@ -98,7 +98,7 @@ class Processor:
             except StateError as error:
                 problem = error
         if snapshot and name in self._engine.sensors:
-            snapshot.packed = b""
+            snapshot.packed, snapshot.entry.channels = b"", shared(snapshot.entry.channels)
             self._restored[name] = snapshot
             self._silent_until = max(self._silent_until, self._covered(name))
             self._journal.note_snapshot(name)

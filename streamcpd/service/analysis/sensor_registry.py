@@ -56,7 +56,7 @@ class SensorRegistry:
 
     def restore(self, entries: dict[str, Entry]) -> None:
         for name, entry in entries.items():
-            entry.channels = _shared(entry.channels)
+            entry.channels = shared(entry.channels)
             self.entries[sys.intern(name)] = entry
 
     def with_activity(self) -> dict[str, Entry]:
@@ -134,7 +134,7 @@ class SensorRegistry:
             entry, channel = entries[pair // width], names[pair % width]
             if channel not in entry.channels:
                 if len(entry.channels) < self._max_channels:
-                    entry.channels = _shared(entry.channels | {channel})
+                    entry.channels = shared(entry.channels | {channel})
                 else:
                     excess.append(pair)
         if not excess:
@@ -156,7 +156,7 @@ class SensorRegistry:
 
 
 @lru_cache(4096)
-def _shared(channels: frozenset[str]) -> frozenset[str]:
+def shared(channels: frozenset[str]) -> frozenset[str]:
     """One object for all sensors with these channels, which saves memory and comparisons."""
     return channels
 

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ ROWS_PER_PARTITIONING = 10**12
 """A sensor that moves when its topic grows to n partitions is numbered from n times this."""
 
 _MOST_MICROSECONDS = 2.0**62
+_CHUNK_VALUES = 50_000  # at a time, since converting takes three times the memory of its result
 
 
 class NumberedRows(NamedTuple):
@@ -40,6 +42,12 @@ def ranks(codes: Ints) -> Ints:
 
 def to_table(parts: Sequence[NumberedRows]) -> pl.DataFrame:
     """A row without values gets one line, with neither channel nor value."""
+    chunks = np.cumsum([len(part.readings.cell_rows) for part in parts]) // _CHUNK_VALUES
+    edges = [0, *(np.flatnonzero(np.diff(chunks)) + 1).tolist(), len(parts)]
+    return pl.concat([_chunk(parts[start:stop]) for start, stop in pairwise(edges)], rechunk=False)
+
+
+def _chunk(parts: Sequence[NumberedRows]) -> pl.DataFrame:
     batches = [part.readings for part in parts]
     sensors, row_sensors = _join([(batch.sensors, batch.row_sensors) for batch in batches])
     channels, cell_channels = _join([(batch.channels, batch.cell_channels) for batch in batches])

@@ -104,7 +104,7 @@ class Writer:
             raise FileNotFoundError(f"{MARKER} is no longer in {self._folder.shown}")
 
     def _stage_day(self, cursor: ArchiveCursor, table: pl.DataFrame, day: int) -> ArchiveCursor:
-        newest = self._newest(cursor) if day == cursor.day else None
+        newest = self._newest(cursor, len(table)) if day == cursor.day else None
         if newest is None:
             serial = max(cursor.serial + 1, time.time_ns() // 1000)
         else:
@@ -115,9 +115,9 @@ class Writer:
         moves = cursor.moves | {self._name(day, serial): staged}
         return ArchiveCursor(this_round, serial, day, len(table), moves)
 
-    def _newest(self, cursor: ArchiveCursor) -> pl.DataFrame | None:
-        """The newest file's lines, if it has room for more."""
-        if not 0 < cursor.lines < self._file_lines:
+    def _newest(self, cursor: ArchiveCursor, more: int) -> pl.DataFrame | None:
+        """The newest file's lines, if it has room for `more`."""
+        if not 0 < cursor.lines <= self._file_lines - more:
             return None
         name = self._name(cursor.day, cursor.serial)
         try:
