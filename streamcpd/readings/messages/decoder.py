@@ -1,6 +1,5 @@
 """A batch of messages in, one `Readings` out."""
 
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -49,9 +48,7 @@ class _KeyNames(dict[bytes | None, str | None]):
     def __missing__(self, key: bytes | None) -> str | None:
         if len(self) >= _MOST_KEYS:
             self.clear()
-        name = self._name(key)
-        # Dictionaries find an interned name without comparing its characters.
-        return self.setdefault(key, name and sys.intern(name))
+        return self.setdefault(key, self._name(key))
 
 
 class MessageDecoder:

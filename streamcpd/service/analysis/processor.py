@@ -1,6 +1,5 @@
 """One partition's messages to alerts, snapshots and rows for the archive. It does no I/O."""
 
-import sys
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -23,7 +22,7 @@ from streamcpd.service.analysis.dead_letters import DeadLetter
 from streamcpd.service.analysis.decoding import decode, decoder_state
 from streamcpd.service.analysis.journal import BUCKETS, Journal
 from streamcpd.service.analysis.results import Outcome, SensorSummary
-from streamcpd.service.analysis.sensor_registry import SensorRegistry, shared
+from streamcpd.service.analysis.sensor_registry import SensorRegistry, shared_channels
 from streamcpd.service.analysis.summary import summarise_sensors
 from streamcpd.service.analysis.warm_up import InitialStates
 from streamcpd.service.archive.table import NumberedRows
@@ -91,14 +90,15 @@ class Processor:
 
     def load(self, name: str, snapshot: Snapshot | None) -> StateError | None:
         """Restore a sensor, or let it learn anew with its rows numbered as before."""
-        name, problem = sys.intern(name), None
+        problem = None
         if snapshot:
             try:
                 self._engine.load(name, unpack(snapshot.packed))
             except StateError as error:
                 problem = error
         if snapshot and name in self._engine.sensors:
-            snapshot.packed, snapshot.entry.channels = b"", shared(snapshot.entry.channels)
+            snapshot.packed = b""
+            snapshot.entry.channels = shared_channels(snapshot.entry.channels)
             self._restored[name] = snapshot
             self._silent_until = max(self._silent_until, self._covered(name))
             self._journal.note_snapshot(name)

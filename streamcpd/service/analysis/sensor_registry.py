@@ -4,7 +4,6 @@ The decisions depend only on the readings since the last checkpoint, never on ho
 so reading those again after a crash decides the same.
 """
 
-import sys
 import time
 import zlib
 from collections.abc import Sequence
@@ -55,9 +54,9 @@ class SensorRegistry:
         self._activity = ActivityUpdates(self.entries)
 
     def restore(self, entries: dict[str, Entry]) -> None:
-        for name, entry in entries.items():
-            entry.channels = shared(entry.channels)
-            self.entries[sys.intern(name)] = entry
+        for entry in entries.values():
+            entry.channels = shared_channels(entry.channels)
+        self.entries.update(entries)
 
     def with_activity(self) -> dict[str, Entry]:
         """`entries`, whose `activity` is otherwise brought up to date only now and then."""
@@ -134,7 +133,7 @@ class SensorRegistry:
             entry, channel = entries[pair // width], names[pair % width]
             if channel not in entry.channels:
                 if len(entry.channels) < self._max_channels:
-                    entry.channels = shared(entry.channels | {channel})
+                    entry.channels = shared_channels(entry.channels | {channel})
                 else:
                     excess.append(pair)
         if not excess:
@@ -156,7 +155,7 @@ class SensorRegistry:
 
 
 @lru_cache(4096)
-def shared(channels: frozenset[str]) -> frozenset[str]:
+def shared_channels(channels: frozenset[str]) -> frozenset[str]:
     """One object for all sensors with these channels, which saves memory and comparisons."""
     return channels
 
